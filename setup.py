@@ -16,7 +16,7 @@ setup(
     long_description_content_type="text/markdown",
     python_requires=">=3.11",
     packages=find_packages(include=["openspiel_bandit*"]),
-    package_data={"openspiel_bandit": ["py.typed"]},
+    package_data={"openspiel_bandit": ["py.typed", "reading/page.html"]},
     install_requires=[
         "absl-py>=2.1",
         "matplotlib>=3.8",
@@ -28,7 +28,16 @@ setup(
     ],
     extras_require={
         "dask": ["dask[distributed]"],
-        "dev": ["hypothesis", "import-linter", "mypy", "pytest", "ruff"],
+        "dev": [
+            "hypothesis",
+            "import-linter",
+            "mypy",
+            "pytest",
+            "pytest-randomly",
+            "pytest-timeout",
+            "pytest-xdist",
+            "ruff",
+        ],
     },
     entry_points={"console_scripts": ["openspiel-bandit = openspiel_bandit.__main__:run"]},
 )

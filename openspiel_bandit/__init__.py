@@ -3,7 +3,18 @@
 The names exported here are the public API. Everything else may change between releases.
 """
 
+from openspiel_bandit.algorithms.ahr import AHR
+from openspiel_bandit.algorithms.bandit_omd import BanditOMD
+from openspiel_bandit.algorithms.cfr_plus import CFRPlus
+from openspiel_bandit.algorithms.dcfr import DCFR
+from openspiel_bandit.algorithms.dilated_omd import DilatedOMD
+from openspiel_bandit.algorithms.efce_omd import EFCEOMD, BalancedEFCEOMD
+from openspiel_bandit.algorithms.implicit_exploration import IXOMD, BalancedFTRL, BalancedOMD
+from openspiel_bandit.algorithms.local_omd import LocalOMD
+from openspiel_bandit.algorithms.mccfr import MCCFR
+from openspiel_bandit.algorithms.pcfr_plus import PCFRPlus
 from openspiel_bandit.core import VERSION as __version__
+from openspiel_bandit.core.caches import clear_cache
 from openspiel_bandit.core.errors import (
     Error,
     FileError,
@@ -30,27 +41,25 @@ from openspiel_bandit.evaluation.gaps import (
 from openspiel_bandit.evaluation.matches import head_to_head
 from openspiel_bandit.games.compiler import compile_game
 from openspiel_bandit.games.tree import GameTree
-from openspiel_bandit.learners.ahr import AHR
+from openspiel_bandit.graphs.compiler import compile_graph
+from openspiel_bandit.graphs.graph import GameGraph
 from openspiel_bandit.learners.algorithm import Algorithm
-from openspiel_bandit.learners.bandit_omd import BanditOMD
-from openspiel_bandit.learners.cfr_plus import CFRPlus
-from openspiel_bandit.learners.dilated_omd import DilatedOMD
-from openspiel_bandit.learners.efce_omd import EFCEOMD, BalancedEFCEOMD
-from openspiel_bandit.learners.implicit_exploration import IXOMD, BalancedFTRL, BalancedOMD
 from openspiel_bandit.learners.learner import Learner
-from openspiel_bandit.learners.local_omd import LocalOMD
-from openspiel_bandit.learners.mccfr import MCCFR
 from openspiel_bandit.plugin.agent import Agent
 from openspiel_bandit.plugin.bots import LearningBot, PolicyBot
 from openspiel_bandit.policies.device import CorrelationDevice
+from openspiel_bandit.policies.networks import policy_from_tensors
 from openspiel_bandit.policies.policy import Policy, joint_policy, load_policy, uniform_policy
+from openspiel_bandit.reading.show import PolicyReport, show_policy
 from openspiel_bandit.training.responder import nash_conv_lower_bound
+from openspiel_bandit.training.solving import solve
 from openspiel_bandit.training.trainer import Trainer
 from openspiel_bandit.treeplex.entropy import DilatedEntropy
 from openspiel_bandit.treeplex.treeplex import Treeplex
 
 __all__ = [
     "AHR",
+    "DCFR",
     "EFCEOMD",
     "IXOMD",
     "MCCFR",
@@ -67,6 +76,7 @@ __all__ = [
     "Error",
     "FileError",
     "GameError",
+    "GameGraph",
     "GameTooLargeError",
     "GameTree",
     "GameWarning",
@@ -75,9 +85,11 @@ __all__ = [
     "LearningBot",
     "LocalOMD",
     "MemoryLimitError",
+    "PCFRPlus",
     "Policy",
     "PolicyBot",
     "PolicyError",
+    "PolicyReport",
     "Trainer",
     "Treeplex",
     "__version__",
@@ -85,7 +97,9 @@ __all__ = [
     "best_triggers",
     "cce_gains",
     "cce_gap",
+    "clear_cache",
     "compile_game",
+    "compile_graph",
     "efce_gains",
     "efce_gap",
     "expected_returns",
@@ -95,5 +109,8 @@ __all__ = [
     "load_policy",
     "nash_conv",
     "nash_conv_lower_bound",
+    "policy_from_tensors",
+    "show_policy",
+    "solve",
     "uniform_policy",
 ]

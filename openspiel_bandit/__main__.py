@@ -1,9 +1,12 @@
 """The process behind `openspiel-bandit` and `python -m openspiel_bandit`."""
 
+import atexit
 import gc
+import os
 import sys
 
 from openspiel_bandit.cli.main import main
+from openspiel_bandit.core import imports
 
 
 def run() -> int:
@@ -11,6 +14,10 @@ def run() -> int:
     gc.set_threshold(200_000)
     status = main()
     gc.freeze()
+    if imports.LOADED:  # OpenSpiel aborts as Python ends, if a game was registered as a function.
+        atexit._run_exitfuncs()  # noqa: SLF001
+        sys.stderr.flush()
+        os._exit(status)
     return status
 
 

@@ -12,6 +12,7 @@ import tqdm
 from absl import app, flags, logging
 
 import openspiel_bandit as ob
+from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.files import write_text
 
 OUT = flags.DEFINE_string("out", None, "The Markdown file to write. Default: print it.")
@@ -54,7 +55,7 @@ def try_game(name: str, episodes: int, max_nodes: int | None) -> list[str]:
             trainer.train(episodes)
     except ob.GameError as error:
         return [name, "", "refused", "", "", str(error)]
-    rules, said = trainer._rules, " ".join(str(warning.message) for warning in caught)
+    rules, said = unwrap(trainer).rules, " ".join(str(warning.message) for warning in caught)
     notes = {
         "simultaneous": rules.converted,
         "sampled chance": rules.sampled_chance,

@@ -13,6 +13,7 @@ from absl import app, flags, logging
 
 import openspiel_bandit as ob
 from openspiel_bandit import experiments
+from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.experiments import curves, plots, tables
 
 OUT = flags.DEFINE_string("out", "results/bandit_paper", "The folder for the runs and the figure.")
@@ -46,7 +47,7 @@ def run_game(title: str, game: str) -> list[curves.Curve]:
         )
         if study.failures:
             raise ob.Error(study.failures[0])
-        results += study._results
+        results += unwrap(study).results
     return curves.curves_by_game(results)[game]
 
 
@@ -54,7 +55,7 @@ def main(argv: Sequence[str]) -> None:
     logging.set_verbosity(logging.WARNING)
     try:
         figure = {title: run_game(title, game) for title, game in GAMES.items()}
-        plots.plot_curves(Path(OUT.value, "figure.png"), figure)
+        plots.save(plots.draw_curves(figure), Path(OUT.value, "figure.png"))
     except ob.Error as error:
         raise app.UsageError(str(error)) from error
     print(*map(tables.game_table, figure.values()), f"Wrote figure.png to {OUT.value}.", sep="\n\n")

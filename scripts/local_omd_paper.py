@@ -15,6 +15,7 @@ from absl import app, flags, logging
 
 import openspiel_bandit as ob
 from openspiel_bandit import experiments
+from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.experiments import curves, plots, tables
 
 OUT = flags.DEFINE_string("out", "results/local_omd_paper", "The folder for runs and the figure.")
@@ -55,7 +56,7 @@ def run_game(number: int, game: str) -> list[curves.Curve]:
     )
     if study.failures:
         raise ob.Error(study.failures[0])
-    found = curves.curves_by_game(study._results)[game]
+    found = curves.curves_by_game(unwrap(study).results)[game]
     print(tables.game_table(found), end="\n\n")
     names = zip(found, [*PUBLISHED, *UNTUNED], strict=True)
     return [dataclasses.replace(curve, algorithm=name) for curve, name in names]
@@ -65,7 +66,7 @@ def main(argv: Sequence[str]) -> None:
     logging.set_verbosity(logging.WARNING)
     try:
         figure = {game: run_game(number, game) for number, game in enumerate(GAMES.value)}
-        plots.plot_curves(Path(OUT.value, "figure.png"), figure)
+        plots.save(plots.draw_curves(figure), Path(OUT.value, "figure.png"))
     except ob.Error as error:
         raise app.UsageError(str(error)) from error
     print(f"Wrote figure.png to {OUT.value}.")

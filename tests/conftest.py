@@ -1,3 +1,7 @@
+import math
+import os
+import signal
+import sys
 import warnings
 
 import hypothesis
@@ -5,6 +9,9 @@ import pytest
 
 import openspiel_bandit as ob
 from openspiel_bandit.cli.main import main
+from openspiel_bandit.core import display, imports
+from openspiel_bandit.experiments import solvers
+from openspiel_bandit.learners import registry
 
 hypothesis.settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=25, database=None
@@ -12,9 +19,31 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("quick")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    """No test reads or writes the user's cache of graphs."""
+    os.environ["OPENSPIEL_BANDIT_CACHE"] = str(tmp_path_factory.mktemp("graphs"))
+
+
+@pytest.fixture(autouse=True)
+def fresh_process(monkeypatch):
+    """Each test starts with no cached game, so with no warning given, and hears Ctrl-C."""
+    ob.clear_cache()
+    monkeypatch.setattr(imports, "LOADED", [])
+    monkeypatch.setattr("sys.path", list(sys.path))
+    monkeypatch.setattr(display, "_DELAY", math.inf)  # What is printed must not depend on speed.
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    names = dict(registry.ALGORITHMS), dict(solvers.SOLVERS)
+    yield
+    signal.signal(signal.SIGINT, earlier)
+    for known, before in zip((registry.ALGORITHMS, solvers.SOLVERS), names, strict=True):
+        known.clear()
+        known.update(before)
+
+
 @pytest.fixture
 def quiet():
-    """For tests that meet a GameWarning on their way. A process gives each only once."""
+    """For tests that meet a GameWarning on their way."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ob.GameWarning)
         yield

@@ -1,23 +1,25 @@
 """Runs algorithms in self-play over seeds, beside OpenSpiel's own MCCFR.
 
-Prints a table, and writes results.csv, plot.png and settings.json.
+Prints a table, and writes results.csv, plot.png and settings.json. With neither --episodes nor
+--seconds, each run gets 300,000 episodes and, for NashConv, at least 1.5 seconds.
 
 Example: openspiel-bandit compare --game=leduc_poker --out=results/leduc
 """
 
 from openspiel_bandit.cli import grid, options
-from openspiel_bandit.experiments import studies
+from openspiel_bandit.experiments import solvers, studies
 
 
 def define(values: options.Values) -> None:
     """Defines the flags."""
     grid.define_inputs(values)
-    about = (
-        f"A comma-separated list. {options.ALGORITHM_HELP} OpenSpiel's are openspiel_os_mccfr and "
-        "openspiel_es_mccfr. Default: local_omd, mccfr, ixomd and OpenSpiel's two; for a gap, "
-        "efce_omd, balanced_efce_omd and local_omd."
+    grid.define_algorithms(
+        values,
+        f"OpenSpiel's are {', '.join(solvers.BASELINES)}. Default: local_omd, mccfr, ixomd, "
+        "bandit_omd where it is cheap, and OpenSpiel's two MCCFRs; for a gap, efce_omd, "
+        "balanced_efce_omd and local_omd.",
     )
-    options.text(values, "algorithms", None, about)
+    options.text(values, "iterate", "average", "average,last scores the last iterate too.")
     options.define_metric(values)
     grid.define_running(values)
     grid.define_redraw(values)
@@ -26,4 +28,4 @@ def define(values: options.Values) -> None:
 
 def run(values: options.Values) -> int:
     """Runs the command."""
-    return grid.run_study(values, studies.compare, metric=values.metric)
+    return grid.run_study(values, studies.compare, "metric", "iterate")

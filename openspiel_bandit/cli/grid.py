@@ -1,17 +1,21 @@
 """What `compare`, `regret` and `tune` share: the flags of a grid, and the report."""
 
 import contextlib
-import sys
+import shlex
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from openspiel_bandit.cli import options
 from openspiel_bandit.cli.options import Values
+from openspiel_bandit.core import files
+from openspiel_bandit.core.display import say
 from openspiel_bandit.core.errors import InputError
-from openspiel_bandit.experiments import studies
-from openspiel_bandit.experiments.executors import executor_for
-from openspiel_bandit.experiments.store import PLOT, SETTINGS, TABLE
+from openspiel_bandit.core.facade import unwrap
+from openspiel_bandit.experiments import defaults, executors, planning, scores, studies
+from openspiel_bandit.experiments.store import SETTINGS
 from openspiel_bandit.learners.names import split_list
+
+_REDRAW_FLAGS = ("out", "redraw", "game", "games", "algorithms", "seeds", "plot_format", "imports")
 
 
 def define_inputs(values: Values) -> None:
@@ -19,18 +23,30 @@ def define_inputs(values: Values) -> None:
     about = f"{options.GAME_HELP} For several, separate them by commas or repeat the flag."
     options.texts(values, "game", about)
     options.texts(values, "games", "The same as --game.")
-    options.text(
-        values, "out", None, "The folder for results. Runs that it holds are not repeated."
+    about = "The folder for results. Its runs are not repeated, and it supplies flags left out."
+    options.text(values, "out", None, about)
+
+
+def define_algorithms(values: Values, more: str) -> None:
+    """Defines --algorithms."""
+    about = (
+        f"A comma-separated list. {options.ALGORITHM_HELP} The settings episodes, seconds and "
+        f"iterations give one a budget of its own. {more}"
     )
+    options.texts(values, "algorithms", about)
 
 
 def define_running(values: Values) -> None:
     """Defines the size of the grid, and where it runs."""
-    options.count(values, "episodes", studies.EPISODES, "The length of each run.")
-    options.text(values, "seeds", str(studies.SEEDS), "How many seeds, or a list such as 3,4,5.")
+    about = f"The length of each run. Default, unless --seconds is given: {defaults.EPISODES}."
+    options.count(values, "episodes", None, about)
+    about = "The training time of each run. Beside --episodes, a run goes on until it has had both."
+    options.number(values, "seconds", None, about)
+    options.text(values, "seeds", str(planning.SEEDS), "How many seeds, or a list such as 3,4,5.")
     options.count(values, "jobs", 1, "Local processes. More than cores inflate the seconds.")
     options.text(values, "scheduler", None, "The address of a Dask scheduler to run on.")
-    options.switch(values, "overwrite", "Replace the results that the folder holds.")
+    options.texts(values, "plot_format", "Any of png, pdf and svg, by commas. Default: png.")
+    options.switch(values, "overwrite", "Delete the runs that the folder holds, and start again.")
 
 
 def define_opponent(values: Values) -> None:
@@ -41,50 +57,83 @@ def define_opponent(values: Values) -> None:
 
 def define_redraw(values: Values) -> None:
     """Defines --redraw."""
-    options.switch(values, "redraw", "Only write the table and plot again, from the runs in --out.")
+    about = "Only write the table and plot again. --game, --algorithms and --seeds select runs."
+    options.switch(values, "redraw", about)
 
 
 @contextlib.contextmanager
-def arguments(values: Values) -> Iterator[dict[str, Any]]:
-    """Yields the arguments that every study takes."""
-    games = [
-        game for text in (values.game or []) + (values.games or []) for game in split_list(text)
-    ]
-    options.require(values, *([] if games else ["game"]), "out")
+def arguments(values: Values, *names: str) -> Iterator[dict[str, Any]]:
+    """Yields the arguments that every study takes, and these flags, as far as they were given."""
+    games = options.items(values, "game", "games")
+    is_new = not (values.out and (files.as_path(values.out) / SETTINGS).exists())
+    options.require(values, *["game"] * (is_new and not games), "out")
+    found = {
+        name: options.given(values, name) for name in ("episodes", "seconds", "information", *names)
+    }
+    found |= {"seeds": _seeds(values), "plot_format": options.items(values, "plot_format")}
+    found = {name: value for name, value in found.items() if value is not None}
+    found |= options.game_options(values) | {"games": games, "out": values.out}
+    found |= {
+        "jobs": executors.check_jobs(values.jobs, values.scheduler),
+        "overwrite": values.overwrite,
+    }
+    try:
+        with (
+            executors.Cluster(values.scheduler)
+            if values.scheduler
+            else contextlib.nullcontext() as executor
+        ):
+            yield found | {"executor": executor}
+    except KeyboardInterrupt as interrupt:
+        if files.as_path(values.out).exists():
+            again = "the same command" + " without --overwrite" * values.overwrite
+            interrupt.add_note(
+                f"Finished runs are stored in {shlex.quote(values.out)}. To go on, run {again} "
+                "again."
+            )
+        raise
+
+
+def run_study(values: Values, study_function: Callable[..., studies.Study], *names: str) -> int:
+    """Runs or redraws a study, prints it, and returns the exit status."""
+    algorithms = options.items(values, "algorithms")
+    if values.redraw:
+        options.require(values, "out")
+        study = studies.redraw(
+            values.out,
+            games=options.items(values, "game", "games"),
+            algorithms=algorithms,
+            seeds=_seeds(values),
+            plot_format=options.items(values, "plot_format"),
+        )
+        options.warn_unused(
+            values, [n for n in values if n not in _REDRAW_FLAGS], "--redraw trains nothing"
+        )
+    else:
+        with arguments(values, *names) as common:
+            study = study_function(algorithms=algorithms, **common)
+    if written := unwrap(study).written:
+        say(f"{study}\n\nWrote {', '.join(written[:-1])} and {written[-1]} to {study.folder}.")
+    return finish(values, study)
+
+
+def finish(values: Values, study: studies.Study) -> int:
+    """Prints the runs that have no result, and returns the exit status."""
+    bounded = any(scores.LOWER_BOUND in row and "nash_conv" not in row for row in study.rows)
+    if study.rows and not bounded and not options.given(values, "redraw"):
+        options.warn_unused(values, options.SAMPLING_FLAGS, "the figures are exact")
+    for failure in study.failures:
+        say(f"failed: {failure}", aside=True)
+    if unwrap(study).may_retry:
+        say("Run it again with the same --out to do only what is missing.", aside=True)
+    return 1 if study.failures else 0
+
+
+def _seeds(values: Values) -> int | list[int] | None:
+    if not values["seeds"].present:
+        return None
     try:
         seeds = [int(seed) for seed in split_list(values.seeds)]
     except ValueError as error:
         raise InputError("--seeds is a count, such as 5, or a list, such as 3,4,5.") from error
-    settings = options.game_options(values)
-    with executor_for(values.jobs, values.scheduler) as executor:
-        yield settings | {
-            "games": games,
-            "out": values.out,
-            "episodes": values.episodes,
-            "seeds": seeds if "," in values.seeds or not seeds else seeds[0],
-            "executor": executor,
-            "overwrite": values.overwrite,
-            "progress": True,
-        }
-
-
-def run_study(values: Values, study_function: Callable[..., studies.Study], **more: Any) -> int:
-    """Runs or redraws a study, prints it, and returns the exit status."""
-    if values.redraw:
-        options.require(values, "out")
-        study = studies.redraw(values.out)
-    else:
-        with arguments(values) as common:
-            study = study_function(algorithms=values.algorithms, **common, **more)
-    if study.rows:
-        print(f"{study}\n\nWrote {TABLE}, {PLOT} and {SETTINGS} to {study.folder}.")
-    return report_failures(study)
-
-
-def report_failures(study: studies.Study) -> int:
-    """Prints the runs that have no result, and returns the exit status."""
-    for failure in study.failures:
-        print(f"failed: {failure}", file=sys.stderr)
-    if study.failures:
-        print("The same command again runs only what is missing.", file=sys.stderr)
-    return 1 if study.failures else 0
+    return seeds if "," in values.seeds or not seeds else seeds[0]

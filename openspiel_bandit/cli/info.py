@@ -7,21 +7,27 @@ import json
 from typing import Any
 
 from openspiel_bandit.cli import options
+from openspiel_bandit.core.display import say
 from openspiel_bandit.experiments.tables import aligned
-from openspiel_bandit.games.rules import rules_of
-from openspiel_bandit.training.modes import choose_tree
+from openspiel_bandit.games.labels import OWN_OBSERVATIONS
+from openspiel_bandit.games.resolving import rules_of
+from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.graphs.choice import form_if_any
+from openspiel_bandit.training.modes import choose_form, mode_of
 
 _SOURCES = {
     "information_state": "information-state strings",
     "history": "the history, since information is perfect",
     "observations": "the player's own actions and observations",
     "observation": "the player's own actions, and its observations at its own moves",
+    "own_observations": "the player's own actions, and its observations at its own moves",
 }
 
 
 def define(values: options.Values) -> None:
     """Defines the flags."""
     options.text(values, "game", None, options.GAME_HELP)
+    options.define_information(values)
     options.define_max_nodes(values)
     options.switch(values, "json", "Print one JSON object.")
 
@@ -29,27 +35,39 @@ def define(values: options.Values) -> None:
 def run(values: options.Values) -> None:
     """Runs the command."""
     options.require(values, "game")
-    rules = rules_of(values.game)
-    tree, reason = choose_tree(rules, [], "auto", values.max_nodes, "refine")
+    rules = rules_of(values.game, values.information)
+    compiled, refusal = form_if_any(rules, values.max_nodes)
+    reason = choose_form(rules, compiled, [], "auto", values.max_nodes, "refine")[1]
     facts: dict[str, Any] = {
         "game": rules.name,
         "players": rules.num_players,
         "constant_sum": rules.constant_sum,
         "simultaneous": rules.converted,
         "utility_bounds": [rules.game.min_utility(), rules.game.max_utility()],
+        "information": rules.information,
         "labels": rules.labeller.source,
-        "mode": "on_demand" if tree is None else "compiled",
-        "mode_reason": reason,
+        "mode": mode_of(compiled),
+        "mode_reason": reason.partition("; if")[0] if refusal else reason,
+        "notes": [note for note in (refusal, _benchmark_note(rules)) if note],
     }
-    if tree is not None:
+    if compiled is not None:
         facts |= {
-            "nodes": tree.num_nodes,
-            "refined": tree.refined,
-            "infosets": [treeplex.num_infosets for treeplex in tree.treeplexes],
-            "sequences": [treeplex.num_sequences for treeplex in tree.treeplexes],
-            "depths": [treeplex.depth for treeplex in tree.treeplexes],
+            "nodes": compiled.num_nodes,
+            "histories": compiled.num_histories,
+            "refined": compiled.refined,
+            "infosets": [treeplex.num_infosets for treeplex in compiled.treeplexes],
+            "sequences": [treeplex.num_sequences for treeplex in compiled.treeplexes],
+            "depths": [treeplex.depth for treeplex in compiled.treeplexes],
         }
-    print(json.dumps(facts) if values.json else _describe(facts))
+    say(json.dumps(facts) if values.json else "\n\n".join([_describe(facts), *facts["notes"]]))
+
+
+def _benchmark_note(rules: Rules) -> str:
+    if rules.information != OWN_OBSERVATIONS:
+        return ""
+    return (
+        "This is the form in which the exploitability benchmark of Rudolph et al. plays its games."
+    )
 
 
 def _describe(facts: dict[str, Any]) -> str:
@@ -67,6 +85,8 @@ def _describe(facts: dict[str, Any]) -> str:
     sizes = zip(facts["infosets"], facts["sequences"], facts["depths"], strict=True)
     rows = [[str(player), *map(str, row)] for player, row in enumerate(sizes)]
     lines["mode"], lines["nodes"] = facts["mode"], str(facts["nodes"])
+    if facts["mode"] == "graph":
+        lines["histories"] = f"{facts['histories']:,}"
     return f"{_labelled(lines)}\n\n{aligned([['player', 'infosets', 'sequences', 'depth'], *rows])}"
 
 

@@ -1,5 +1,6 @@
 """Finds the subcommand, parses its flags, and turns a user's mistake into one line."""
 
+import contextlib
 import importlib
 import os
 import sys
@@ -11,14 +12,19 @@ from typing import Any
 
 from absl import flags
 
-from openspiel_bandit.core import VERSION
+from openspiel_bandit.cli import arguments as words
+from openspiel_bandit.cli import options
+from openspiel_bandit.core import VERSION, display, imports
 from openspiel_bandit.core.errors import Error, GameWarning, InputError, suggest
+from openspiel_bandit.core.progress import working
+from openspiel_bandit.core.source import describe_failure, users_line
 
 PROGRAM = "openspiel-bandit"
 COMMANDS = {
     "info": "print a game's sizes, and how it is handled",
     "train": "learn a game by self-play, and save the policy",
     "exploitability": "score a saved policy",
+    "show": "show what a policy does, and where it is exploitable",
     "compare": "run our learners beside OpenSpiel's MCCFR",
     "regret": "run learners against a fixed opponent",
     "tune": "search for an algorithm's step size",
@@ -37,14 +43,22 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = _show_warning
             status = _dispatch(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
-    except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
+    except KeyboardInterrupt as interrupt:
+        print("Interrupted.", *getattr(interrupt, "__notes__", ()), file=sys.stderr)
         return 130
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except (Error, OSError) as error:
-        print(f"error: {' '.join(str(error).splitlines())}", file=sys.stderr)
+    except Exception as error:
+        place = users_line(error)
+        if not (place or isinstance(error, Error | OSError | MemoryError)):
+            raise
+        text = (
+            str(error)
+            if isinstance(error, Error | OSError) and not place
+            else describe_failure(error)
+        )
+        print(f"error: {' '.join(text.splitlines())}", file=sys.stderr)
         return 1
     return status
 
@@ -61,11 +75,14 @@ def _dispatch(arguments: list[str]) -> int:
         raise InputError(f"There is no command {name!r}. {suggest(name, COMMANDS)}")
     command, values = importlib.import_module(f"{__package__}.{name}"), flags.FlagValues()
     command.define(values)
+    options.texts(
+        values, "imports", "Your own games and algorithms: FILE.py or modules, by commas."
+    )
     if any(argument in _HELP_FLAGS for argument in rest):
         print(_help(name, command, values))
         return 0
     try:
-        extra = values([PROGRAM, *map(_with_underscores, rest)])[1:]
+        extra = values([PROGRAM, *words.expanded(rest)])[1:]
     except flags.UnrecognizedFlagError as error:
         hint = suggest(f"--{error.flagname}", [f"--{flag}" for flag in values])
         raise InputError(f"{name} has no flag --{error.flagname}. {hint}") from error
@@ -75,15 +92,21 @@ def _dispatch(arguments: list[str]) -> int:
         raise InputError(
             f"Unexpected {extra[0]!r}: write --flag=value. See {PROGRAM} {name} --help."
         )
-    return command.run(values) or 0
+    _warn_of_lost_flags(rest, values)
+    with display.showing():
+        with working("Importing"):
+            for item in options.items(values, "imports") or ():
+                imports.load(item)
+        with contextlib.nullcontext() if name == "play" else working(""):
+            return command.run(values) or 0
 
 
-def _with_underscores(argument: str) -> str:
-    """Lets `--max-nodes` stand for absl's `--max_nodes`."""
-    if not argument.startswith("--"):
-        return argument
-    name, equals, value = argument[2:].partition("=")
-    return f"--{name.replace('-', '_')}{equals}{value}"
+def _warn_of_lost_flags(arguments: list[str], values: flags.FlagValues) -> None:
+    """The command line may overrule a flag file, but one flag given twice is a slip."""
+    given = [words.with_underscores(argument).partition("=")[0] for argument in arguments]
+    for name in values:
+        if given.count(f"--{name}") > 1 and not isinstance(values[name], flags.MultiFlag):
+            display.say(f"warning: --{name} takes one value, so only the last counts.", aside=True)
 
 
 def _overview() -> str:
@@ -103,8 +126,8 @@ def _help(name: str, command: ModuleType, values: flags.FlagValues) -> str:
         lines += textwrap.wrap(
             text, _WIDTH, initial_indent=f"  --{key:20}", subsequent_indent=" " * 24
         )
-    return "\n".join(lines)
+    return "\n".join([*lines, f"  --{'flagfile':20}A file of more flags, one a line."])
 
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    display.say(f"warning: {message}", aside=True)

@@ -1,23 +1,35 @@
 """Flags that several subcommands share."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 from absl import flags
 
+from openspiel_bandit.core.display import say
 from openspiel_bandit.core.errors import InputError
-from openspiel_bandit.experiments.scores import METRICS, GameOptions
-from openspiel_bandit.games.rules import rules_of
-from openspiel_bandit.learners.algorithm import ALGORITHMS
+from openspiel_bandit.core.facade import unwrap
+from openspiel_bandit.core.source import is_ours
+from openspiel_bandit.experiments.planning import split_items
+from openspiel_bandit.experiments.scores import METRICS, GameOptions, form_for
+from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.games.labels import INFORMATION
+from openspiel_bandit.games.resolving import rules_of
+from openspiel_bandit.graphs.choice import at_hand
+from openspiel_bandit.learners.registry import ALGORITHMS
 from openspiel_bandit.policies.policy import Policy, load_policy, uniform_policy
 
 Values: TypeAlias = flags.FlagValues
 
-GAME_HELP = "An OpenSpiel game, such as leduc_poker or 'kuhn_poker(players=3)'."
-ALGORITHM_HELP = (
-    f"Ours are {', '.join(sorted(ALGORITHMS))}. Settings go in brackets, and paper=True gives the "
-    "published algorithm: 'local_omd(paper=True,learning_rate=2)'."
+GAME_HELP = (
+    "An OpenSpiel game, such as leduc_poker or 'kuhn_poker(players=3)', or an .efg or .nfg file."
 )
+ALGORITHM_HELP = (
+    f"Ours are {', '.join(sorted(name for name, kind in ALGORITHMS.items() if is_ours(kind)))}. "
+    "Settings go in brackets, and paper=True gives the published algorithm: "
+    "'local_omd(paper=True,learning_rate=2)'."
+)
+SAMPLING_FLAGS = ("responder_episodes", "match_episodes")
 
 
 class _CountParser(flags.IntegerParser):
@@ -81,6 +93,30 @@ def require(values: Values, *names: str) -> None:
             raise InputError(f"--{name} is needed. {values[name].help}")
 
 
+def given(values: Values, name: str) -> Any:
+    """Returns a flag's value if it was given, and else None."""
+    return values[name].value if name in values and values[name].present else None
+
+
+def items(values: Values, *names: str) -> list[str] | None:
+    """Returns all that some repeatable, comma-separated flags list, or None if none was given."""
+    texts = [text for name in names for text in given(values, name) or ()]
+    return [item for text in texts for item in split_items(text)] if texts else None
+
+
+def warn_unused(values: Values, names: Iterable[str], reason: str) -> None:
+    """Says which of these flags were given, though they can have no effect."""
+    if unused := [f"--{name}" for name in names if name in values and values[name].present]:
+        verb = "has" if len(unused) == 1 else "have"
+        say(f"warning: {', '.join(unused)} {verb} no effect here: {reason}.", aside=True)
+
+
+def define_information(values: Values) -> None:
+    """Defines --information."""
+    about = "What a player knows. own_observations is its own moves, and what it sees at its turns."
+    choice(values, "information", INFORMATION, about)
+
+
 def define_metric(values: Values, *more: str) -> None:
     """Defines --metric."""
     choice(values, "metric", (*METRICS, *more), "What to score. The gaps score correlated play.")
@@ -88,16 +124,18 @@ def define_metric(values: Values, *more: str) -> None:
 
 def define_max_nodes(values: Values) -> None:
     """Defines --max_nodes."""
-    about = "The largest game to compile. Default: 5000000, or 200000 for a Python game."
+    about = "The largest tree or graph. Default: 5000000 for a tree, or 200000 for a Python game's."
     count(values, "max_nodes", None, about)
 
 
 def define_game_options(values: Values, sampled_scores: bool = True) -> None:
     """Defines the flags that `game_options` reads."""
+    if "information" not in values:
+        define_information(values)
     define_max_nodes(values)
     text(values, "utility_bounds", None, "LOW,HIGH: returns to use in place of the game's bounds.")
     if sampled_scores:
-        large = "In a game too large to compile,"
+        large = "With no exact score,"
         responder = f"{large} how long the responders behind the lower bound train."
         count(values, "responder_episodes", GameOptions.responder_episodes, responder, minimum=0)
         match = f"{large} the episodes behind each head-to-head figure."
@@ -105,9 +143,9 @@ def define_game_options(values: Values, sampled_scores: bool = True) -> None:
 
 
 def game_options(values: Values) -> dict[str, Any]:
-    """Returns the arguments of GameOptions."""
+    """Returns the arguments of GameOptions that were given."""
     names = ("max_nodes", "responder_episodes", "match_episodes")
-    options = {name: values[name].value for name in names if name in values}
+    options = {name: values[name].value for name in names if given(values, name) is not None}
     if values.utility_bounds is not None:
         try:
             low, high = map(float, values.utility_bounds.split(","))
@@ -121,12 +159,27 @@ def define_policy(values: Values, about: str) -> None:
     """Defines the flags that `policy` reads."""
     text(values, "policy", None, about)
     text(values, "game", None, "The game, for 'uniform' or a file that does not name it.")
+    define_information(values)
 
 
 def policy(values: Values) -> Policy:
     """Returns the policy that --policy and --game name."""
     require(values, "policy")
+    game, information = values.game, given(values, "information")
+    if game is not None and information is not None:
+        game = rules_of(game, information)
+    if game is not None and given(values, "max_nodes"):  # So that a plain file can be read.
+        form_for(rules_of(game), "nash_conv", values.max_nodes, graphs=False)
     if values.policy != "uniform":
-        return load_policy(values.policy, values.game)
+        return load_policy(values.policy, game, information=information)
     require(values, "game")
-    return uniform_policy(rules_of(values.game))
+    return uniform_policy(game)
+
+
+def scored_form(values: Values, policy: Policy, metric: str = "nash_conv") -> Compiled | None:
+    """Returns the form that a policy was saved on, or else the one that the flags allow."""
+    joint = unwrap(policy)
+    known = joint.compiled or at_hand(joint.rules)
+    if known and known.num_nodes <= (values.max_nodes or known.num_nodes):
+        return known
+    return form_for(joint.rules, metric, values.max_nodes)[0]

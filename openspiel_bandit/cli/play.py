@@ -10,7 +10,10 @@ import secrets
 import pyspiel
 
 from openspiel_bandit.cli import options
+from openspiel_bandit.core.display import say
 from openspiel_bandit.core.errors import check_player
+from openspiel_bandit.core.facade import unwrap
+from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.rng import Rng, new_rng
 from openspiel_bandit.games.episodes import Player, play_episode
 from openspiel_bandit.games.labels import turn_based_prefix
@@ -19,7 +22,9 @@ from openspiel_bandit.games.rules import Rules
 
 def define(values: options.Values) -> None:
     """Defines the flags."""
-    options.define_policy(values, "The opponents' policy file, or 'uniform'.")
+    options.define_policy(
+        values, "The opponents' policy file, the folder that train wrote, or 'uniform'."
+    )
     options.count(values, "player", 0, "Your seat.", minimum=0)
     options.count(values, "episodes", None, "How many games to play. Default: until you quit.")
     options.count(values, "seed", None, "Fixes the deals and the opponents' draws.", minimum=0)
@@ -27,15 +32,16 @@ def define(values: options.Values) -> None:
 
 def run(values: options.Values) -> None:
     """Runs the command."""
-    policy = options.policy(values)
-    rules = policy._rules
+    with working(""):
+        policy = unwrap(options.policy(values))
+    rules = policy.rules
     seat = check_player(values.player, rules.num_players)
     players: list[Player] = [
-        _Person(rules) if player == seat else policy._seat(player).new_player()
+        _Person(rules) if player == seat else policy.seat(player).new_player()
         for player in range(rules.num_players)
     ]
     rng = new_rng(secrets.randbits(32) if values.seed is None else values.seed)
-    print(f"{rules.name}: you are player {seat}. Type q to quit.")
+    say(f"{rules}: you are player {seat}. Type q to quit.")
     total, played = 0.0, 0
     try:
         while played != values.episodes:

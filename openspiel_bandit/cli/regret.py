@@ -6,14 +6,13 @@ Example: openspiel-bandit regret --game=kuhn_poker --opponent=nash --out=results
 """
 
 from openspiel_bandit.cli import grid, options
-from openspiel_bandit.experiments import studies
+from openspiel_bandit.experiments import defaults, studies
 
 
 def define(values: options.Values) -> None:
     """Defines the flags."""
     grid.define_inputs(values)
-    about = f"A comma-separated list. {options.ALGORITHM_HELP}"
-    options.text(values, "algorithms", ",".join(studies.REGRET_ALGORITHMS), about)
+    grid.define_algorithms(values, f"Default: {','.join(defaults.REGRET_ALGORITHMS)}.")
     grid.define_opponent(values)
     grid.define_running(values)
     grid.define_redraw(values)
@@ -22,4 +21,4 @@ def define(values: options.Values) -> None:
 
 def run(values: options.Values) -> int:
     """Runs the command."""
-    return grid.run_study(values, studies.regret, opponent=values.opponent, player=values.player)
+    return grid.run_study(values, studies.regret, "opponent", "player")

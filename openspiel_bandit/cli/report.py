@@ -3,14 +3,15 @@
 import json
 from typing import Any, NamedTuple
 
-from openspiel_bandit.core.errors import PolicyError
+from openspiel_bandit.core.errors import GameError, PolicyError
+from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.evaluation import exact, gaps
 from openspiel_bandit.experiments import scores
 from openspiel_bandit.experiments.curves import NAMES
+from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.games.tree import GameTree
 from openspiel_bandit.policies.device import CorrelationDevice
-from openspiel_bandit.policies.policy import Policy, behaviorals_of
+from openspiel_bandit.policies.policy import Policy, behaviorals_of, policy_on
 
 
 class Report(NamedTuple):
@@ -28,24 +29,29 @@ class Report(NamedTuple):
         return "\n".join([*(f"{name:{width}}{value}" for name, value in self.lines), *self.notes])
 
 
-def exact_report(tree: GameTree, policy: Policy, engine: str) -> Report:
-    """Returns NashConv, by OpenSpiel's engine if that is asked for and strings allow it."""
-    rules, notes = tree._rules, _caveats(tree._rules)
-    behaviorals_of(tree, policy)  # So that what fails below is the engine, and not the policy.
+def exact_report(
+    compiled: Compiled, policy: Policy, engine: str, with_bounds: bool = False
+) -> Report:
+    """Returns NashConv, by OpenSpiel's engine if that is asked for and it can."""
+    rules, notes = compiled.rules, _caveats(compiled.rules)
+    # So that what fails below is the engine, and not the policy.
+    policy = policy_on(compiled, dict(enumerate(behaviorals_of(compiled, policy))))
     try:
-        value, gains = exact.nash_conv(tree, policy, False, engine=engine)
-    except PolicyError:
-        engine = "sequence_form"
-        value, gains = exact.nash_conv(tree, policy, False)
-        notes.append(
-            "Strings do not identify this game's infosets, so OpenSpiel's best response cannot "
-            "score it. The sequence-form engine did."
-        )
+        gains, own_returns = exact.gains_and_returns(compiled, policy, engine)
+    except (PolicyError, GameError) as error:
+        engine, reason = "sequence_form", str(error).partition(". ")[0]
+        gains, own_returns = exact.gains_and_returns(compiled, policy)
+        notes.append(f"{reason}. The sequence-form engine did the scoring.")
+    value, returns = float(gains.sum()), own_returns.tolist()
     share = value / rules.num_players if rules.constant_sum else None
-    returns = exact.expected_returns(tree, policy).tolist()
-    figures = {"game": rules.name, "engine": engine, "nash_conv": value, "exploitability": share}
+    figures = _named(rules) | {"engine": engine, "nash_conv": value, "exploitability": share}
     figures |= {"player_improvements": gains.tolist(), "returns": returns}
-    lines = [("game", rules.name), ("engine", engine), ("NashConv", f"{value:.6g}")]
+    if (
+        with_bounds and compiled.form == "graph"
+    ):  # A game that is not compiled has these. Here they are exact.
+        zeros, against = [0.0] * len(returns), scores.AgainstUniform(compiled).returns(policy)
+        figures |= _bounds(value, share, gains.tolist(), returns, zeros, against, zeros)
+    lines = [("game", str(rules)), ("engine", engine), ("NashConv", f"{value:.6g}")]
     lines.append(("exploitability", "undefined: general-sum" if share is None else f"{share:.6g}"))
     for player, (gain, own) in enumerate(zip(gains, returns, strict=True)):
         lines.append(
@@ -56,21 +62,25 @@ def exact_report(tree: GameTree, policy: Policy, engine: str) -> Report:
 
 def gap_report(device: CorrelationDevice, metric: str) -> Report:
     """Returns a device's CCE or EFCE gap."""
-    tree = device._tree
+    compiled = unwrap(device).compiled
     if metric == "cce_gap":
-        gains = gaps.cce_gains(tree, device).tolist()
+        gains = gaps.cce_gains(compiled, device).tolist()
         ways = ["by ignoring the device"] * len(gains)
     else:
-        triggers = gaps.best_triggers(tree, device)
+        triggers = gaps.best_triggers(compiled, device)
         gains = [trigger.gain for trigger in triggers]
         ways = [f"by deviating when told {t.action} at {t.infostate!r}" for t in triggers]
-    name = tree._rules.name
-    figures = {"game": name, metric: max(gains), "player_gains": gains, "policies": len(device)}
+    name = str(compiled.rules)
+    figures = _named(compiled.rules) | {
+        metric: max(gains),
+        "player_gains": gains,
+        "policies": len(device),
+    }
     lines = [("game", name), ("joint policies", str(len(device)))]
     lines.append((NAMES[metric], f"{max(gains):.6g}"))
     for player, (gain, way) in enumerate(zip(gains, ways, strict=True)):
         lines.append((f"player {player}", f"gains {gain:.6g} {way}"))
-    return Report(figures, lines, _caveats(tree._rules))
+    return Report(figures, lines, _caveats(compiled.rules))
 
 
 def sampled_report(rules: Rules, policy: Policy, options: scores.GameOptions, seed: int) -> Report:
@@ -78,17 +88,11 @@ def sampled_report(rules: Rules, policy: Policy, options: scores.GameOptions, se
     bound = scores.lower_bound(rules, policy, options, seed)
     means, widths = scores.against_uniform(rules, policy, options, seed)
     share = bound.nash_conv / rules.num_players if rules.constant_sum else None
-    figures = {
-        "game": rules.name,
-        scores.LOWER_BOUND: bound.nash_conv,
-        "exploitability_lower_bound": share,
-        "responder_gains": bound.gains.tolist(),
-        "returns": bound.self_play.means.tolist(),
-        "return_half_widths": bound.self_play.half_widths.tolist(),
-        "returns_against_uniform": means,
-        "against_uniform_half_widths": widths,
-    }
-    lines = [("game", rules.name), ("NashConv", f"at least {bound.nash_conv:.4g} (lower bound)")]
+    own_play = bound.self_play.means.tolist(), bound.self_play.half_widths.tolist()
+    figures = _named(rules) | _bounds(
+        bound.nash_conv, share, bound.gains.tolist(), *own_play, means, widths
+    )
+    lines = [("game", str(rules)), ("NashConv", f"at least {bound.nash_conv:.4g} (lower bound)")]
     if share is not None:
         lines.append(("exploitability", f"at least {share:.4g} (lower bound)"))
     for player, (mean, width) in enumerate(zip(means, widths, strict=True)):
@@ -101,6 +105,23 @@ def sampled_report(rules: Rules, policy: Policy, options: scores.GameOptions, se
         "ones; the true figure may be far higher. Bounds and intervals are at 95%."
     )
     return Report(figures, lines, [note, *_caveats(rules)])
+
+
+def _named(rules: Rules) -> dict[str, Any]:
+    return {"game": rules.name, "information": rules.information}
+
+
+def _bounds(*figures: object) -> dict[str, Any]:
+    names = (
+        scores.LOWER_BOUND,
+        "exploitability_lower_bound",
+        "responder_gains",
+        "returns",
+        "return_half_widths",
+        "returns_against_uniform",
+        "against_uniform_half_widths",
+    )
+    return dict(zip(names, figures, strict=True))
 
 
 def _caveats(rules: Rules) -> list[str]:

@@ -5,29 +5,37 @@ It checkpoints as it goes, and on Ctrl-C or SIGTERM. --resume goes on exactly wh
 Example: openspiel-bandit train --game=leduc_poker --episodes=1e7 --out=results/leduc
 """
 
+import shlex
 import signal
-import sys
 import time
 from pathlib import Path
 
 from openspiel_bandit.cli import options, report
 from openspiel_bandit.cli.options import Values
-from openspiel_bandit.core.errors import FileError, InputError, MemoryLimitError
-from openspiel_bandit.core.files import remove_leftovers
+from openspiel_bandit.core.display import say
+from openspiel_bandit.core.errors import FileError, GameTooLargeError, InputError, MemoryLimitError
+from openspiel_bandit.core.facade import unwrap, wrap
+from openspiel_bandit.core.files import as_path, remove_leftovers
+from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.experiments import scores
-from openspiel_bandit.experiments.progress import progress_bar
+from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.games.resolving import rules_of
+from openspiel_bandit.graphs.choice import form_if_any
 from openspiel_bandit.learners.names import format_algorithm, parse_algorithm
+from openspiel_bandit.policies.files import FORMS
 from openspiel_bandit.training import checkpoint
+from openspiel_bandit.training.memory import MAX_MEMORY
 from openspiel_bandit.training.modes import MODES
-from openspiel_bandit.training.pacing import Pacer, catching
-from openspiel_bandit.training.seat import MAX_MEMORY
+from openspiel_bandit.training.pacing import Abandoned, Pacer, abandonable, catching
 from openspiel_bandit.training.trainer import Trainer
 
-POLICY, CHECKPOINT, DEVICE = "policy.json", "checkpoint.npz", "device.npz"
+CHECKPOINT, DEVICE = "checkpoint.npz", "device.npz"
+POLICIES = {form: f"policy.{form}" for form in FORMS}
 
 # What --resume takes from the checkpoint, unless it is given again.
-_REMEMBERED = ("episodes", "metric", "target", "max_nodes")
+_REMEMBERED = ("episodes", "metric", "target", "max_nodes", "policy_format")
+_SLOW_HISTORIES, _GRAPH_TEST = 10**8, 500_000
 
 
 def define(values: Values) -> None:
@@ -43,68 +51,103 @@ def define(values: Values) -> None:
     options.number(values, "checkpoint_seconds", 60, "The time between checkpoints.")
     options.switch(values, "resume", "Go on from the checkpoint in --out.")
     options.switch(values, "overwrite", "Replace the run that --out holds.")
-    options.choice(values, "mode", MODES, "Compile the game, or add infosets as they are met.")
+    options.choice(
+        values, "policy_format", FORMS, "npz is binary, and far quicker in a large game."
+    )
+    about = "Walk the game's tree, or its graph, or add infosets as they are met. auto tries each."
+    options.choice(values, "mode", MODES, about)
     options.choice(values, "recall", ("refine", "strict"), "Refine imperfect recall, or refuse it.")
-    options.count(values, "max_memory", MAX_MEMORY, "On demand, the bytes at which to stop.")
+    options.count(
+        values,
+        "max_memory",
+        MAX_MEMORY,
+        "On demand or on a graph, the most bytes for the learners.",
+    )
     options.define_game_options(values)
 
 
 def run(values: Values) -> int:
     """Runs the command."""
     options.require(values, "out")
-    folder = Path(values.out)
+    folder, settings = as_path(values.out), scores.GameOptions(**options.game_options(values))
     trainer = _resume(values, folder) if values.resume else _start(values, folder)
-    settings = scores.GameOptions(**options.game_options(values))
-    tree = trainer._tree or scores.tree_for(trainer._rules, values.metric, settings.max_nodes)
-    if values.target is not None and tree is None:
+    rules, compiled = unwrap(trainer).rules, unwrap(trainer).compiled
+    compiled = compiled or scores.form_for(rules, values.metric, values.max_nodes)[0]
+    if values.target is not None and compiled is None:
         raise InputError(
-            f"--target needs an exact figure, and {trainer._rules.name} allows only a lower bound. "
+            f"--target needs an exact figure, and {rules} allows only a lower bound. "
             "Stop by --episodes or --time_limit."
         )
-    print(f"{trainer._rules.name}: {trainer.mode}, because {trainer.mode_reason}.", file=sys.stderr)
+    options.warn_unused(values, options.SAMPLING_FLAGS if compiled else (), "the figures are exact")
+    options.warn_unused(
+        values, ["max_memory"] * (trainer.mode == "compiled"), "a tree is limited by --max_nodes"
+    )
+    reason = (
+        trainer.mode_reason.partition("; if")[0]
+        if values.mode == "auto" and not rules.has_python
+        else trainer.mode_reason
+    )
+    say(f"{rules}: {trainer.mode}, because {reason}.", aside=True)
     with catching(signal.SIGINT, signal.SIGTERM) as caught:
         _begin_folder(values, folder, trainer)
         try:
-            reason = _train(values, folder, trainer, caught)
+            reason = _train(values, folder, trainer, compiled, caught)
         except MemoryLimitError as error:
-            print(_save_all(values, folder, trainer, "at the memory limit"))
+            say(_save_all(values, folder, trainer, "at the memory limit"))
             raise MemoryLimitError(f"{error} Pass --resume with a larger --max_memory.") from error
-        print(_save_all(values, folder, trainer, reason), flush=True)
+        except Abandoned:
+            reason = ""
+        if caught:
+            reason = f"on {signal.Signals(caught[0]).name}"
+            say(
+                "Stopping. The checkpoint is written first; Ctrl-C again skips the rest.",
+                aside=True,
+            )
+        say(_save_all(values, folder, trainer, reason))
     if caught:
-        print(f"Go on with: openspiel-bandit train --resume --out={folder}")
-        return 128 + caught[0]
-    if tree is None:
-        score = report.sampled_report(
-            trainer._rules, trainer.average_policy(), settings, values.seed
+        imports = "".join(f" --imports={shlex.quote(item)}" for item in values.imports or ())
+        say(
+            f"Go on with: openspiel-bandit train --resume --out={shlex.quote(str(folder))}{imports}"
         )
-    elif values.metric in scores.GAPS:
-        score = report.gap_report(trainer.correlation_device(), values.metric)
-    else:
-        score = report.exact_report(tree, trainer.average_policy(), "sequence_form")
-    print(score.text(as_json=False))
+        return 128 + caught[0]
+    with working("Scoring"):
+        if compiled is None:
+            score = report.sampled_report(rules, trainer.average_policy(), settings, values.seed)
+        elif values.metric in scores.GAPS:
+            score = report.gap_report(trainer.correlation_device(), values.metric)
+        else:
+            score = report.exact_report(compiled, trainer.average_policy(), "sequence_form")
+    say(score.text(as_json=False))
     return 0
 
 
 def _start(values: Values, folder: Path) -> Trainer:
     options.require(values, "game")
     if not values.overwrite and any(
-        (folder / name).exists() for name in (POLICY, CHECKPOINT, DEVICE)
+        (folder / name).exists() for name in (*POLICIES.values(), CHECKPOINT, DEVICE)
     ):
         raise FileError(
             f"{folder} already holds a run. Pass --resume to go on with it, --overwrite to replace "
             "it, or another --out."
         )
-    return Trainer(
-        values.game,
+    rules, algorithm = (
+        rules_of(values.game, values.information),
         parse_algorithm(values.algorithm, values.episodes),
-        values.seed,
-        mode=values.mode,
-        max_nodes=values.max_nodes,
-        recall=values.recall,
-        utility_bounds=options.game_options(values).get("utility_bounds"),
-        max_memory=values.max_memory,
-        keep_device=values.metric in scores.GAPS or None,
     )
+    settings = {
+        name: values[name].value for name in ("seed", "mode", "max_nodes", "recall", "max_memory")
+    }
+    settings["utility_bounds"] = options.game_options(values).get("utility_bounds")
+    settings["keep_device"] = values.metric in scores.GAPS or None
+    if values.mode == "auto" and (
+        compiled := form_if_any(rules, values.max_nodes, values.max_memory, values.recall)[0]
+    ):
+        try:
+            return Trainer(compiled, algorithm, **settings)
+        except GameTooLargeError:
+            if algorithm.needs_whole_treeplex:
+                raise
+    return Trainer(rules, algorithm, **settings)
 
 
 def _resume(values: Values, folder: Path) -> Trainer:
@@ -114,12 +157,13 @@ def _resume(values: Values, folder: Path) -> Trainer:
         )
     if not (folder / CHECKPOINT).exists():
         raise FileError(f"{folder} has no {CHECKPOINT} to resume. Leave --resume out to start.")
-    trainer, notes = checkpoint.read(folder / CHECKPOINT, Trainer, values.game, {})
+    training, notes = checkpoint.read(folder / CHECKPOINT, values.game, {})
+    trainer = wrap(Trainer, training)
     for name in _REMEMBERED:
         if name in notes and not values[name].present:
             values[name].value = notes[name]
     _refuse_changes(values, trainer)
-    if values.metric in scores.GAPS and trainer._reservoir is None:
+    if values.metric in scores.GAPS and unwrap(trainer).reservoir is None:
         raise InputError(f"This run kept no correlation device, so it has no {values.metric}.")
     if values["max_memory"].present:
         trainer.max_memory = values.max_memory
@@ -134,12 +178,13 @@ def _refuse_changes(values: Values, trainer: Trainer) -> None:
             parse_algorithm(values.algorithm, getattr(algorithm, "horizon", None) or 1),
             algorithm,
         ),
-        "seed": (values.seed, trainer._seed),
+        "information": (values.information, unwrap(trainer).rules.information),
+        "seed": (values.seed, unwrap(trainer).seed),
         "mode": (trainer.mode if values.mode == "auto" else values.mode, trainer.mode),
-        "recall": (values.recall, trainer._recall),
+        "recall": (values.recall, unwrap(trainer).recall),
         "utility_bounds": (
             options.game_options(values).get("utility_bounds"),
-            tuple(trainer._session.scale),
+            tuple(unwrap(trainer).session.scale),
         ),
     }
     for name, (given, stored) in pairs.items():
@@ -155,28 +200,41 @@ def _begin_folder(values: Values, folder: Path, trainer: Trainer) -> None:
     """Writes the first checkpoint, and only then clears what it supersedes."""
     if not values.resume:
         _save_checkpoint(values, folder, trainer)
-    for name in (POLICY, CHECKPOINT, DEVICE):
+    for name in (*POLICIES.values(), CHECKPOINT, DEVICE):
         remove_leftovers(folder / name)
         if not values.resume and name != CHECKPOINT:
             (folder / name).unlink(missing_ok=True)
 
 
-def _train(values: Values, folder: Path, trainer: Trainer, caught: list[int]) -> str:
+def _train(
+    values: Values, folder: Path, trainer: Trainer, compiled: Compiled | None, caught: list[int]
+) -> str:
     """Trains until something says to stop, and returns what."""
     pacer, start = Pacer(), time.monotonic()
-    saved, tested = start, trainer.episodes
-    bar = progress_bar(max(values.episodes, tested), tested, unit=" episodes", unit_scale=True)
-    with bar:
-        while trainer.episodes < values.episodes:
-            if caught:
-                return f"on {signal.Signals(caught[0]).name}"
+    saved, tested, found = start, trainer.episodes, ""
+    # A score on a graph takes as long as millions of episodes do.
+    first = (
+        _GRAPH_TEST
+        if compiled
+        and compiled.num_histories > _SLOW_HISTORIES
+        and trainer.algorithms[0]
+        and trainer.algorithms[0].feedback != "full"
+        else 16
+    )
+    with working("", values.episodes) as task:
+        while trainer.episodes < values.episodes and not caught:
+            task.what, task.done = (
+                f"Training, {trainer.episodes:,} episodes{found}",
+                trainer.episodes,
+            )
             if values.time_limit is not None and time.monotonic() - start >= values.time_limit:
                 return "at the time limit"
-            stop = values.episodes if values.target is None else _next_test(tested)
-            bar.update(pacer.run(trainer.train, min(stop, values.episodes) - trainer.episodes))
-            if values.target is not None and trainer.episodes == stop:
-                tested, value = stop, _metric(trainer, values.metric)
-                bar.set_postfix_str(f"{values.metric} {value:.3g}", refresh=False)
+            stop = values.episodes if values.target is None else _next_test(tested, first)
+            pacer.run(trainer.train, min(stop, values.episodes) - trainer.episodes)
+            if values.target is not None and compiled and trainer.episodes == stop:
+                with abandonable():
+                    tested, value = stop, _metric(trainer, compiled, values.metric)
+                found = f", {values.metric} {value:.3g}"
                 if value <= values.target:
                     return "at the target"
             if time.monotonic() - saved >= values.checkpoint_seconds:
@@ -185,30 +243,33 @@ def _train(values: Values, folder: Path, trainer: Trainer, caught: list[int]) ->
     return "at the total asked for"
 
 
-def _next_test(episodes: int) -> int:
+def _next_test(episodes: int, first: int) -> int:
     """Returns when to test the target next. It goes by episodes, so that runs are repeatable."""
-    test = 16
+    test = first
     while test <= episodes:
-        test += test // 8
+        test += max(test // 8, first * (first > 16))
     return test
 
 
-def _metric(trainer: Trainer, metric: str) -> float:
+def _metric(trainer: Trainer, compiled: Compiled, metric: str) -> float:
     if metric in scores.GAPS:
-        return scores.GAPS[metric](trainer.game, trainer.correlation_device())
-    return nash_conv(trainer.game, trainer.average_policy())
+        return scores.GAPS[metric](compiled, trainer.correlation_device())
+    return nash_conv(compiled, trainer.average_policy())
 
 
 def _save_checkpoint(values: Values, folder: Path, trainer: Trainer) -> None:
     notes = {name: values[name].value for name in _REMEMBERED}
-    checkpoint.write(folder / CHECKPOINT, trainer, notes)
+    checkpoint.write(folder / CHECKPOINT, unwrap(trainer), notes)
 
 
 def _save_all(values: Values, folder: Path, trainer: Trainer, reason: str) -> str:
     _save_checkpoint(values, folder, trainer)
-    trainer.average_policy().save(folder / POLICY)
-    names = [POLICY, CHECKPOINT]
-    if trainer._reservoir is not None:
+    names = [POLICIES[values.policy_format], CHECKPOINT]
+    # A policy that an earlier run left in another format must not go stale.
+    names += [name for name in POLICIES.values() if name not in names and (folder / name).exists()]
+    for name in set(names) - {CHECKPOINT}:
+        trainer.average_policy().save(folder / name)
+    if unwrap(trainer).reservoir is not None:
         trainer.correlation_device().save(folder / DEVICE)
         names.append(DEVICE)
     written = f"Wrote {', '.join(names)} to {folder}."

@@ -5,9 +5,8 @@ Over several games, the winner is the one step with the least geometric mean.
 Example: openspiel-bandit tune --game=leduc_poker --algorithm=ixomd --out=results/tune
 """
 
-import sys
-
 from openspiel_bandit.cli import grid, options
+from openspiel_bandit.core.display import say
 from openspiel_bandit.experiments import tuning
 from openspiel_bandit.experiments.runs import REGRET
 
@@ -27,15 +26,16 @@ def define(values: options.Values) -> None:
 
 def run(values: options.Values) -> int:
     """Runs the command."""
-    names = ("algorithm", "metric", "low", "high", "points", "opponent", "player")
-    with grid.arguments(values) as common:
-        found = tuning.tune(**common, **{name: values[name].value for name in names})
-    print(f"{found}\n\nWrote the runs and their plots to {values.out}.")
+    if values.metric != REGRET:
+        options.warn_unused(values, ["opponent", "player"], "only --metric=regret has an opponent")
+    with grid.arguments(values, "metric", "low", "high", "points", "opponent", "player") as common:
+        found = tuning.tune(algorithm=values.algorithm, **common)
+    say(f"{found}\n\nWrote the runs and their plots to {values.out}.")
     if found.at_edge:
-        print(
+        say(
             f"warning: the best step, {found.learning_rate:g}, is at the edge of the grid. "
             "A better one may lie beyond it: move --low or --high.",
-            file=sys.stderr,
+            aside=True,
         )
-    print(f"Use: --algorithm='{found.algorithm}'")
-    return grid.report_failures(found.check)
+    say(f"Use: --algorithm='{found.algorithm}'")
+    return grid.finish(values, found.check)

@@ -1,3 +1,3 @@
 """What every layer needs: errors, compilation, random numbers and files."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"

@@ -1,21 +1,39 @@
 """Array types, and arrays that grow."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from openspiel_bandit.core.jit import INTERPRETED
 
 Floats = NDArray[np.float64]
 Ints = NDArray[Any]
 Records = NDArray[Any]  # Structured arrays. Kernels read their fields as attributes.
 Record = Any  # One row of one.
 
+# In a kernel, makes an unsigned field signed: Numba's `int` keeps it unsigned.
+signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+
 _GROWTH = 1.5
+
+
+class _Row(np.void):  # type: ignore[misc]
+    """Gives plain Python the attribute access that kernels have, even to a field called `mean`."""
+
+    def __getattribute__(self, name: str) -> Any:
+        is_field = name in np.void.__getattribute__(self, "dtype").names
+        return self[name] if is_field else np.void.__getattribute__(self, name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
 
 
 def record_type(**fields: Any) -> np.dtype[Any]:
     """Returns the aligned structured dtype with these fields."""
-    return np.dtype(list(fields.items()), align=True)
+    plain = np.dtype(list(fields.items()), align=True)
+    return np.dtype((_Row, plain)) if INTERPRETED else plain
 
 
 def with_room(array: NDArray[Any], length: int) -> NDArray[Any]:

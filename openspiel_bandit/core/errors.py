@@ -39,6 +39,10 @@ class GameWarning(UserWarning):
     """A game is handled in a way that changes what its results mean."""
 
 
+class TransientError(Error):
+    """A run was lost for a reason outside it, so running it again can help."""
+
+
 def suggest(name: str, known: Collection[str]) -> str:
     """Returns a sentence with the known names nearest to `name`."""
     nearest = difflib.get_close_matches(name.lower(), list(known), n=3, cutoff=0.6)
@@ -48,6 +52,12 @@ def suggest(name: str, known: Collection[str]) -> str:
     if len(known) > 20:
         return f"The nearest are {', '.join(difflib.get_close_matches(name, list(known), 3, 0))}."
     return f"Choose from {', '.join(sorted(known))}." if known else "There are none."
+
+
+def shortened(text: object, limit: int = 120) -> str:
+    """Returns text that is short enough for a message."""
+    text = str(text)
+    return text if len(text) <= limit else f"{text[: limit - 24]} ... {text[-19:]}"
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> None:

@@ -5,8 +5,9 @@ import contextlib
 import json
 import os
 import secrets
+import shutil
+import warnings
 import zipfile
-import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -14,7 +15,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from openspiel_bandit.core.errors import FileError
+from openspiel_bandit.core.errors import FileError, InputError
 
 PathLike = str | os.PathLike[str]
 Arrays = dict[str, NDArray[Any]]
@@ -49,14 +50,28 @@ class Format(NamedTuple):
             )
 
 
+def as_path(path: PathLike) -> Path:
+    """Returns a user's path, in which `~` is the home folder."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"A path is a string or a pathlib.Path; got {path!r:.80}.")
+    return Path(os.path.expanduser(path))  # noqa: PTH111  (Path's own raises on `~unknown`.)
+
+
+def user_cache() -> Path:
+    """Returns the folder under which a user's caches go."""
+    return as_path(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
+
+
 @contextlib.contextmanager
 def replacing(path: PathLike) -> Iterator[IO[bytes]]:
     """Opens a file that takes the place of `path` only once it is whole and on the disk."""
-    target = Path(os.path.realpath(path))
+    target = Path(os.path.realpath(as_path(path)))
     temporary = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with temporary.open("xb") as stream:
+            with contextlib.suppress(OSError):
+                shutil.copymode(target, temporary)
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
@@ -77,7 +92,7 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
 def remove_leftovers(path: Path) -> None:
     """Removes the temporary files of processes that were killed while `replacing` a path."""
     for leftover in path.parent.glob(f".{path.name}.*.tmp"):
-        leftover.unlink()
+        leftover.unlink(missing_ok=True)
 
 
 @contextlib.contextmanager
@@ -102,14 +117,43 @@ def write_json(path: PathLike, document: Any) -> None:
     write_text(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
 
 
-def read_json(path: PathLike) -> Any:
-    """Reads JSON in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+def read_bytes(path: PathLike, limit: int = -1) -> bytes:
+    """Reads a file, or its first `limit` bytes."""
     try:
-        content = Path(path).read_bytes()
+        with as_path(path).open("rb") as stream:
+            return stream.read(limit)
     except OSError as error:
         raise FileError(f"Cannot read {path}: {error.strerror}.") from error
-    if content.startswith(b"PK\x03\x04"):
+
+
+def is_archive(path: PathLike) -> bool:
+    """Whether a file begins as an .npz archive does."""
+    return read_bytes(path, 4) == b"PK\x03\x04"
+
+
+def holds(path: PathLike, name: str) -> bool:
+    """Whether an archive that can be read has an array."""
+    with contextlib.suppress(Exception), zipfile.ZipFile(as_path(path)) as archive:
+        return f"{name}.npy" in archive.namelist()
+    return False
+
+
+def read_text(path: PathLike, fallback: str | None = None) -> str:
+    """Reads UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else `fallback`."""
+    content = read_bytes(path)
+    try:
+        return codecs.decode(content, json.detect_encoding(content))
+    except UnicodeDecodeError as error:
+        if fallback is not None:
+            return content.decode(fallback, errors="replace")
+        raise FileError(f"{path} is not Unicode text. Save it as UTF-8.") from error
+
+
+def read_json(path: PathLike) -> Any:
+    """Reads JSON, in any encoding that `read_text` does."""
+    if is_archive(path):
         raise FileError(f"{path} is not JSON: it is an archive, such as a checkpoint.")
+    text = read_text(path)
 
     def refuse_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         fields: dict[str, Any] = {}
@@ -120,10 +164,7 @@ def read_json(path: PathLike) -> Any:
         return fields
 
     try:
-        text = codecs.decode(content, json.detect_encoding(content))
         return json.loads(text, object_pairs_hook=refuse_repeats)
-    except UnicodeDecodeError as error:
-        raise FileError(f"{path} is not Unicode text. Save it as UTF-8 JSON.") from error
     except (json.JSONDecodeError, RecursionError) as error:
         raise FileError(f"{path} is truncated or is not JSON: {error}.") from error
 
@@ -138,24 +179,25 @@ def write_archive(path: PathLike, header: Mapping[str, Any], arrays: Arrays) -> 
 
 def read_archive(path: PathLike, file_format: Format) -> tuple[dict[str, Any], Arrays]:
     """Reads what `write_archive` wrote."""
+    read_bytes(path, 0)  # A missing file is named as such.
     try:
-        with Path(path).open("rb") as stream, np.lib.npyio.NpzFile(stream) as archive:
-            arrays = dict(archive)
+        with zipfile.ZipFile(as_path(path)) as archive:
+            arrays = {
+                name.removesuffix(".npy"): _read_member(archive, name)
+                for name in archive.namelist()
+            }
         header = json.loads(arrays.pop("header").tobytes())
-    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
-        raise FileError(f"Cannot read {path}: {error.strerror}.") from error
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        AttributeError,
-        EOFError,
-        KeyError,
-        OSError,
-        RuntimeError,
-        ValueError,
-    ) as error:
+    except Exception as error:  # Damage can raise anything, in zipfile or in NumPy's parser.
         raise FileError(
             f"{path} is truncated, damaged, or not an openspiel_bandit {file_format.kind} file."
         ) from error
     file_format.check(header, path)
     return header, arrays
+
+
+def _read_member(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
+    with archive.open(name) as stream, warnings.catch_warnings(action="ignore"):
+        array = np.lib.format.read_array(stream, allow_pickle=False)
+        if stream.read(1):  # The checksum is tested only at the end.
+            raise ValueError(f"{name} is longer than its header says.")
+    return array

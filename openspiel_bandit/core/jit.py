@@ -6,7 +6,6 @@ cache folder is named after a hash of every file that holds compiled code.
 
 import functools
 import hashlib
-import os
 import tempfile
 import threading
 from collections.abc import Callable
@@ -14,13 +13,22 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.core import errors as numba_errors
 from numba.extending import register_jitable
+
+from openspiel_bandit.core.files import user_cache
+from openspiel_bandit.core.numba_errors import explain
+from openspiel_bandit.core.source import is_ours
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent.parent
-_LAYERS_WITH_KERNELS = ("core", "treeplex", "learners", "games", "evaluation", "training")
+_LAYERS_WITH_KERNELS = "core treeplex learners algorithms games graphs evaluation training"
 _CONFIG_LOCK = threading.Lock()
+_CANNOT_COMPILE = (numba_errors.NumbaError, numba_errors.UnsupportedBytecodeError)
+
+INTERPRETED = bool(numba.config.DISABLE_JIT)
 
 # Kernels never allocate, so Numba's reference counting is off: its atomic operations on every
 # array of a state would cost more than the arithmetic.
@@ -31,6 +39,11 @@ INLINE_OPTIONS = {**OPTIONS, "forceinline": True}
 def kernel(function: Function) -> Function:
     """Compiles a function that Python or another kernel calls, and that allocates nothing."""
     return _compile(function, "", OPTIONS)
+
+
+def threaded_kernel(function: Function) -> Function:
+    """Compiles a kernel that lets other threads run meanwhile."""
+    return _compile(function, "", {**OPTIONS, "nogil": True})
 
 
 def allocating_kernel(function: Function) -> Function:
@@ -55,10 +68,29 @@ def specialize(function: Function, *state_types: type) -> Function:
     Each combination has a cache folder of its own. In a shared one, two processes that compile
     different combinations at the same moment can file one's code under the other's name.
     """
-    ours = all(kind.__module__.startswith(_PACKAGE.name + ".") for kind in state_types)
     names = ",".join(kind.__qualname__ for kind in state_types)
-    folder = hashlib.sha256(names.encode()).hexdigest()[:12] if ours else None
-    return _compile(function, folder, OPTIONS)
+    if all(map(is_ours, state_types)):
+        return _compile(function, hashlib.sha256(names.encode()).hexdigest()[:12], OPTIONS)
+    return cast(Function, _UsersKernel(_compile(function, None, OPTIONS), names))
+
+
+class _UsersKernel:
+    """A kernel that holds a user's methods. It is never cached, and explains its failures."""
+
+    def __init__(self, dispatcher: Any, names: str) -> None:
+        self._dispatcher, self._names = dispatcher, names
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._explaining(self._dispatcher, *arguments)
+
+    def compile(self, signature: Any) -> Any:
+        return self._explaining(self._dispatcher.compile, signature)
+
+    def _explaining(self, call: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return call(*arguments)
+        except _CANNOT_COMPILE as error:
+            raise explain(error, f"a method of {self._names}") from None
 
 
 def pinned(function: Any, *examples: Any) -> Callable[..., Any]:
@@ -66,10 +98,14 @@ def pinned(function: Any, *examples: Any) -> Callable[..., Any]:
 
     Numba takes ten times as long to work out the type of a learner's state as to make a move.
     """
+    if INTERPRETED:
+        return function
     return function.compile(tuple(map(numba.typeof, examples)))
 
 
 def _compile(function: Function, subfolder: str | None, options: dict[str, Any]) -> Function:
+    if INTERPRETED:  # Hashes and random numbers overflow on purpose.
+        return np.errstate(all="ignore")(function)
     root = _cache_folder()
     if root is None or subfolder is None:
         return cast(Function, numba.njit(**options)(function))
@@ -86,11 +122,10 @@ def _compile(function: Function, subfolder: str | None, options: dict[str, Any])
 def _cache_folder() -> Path | None:
     """Returns the first folder that can hold compiled code, or None to run uncached."""
     digest = hashlib.sha256()
-    for layer in _LAYERS_WITH_KERNELS:
+    for layer in _LAYERS_WITH_KERNELS.split():
         for source in sorted((_PACKAGE / layer).glob("*.py")):
             digest.update(source.read_bytes())
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    for root in (numba.config.CACHE_DIR, _PACKAGE / "__pycache__", user_cache):
+    for root in (numba.config.CACHE_DIR, _PACKAGE / "__pycache__", user_cache()):
         if not root:
             continue
         folder = Path(root) / _PACKAGE.name / digest.hexdigest()[:16]

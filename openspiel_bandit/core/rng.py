@@ -15,6 +15,11 @@ def new_rng(seed: int, *stream: int) -> Rng:
     return np.asarray(sequence.generate_state(1, np.uint64), np.uint64)
 
 
+def branched(rng: Rng, branch: int) -> Rng:
+    """Returns a generator that is independent of this one, and of its other branches."""
+    return new_rng(int(rng[0]), branch)
+
+
 @kernel
 def uniform(rng: Rng) -> float:
     """Draws from [0, 1)."""

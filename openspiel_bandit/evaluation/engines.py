@@ -5,13 +5,19 @@ from typing import Protocol
 import numpy as np
 import pyspiel
 
-from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.core.errors import check_choice
-from openspiel_bandit.games.tree import GameTree
+from openspiel_bandit.core.arrays import Floats, Ints
+from openspiel_bandit.core.errors import GameError, GameTooLargeError, PolicyError, check_choice
+from openspiel_bandit.core.facade import unwrap
+from openspiel_bandit.core.progress import working
+from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.games.contract import observer_fault
 from openspiel_bandit.policies.strings import merged_table
-from openspiel_bandit.treeplex.treeplex import multiply_down
+from openspiel_bandit.treeplex.treeplex import maximize, sequence_form
 
 ENGINES = ("sequence_form", "openspiel")
+
+_MAX_HISTORIES = 5_000_000  # Of a graph, for OpenSpiel's best response, which holds them all.
+_SLOW_HISTORIES = 200_000
 
 
 class Engine(Protocol):
@@ -23,79 +29,100 @@ class Engine(Protocol):
     def best_value(self, player: int) -> float:
         """Returns what the player gets by best responding."""
 
-    def best_sequences(self, player: int) -> list[int]:
+    def best_sequences(self, player: int) -> Ints:
         """Returns the best response's sequence at each of the player's infosets."""
 
 
-def new_engine(name: str, tree: GameTree, behaviorals: list[Floats]) -> Engine:
+def new_engine(name: str, compiled: Compiled, behaviorals: list[Floats]) -> Engine:
     """Returns an engine for every player's behavioural vector."""
     check_choice("engine", name, ENGINES)
-    return (_SequenceForm if name == "sequence_form" else _OpenSpiel)(tree, behaviorals)
+    return (_SequenceForm if name == "sequence_form" else _OpenSpiel)(compiled, behaviorals)
 
 
-def sequence_forms(tree: GameTree, behaviorals: list[Floats]) -> list[Floats]:
+def sequence_forms(compiled: Compiled, behaviorals: list[Floats]) -> list[Floats]:
     """Returns the sequence forms of behavioural vectors that are known to be valid."""
-    strategies = [behavioral.copy() for behavioral in behaviorals]
-    for treeplex, strategy in zip(tree.treeplexes, strategies, strict=True):
-        multiply_down(treeplex.parents, treeplex.starts, strategy)
-    return strategies
+    return list(map(sequence_form, compiled.treeplexes, behaviorals))
+
+
+def dot(first: Floats, second: Floats) -> float:
+    """Not `@`: BLAS would wake its threads, and the sum's order would depend on their number."""
+    return float((first * second).sum())
 
 
 class _SequenceForm:
-    def __init__(self, tree: GameTree, behaviorals: list[Floats]) -> None:
-        self._tree = tree
-        self._strategies = sequence_forms(tree, behaviorals)
-        self._gradients = [tree._gradient(p, self._strategies) for p in range(tree.num_players)]
+    def __init__(self, compiled: Compiled, behaviorals: list[Floats]) -> None:
+        self._treeplexes, strategies = compiled.treeplexes, sequence_forms(compiled, behaviorals)
+        self._gradients = compiled.gradients(compiled.players, strategies)
+        self._returns = np.array(list(map(dot, self._gradients, strategies)))
 
     def returns(self) -> Floats:
-        # Not `@`: BLAS would wake its threads, and the sum's order would depend on their number.
-        pairs = zip(self._gradients, self._strategies, strict=True)
-        return np.array([(gradient * strategy).sum() for gradient, strategy in pairs])
+        return self._returns
 
     def best_value(self, player: int) -> float:
-        return self._respond(player)[0]
+        return maximize(self._treeplexes[player], self._gradients[player])[0]
 
-    def best_sequences(self, player: int) -> list[int]:
-        return self._respond(player)[1].tolist()
-
-    def _respond(self, player: int) -> tuple[float, np.ndarray]:
-        return self._tree.treeplexes[player]._maximize(self._gradients[player])
+    def best_sequences(self, player: int) -> Ints:
+        return maximize(self._treeplexes[player], self._gradients[player])[1]
 
 
 class _OpenSpiel:
     """Gives OpenSpiel only the seats that it reads, since two players may share a string."""
 
-    def __init__(self, tree: GameTree, behaviorals: list[Floats]) -> None:
-        self._tree, self._behaviorals = tree, behaviorals
+    def __init__(self, compiled: Compiled, behaviorals: list[Floats]) -> None:
+        self._compiled, self._behaviorals, self._rules = compiled, behaviorals, compiled.rules
         self._last: dict[int, pyspiel.TabularBestResponse] = {}
+        if compiled.form == "graph" and compiled.num_histories > _MAX_HISTORIES:
+            raise GameTooLargeError(
+                f"{self._rules} has {compiled.num_histories:,} histories, too many for OpenSpiel's "
+                "best response. Use engine='sequence_form'."
+            )
+        if reason := observer_fault(self._rules):
+            raise GameError(
+                f"OpenSpiel's best response cannot score {self._rules}: {reason}. Use "
+                "engine='sequence_form', or give the game a make_py_observer."
+            )
+        if compiled.pruned:
+            raise PolicyError(
+                f"{self._rules} has outcomes of probability 0 that were left out, and OpenSpiel's "
+                "best response would play them. Use engine='sequence_form'."
+            )
 
     def returns(self) -> Floats:
-        policies = [pyspiel.TabularPolicy(self._table([p])) for p in range(self._tree.num_players)]
-        root = self._tree.game.new_initial_state()
-        return np.array(pyspiel.expected_returns(root, policies, -1, True))
+        policies = [pyspiel.TabularPolicy(self._table([p])) for p in self._compiled.players]
+        with self._rules.playing():
+            root = self._rules.game.new_initial_state()
+            return np.array(pyspiel.expected_returns(root, policies, -1, True))
 
     def best_value(self, player: int) -> float:
-        return float(self._responder(player).value_from_state(self._tree.game.new_initial_state()))
+        slow = self._compiled.num_histories > _SLOW_HISTORIES
+        with (
+            self._rules.playing(),
+            working(f"OpenSpiel's best response for player {player}", blocks=slow),
+        ):
+            root = self._rules.game.new_initial_state()
+            return float(self._responder(player).value_from_state(root))
 
-    def best_sequences(self, player: int) -> list[int]:
-        treeplex, actions = (
-            self._tree.treeplexes[player],
-            self._responder(player).get_best_response_actions(),
-        )
-        labels = map(treeplex.infostate, range(treeplex.num_infosets))
+    def best_sequences(self, player: int) -> Ints:
+        treeplex = self._compiled.treeplexes[player]
+        with self._rules.playing():
+            actions = self._responder(player).get_best_response_actions()
+        pairs = zip(unwrap(treeplex).labels(), treeplex.starts[:-1].tolist(), strict=True)
         # OpenSpiel leaves out the infosets that its search never came to. Any action is best there.
-        return [
-            treeplex.sequence(label, actions[label]) if label in actions else first
-            for label, first in zip(labels, treeplex.starts[:-1].tolist(), strict=True)
-        ]
+        return np.array(
+            [
+                treeplex.sequence(label, actions[label]) if label in actions else first
+                for label, first in pairs
+            ],
+            np.int64,
+        )
 
     def _responder(self, player: int) -> pyspiel.TabularBestResponse:
         if player not in self._last:
             self._last.clear()  # Each holds every state of the game.
-            others = self._table([p for p in range(self._tree.num_players) if p != player])
-            self._last[player] = pyspiel.TabularBestResponse(self._tree.game, player, others)
+            others = self._table([p for p in self._compiled.players if p != player])
+            self._last[player] = pyspiel.TabularBestResponse(self._rules.game, player, others)
         return self._last[player]
 
     def _table(self, players: list[int]) -> dict[str, list[tuple[int, float]]]:
-        rows = merged_table(self._tree, {player: self._behaviorals[player] for player in players})
+        rows = merged_table(self._compiled, {p: self._behaviorals[p] for p in players})
         return {label: list(row.items()) for label, row in rows.items()}

@@ -1,25 +1,26 @@
-"""NashConv and its relatives, called as OpenSpiel's functions of the same names are.
+"""NashConv and its relatives, on a game's tree or, if that is too large, on its graph.
 
-Each takes a game string, a pyspiel.Game or a GameTree, and any OpenSpiel policy: Python, C++, a
-dict, or a list with one for each player. `engine` is "sequence_form" for our pass over the compiled
-game, or "openspiel" for OpenSpiel's C++ best response. The policy is checked in both cases.
+Each takes any game, and any policy: OpenSpiel's in Python or C++, a function, a dict, or a list
+with one for each player. `engine` is "sequence_form" for our pass over the compiled game, or
+"openspiel" for OpenSpiel's C++ best response. The policy is checked in both cases.
 """
 
 from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
 
-from openspiel_bandit.core.arrays import Floats
+from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.errors import GameError, InputError, check_player
+from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.evaluation.engines import Engine, new_engine
-from openspiel_bandit.games.compiler import compile_game
-from openspiel_bandit.games.rules import GameLike, rules_of
-from openspiel_bandit.games.tree import GameTree
+from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.games.resolving import GameLike, given_compiled, rules_of
 from openspiel_bandit.policies.policy import (
     Policy,
     PolicyLike,
     behaviorals_of,
-    policy_on_tree,
+    policy_on,
+    scored_form,
 )
 from openspiel_bandit.policies.strings import why_strings_fail
 
@@ -74,9 +75,7 @@ def nash_conv(
         >>> round(nash_conv("kuhn_poker", uniform_policy("kuhn_poker")), 4)
         0.9167
     """
-    tree, evaluation = _evaluate(game, policy, engine)
-    best = np.array([evaluation.best_value(player) for player in range(tree.num_players)])
-    gains = best - evaluation.returns()
+    gains = gains_and_returns(scored_form(game, policy), policy, engine)[0]
     return float(gains.sum()) if return_only_nash_conv else NashConv(float(gains.sum()), gains)
 
 
@@ -85,17 +84,17 @@ def exploitability(game: GameLike, policy: PolicyLike, *, engine: str = "sequenc
     rules = rules_of(game)
     if not rules.constant_sum:
         raise GameError(
-            f"Exploitability is defined for constant-sum games, and {rules.name} is general-sum. "
+            f"Exploitability is defined for constant-sum games, and {rules} is general-sum. "
             "Use nash_conv."
         )
-    return nash_conv(game, policy, engine=engine) / rules.num_players
+    return nash_conv(given_compiled(game) or rules, policy, engine=engine) / rules.num_players
 
 
 def expected_returns(
     game: GameLike, policy: PolicyLike, *, engine: str = "sequence_form"
 ) -> Floats:
     """Returns each player's exact expected return."""
-    return _evaluate(game, policy, engine)[1].returns()
+    return _evaluate(scored_form(game, policy), policy, engine).returns()
 
 
 def best_response(
@@ -113,47 +112,64 @@ def best_response(
         `nash_conv` (this player's gain) and `best_response_action` (by information state), and
         with `policy`, the response as a Policy. OpenSpiel's `info_sets` and
         `best_response_state_value` are computed, by OpenSpiel, if they are looked up. The last
-        three of OpenSpiel's keys exist only where strings identify infosets.
+        three of OpenSpiel's keys exist only where strings identify infosets. On a graph,
+        `best_response_action` too is computed if it is looked up.
     """
-    responder = check_player(player_id if player is None else player, rules_of(game).num_players)
-    tree = compile_game(game)
-    behaviorals = behaviorals_of(tree, policy)
-    evaluation, treeplex = new_engine(engine, tree, behaviorals), tree.treeplexes[responder]
+    rules = rules_of(game)
+    responder = check_player(player_id if player is None else player, rules.num_players)
+    compiled = scored_form(given_compiled(game) or rules, policy)
+    behaviorals = behaviorals_of(compiled, policy)
+    evaluation = new_engine(engine, compiled, behaviorals)
     value, returns = evaluation.best_value(responder), evaluation.returns()
-    best, pure = evaluation.best_sequences(responder), np.zeros(treeplex.num_sequences)
-    pure[[0, *best]] = 1.0
-    result = _BestResponse(tree, policy_on_tree(tree, dict(enumerate(behaviorals))), responder)
+    best, pure = evaluation.best_sequences(responder), np.zeros_like(behaviorals[responder])
+    pure[0] = pure[best] = 1.0
+    result = _BestResponse(
+        compiled, policy_on(compiled, dict(enumerate(behaviorals))), responder, best
+    )
     result.update(
         best_response_value=value,
         on_policy_value=float(returns[responder]),
         on_policy_values=returns,
         nash_conv=value - float(returns[responder]),
-        policy=policy_on_tree(tree, {responder: pure}),
+        policy=policy_on(compiled, {responder: pure}),
     )
-    if why_strings_fail(tree) is None:
-        actions = treeplex.actions[best].tolist()
-        result["best_response_action"] = {treeplex.infostate(j): a for j, a in enumerate(actions)}
+    if compiled.form == "tree" and why_strings_fail(compiled) is None:
+        result.__missing__("best_response_action")
     return result
 
 
+def gains_and_returns(
+    compiled: Compiled, policy: PolicyLike, engine: str = "sequence_form"
+) -> tuple[Floats, Floats]:
+    """Returns what each player gains by best responding, and what it has now."""
+    evaluation = _evaluate(compiled, policy, engine)
+    best = np.array([evaluation.best_value(player) for player in compiled.players])
+    returns = evaluation.returns()
+    return best - returns, returns
+
+
 class _BestResponse(dict[str, Any]):
-    def __init__(self, tree: GameTree, policy: Policy, player: int) -> None:
+    def __init__(self, compiled: Compiled, policy: Policy, player: int, best: Ints) -> None:
         super().__init__()
-        self._question = tree, policy, player
+        self._question = compiled, policy, player, best
 
     def __missing__(self, key: str) -> Any:
         if key not in ("best_response_action", "best_response_state_value", "info_sets"):
             raise KeyError(key)
-        tree, policy, player = self._question
-        if reason := why_strings_fail(tree):
+        compiled, policy, player, best = self._question
+        if reason := why_strings_fail(compiled):
             raise InputError(f"{reason}, and {key} is keyed by strings. Use the entry 'policy'.")
+        treeplex = compiled.treeplexes[player]
+        if key == "best_response_action":
+            actions = treeplex.actions[best].tolist()
+            return self.setdefault(key, dict(zip(unwrap(treeplex).labels(), actions, strict=True)))
+        new_engine("openspiel", compiled, [])  # It refuses a game that OpenSpiel cannot walk.
         from open_spiel.python.algorithms import exploitability as theirs  # Seldom needed.
 
-        for name, value in theirs.best_response(tree.game, policy, player).items():
+        for name, value in theirs.best_response(compiled.rules.game, policy, player).items():
             self.setdefault(name, value)
         return self[key]
 
 
-def _evaluate(game: GameLike, policy: PolicyLike, engine: str) -> tuple[GameTree, Engine]:
-    tree = compile_game(game)
-    return tree, new_engine(engine, tree, behaviorals_of(tree, policy))
+def _evaluate(compiled: Compiled, policy: PolicyLike, engine: str) -> Engine:
+    return new_engine(engine, compiled, behaviorals_of(compiled, policy))

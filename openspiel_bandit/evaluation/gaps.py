@@ -7,10 +7,10 @@ import numpy as np
 
 from openspiel_bandit.core.arrays import Floats, Records
 from openspiel_bandit.core.jit import kernel
+from openspiel_bandit.core.progress import counted
 from openspiel_bandit.evaluation.engines import sequence_forms
-from openspiel_bandit.games.compiler import compile_game
-from openspiel_bandit.games.rules import GameLike
-from openspiel_bandit.policies.device import CorrelationDevice, DeviceLike, device_on_tree
+from openspiel_bandit.games.resolving import GameLike
+from openspiel_bandit.policies.device import DeviceLike, Mixture, mixture_on
 from openspiel_bandit.treeplex.shape import subtree_sums
 from openspiel_bandit.treeplex.treeplex import Treeplex
 from openspiel_bandit.treeplex.triggers import parent_entry, row, trigger_blocks
@@ -52,11 +52,10 @@ def efce_gains(game: GameLike, device: DeviceLike) -> Floats:
 
 def best_triggers(game: GameLike, device: DeviceLike) -> list[Trigger]:
     """Returns each player's best trigger, with its gain."""
-    tree = compile_game(game)
-    checked = device_on_tree(tree, device)
+    checked = mixture_on(game, device)
     return [
         best_trigger(treeplex, player, _rounds(checked, player))
-        for player, treeplex in enumerate(tree.treeplexes)
+        for player, treeplex in enumerate(checked.compiled.treeplexes)
     ]
 
 
@@ -70,9 +69,8 @@ def cce_gap(game: GameLike, device: DeviceLike) -> float:
 
 def cce_gains(game: GameLike, device: DeviceLike) -> Floats:
     """Returns each player's gain from its best fixed policy, or 0 if the device does better."""
-    tree = compile_game(game)
-    checked, gains = device_on_tree(tree, device), []
-    for player, treeplex in enumerate(tree.treeplexes):
+    checked, gains = mixture_on(game, device), []
+    for player, treeplex in enumerate(checked.compiled.treeplexes):
         mean, followed = np.zeros(treeplex.num_sequences), 0.0
         for weight, strategy, gradient in _rounds(checked, player):
             mean += weight * gradient
@@ -97,10 +95,11 @@ def best_trigger(treeplex: Treeplex, player: int, rounds: Iterable[Round]) -> Tr
     return Trigger(player, max(float(gains[sequence]), 0.0), label, int(action), sequence)
 
 
-def _rounds(device: CorrelationDevice, player: int) -> Iterator[Round]:
-    for entry, weight in enumerate(device.weights.tolist()):
-        strategies = sequence_forms(device._tree, [rows[entry] for rows in device._behaviorals])
-        yield weight, strategies[player], device._tree._gradient(player, strategies)
+def _rounds(device: Mixture, player: int) -> Iterator[Round]:
+    weights = counted(f"Scoring player {player}", device.weights.tolist(), len(device.weights))
+    for entry, weight in enumerate(weights):
+        strategies = sequence_forms(device.compiled, [rows[entry] for rows in device.behaviorals])
+        yield weight, strategies[player], device.compiled.gradient(player, strategies)
 
 
 @kernel

@@ -6,10 +6,11 @@ import math
 import numpy as np
 
 from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.core.errors import InputError, check_count, check_positive
+from openspiel_bandit.core.errors import GameError, InputError, check_count, check_positive
+from openspiel_bandit.core.progress import counted
 from openspiel_bandit.core.rng import new_rng
 from openspiel_bandit.games.episodes import play_episode
-from openspiel_bandit.games.rules import GameLike, rules_of
+from openspiel_bandit.games.resolving import GameLike, rules_of
 from openspiel_bandit.policies.policy import PolicyLike, seats_of
 
 _MATCH_STREAM = 2  # So that a match never repeats the episodes of a trainer with the same seed.
@@ -66,11 +67,13 @@ def head_to_head(
     """
     rules, episodes = rules_of(game), check_count("episodes", episodes, 2)
     check_confidence(confidence)
-    players = [seat.new_player() for seat in seats_of(rules, policies)]
+    players = [seat.new_player() for seat in seats_of(rules, policies, only_to_play=True)]
     rng, returns = new_rng(seed, _MATCH_STREAM), np.zeros((episodes, rules.num_players))
     with rules.playing():
-        for episode in range(episodes):
+        for episode in counted("Playing a match", range(episodes), episodes):
             returns[episode] = play_episode(rules, players, rng).returns()
+    if not np.isfinite(returns).all():
+        raise GameError(f"{rules} has a return that is not a finite number.")
     errors = returns.std(axis=0, ddof=1) / math.sqrt(episodes)
     return HeadToHead(returns.mean(axis=0), errors, episodes, confidence)
 

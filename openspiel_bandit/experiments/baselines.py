@@ -1,86 +1,77 @@
-"""OpenSpiel's own C++ solvers, at their defaults, behind the interface of a Trainer."""
+"""Where a solver of OpenSpiel's can run fairly, and how many iterations stand for some episodes."""
 
+import os
 import random
-from typing import Any
+import time
+from collections.abc import Iterator
 
-import pyspiel
-
-from openspiel_bandit.core.errors import GameError, check_count, check_number
-from openspiel_bandit.games.compiler import compile_if_small
+from openspiel_bandit.core.errors import Error
+from openspiel_bandit.core.facade import unwrap
+from openspiel_bandit.experiments import processes
+from openspiel_bandit.experiments.solvers import (
+    EXTERNAL_SAMPLING,
+    OUTCOME_SAMPLING,
+    Solver,
+    SolverKind,
+)
+from openspiel_bandit.games.compiled import TERMINAL, Compiled
+from openspiel_bandit.games.contract import observer_fault
+from openspiel_bandit.games.episodes import random_states
+from openspiel_bandit.games.labels import OWN_OBSERVATIONS
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.games.tree import TERMINAL, GameTree
-from openspiel_bandit.learners.names import check_settings, parse_call
+from openspiel_bandit.games.tree import Tree
 
-OUTCOME_SAMPLING, EXTERNAL_SAMPLING = "openspiel_os_mccfr", "openspiel_es_mccfr"
-SETTINGS = {OUTCOME_SAMPLING: ("epsilon",), EXTERNAL_SAMPLING: ("iterations",)}
-
-_PROBES = 1000
+_PROBES, _SAMPLED_MOVES = 1000, 5000
+_TRIAL_ITERATIONS, _TRIAL_SECONDS = 200, 1.0
 
 
-def is_baseline(algorithm: str) -> bool:
-    """Whether an algorithm string names one of OpenSpiel's solvers."""
-    return parse_call(algorithm)[0] in SETTINGS
-
-
-def why_unusable(rules: Rules, name: str, max_nodes: int | None) -> str | None:
+def why_unusable(rules: Rules, compiled: Compiled | None, kind: SolverKind) -> str | None:
     """Returns why a solver cannot run on a game, or None if it can."""
+    if rules.information == OWN_OBSERVATIONS:
+        return "it reads information-state strings, so it would see more than the learners do"
+    if not kind.is_openspiels:
+        return None
     if not rules.has_infostates:
-        return "it has no information-state strings"
+        return "the game has no information-state strings"
     if rules.sampled_chance:
-        return "it samples its own chance"
-    if name == EXTERNAL_SAMPLING and compile_if_small(rules, max_nodes) is None:
+        return "the game samples its own chance"
+    if reason := observer_fault(rules):
+        return reason
+    if kind.name != OUTCOME_SAMPLING and not isinstance(compiled, Tree):
         return "one iteration would walk too much of so large a game"
+    if kind.name != OUTCOME_SAMPLING and compiled and compiled.pruned:
+        return "it would play the outcomes of probability 0"
+    actions: dict[str, list[int]] = {}
+    for _, label, legal in _decisions(rules, compiled):
+        if actions.setdefault(label, legal) != legal:
+            return f"its one table cannot hold the string {label!r:.60} with two sets of actions"
+    return None if isinstance(compiled, Tree) else _failure_in_trial(rules, kind)
+
+
+def shared_strings(rules: Rules, compiled: Compiled | None) -> str | None:
+    """Returns a note if two players share a string, which OpenSpiel's solvers then tie together."""
+    owners: dict[str, int] = {}
+    for player, label, _ in _decisions(rules, compiled):
+        if owners.setdefault(label, player) != player:
+            return (
+                f"OpenSpiel's solvers keep one table for all players, and in {rules} two players "
+                f"have the same string {label!r:.40}. They must play alike there, which may hold "
+                "those solvers back."
+            )
     return None
 
 
-class Baseline:
-    """One of OpenSpiel's solvers.
+def episodes_of_work(compiled: Compiled | None, kind: SolverKind) -> float | None:
+    """Estimates the episodes that visit as many nodes as one iteration does, if the game is a tree.
 
-    Attributes:
-        iterations: The iterations that stand for the run's episodes.
-        episodes_per_iteration: The number of players for outcome sampling. An iteration of external
-            sampling is no episode, so there it is None.
+    Such a budget does not depend on the machine. An iteration other than external sampling's is
+    taken to walk the tree once for each player.
     """
-
-    def __init__(
-        self, rules: Rules, algorithm: str, seed: int, episodes: int, max_nodes: int | None
-    ) -> None:
-        name, settings = parse_call(algorithm)
-        check_settings(name, settings, SETTINGS[name])
-        if reason := why_unusable(rules, name, max_nodes):
-            raise GameError(f"{name} cannot run on {rules.name}: {reason}. Leave it out.")
-        seed = int(check_number("The seed of an OpenSpiel solver", seed, 0, 2**31 - 1))
-        self.episodes_per_iteration: int | None = None
-        if name == OUTCOME_SAMPLING:
-            options = {key: check_number(key, value, 0, 1) for key, value in settings.items()}
-            self._solver = pyspiel.OutcomeSamplingMCCFRSolver(rules.game, seed=seed, **options)
-            self.episodes_per_iteration = rules.num_players
-            self.iterations = max(episodes // rules.num_players, 1)
-        else:
-            self._solver = pyspiel.ExternalSamplingMCCFRSolver(rules.game, seed=seed)
-            equal_work = max(round(episodes / _episodes_of_work(rules.tree)), 1)
-            self.iterations = check_count("iterations", settings.get("iterations", equal_work), 1)
-
-    def train(self, iterations: int) -> None:
-        """Runs more iterations."""
-        run_iteration = self._solver.run_iteration
-        for _ in range(iterations):
-            run_iteration()
-
-    def average_policy(self) -> Any:
-        """Returns a live view, which must not outlive this object."""
-        return self._solver.average_policy()
-
-
-def _episodes_of_work(tree: GameTree) -> float:
-    """Estimates the episodes that visit as many nodes as one external-sampling iteration does.
-
-    A budget in seconds would make results depend on the machine. This one gives the solver about
-    the time that outcome sampling takes.
-    """
-    draws, table, in_iterations, in_episodes = random.Random(0), tree._nodes.table, 0.0, 0
+    if not isinstance(compiled, Tree):
+        return None
+    draws, table, in_iterations, in_episodes = random.Random(0), compiled.nodes.table, 0.0, 0
     for _ in range(_PROBES):
-        node, widths, player = 0, [1.0] * tree.num_players, 0
+        node, widths, player = 0, [1.0] * len(compiled.players), 0
         while player != TERMINAL:
             player, count, child, _, _ = table[node].item()
             in_iterations += sum(widths)
@@ -88,4 +79,33 @@ def _episodes_of_work(tree: GameTree) -> float:
             if player >= 0:
                 widths[player] *= count
             node = child + int(draws.random() * count)
+    if kind.name != EXTERNAL_SAMPLING:
+        in_iterations = _PROBES * compiled.num_nodes * len(compiled.players)
     return in_iterations / in_episodes
+
+
+def _decisions(rules: Rules, compiled: Compiled | None) -> Iterator[tuple[int, str, list[int]]]:
+    """Yields the player, string and actions of a tree's infosets, or else of some random play."""
+    if isinstance(compiled, Tree):
+        for player, treeplex in enumerate(compiled.treeplexes):
+            for infoset, label in enumerate(unwrap(treeplex).labels()):
+                yield player, label, treeplex.legal_actions(infoset)
+        return
+    for state in random_states(rules, _SAMPLED_MOVES):
+        if (player := state.current_player()) >= 0:
+            yield player, state.information_state_string(player), state.legal_actions()
+
+
+def _failure_in_trial(rules: Rules, kind: SolverKind) -> str | None:
+    def trial() -> None:
+        if processes.CAN_FORK:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # OpenSpiel prints what it also raises.
+        solver, deadline = Solver(kind, rules.game, 0, {}), time.monotonic() + _TRIAL_SECONDS
+        for _ in range(_TRIAL_ITERATIONS):
+            solver.train(int(time.monotonic() < deadline))
+
+    try:
+        processes.in_child(trial)
+    except Error as error:
+        return f"it fails within its first iterations ({str(error)[:160].rstrip('.')})"
+    return None

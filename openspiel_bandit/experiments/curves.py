@@ -1,29 +1,34 @@
 """Finished runs, grouped over their seeds."""
 
+import contextlib
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.experiments.baselines import is_baseline
-from openspiel_bandit.experiments.runs import REGRET, Result
+from openspiel_bandit.core.errors import Error
+from openspiel_bandit.experiments.runs import REGRET, Point, Result, has_own_budget
 from openspiel_bandit.experiments.scores import LOWER_BOUND
-from openspiel_bandit.learners.algorithm import ALGORITHMS
+from openspiel_bandit.learners import registry
+from openspiel_bandit.learners.algorithm import Algorithm
 from openspiel_bandit.learners.names import parse_call
 
+AS_PLAYED, LAST_NASH_CONV = "as_played", "last_nash_conv"
 NAMES = {
     "nash_conv": "NashConv",
     "cce_gap": "CCE gap",
     "efce_gap": "EFCE gap",
     "average_regret": "average regret",
     LOWER_BOUND: "NashConv lower bound",
+    LAST_NASH_CONV: "last iterate's NashConv",
+    AS_PLAYED: "average regret as played",
 }
 
 
 @dataclasses.dataclass(frozen=True)
 class Curve:
-    """One algorithm on one game. Its runs have their points at the same episodes."""
+    """One algorithm on one game."""
 
     game: str
     algorithm: str
@@ -35,34 +40,66 @@ class Curve:
         metric = self.results[0]["run"]["metric"]
         if metric == REGRET:
             return "average_regret"
-        return LOWER_BOUND if self.has(LOWER_BOUND) else metric
-
-    @property
-    def is_peer(self) -> bool:
-        """Whether the solver is one of OpenSpiel's."""
-        return is_baseline(self.results[0]["run"]["algorithm"])
+        return metric if self.has(metric) else LOWER_BOUND
 
     @property
     def is_off_policy(self) -> bool:
         """Whether the solver is a learner that plays other policies than it learns."""
-        kind = ALGORITHMS.get(parse_call(self.results[0]["run"]["algorithm"])[0])
-        return kind is not None and kind.off_policy
+        return getattr(self._learner(), "off_policy", False)
 
-    def regret_as_played(self) -> Floats:
-        """Returns [seeds, points] the average regret of the returns that the episodes gave."""
-        return self.values("realized_regret") / self.values("episodes")
+    @property
+    def is_episodic(self) -> bool:
+        """Whether it learns from episodes. Version 1 wrote full passes in that column too."""
+        return self.has("episodes") and getattr(self._learner(), "feedback", None) != "full"
+
+    def budget(self, axis: str) -> float | None:
+        """Returns the episodes or the seconds that its runs were given, if they were."""
+        return self.results[0]["run"].get(axis) if axis == "seconds" or self.is_episodic else None
 
     def has(self, column: str) -> bool:
         """Whether every run's last point has a column."""
         return all(result["points"][-1].get(column) is not None for result in self.results)
 
-    def values(self, column: str) -> Floats:
-        """Returns [seeds, points] of a column."""
-        return np.array([[point[column] for point in r["points"]] for r in self.results], float)
+    def finals(self) -> list[Point]:
+        """Returns each run's point at its episodes, or at its end if it was given none."""
+        limit = self.budget("episodes")
+        return [
+            [p for n, p in enumerate(r["points"]) if not (limit and n and p["episodes"] > limit)][
+                -1
+            ]
+            for r in self.results
+        ]
 
-    def median(self, column: str) -> Floats:
-        """Returns [points] the median over the seeds."""
-        return np.median(self.values(column), axis=0)
+    def final(self, column: str) -> Floats:
+        """Returns [seeds] a column at the `finals`."""
+        return _column(self.finals(), column)
+
+    def span(self, axis: str) -> tuple[float, float]:
+        """Returns the episodes or the seconds that all of its runs cover."""
+        ends = np.array([_column(r["points"], axis)[[0, -1]] for r in self.results])
+        return min(ends[:, 0].max(), ends[:, 1].min()), ends[:, 1].min()
+
+    def positions(self, axis: str) -> Floats:
+        """Returns the episodes or the seconds of its first run's points."""
+        return _column(self.results[0]["points"], axis)
+
+    def at(self, axis: str, positions: Sequence[float] | Floats, column: str) -> Floats:
+        """Returns [seeds, positions] a column, interpolated between points on a log axis."""
+        runs = [result["points"] for result in self.results]
+        return np.array(
+            [
+                np.interp(np.log(positions), np.log(_column(p, axis)), _column(p, column))
+                for p in runs
+            ]
+        )
+
+    def _learner(self) -> Algorithm | None:
+        run = self.results[0]["run"]
+        with contextlib.suppress(Error, TypeError, KeyError):
+            return registry.rebuild(
+                parse_call(run["algorithm"])[0], {"settings": run["settings"]}, ""
+            )
+        return None
 
 
 def curves_by_game(results: Iterable[Result]) -> dict[str, list[Curve]]:
@@ -73,3 +110,16 @@ def curves_by_game(results: Iterable[Result]) -> dict[str, list[Curve]]:
         curve = games.setdefault(game, {}).setdefault(algorithm, Curve(game, algorithm, []))
         curve.results.append(result)
     return {game: list(curves.values()) for game, curves in games.items()}
+
+
+def common_end(curves: Sequence[Curve], axis: str) -> float:
+    """Returns how far the curves can be compared: their shared budget, or where the first ends."""
+    plain = [curve for curve in curves if not has_own_budget(curve.results[0]["run"])]
+    budgets = [budget for curve in plain or curves if (budget := curve.budget(axis))]
+    return min(budgets or [curve.span(axis)[1] for curve in plain or curves])
+
+
+def _column(points: Sequence[Point], column: str) -> Floats:
+    if column == AS_PLAYED:
+        return np.array([p["realized_regret"] / (p["episodes"] or p["iterations"]) for p in points])
+    return np.array([point[column] for point in points], float)

@@ -1,95 +1,154 @@
-"""Where a study's runs go: local processes, or a Dask cluster."""
+"""Where a study's runs go: this process, forks of it, or any executor, such as Dask's."""
 
 import concurrent.futures
 import contextlib
-import multiprocessing
-import os
-import signal
-import threading
-import warnings
-from collections.abc import Callable, Iterator
-from concurrent.futures.process import BrokenProcessPool
-from typing import Any
+import functools
+import logging
+import pickle
+from collections.abc import Callable, Generator, Iterator, Sequence
+from typing import Any, NamedTuple
 
-from openspiel_bandit.core.errors import Error, GameWarning, InputError
+from openspiel_bandit.core import imports
+from openspiel_bandit.core.errors import Error, InputError, TransientError, check_count
+from openspiel_bandit.core.source import describe_failure
+from openspiel_bandit.experiments import processes
+from openspiel_bandit.experiments.execution import execute
+from openspiel_bandit.experiments.processes import Outcome
+from openspiel_bandit.experiments.runs import Run
 
 _CONNECT_SECONDS = 10
 
 
-@contextlib.contextmanager
-def executor_for(jobs: int, scheduler: str | None) -> Iterator[concurrent.futures.Executor | None]:
-    """Yields the executor that the flags ask for, or None to run in this process."""
-    if scheduler is not None:
-        if jobs != 1:
-            raise InputError("Pass --jobs for local processes or --scheduler for Dask, not both.")
-        with _dask_client(scheduler) as client:
-            yield client.get_executor(pure=False)
+def check_jobs(jobs: int, executor: object) -> int:
+    """Returns the number of local processes."""
+    if check_count("jobs", jobs, 1) > 1 and executor is not None:
+        raise InputError("Pass --jobs for local processes or --scheduler (an executor), not both.")
+    return int(jobs)
+
+
+def outcomes(
+    runs: Sequence[Run], executor: concurrent.futures.Executor | None, jobs: int
+) -> Generator[tuple[Run, Outcome], None, None]:
+    """Yields each run's result or its Error, as it ends."""
+    calls = [(run, functools.partial(execute, run)) for run in runs]
+    if executor is not None:
+        yield from _elsewhere(runs, executor)
     elif jobs == 1:
-        yield None
+        yield from ((run, processes.attempt(call)) for run, call in calls)
+    elif processes.CAN_FORK:
+        yield from processes.forked(calls, jobs)
     else:
-        with contextlib.closing(IsolatedProcesses(jobs)) as processes:
-            yield processes
+        with concurrent.futures.ProcessPoolExecutor(jobs) as pool:
+            yield from _elsewhere(runs, pool)
 
 
-class IsolatedProcesses(concurrent.futures.ThreadPoolExecutor):
-    """A process pool in which a worker's death fails only the call that it was running.
+class Cluster(concurrent.futures.Executor):
+    """A Dask scheduler's workers."""
 
-    In one ProcessPoolExecutor it would fail every call, so each worker has a pool of its own.
-    """
-
-    def __init__(self, jobs: int) -> None:
-        super().__init__(jobs)
-        self._pools: dict[int, concurrent.futures.ProcessPoolExecutor] = {}
-        self._context = multiprocessing.get_context("spawn")
-        self._watched, self._lifeline = self._context.Pipe(duplex=False)
+    def __init__(self, address: str) -> None:
+        try:
+            import distributed
+        except ImportError as error:
+            raise InputError(
+                "--scheduler needs Dask. Install this package with its extra: pip install "
+                "'.[dask]'."
+            ) from error
+        for name in ("distributed", "tornado", "asyncio", "concurrent.futures"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)  # We say in one line what failed.
+        try:
+            self._client = distributed.Client(
+                address, timeout=_CONNECT_SECONDS, set_as_default=False
+            )
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {address} ({error}). Start one with `dask "
+                "scheduler`."
+            ) from error
+        self._address, self._executor = address, self._client.get_executor(pure=False)
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
-        """Schedules a call in a worker process."""
-        return super().submit(self._call, fn, args, kwargs)
-
-    def close(self) -> None:
-        """Ends the workers now, whatever they are running."""
-        self.shutdown(wait=False, cancel_futures=True)
-        self._lifeline.close()
-        self.shutdown()
-        for pool in self._pools.values():
-            pool.shutdown()
-
-    def _call(self, function: Callable[..., Any], args: Any, kwargs: Any) -> Any:
-        thread = threading.get_ident()
-        if thread not in self._pools:
-            self._pools[thread] = concurrent.futures.ProcessPoolExecutor(
-                1, self._context, _start_worker, (self._watched,)
-            )
+        """Schedules a call."""
         try:
-            return self._pools[thread].submit(function, *args, **kwargs).result()
-        except BrokenProcessPool as error:
-            self._pools.pop(thread).shutdown()
-            raise Error("Its worker process was killed, or crashed.") from error
+            return self._executor.submit(fn, *args, **kwargs)
+        finally:
+            self.check()
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """Disconnects."""
+        with contextlib.suppress(Exception):
+            self._client.close(timeout=2)
+
+    def check(self) -> None:
+        """Raises if the scheduler has gone."""
+        if self._client.status != "running":
+            raise TransientError(
+                f"The Dask scheduler at {self._address} was lost. Finished runs are stored: start "
+                "it again, and the same command runs only what is missing."
+            )
 
 
-def _start_worker(watched: Any) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    warnings.simplefilter("ignore", GameWarning)  # The parent has given these.
+class _Parcel(NamedTuple):
+    """A run on its way to another process. It is opened there, where a failure can be reported."""
 
-    def exit_with_parent() -> None:
-        with contextlib.suppress(EOFError, OSError):
-            watched.recv()
-        os._exit(0)
+    sources: imports.Sources
+    pickled: bytes
 
-    threading.Thread(target=exit_with_parent, daemon=True).start()
+    def open(self) -> Run:
+        imports.install(self.sources)
+        return pickle.loads(self.pickled)
 
 
-def _dask_client(address: str) -> Any:
+class _Job:
+    """A run that becomes a parcel only if it is pickled."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Parcel, (imports.gather(self._run.modules()), _dumps(self._run))
+
+    def open(self) -> Run:
+        return self._run
+
+
+def _dumps(run: Run) -> bytes:
+    """Dask's cloudpickle carries a notebook's classes along, though not a game's."""
+    with contextlib.suppress(ImportError, pickle.PicklingError, TypeError):
+        import cloudpickle
+
+        return cloudpickle.dumps(run)
+    return pickle.dumps(run)
+
+
+def _work(job: _Job | _Parcel) -> Outcome:
+    return processes.attempt(lambda: execute(job.open()))
+
+
+def _elsewhere(
+    runs: Sequence[Run], executor: concurrent.futures.Executor
+) -> Iterator[tuple[Run, Outcome]]:
+    futures = {executor.submit(_work, _Job(run)): run for run in runs}
     try:
-        import distributed
-    except ImportError as error:
-        raise InputError(
-            "--scheduler needs Dask. Install this package with its extra: pip install '.[dask]'."
-        ) from error
-    try:
-        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`."
-        ) from error
+        while futures:
+            done = concurrent.futures.wait(futures, 0.5, concurrent.futures.FIRST_COMPLETED).done
+            done |= {future for future in futures if future.cancelled()}
+            for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
+                try:
+                    outcome = future.result()
+                except Error as error:
+                    outcome = error
+                except (Exception, concurrent.futures.CancelledError) as error:
+                    _check(executor)
+                    ours = isinstance(error, pickle.PicklingError | TypeError | AttributeError)
+                    outcome = (Error if ours else TransientError)(describe_failure(error))
+                yield futures.pop(future), outcome
+            if futures:
+                _check(executor)
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _check(executor: concurrent.futures.Executor) -> None:
+    if isinstance(executor, Cluster):
+        executor.check()

@@ -1,51 +1,87 @@
 """The fixed policies that regret is measured against."""
 
 import hashlib
-from pathlib import Path
+import os
+from typing import Any
 
+from openspiel_bandit.algorithms.cfr_plus import CFRPlus
 from openspiel_bandit.core.errors import GameError, InputError
+from openspiel_bandit.core.files import PathLike, as_path
+from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.exact import nash_conv
-from openspiel_bandit.games.tree import GameTree
-from openspiel_bandit.learners.cfr_plus import CFRPlus
-from openspiel_bandit.policies.policy import Policy, load_policy, seat_of, uniform_policy
+from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.policies.policy import (
+    Policy,
+    PolicyLike,
+    load_policy,
+    seats_of,
+    uniform_policy,
+)
+from openspiel_bandit.policies.table import tabulate
+from openspiel_bandit.training.solving import can_solve, equilibrium
 from openspiel_bandit.training.trainer import Trainer
 
-# As shares of the range of the game's returns.
+# As shares of the range of the game's returns. A round on a graph takes seconds.
 _TARGET, _GOOD_ENOUGH = 1e-5, 1e-3
 _MAX_ROUNDS = 2**15
 
 
-def find_opponent(tree: GameTree, opponent: str, player: int) -> tuple[Policy, str, str]:
-    """Returns the policy for "nash", "uniform" or a file, its name in runs, and a note."""
-    name = tree._rules.name
+def find_opponent(
+    compiled: Compiled, opponent: "PathLike | PolicyLike", player: int, by_cfr_plus: bool
+) -> tuple[Policy, dict[str, Any], str]:
+    """Returns the policy for "nash", "uniform", a file or a policy; its fields in runs; and a note.
+
+    A study whose equilibrium came `by_cfr_plus` must go on against that one.
+    """
+    rules, start = compiled.rules, f"The opponent in {compiled.rules}"
     if opponent == "uniform":
-        return uniform_policy(tree), opponent, f"The opponent in {name} plays uniformly."
+        return uniform_policy(compiled), {"opponent": "uniform"}, f"{start} plays uniformly."
     if opponent == "nash":
-        policy, value = solve(tree)
-        return policy, opponent, f"The opponent in {name} is from CFR+, at NashConv {value:.2g}."
-    if not Path(opponent).exists():
-        raise InputError(
-            f"The opponent is nash, uniform or a policy file; {opponent} is none of them."
+        solves = can_solve(compiled) and not by_cfr_plus
+        policy, value = _nash(compiled, solves)
+        fields = {"opponent": "nash"} | ({"opponent_solver": "solve"} if solves else {})
+        return (
+            policy,
+            fields,
+            f"{start} is from {'solve' if solves else 'CFR+'}, at NashConv {value:.2g}.",
         )
-    policy, digest = load_policy(opponent, tree), hashlib.sha256()
-    for seat in range(tree.num_players):
-        if seat != player:
-            digest.update(seat_of(tree._rules, policy, seat).on_tree(tree).tobytes())
-    return policy, f"policy {digest.hexdigest()[:16]}", f"The opponent in {name} is {opponent}."
+    fields, name, given = {}, "the policy given", opponent
+    if isinstance(given, str | os.PathLike):
+        if not as_path(given).exists():
+            raise InputError(
+                f"The opponent is nash, uniform or a policy file; {given} is none of them."
+            )
+        fields, name = {"opponent_file": str(as_path(given).absolute())}, str(given)
+        given = load_policy(given, compiled)
+    parts = given if isinstance(given, list | tuple) else [given] * rules.num_players
+    parts = [uniform_policy(compiled) if p == player else part for p, part in enumerate(parts)]
+    tables = [tabulate(compiled, seat) for seat in seats_of(rules, parts)]
+    others = b"".join(table.behavioral.tobytes() for table in tables if table.player != player)
+    fields["opponent"] = f"policy {hashlib.sha256(others).hexdigest()[:16]}"
+    return Policy(rules, tables), fields, f"{start} is {name}."
 
 
-def solve(tree: GameTree) -> tuple[Policy, float]:
-    """Returns an approximate Nash equilibrium, and its NashConv."""
-    payoffs, trainer = tree._nodes.payoffs, Trainer(tree, CFRPlus())
-    spread = payoffs.max() - payoffs.min()
-    while True:
-        trainer.train(max(trainer.episodes, 256))
-        value = nash_conv(tree, trainer.average_policy())
-        if value <= _TARGET * spread or trainer.episodes >= _MAX_ROUNDS:
-            break
+def _nash(compiled: Compiled, solves: bool) -> tuple[Policy, float]:
+    spread = float(compiled.nodes.payoffs.max() - compiled.nodes.payoffs.min())
+    target = (_TARGET if compiled.form == "tree" else _GOOD_ENOUGH) * spread
+    policy, value = (
+        equilibrium(compiled, target, max_rounds=_MAX_ROUNDS)
+        if solves
+        else _by_cfr_plus(compiled, target)
+    )
     if value > _GOOD_ENOUGH * spread + 1e-12:
         raise GameError(
-            f"CFR+ found no Nash equilibrium of {tree._rules.name} (NashConv {value:.3g} after "
-            f"{trainer.episodes:,} rounds). Use the opponent 'uniform', or a policy file."
+            f"No Nash equilibrium of {compiled.rules} was found (NashConv {value:.3g} after "
+            f"{_MAX_ROUNDS:,} rounds). Use the opponent 'uniform', or a policy file."
         )
-    return trainer.average_policy(), value
+    return policy, value
+
+
+def _by_cfr_plus(compiled: Compiled, target: float) -> tuple[Policy, float]:
+    trainer = Trainer(compiled, CFRPlus())
+    with working(f"Solving {compiled.rules}"):
+        while True:
+            trainer.train(max(trainer.episodes, 256))
+            value = nash_conv(compiled, trainer.average_policy())
+            if value <= target or trainer.episodes >= _MAX_ROUNDS:
+                return trainer.average_policy(), value

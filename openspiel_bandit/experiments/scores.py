@@ -1,17 +1,28 @@
 """The figures that studies and commands report for a policy."""
 
 import dataclasses
+import functools
 import math
+from typing import Any
 
-from openspiel_bandit.core.errors import Error, GameError, PolicyError, check_count
+from openspiel_bandit.core.arrays import Floats
+from openspiel_bandit.core.errors import (
+    Error,
+    GameError,
+    InputError,
+    PolicyError,
+    check_count,
+    suggest,
+)
+from openspiel_bandit.evaluation.engines import dot, sequence_forms
 from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.evaluation.gaps import cce_gap, efce_gap
 from openspiel_bandit.evaluation.matches import head_to_head
-from openspiel_bandit.games.compiler import compile_if_small
+from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.games.compiler import tree_if_small
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.games.tree import GameTree
-from openspiel_bandit.policies.policy import PolicyLike, uniform_policy
-from openspiel_bandit.policies.strings import why_strings_fail
+from openspiel_bandit.graphs.choice import form_if_any
+from openspiel_bandit.policies.policy import PolicyLike, behaviorals_of, uniform_policy
 from openspiel_bandit.training.responder import LowerBound, nash_conv_lower_bound
 
 GAPS = {"cce_gap": cce_gap, "efce_gap": efce_gap}
@@ -40,26 +51,59 @@ class GameOptions:
         check_count("match_episodes", self.match_episodes, 2)
 
 
-def tree_for(rules: Rules, metric: str, max_nodes: int | None) -> GameTree | None:
-    """Returns the compiled game, or None if NashConv can only be bounded from below."""
-    tree = compile_if_small(rules, max_nodes)
-    if tree is None and metric != "nash_conv":
-        raise GameError(
-            f"{metric} needs a compiled game, and {rules.name} is too large or samples its own "
-            "chance. Raise max_nodes, or use the metric nash_conv, which is bounded from below."
+def check_options(options: dict[str, Any]) -> None:
+    """Refuses an argument that GameOptions does not have."""
+    known = [field.name for field in dataclasses.fields(GameOptions)]
+    for name in options.keys() - set(known):
+        raise InputError(
+            f"A study has no argument {name!r}. "
+            f"{suggest(name, [*known, 'episodes', 'seconds', 'seeds', 'jobs'])}"
         )
-    return tree
 
 
-def confirm(tree: GameTree, policy: PolicyLike, ours: float) -> float | None:
-    """Returns OpenSpiel's NashConv, which must equal ours, or None if strings cannot say."""
-    if why_strings_fail(tree):
-        return None
+def form_for(
+    rules: Rules, metric: str, max_nodes: int | None, graphs: bool = True
+) -> tuple[Compiled | None, str]:
+    """Returns the compiled game; or None if there is no exact score, and any graph's refusal."""
+    compiled, refusal = (
+        form_if_any(rules, max_nodes) if graphs else (tree_if_small(rules, max_nodes), "")
+    )
+    if compiled is None and metric != "nash_conv":
+        raise GameError(
+            f"{metric} needs a compiled game, and {rules} is too large or samples its own chance. "
+            f"Raise max_nodes, or use the metric nash_conv, which is bounded from below. "
+            f"{refusal}".strip()
+        )
+    return compiled, refusal
+
+
+class AgainstUniform:
+    """Exact returns in each seat against uniform play."""
+
+    def __init__(self, compiled: Compiled) -> None:
+        self._compiled = compiled
+
+    @functools.cached_property
+    def _gradients(self) -> list[Floats]:
+        compiled = self._compiled
+        uniform = sequence_forms(compiled, [treeplex.uniform() for treeplex in compiled.treeplexes])
+        return compiled.gradients(compiled.players, uniform)
+
+    def returns(self, policy: PolicyLike) -> list[float]:
+        """Returns what each of a policy's seats wins."""
+        gradients, compiled = self._gradients, self._compiled
+        return list(map(dot, gradients, sequence_forms(compiled, behaviorals_of(compiled, policy))))
+
+
+def confirm(compiled: Compiled, policy: PolicyLike, ours: float) -> float | None:
+    """Returns OpenSpiel's NashConv, which must equal ours, or None if it cannot tell."""
     try:
-        theirs = nash_conv(tree, policy, engine="openspiel")
-    except PolicyError:  # Two of the opponents share a string.
+        theirs = nash_conv(compiled, policy, engine="openspiel")
+    except (PolicyError, GameError):
         return None
-    if not math.isclose(ours, theirs, rel_tol=1e-7, abs_tol=1e-7):
+    if not math.isclose(
+        ours, theirs, rel_tol=1e-7, abs_tol=1e-7 * max(1, abs(compiled.nodes.payoffs).max())
+    ):
         raise Error(f"Our NashConv is {ours!r} but OpenSpiel's is {theirs!r}. Please report this.")
     return theirs
 
@@ -93,11 +137,11 @@ def against_uniform(
 def nash_conv_caveat(rules: Rules) -> str | None:
     """Returns what NashConv does and does not mean, if the game is not two-player constant-sum."""
     if rules.num_players == 1:
-        return f"{rules.name} has one player: NashConv is the return lost against optimal play."
+        return f"{rules} has one player: NashConv is the return lost against optimal play."
     if rules.num_players == 2 and rules.constant_sum:
         return None
     return (
-        f"{rules.name} is not two-player constant-sum: NashConv still sums the players' gains from "
+        f"{rules} is not two-player constant-sum: NashConv still sums the players' gains from "
         "deviating, but it is no worst-case guarantee, and self-play need not drive it to 0 "
         "(it does that to cce_gap, and with the EFCE learners to efce_gap)."
     )

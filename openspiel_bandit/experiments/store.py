@@ -1,45 +1,76 @@
-"""A study's folder: its settings, and one file for each finished run."""
+"""A study's folder: its plan, and one file for each finished run."""
 
-from collections.abc import Sequence
+import dataclasses
 from pathlib import Path
-from typing import Any
 
 from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import FileError
 from openspiel_bandit.core.files import PathLike
-from openspiel_bandit.experiments.runs import Result, run_key, versions
+from openspiel_bandit.experiments.runs import Description, Result, run_key, versions
 
-STUDY_FORMAT = files.Format("study", 1)
-RUN_FORMAT = files.Format("run", 1)
+STUDY_FORMAT = files.Format("study", 2)
+RUN_FORMAT = files.Format("run", 2)
 
-SETTINGS, TABLE, PLOT = "settings.json", "results.csv", "plot.png"
+SETTINGS, TABLE = "settings.json", "results.csv"
+PLOT_FORMATS = ("png", "pdf", "svg")
 
-Description = dict[str, Any]
+
+@dataclasses.dataclass
+class Plan:
+    """A study's runs, finished or not.
+
+    Attributes:
+        labels: By their keys, the names of runs whose own name has come to mean something else.
+    """
+
+    runs: list[Description] = dataclasses.field(default_factory=list)
+    notes: list[str] = dataclasses.field(default_factory=list)
+    labels: dict[str, str] = dataclasses.field(default_factory=dict)
+
+    def label(self, run: Description) -> str:
+        """Returns what the study calls a run's algorithm."""
+        return (self.labels and self.labels.get(run_key(run))) or run["algorithm"]
 
 
 class Store:
     """Reads and writes one folder."""
 
     def __init__(self, folder: PathLike) -> None:
-        self.folder = Path(folder)
+        self.folder = files.as_path(folder)
 
-    def plan(self) -> tuple[list[Description], list[str]]:
-        """Returns the study's runs, finished or not, and its notes."""
+    def plan(self) -> Plan:
+        """Returns the stored plan."""
         path = self.folder / SETTINGS
         document = files.read_json(path)
         STUDY_FORMAT.check(document, path)
         with files.parsing(path):
-            return [dict(run) for run in document["runs"]], list(document["notes"])
+            runs = [dict(run) for run in document["runs"]]
+            for run in runs:
+                kinds = {"game": str, "algorithm": str, "seed": int, "metric": str, "options": dict}
+                if not all(isinstance(run[field], kind) for field, kind in kinds.items()):
+                    raise TypeError("a run has a field of the wrong type")
+            return Plan(runs, list(document["notes"]), dict(document.get("labels", {})))
 
-    def begin(self, runs: Sequence[Description], notes: Sequence[str], overwrite: bool) -> None:
-        """Records a plan. It may add to an earlier one, but drops no result unless told to."""
-        if not overwrite:
-            self._refuse_losses({run_key(run) for run in runs})
-        plan = {"versions": versions(), "notes": list(notes), "runs": list(runs)}
-        files.write_json(self.folder / SETTINGS, STUDY_FORMAT.header() | plan)
+    def earlier(self, overwrite: bool) -> Plan:
+        """Returns the plan to add to, which is empty in a new folder."""
+        if overwrite:
+            return Plan()
+        if (self.folder / SETTINGS).exists():
+            return self.plan()
+        if any(path.exists() for path in self._products()):
+            raise FileError(
+                f"{self.folder} holds results that are not from a study. Choose another folder, "
+                "or pass --overwrite to replace them."
+            )
+        return Plan()
+
+    def begin(self, plan: Plan, overwrite: bool) -> None:
+        """Records a plan."""
+        header = STUDY_FORMAT.header() | {"versions": versions()}
+        files.write_json(self.folder / SETTINGS, header | vars(plan))
         if overwrite:
             stored = (self.folder / "runs").glob("[0-9a-f]" * 16 + ".json")
-            for path in (*stored, self.folder / TABLE, self.folder / PLOT):
+            for path in (*stored, *self._products()):
                 path.unlink(missing_ok=True)
 
     def has(self, run: Description) -> bool:
@@ -63,18 +94,12 @@ class Store:
         """Stores a finished run."""
         files.write_json(self._path(run), RUN_FORMAT.header() | {"run": run} | result)
 
+    def plot(self, form: str) -> Path:
+        """Returns the path of the plot in one format."""
+        return self.folder / f"plot.{form}"
+
     def _path(self, run: Description) -> Path:
         return self.folder / "runs" / f"{run_key(run)}.json"
 
-    def _refuse_losses(self, keys: set[str]) -> None:
-        way_out = "Choose another folder, or pass --overwrite to replace them."
-        if (self.folder / SETTINGS).exists():
-            lost = [run for run in self.plan()[0] if self.has(run) and run_key(run) not in keys]
-            if lost:
-                raise FileError(
-                    f"{self.folder} holds results that this study would drop ({len(lost)} runs "
-                    f"with other settings, such as {lost[0]['algorithm']} on {lost[0]['game']}, "
-                    f"seed {lost[0]['seed']}, {lost[0]['episodes']:,} episodes). {way_out}"
-                )
-        elif any((self.folder / name).exists() for name in (TABLE, PLOT)):
-            raise FileError(f"{self.folder} holds results that are not from a study. {way_out}")
+    def _products(self) -> list[Path]:
+        return [self.folder / TABLE, *map(self.plot, PLOT_FORMATS)]

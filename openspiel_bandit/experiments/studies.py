@@ -1,235 +1,271 @@
 """Grids of games, algorithms and seeds. Each run is stored as it ends, and never run twice."""
 
 import concurrent.futures
+import contextlib
 import dataclasses
-import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import tqdm
-
-from openspiel_bandit.core import files
-from openspiel_bandit.core.errors import Error, InputError, check_choice, check_count, check_player
+from openspiel_bandit.core import display, files
+from openspiel_bandit.core.errors import Error, InputError, TransientError, check_choice, suggest
+from openspiel_bandit.core.facade import Facade, wrap
 from openspiel_bandit.core.files import PathLike
-from openspiel_bandit.experiments import baselines, plots, scores, store, tables
+from openspiel_bandit.core.progress import working
+from openspiel_bandit.experiments import executors, merging, plots, scores, tables
 from openspiel_bandit.experiments.curves import curves_by_game
-from openspiel_bandit.experiments.opponents import find_opponent
-from openspiel_bandit.experiments.progress import progress_bar
-from openspiel_bandit.experiments.runs import REGRET, Result, Run, execute, new_solver
-from openspiel_bandit.games.probing import probe_size
-from openspiel_bandit.games.rules import Rules, rules_of
-from openspiel_bandit.learners.algorithm import Algorithm
-from openspiel_bandit.learners.names import format_algorithm, split_list
-from openspiel_bandit.policies.policy import Policy
+from openspiel_bandit.experiments.planning import (
+    Games,
+    Names,
+    Request,
+    Seeds,
+    label_of,
+    listed,
+    plan_runs,
+    seed_list,
+)
+from openspiel_bandit.experiments.runs import REGRET, Budget, Description, Result
+from openspiel_bandit.experiments.store import PLOT_FORMATS, SETTINGS, TABLE, Plan, Store
+from openspiel_bandit.policies.policy import PolicyLike
 
-Names = str | Sequence[str | Algorithm]
-Seeds = int | Sequence[int]
-
-EPISODES, SEEDS = 300_000, 3
-REGRET_ALGORITHMS = ("bandit_omd", "bandit_omd(paper=True)", "mccfr", "ixomd")
-
-_BAR = "{percentage:3.0f}%|{bar:20}| {n:.1f}/{total} runs, {elapsed}{postfix}"
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-@dataclasses.dataclass(frozen=True)
-class Study:
-    """What a study found. `str(study)` is its table.
-
-    Attributes:
-        folder: Where its files are.
-        notes: What to know in order to read the figures.
-        failures: One line for each run that has no result.
-    """
+@dataclasses.dataclass
+class Findings:
+    """What a Study holds."""
 
     folder: Path
     notes: list[str]
-    failures: list[str]
-    _results: list[Result]
+    results: list[Result]
+    failures: list[str] = dataclasses.field(default_factory=list)
+    may_retry: bool = False  # Whether running it again can help.
+    reused: int = 0
+    written: list[str] = dataclasses.field(default_factory=list)
+
+
+class Study(Facade[Findings]):
+    """What a study found. `str(study)` is its table."""
+
+    @property
+    def folder(self) -> Path:
+        """Where its files are."""
+        return self._inner.folder
+
+    @property
+    def notes(self) -> list[str]:
+        """What to know in order to read the figures."""
+        return self._inner.notes
+
+    @property
+    def failures(self) -> list[str]:
+        """One line for each run that has no result."""
+        return self._inner.failures
+
+    @property
+    def reused(self) -> int:
+        """How many of its runs the folder held already."""
+        return self._inner.reused
 
     @property
     def rows(self) -> list[dict[str, Any]]:
         """The rows of results.csv."""
-        return tables.rows_of(self._results)
+        return tables.rows_of(self._inner.results)
+
+    def figure(self) -> "Figure":
+        """Returns the plot as a new Matplotlib figure, to restyle or to save."""
+        if not self._inner.results:
+            raise InputError("No run has finished, so there is nothing to draw.")
+        return plots.draw_curves(curves_by_game(self._inner.results))
 
     def __str__(self) -> str:
-        blocks = [tables.game_table(curves) for curves in curves_by_game(self._results).values()]
-        return "\n\n".join([*blocks, "\n".join(self.notes)]).strip()
+        blocks = map(tables.game_table, curves_by_game(self._inner.results).values())
+        reused = [f"Reused {self.reused} stored run{'s' * (self.reused > 1)}."] * bool(self.reused)
+        return "\n\n".join([*blocks, "\n".join(self.notes + reused)]).strip()
+
+    def __repr__(self) -> str:
+        return f"Study({self.folder}, {len(self._inner.results)} runs)"
 
 
 def compare(
-    games: str | Sequence[str],
+    games: "Games | None" = None,
     algorithms: Names | None = None,
     *,
     out: PathLike,
-    metric: str = "nash_conv",
+    metric: str | None = None,
     **grid: Any,
 ) -> Study:
-    """Runs algorithms in self-play, beside OpenSpiel's MCCFR, and writes the results to a folder.
+    """Runs algorithms in self-play, beside OpenSpiel's solvers, and writes the results to a folder.
+
+    A study grows: what you leave out is taken from the folder, and its runs are not repeated.
 
     Args:
-        games: Game strings.
-        algorithms: Algorithms or their strings. By default, a few that suit each game and metric.
-        out: The folder. Runs that it already holds are not repeated.
-        metric: "nash_conv", "cce_gap" or "efce_gap".
-        **grid: `episodes`; `seeds`, a count or a list; `executor`, any concurrent.futures.Executor;
-            `overwrite`, to replace other results in the folder; `progress`, to show a bar; and
-            `max_nodes`, `utility_bounds`, `responder_episodes` and `match_episodes`.
+        games: One game or several: strings, files, game objects, trees or graphs.
+        algorithms: One or several, or their strings. By default, a few that suit the game.
+        out: The folder.
+        metric: "nash_conv" (the default), "cce_gap" or "efce_gap".
+        **grid: `episodes` and `seconds`, the budget of each run; `seeds`, a count or a list;
+            `iterate`, "average" or "average,last"; `information`; `jobs`, a number of processes,
+            or `executor`, any concurrent.futures.Executor; `plot_format`, such as "png,pdf,svg";
+            `overwrite`, to delete the folder's runs; `progress`, to show it; and `max_nodes`,
+            `utility_bounds`, `responder_episodes` and `match_episodes`.
     """
-    check_choice("metric", metric, scores.METRICS)
+    if metric is not None:
+        check_choice("metric", metric, scores.METRICS)
     return run_grid(games, algorithms, out, metric, **grid)
 
 
 def regret(
-    games: str | Sequence[str],
+    games: "Games | None" = None,
     algorithms: Names | None = None,
     *,
     out: PathLike,
-    opponent: PathLike = "nash",
-    player: int = 0,
+    opponent: "PathLike | PolicyLike | None" = None,
+    player: int | None = None,
     **grid: Any,
 ) -> Study:
-    """Runs algorithms in one seat against "nash", "uniform" or a policy file. See `compare`."""
+    """Runs algorithms in one seat, by default 0, against a fixed opponent. See `compare`.
+
+    The opponent is "nash" (the default), "uniform", a policy file or a policy.
+    """
     return run_grid(games, algorithms, out, REGRET, opponent=opponent, player=player, **grid)
 
 
-def redraw(out: PathLike) -> Study:
-    """Writes a study's CSV and plot again from its stored runs. It trains nothing."""
-    folder = store.Store(out)
-    missing = [run for run in folder.plan()[0] if not folder.has(run)]
-    return _report(
-        folder, [f"{r['algorithm']} on {r['game']}, seed {r['seed']}: not run." for r in missing]
+def redraw(
+    out: PathLike,
+    *,
+    games: str | Sequence[str] | None = None,
+    algorithms: Names | None = None,
+    seeds: Seeds | None = None,
+    plot_format: str | Sequence[str] | None = None,
+) -> Study:
+    """Writes a study's CSV and plot again from its stored runs, or from some. It trains nothing."""
+    store, formats = Store(out), _plot_formats(plot_format)
+    plan = store.plan()
+    runs = _selected(plan.runs, "game", games and listed("games", games), lambda run: run["game"])
+    runs = _selected(
+        runs,
+        "algorithm",
+        algorithms and [*map(label_of, listed("algorithms", algorithms))],
+        plan.label,
     )
+    runs = _selected(
+        runs, "seed", None if seeds is None else seed_list(seeds), lambda run: run["seed"]
+    )
+    findings = _report(store, plan, runs, formats)
+    if len(runs) < len(plan.runs):
+        findings.notes.append(
+            f"This shows {len(runs)} of {len(plan.runs)} runs. Redraw with no selection for all."
+        )
+    missing = [run for run in runs if not store.has(run)]
+    findings.failures = [
+        f"{plan.label(r)} on {r['game']}, seed {r['seed']}: not run." for r in missing
+    ]
+    findings.may_retry = bool(missing)
+    return wrap(Study, findings)
 
 
 def run_grid(
-    games: str | Sequence[str],
+    games: "Games | None",
     algorithms: Names | None,
     out: PathLike,
-    metric: str,
+    metric: str | None,
     *,
-    episodes: int = EPISODES,
-    seeds: Seeds = SEEDS,
-    opponent: PathLike = "nash",
-    player: int = 0,
+    episodes: int | None = None,
+    seconds: float | None = None,
+    seeds: Seeds | None = None,
+    opponent: "PathLike | PolicyLike | None" = None,
+    player: int | None = None,
+    iterate: str | Sequence[str] | None = None,
+    information: str | None = None,
+    jobs: int = 1,
     executor: concurrent.futures.Executor | None = None,
+    plot_format: str | Sequence[str] | None = None,
     overwrite: bool = False,
     progress: bool = False,
     **game_options: Any,
 ) -> Study:
     """Checks the whole grid, then runs what the folder lacks."""
-    options, episodes = scores.GameOptions(**game_options), check_count("episodes", episodes, 1)
-    plan: list[tuple[Run, Policy | None]] = []
-    notes: list[str] = []
-    named = {game: rules_of(game) for game in listed("games", games)}
-    for game, rules in named.items():
-        tree = scores.tree_for(rules, metric, options.max_nodes)
-        fixed, opponent_name = None, None
-        if metric == REGRET and tree is not None:
-            seat = check_player(player, rules.num_players)
-            fixed, opponent_name, note = find_opponent(tree, str(opponent), seat)
-            notes.append(note)
-        else:
-            notes += _game_notes(rules, on_demand=tree is None)
-        chosen = _suitable(rules, metric, options) if algorithms is None else algorithms
-        for algorithm in listed("algorithms", chosen):
-            runs = [
-                Run(game, algorithm, seed, episodes, metric, options, opponent_name, player)
-                for seed in seed_list(seeds)
-            ]
-            new_solver(runs[-1], fixed)  # A mistake must show now, and not hours in.
-            plan += [(run, fixed) for run in runs]
-    folder = store.Store(out)
-    folder.begin([run.describe() for run, _ in plan], notes, overwrite)
-    missing = [(run, fixed) for run, fixed in plan if not folder.has(run.describe())]
-    done = len(plan) - len(missing)
-    with progress_bar(len(plan), done, disable=not progress, bar_format=_BAR) as bar:
-        failures = list(_run_all(missing, folder, executor, bar))
-    return _report(folder, failures)
+    jobs, formats, store = (
+        executors.check_jobs(jobs, executor),
+        _plot_formats(plot_format),
+        Store(out),
+    )
+    scores.check_options(game_options)
+    request = Request(
+        games=games,
+        algorithms=algorithms,
+        metric=metric,
+        budget=Budget(episodes, seconds).checked(),
+        seeds=seeds,
+        opponent=opponent,
+        player=player,
+        iterate=iterate,
+        information=information,
+        options=game_options,
+    )
+    with display.showing() if progress else contextlib.nullcontext(), working(""):
+        plan = store.earlier(overwrite)
+        runs, notes = plan_runs(request, plan)
+        placed = merging.merge(store, plan, runs, overwrite)
+        plan.notes = [n for n in dict.fromkeys(plan.notes + notes) if not _is_outdated(n, runs)]
+        store.begin(plan, overwrite)
+        missing = {run: stored for run, stored in placed if not store.has(stored)}
+        reused, failures = sum(map(store.has, plan.runs)), []
+        with (
+            working("") as task,
+            contextlib.closing(executors.outcomes([*missing], executor, jobs)) as ends,
+        ):
+            task.what = f"0 of {len(missing)} runs done"
+            for number, (run, outcome) in enumerate(ends, 1):
+                task.what = f"{number} of {len(missing)} runs done"
+                if isinstance(outcome, Error):
+                    failures.append((run, outcome))
+                else:
+                    store.write(missing[run], outcome)
+        findings = _report(store, plan, plan.runs, formats)
+    findings.reused, findings.failures = reused, [f"{run}: {error}" for run, error in failures]
+    findings.may_retry = any(isinstance(error, TransientError) for _, error in failures)
+    return wrap(Study, findings)
 
 
-def listed(what: str, names: Names) -> list[str]:
-    """Returns a comma-separated string, or a list, as distinct strings."""
-    items = split_list(names) if isinstance(names, str) else names
-    strings = [format_algorithm(item) if isinstance(item, Algorithm) else item for item in items]
-    if not strings or not all(isinstance(string, str) for string in strings):
-        raise InputError(f"A study needs one or more {what}, as strings; got {names!r}.")
-    return list(dict.fromkeys(strings))
+def _is_outdated(note: str, runs: Sequence[Any]) -> bool:
+    """Whether a note says how to add an algorithm that has now been added."""
+    return any(
+        note.startswith(f"{r.algorithm} would take longer on {r.arena.rules} ") for r in runs
+    )
 
 
-def seed_list(seeds: Seeds) -> list[int]:
-    """Returns the seeds that a count or a list stands for."""
-    if isinstance(seeds, Sequence) and seeds:
-        return list(dict.fromkeys(check_count("Each seed", seed) for seed in seeds))
-    return list(range(check_count("seeds", seeds, 1)))
+def _plot_formats(plot_format: str | Sequence[str] | None) -> list[str]:
+    formats = listed("plot formats", plot_format) if plot_format is not None else []
+    for form in formats:
+        check_choice("plot_format", form, PLOT_FORMATS)
+    return formats
 
 
-def _suitable(rules: Rules, metric: str, options: scores.GameOptions) -> list[str]:
-    if metric == REGRET:
-        return list(REGRET_ALGORITHMS)
-    if metric in scores.GAPS:
-        return ["efce_omd", "balanced_efce_omd", "local_omd"]
-    peers = [
-        n for n in baselines.SETTINGS if not baselines.why_unusable(rules, n, options.max_nodes)
+def _selected(runs: list[Description], what: str, wanted: Any, read: Any) -> list[Description]:
+    known = {str(read(run)) for run in runs}
+    for one in map(str, wanted or ()):
+        if one not in known:
+            raise InputError(f"The study has no {what} {one}. {suggest(one, known)}")
+    return [run for run in runs if not wanted or read(run) in wanted]
+
+
+def _report(store: Store, plan: Plan, runs: list[Description], formats: list[str]) -> Findings:
+    """Writes the table and the plots. A plot that the folder has is never left stale."""
+    results = [
+        store.read(run) | {"run": run | {"algorithm": plan.label(run)}}
+        for run in runs
+        if store.has(run)
     ]
-    return ["local_omd", "mccfr", "ixomd", *peers]
-
-
-def _game_notes(rules: Rules, on_demand: bool) -> Iterator[str]:
-    if on_demand:
-        why = (
-            "samples its chance" if rules.sampled_chance else f"has {probe_size(rules).describe()}"
-        )
-        yield f"{rules.name} {why}, so it runs on demand."
-    if caveat := scores.nash_conv_caveat(rules):
-        yield caveat
-
-
-def _run_all(
-    plan: Sequence[tuple[Run, Policy | None]],
-    folder: store.Store,
-    executor: concurrent.futures.Executor | None,
-    bar: tqdm.tqdm,
-) -> Iterator[str]:
-    """Stores each run as it ends, and yields a line for each that fails."""
-    done = bar.n
-    for run, outcome in _here(plan, bar) if executor is None else _elsewhere(plan, executor):
-        try:
-            result = outcome()
-        except Exception as error:
-            cause = error if isinstance(error, Error) else f"{type(error).__name__}: {error}"
-            yield f"{run}: {cause}"
-        else:
-            folder.write(run.describe(), result)
-        done += 1
-        bar.update(done - bar.n)
-
-
-def _here(
-    plan: Sequence[tuple[Run, Policy | None]], bar: tqdm.tqdm
-) -> Iterator[tuple[Run, Callable[[], Result]]]:
-    for run, fixed in plan:
-        bar.set_postfix_str(str(run), refresh=False)
-        yield run, functools.partial(execute, run, fixed, lambda share: bar.update(0.99 * share))
-
-
-def _elsewhere(
-    plan: Sequence[tuple[Run, Policy | None]], executor: concurrent.futures.Executor
-) -> Iterator[tuple[Run, Callable[[], Result]]]:
-    futures = {executor.submit(execute, run, fixed): run for run, fixed in plan}
-    try:
-        for future in concurrent.futures.as_completed(futures):
-            yield futures[future], future.result
-    finally:
-        for future in futures:
-            future.cancel()
-
-
-def _report(folder: store.Store, failures: list[str]) -> Study:
-    runs, notes = folder.plan()
-    study = Study(folder.folder, notes, failures, [folder.read(r) for r in runs if folder.has(r)])
-    if study._results:
-        with files.parsing(folder.folder / "runs"):
-            files.write_text(folder.folder / store.TABLE, tables.csv_text(study.rows))
-            plots.plot_curves(folder.folder / store.PLOT, curves_by_game(study._results))
-    return study
+    findings = Findings(store.folder, list(plan.notes), results)
+    paths = [store.plot(f) for f in PLOT_FORMATS if f in formats or store.plot(f).exists()]
+    if results:
+        with files.parsing(store.folder / "runs"), working("Drawing"):
+            files.write_text(store.folder / TABLE, tables.csv_text(tables.rows_of(results)))
+            figure = plots.draw_curves(curves_by_game(results))
+            for path in (paths := paths or [store.plot("png")]):
+                plots.save(figure, path)
+        findings.written = [TABLE, *(path.name for path in paths), SETTINGS]
+    return findings

@@ -7,18 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from openspiel_bandit.experiments.curves import NAMES, Curve
+from openspiel_bandit.experiments.curves import AS_PLAYED, LAST_NASH_CONV, NAMES, Curve, common_end
 from openspiel_bandit.experiments.runs import Result
 from openspiel_bandit.experiments.scores import LOWER_BOUND
 
 _FIRST_COLUMNS = ("game", "algorithm", "seed", "episodes", "iterations", "seconds")
+_SHORTEST_SECONDS = 0.5  # A comparison at less time says little.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def rows_of(results: Iterable[Result]) -> list[dict[str, Any]]:
     """Returns one row for each point of each run."""
     return [
-        {name: result["run"][name] for name in ("game", "algorithm", "seed")} | point
+        {name: result["run"][name] for name in ("game", "algorithm", "seed")}
+        | point
+        | _information(result["run"])
         for result in results
         for point in result["points"]
     ]
@@ -46,61 +49,86 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
 
 def game_table(curves: Sequence[Curve]) -> str:
     """Returns one game's final figures: medians over the seeds, and their range."""
-    metric = curves[0].metric
-    shortest = min(curve.median("seconds")[-1] for curve in curves)
-    rows = [_cells(curve, shortest) for curve in curves]
-    lines = [curves[0].game, aligned([list(rows[0]), *(list(row.values()) for row in rows)])]
+    timed = any(curve.budget("seconds") for curve in curves)
+    equal_time = common_end(curves, "seconds")
+    shows_time = (timed or equal_time >= _SHORTEST_SECONDS) and any(
+        c.budget("episodes") or not timed for c in curves
+    )
+    rows = [_cells(curve, equal_time if shows_time else None) for curve in curves]
+    columns = [name for name in rows[0] if any(row[name] != "-" for row in rows)]
+    lines = [curves[0].game, aligned([columns, *([row[name] for name in columns] for row in rows)])]
     lines.append("Figures are medians over seeds. Seconds are training time alone.")
-    if not all(curve.has("episodes") for curve in curves):
+    if not all(curve.is_episodic for curve in curves):
         lines.append(
-            "An external-sampling iteration is no episode: compare that solver by seconds."
+            "An iteration with no episodes beside it is no episode: compare it by seconds."
         )
+    if not timed and len(curves) > 1:
+        lines.append("To give every run the same time, start a study with --seconds.")
+    return "\n".join([*lines, _meaning(curves)])
+
+
+def _meaning(curves: Sequence[Curve]) -> str:
+    metric = curves[0].metric
     if metric == LOWER_BOUND:
-        lines.append(
+        return (
             "The game is too large for a best response. Trained responders give a lower bound "
             "(95%); the true NashConv may be far higher. Returns against uniform play are summed "
             "over the seats, with 95% intervals."
         )
-    elif metric == "average_regret":
-        lines.append(
-            "Regret is of the learned strategies; 'as played' counts exploration and luck."
+    if metric == "average_regret":
+        return "Regret is of the learned strategies; 'as played' counts exploration and luck."
+    if metric != "nash_conv":
+        return "A gap is exact for the run's device, a uniform sample of its rounds."
+    confirmed = [c.algorithm for c in curves if not np.isnan(c.final("openspiel_nash_conv")).any()]
+    if len(confirmed) == len(curves):
+        return "OpenSpiel's best response confirmed every final NashConv of an average policy."
+    if confirmed:
+        return (
+            f"OpenSpiel's best response confirmed the final NashConv of {', '.join(confirmed)}. "
+            "It cannot score the other policies, whose figures are from the sequence-form engine."
         )
-    elif metric != "nash_conv":
-        lines.append("A gap is exact for the run's device, a uniform sample of its rounds.")
-    elif all(curve.has("openspiel_nash_conv") for curve in curves):
-        lines.append("OpenSpiel's best response confirmed every final NashConv.")
-    else:
-        lines.append(
-            "Strings do not identify this game's infosets, so OpenSpiel's best response cannot "
-            "confirm these figures; they are from the sequence-form engine."
+    if curves[0].results[0]["run"].get("form") == "graph":
+        return (
+            "NashConv is exact, from the game's graph. OpenSpiel's best response cannot score it."
         )
-    return "\n".join(lines)
+    return (
+        "OpenSpiel's best response cannot score these policies, as where strings do not identify "
+        "infosets; the figures are from the sequence-form engine."
+    )
 
 
-def _cells(curve: Curve, shortest: float) -> dict[str, str]:
-    finals = curve.values(curve.metric)[:, -1]
+def _cells(curve: Curve, equal_time: float | None) -> dict[str, str]:
+    def median(column: str, style: str) -> str:
+        return format(np.median(curve.final(column)), style) if curve.has(column) else "-"
+
+    finals, steps = (
+        curve.final(curve.metric),
+        "iterations" if curve.has("iterations") else "episodes",
+    )
     cells = {
         "algorithm": curve.algorithm,
         "seeds": str(len(finals)),
-        "episodes": f"{curve.median('episodes')[-1]:,.0f}" if curve.has("episodes") else "-",
-        "seconds": f"{curve.median('seconds')[-1]:.3g}",
-        NAMES[curve.metric]: f"{np.median(finals):.4g}",
-        "range": f"{finals.min():.3g} to {finals.max():.3g}",
+        "episodes": median("episodes", ",.0f") if curve.is_episodic else "-",
+        "iterations": "-" if curve.is_episodic else median(steps, ",.0f"),
+        "seconds": median("seconds", ".3g"),
+        NAMES[curve.metric]: median(curve.metric, ".4g"),
+        "range": f"{finals.min():.3g} to {finals.max():.3g}" if len(finals) > 1 else "-",
+        "last iterate": median(LAST_NASH_CONV, ".4g"),
     }
     if curve.metric == LOWER_BOUND:
-        mean, width = (curve.median(c)[-1] for c in ("return_against_uniform", "return_half_width"))
-        return cells | {"against uniform": f"{mean:+.3g} +/- {width:.2g}"}
+        against = median("return_against_uniform", "+.3g"), median("return_half_width", ".2g")
+        cells["against uniform"] = " +/- ".join(against)
     if curve.metric == "average_regret":
-        cells["as played"] = f"{np.median(curve.regret_as_played()[:, -1]):.4g}"
-    return cells | {f"at {shortest:.3g} s": _at_time(curve, shortest)}
+        cells["as played"] = f"{np.median(curve.final(AS_PLAYED)):.4g}"
+    if equal_time:
+        low, high = curve.span("seconds")
+        value = np.median(curve.at("seconds", [equal_time], curve.metric))
+        cells[f"at {equal_time:.3g} s"] = f"{value:.3g}" if low <= equal_time <= high else "-"
+    return cells
 
 
-def _at_time(curve: Curve, seconds: float) -> str:
-    """Returns the metric at equal time, interpolated between two points in log time."""
-    times = curve.median("seconds")
-    if seconds < times[0]:
-        return "-"
-    return f"{np.interp(np.log(seconds), np.log(times), curve.median(curve.metric)):.3g}"
+def _information(run: dict[str, Any]) -> dict[str, str]:
+    return {"information": run["information"]} if "information" in run else {}
 
 
 def _as_text(value: Any) -> Any:

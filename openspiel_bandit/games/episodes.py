@@ -1,6 +1,8 @@
 """Plays one episode through OpenSpiel itself, for games that have no compiled tree."""
 
-from collections.abc import Sequence
+import collections
+import random
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Protocol
 
 import pyspiel
@@ -9,6 +11,7 @@ from openspiel_bandit.core.rng import Rng, pick, uniform
 from openspiel_bandit.games.rules import Rules
 
 _CHANCE, _TERMINAL = int(pyspiel.PlayerId.CHANCE), int(pyspiel.PlayerId.TERMINAL)
+_NAMING_MOVES = 2000
 
 
 class Player(Protocol):
@@ -32,9 +35,52 @@ def play_episode(
     memory = rules.labeller.start(state)
     while (player := state.current_player()) != _TERMINAL:
         if player == _CHANCE:
-            action = pick(state.chance_outcomes(), uniform(rng))
+            action = pick(rules.outcomes(state), uniform(rng))
         else:
-            seen = label(state, player, memory)
-            action = players[player].choose(state, seen, state.legal_actions(), rng)
+            actions = state.legal_actions()
+            if rules.key is None or not actions:
+                rules.check_actions(state, actions)
+            action = players[player].choose(state, label(state, player, memory), actions, rng)
         memory = apply(state, player, action, memory)
     return state
+
+
+def random_action(rules: Rules, state: pyspiel.State, draws: random.Random) -> int:
+    """Returns a uniform draw from a state's possible moves, be they chance's or a player's."""
+    return draws.choice(possible_actions(rules, state))
+
+
+def possible_actions(rules: Rules, state: pyspiel.State) -> list[int]:
+    """Returns the moves that can follow a state, which are none if it is terminal."""
+    player = state.current_player()
+    if player == _CHANCE:
+        return [action for action, chance in rules.outcomes(state) if chance > 0]
+    return [] if player == _TERMINAL else rules.check_actions(state, state.legal_actions())
+
+
+def replayed(rules: Rules, history: Iterable[int]) -> pyspiel.State:
+    """Returns the state after some moves."""
+    state = rules.game.new_initial_state()
+    collections.deque(map(state.apply_action, history), 0)
+    return state
+
+
+def random_states(rules: Rules, moves: int) -> Iterator[pyspiel.State]:
+    """Yields the live states along seeded random play. Each one changes afterwards."""
+    draws = random.Random(0)
+    with rules.playing():
+        while moves > 0:
+            state, moves = rules.new_episode(draws.random()), moves - 1
+            while moves > 0 and (actions := possible_actions(rules, state)):
+                yield state
+                state.apply_action(draws.choice(actions))
+                moves -= 1
+
+
+def sampled_action_names(rules: Rules, player: int) -> dict[int, str]:
+    """Returns the names of a player's actions that some random play meets, each under one name."""
+    names: dict[int, set[str]] = collections.defaultdict(set)
+    for state in random_states(rules, _NAMING_MOVES):
+        for action in state.legal_actions() if state.current_player() == player else ():
+            names[action].add(state.action_to_string(player, action))
+    return {action: min(found) for action, found in names.items() if len(found) == 1}

@@ -11,7 +11,7 @@ Move = tuple[str, list[int], int]  # A label, the legal actions and the action t
 
 def present_label(rules: Rules, state: pyspiel.State, player: int) -> str:
     """Returns a label that needs no history, from a state in either form of the game."""
-    label = rules.labeller.label(state, player, None)
+    label = rules.labeller.label(state, player, ())
     return turn_based_prefix(player) + label if is_unconverted(rules, state) else label
 
 
@@ -32,6 +32,12 @@ class Follower:
 
     def __reduce__(self) -> tuple[object, ...]:
         return Follower, (self._rules,)
+
+    def history_to(self, state: pyspiel.State, player: int) -> list[int]:
+        """Returns the turn-based game's moves up to the player's turn in a state of either form."""
+        return (
+            self.replay(state, player)[0] if is_unconverted(self._rules, state) else state
+        ).history()
 
     def follow(self, state: pyspiel.State, player: int) -> str:
         """Replays up to a state where the player is to move, and returns its label there."""

@@ -10,7 +10,10 @@ import pyspiel
 
 from openspiel_bandit.core.errors import GameError
 
-Memory = Any  # What a labeller carries from state to state. It is never changed in place.
+# What a labeller carries from state to state: an entry for each player, and maybe one for all.
+Memory = tuple[Any, ...]
+
+INFORMATION = DEFAULT_INFORMATION, OWN_OBSERVATIONS = "information_state", "own_observations"
 
 _BETWEEN_OBSERVATIONS = "\n--\n"
 
@@ -28,11 +31,12 @@ class Labeller:
 
     def start(self, state: pyspiel.State) -> Memory:
         """Returns the memory at the initial state."""
-        return None
+        return ()
 
     def apply(self, state: pyspiel.State, player: int, action: int, memory: Memory) -> Memory:
         """Applies an action to the state, and returns the memory after it."""
         state.apply_action(action)
+        return memory
 
     def label(self, state: pyspiel.State, player: int, memory: Memory) -> str:
         """Returns the label of the player to move."""
@@ -48,7 +52,13 @@ class _PresentObservation(Labeller):
         return state.observation_string(player)
 
 
-class _Observations(Labeller):
+class OwnObservations(_PresentObservation):
+    """A player knows its observations at its own turns, and its own actions."""
+
+    source = OWN_OBSERVATIONS
+
+
+class Observations(Labeller):
     """Labels by the player's observations at all decisions since its own last one."""
 
     source = "observations"
@@ -59,7 +69,9 @@ class _Observations(Labeller):
 
     def apply(self, state: pyspiel.State, player: int, action: int, memory: Memory) -> Memory:
         state.apply_action(action)
-        return self._observe(state, [() if p == player else old for p, old in enumerate(memory)])
+        return self._observe(
+            state, tuple(() if p == player else old for p, old in enumerate(memory))
+        )
 
     def label(self, state: pyspiel.State, player: int, memory: Memory) -> str:
         return _BETWEEN_OBSERVATIONS.join(memory[player])
@@ -69,13 +81,13 @@ class _Observations(Labeller):
             return memory
         # Repeats are dropped: their number would count the moves that the player did not see.
         views = map(state.observation_string, range(len(memory)))
-        return [
+        return tuple(
             seen if seen[-1:] == (view,) else (*seen, view)
             for seen, view in zip(memory, views, strict=True)
-        ]
+        )
 
 
-class _History(Labeller):
+class History(Labeller):
     """For perfect information: labels by the others' moves since the player's own last one."""
 
     source = "history"
@@ -85,22 +97,22 @@ class _History(Labeller):
         self._simultaneous = simultaneous
 
     def start(self, state: pyspiel.State) -> Memory:
-        return ("",) * state.num_players(), ()
+        return (*[""] * state.num_players(), ())
 
     def apply(self, state: pyspiel.State, player: int, action: int, memory: Memory) -> Memory:
-        seen, hidden = memory
+        *seen, hidden = memory
         hidden = (*hidden, (player, action))
         still_hidden = self._simultaneous and player >= 0 and not ends_round(state, player)
         state.apply_action(action)
         seen = ["" if p == player else old for p, old in enumerate(seen)]
         if still_hidden:
-            return seen, hidden
+            return (*seen, hidden)
         for mover, move in hidden:
             seen = [old if p == mover else f"{old} {move}" for p, old in enumerate(seen)]
-        return seen, ()
+        return (*seen, ())
 
     def label(self, state: pyspiel.State, player: int, memory: Memory) -> str:
-        return memory[0][player].lstrip()
+        return memory[player].lstrip()
 
 
 def ends_round(state: pyspiel.State, player: int) -> bool:
@@ -111,15 +123,22 @@ def ends_round(state: pyspiel.State, player: int) -> bool:
     )
 
 
-def choose_labeller(kind: pyspiel.GameType, converted: bool) -> Labeller:
+def choose_labeller(kind: pyspiel.GameType, converted: bool, information: str) -> Labeller:
     """Returns the labeller for a type of game. A converted game's type is the original's."""
     sampled = kind.chance_mode == pyspiel.GameType.ChanceMode.SAMPLED_STOCHASTIC
+    if information == OWN_OBSERVATIONS:
+        if not kind.provides_observation_string:
+            raise GameError(
+                f"{kind.short_name} has no observation strings, which own_observations is made "
+                "of. Leave information out."
+            )
+        return OwnObservations()
     if kind.provides_information_state_string:
         return Labeller()
     if kind.information != pyspiel.GameType.Information.IMPERFECT_INFORMATION and not sampled:
-        return _History(simultaneous=converted)
+        return History(simultaneous=converted)
     if kind.provides_observation_string:
-        return _PresentObservation() if sampled else _Observations()
+        return _PresentObservation() if sampled else Observations()
     raise GameError(
         f"{kind.short_name} hides information, but has neither information-state strings nor "
         "observation strings to say what a player sees. Give the game one of them."

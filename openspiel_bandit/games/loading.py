@@ -1,31 +1,69 @@
 """Game strings to OpenSpiel games, with errors that a person can act on."""
 
 import importlib
+import re
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import pyspiel
 
-from openspiel_bandit.core.errors import GameError, suggest
+from openspiel_bandit.core import files
+from openspiel_bandit.core.errors import Error, GameError, shortened, suggest
+from openspiel_bandit.core.progress import working
+from openspiel_bandit.core.source import describe_failure, users_line
+from openspiel_bandit.gambit import efg, nfg
+
+Parameters = dict[str, Any]  # A game's name and parameters. A wrapper's include other games'.
 
 # Python games raise whatever they like; C++ ones raise RuntimeError, or what pybind11 translates.
 GAME_FAILURES = (RuntimeError, ValueError, TypeError, IndexError, KeyError, AssertionError)
+TURN_BASED = "turn_based_simultaneous_game"
 
-_TURN_BASED = "turn_based_simultaneous_game"
+_GAMBIT = {"efg_game": efg.normalized, "nfg_game": nfg.normalized}
+_GAMBIT_CALL = re.compile(r"([en]fg_game)\(filename=(.+)\)", re.DOTALL)
+_MAX_GAMBIT_BYTES = 200 * 2**20
 
 
-def load_game(text: str) -> pyspiel.Game:
-    """Loads a game from its string."""
-    text = text.strip()
+def parse(text: str) -> Parameters:
+    """Returns what a game's string, or the path of a Gambit file, says."""
+    if text.lower().endswith((".efg", ".nfg")) and not re.match(r"\w+\(\w+=", text):
+        return {"name": f"{text[-3:].lower()}_game", "filename": text}
+    if call := _GAMBIT_CALL.fullmatch(text):  # A path may hold commas and brackets.
+        return {"name": call[1], "filename": call[2]}
     if text.count("(") != text.count(")") or ("(" in text and not text.endswith(")")):
-        raise GameError(f"The brackets in {text!r} do not match. Write name(parameter=value,...).")
+        raise GameError(
+            f"The brackets in {shortened(text)!r} do not match. Write name(parameter=value,...)."
+        )
     try:
-        parameters = pyspiel.game_parameters_from_string(text)
-        _check(parameters)
-        return pyspiel.load_game(text)
-    except GameError:
+        return _checked(pyspiel.game_parameters_from_string(text), text)
+    except Error:
         raise
     except GAME_FAILURES as error:
-        raise GameError(f"OpenSpiel cannot load {text!r}: {first_line(error)}") from error
+        raise GameError(
+            f"OpenSpiel cannot read {shortened(text)!r}: {first_line(error)}"
+        ) from error
+
+
+def load(parameters: Parameters, text: str) -> pyspiel.Game:
+    """Loads a parsed game. `text` names it in messages."""
+    try:
+        if not data_files(parameters):
+            return load_parameters(parameters)
+        with tempfile.TemporaryDirectory() as scratch, working(f"Reading {shortened(text)}"):
+            return load_parameters(_readable(parameters, Path(scratch)))
+    except Error:
+        raise
+    except Exception as error:
+        reason = describe_failure(error) if users_line(error) else first_line(error)
+        raise GameError(f"OpenSpiel cannot load {shortened(text)!r}: {reason}") from error
+
+
+def load_parameters(parameters: Parameters) -> pyspiel.Game:
+    """Loads a game as OpenSpiel does."""
+    settings = {key: value for key, value in parameters.items() if key != "name"}
+    return pyspiel.load_game(parameters["name"], settings)
 
 
 def first_line(error: Exception) -> str:
@@ -33,24 +71,28 @@ def first_line(error: Exception) -> str:
     return " ".join(str(error).strip().splitlines()[:2])[:300] or type(error).__name__
 
 
-def full_parameters(game: pyspiel.Game) -> dict[str, Any]:
-    """Returns a game's name and parameters, defaults included, without a turn-based wrapper."""
-    parameters = {**game.get_parameters(), "name": game.get_type().short_name}
-    return parameters["game"] if parameters["name"] == _TURN_BASED else parameters
+def nested(parameters: Parameters) -> Iterator[Parameters]:
+    """Yields a game's parameters, and those of every game inside it."""
+    yield parameters
+    for value in parameters.values():
+        if isinstance(value, dict) and "name" in value:
+            yield from nested(value)
 
 
-def is_turn_based_wrapper(game: pyspiel.Game) -> bool:
-    """Whether the game is a simultaneous one that OpenSpiel has converted."""
-    return bool(game.get_type().short_name == _TURN_BASED)
+def data_files(parameters: Parameters) -> list[str]:
+    """Returns the paths that a game reads."""
+    return [v for game in nested(parameters) for key, v in game.items() if _is_file(key, v)]
 
 
-def load_parameters(parameters: dict[str, Any]) -> pyspiel.Game:
-    """Loads the game that `full_parameters` describes."""
-    settings = {key: value for key, value in parameters.items() if key != "name"}
-    return pyspiel.load_game(parameters["name"], settings)
+def with_paths(text: str, change: Callable[[Path], object]) -> str:
+    """Returns a game's string with each of its paths changed."""
+    for path in data_files(parse(text)):
+        new = str(change(files.as_path(path)))
+        text = new if text == path else text.replace(f"={path}", f"={new}")
+    return text
 
 
-def with_seed(parameters: dict[str, Any], seed: int) -> dict[str, Any]:
+def with_seed(parameters: Parameters, seed: int) -> Parameters:
     """Returns the parameters with the seed of the game's own generator replaced."""
     return {
         key: with_seed(value, seed)
@@ -60,24 +102,63 @@ def with_seed(parameters: dict[str, Any], seed: int) -> dict[str, Any]:
     }
 
 
-def _check(parameters: dict[str, Any]) -> None:
+def _is_file(key: str, value: object) -> bool:
+    return isinstance(value, str) and bool(value) and key.endswith(("filename", "_file"))
+
+
+def _readable(parameters: Parameters, scratch: Path) -> Parameters:
+    """Returns the parameters with paths that exist, to files that OpenSpiel reads rightly."""
+    changed = dict(parameters)
+    for key, value in parameters.items():
+        if isinstance(value, dict):
+            changed[key] = _readable(value, scratch)
+        elif _is_file(key, value):
+            path = files.as_path(value)
+            if not path.is_file():
+                raise GameError(f"The game file {value} does not exist. Check its path.")
+            if parameters["name"] in _GAMBIT:
+                path = _rewritten(parameters["name"], value, scratch)
+            changed[key] = str(path)
+    return changed
+
+
+def _rewritten(kind: str, path: str, scratch: Path) -> Path:
+    if files.as_path(path).stat().st_size > _MAX_GAMBIT_BYTES:
+        raise GameError(f"{path} is over the limit of {_MAX_GAMBIT_BYTES >> 20} MB.")
+    text = files.read_text(path, fallback="cp1252").replace("\r\n", "\n").replace("\r", "\n")
+    copy = scratch / f"{len(list(scratch.iterdir()))}.{kind[:3]}"
+    copy.write_text(_GAMBIT[kind](text, path), encoding="utf-8", errors="replace")
+    return copy
+
+
+def _checked(parameters: Parameters, text: str) -> Parameters:
     """Finds a wrong name before OpenSpiel does, since it answers by printing every game."""
     name = parameters.get("name", "")
     if name not in pyspiel.registered_names():
         importlib.import_module("open_spiel.python.games")
     known = {kind.short_name: kind for kind in pyspiel.registered_games()}
     if name not in known:
-        raise GameError(f"OpenSpiel has no game {name!r}. {suggest(name, known)}")
-    defaults = known[name].parameter_specification
+        raise GameError(
+            f"OpenSpiel has no game {shortened(name)!r}. {suggest(name, known)} "
+            "--imports=FILE.py loads a game of your own."
+        )
+    defaults, checked = known[name].parameter_specification, dict(parameters)
     for key, value in parameters.items():
         if key == "name":
             continue
         if key not in defaults:
             raise GameError(f"{name} has no parameter {key!r}. {suggest(key, defaults)}")
-        if type(value) is not type(defaults[key]):
-            example = "kuhn_poker()" if isinstance(defaults[key], dict) else repr(defaults[key])
+        wanted = type(defaults[key])
+        if wanted is str and isinstance(value, int | float):  # As it was written: 007 is not 7.
+            written = re.findall(rf"[(,]{re.escape(key)}=([^,()]*)", text)
+            checked[key] = written[0] if len(set(written)) == 1 else str(value)
+        elif wanted is float and type(value) is int:
+            checked[key] = float(value)
+        elif type(value) is not wanted:
+            example = "kuhn_poker()" if wanted is dict else repr(defaults[key])
             raise GameError(
-                f"Parameter {key} of {name} takes a value such as {example}; got {value!r}."
+                f"Parameter {key} of {name} takes a value such as {example}; got {value!r:.80}."
             )
-        if isinstance(value, dict):
-            _check(value)
+        elif wanted is dict:
+            checked[key] = _checked(value, text)
+    return checked

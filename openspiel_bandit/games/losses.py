@@ -7,9 +7,9 @@ import numpy as np
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import GameError, InputError
+from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.probing import probe_returns
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.games.tree import GameTree
 
 _LOOSE = 100  # Declared bounds this many times wider than the returns get a warning.
 _NARROW = 500  # Bounds closer than this are not worth probing for, at the cost of some episodes.
@@ -43,10 +43,10 @@ class LossScale(NamedTuple):
 
 
 def loss_scale(
-    rules: Rules, tree: GameTree | None, utility_bounds: tuple[float, float] | None
+    rules: Rules, compiled: Compiled | None, utility_bounds: tuple[float, float] | None
 ) -> LossScale:
     """Returns the scale for the bounds given, or else for the game's own."""
-    seen = None if tree is None else (tree._nodes.payoffs.min(), tree._nodes.payoffs.max())
+    seen = (compiled.nodes.payoffs.min(), compiled.nodes.payoffs.max()) if compiled else None
     if utility_bounds is not None:
         return _checked(rules, utility_bounds, seen)
     low, high = rules.game.min_utility(), rules.game.max_utility()

@@ -1,13 +1,15 @@
 """What random episodes tell about a game that may be too large to walk."""
 
-import functools
 import math
 import random
 import statistics
 import time
 from typing import NamedTuple
 
+from openspiel_bandit.core.caches import Cache
+from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.rng import pick
+from openspiel_bandit.games.episodes import possible_actions, random_action
 from openspiel_bandit.games.rules import Rules
 
 _MIN_PROBES, _MAX_PROBES, _BEAM, _MAX_DEPTH = 5, 80, 12, 500
@@ -33,12 +35,19 @@ class Probes(NamedTuple):
         return f"an estimated {size}"
 
 
-@functools.lru_cache(maxsize=256)
+_SIZES: Cache[Probes] = Cache(64)
+_RETURNS: Cache[tuple[tuple[float, float] | None]] = Cache(64)
+
+
 def probe_size(rules: Rules) -> Probes:
     """Estimates the number of nodes. The probes are seeded, so the answer never varies."""
+    return _SIZES.get(rules.cache_key) or _SIZES.put(rules.cache_key, _estimate_size(rules))
+
+
+def _estimate_size(rules: Rules) -> Probes:
     draws = random.Random(0)
     estimates: list[float] = []
-    with rules.playing():
+    with rules.playing(), working(f"Estimating the size of {rules}"):
         # Single paths settle most large games, and copy no state, which morpion_solitaire cannot.
         for _ in range(_MIN_PROBES):
             if (nodes := _probe(rules, draws, 1)) > _HOPELESS:
@@ -59,7 +68,7 @@ def _probe(rules: Rules, draws: random.Random, size: int) -> float:
     """Knuth's estimate from a beam of paths. A single path misjudges a game that may end early."""
     beam, width, nodes = [rules.game.new_initial_state()], 1.0, 1.0
     for _ in range(_MAX_DEPTH):
-        moves = [(state, action) for state in beam for action in state.legal_actions()]
+        moves = [(state, action) for state in beam for action in possible_actions(rules, state)]
         if not moves or nodes > _HOPELESS:
             break
         width *= len(moves) / len(beam)
@@ -71,21 +80,25 @@ def _probe(rules: Rules, draws: random.Random, size: int) -> float:
     return nodes
 
 
-@functools.lru_cache(maxsize=256)
 def probe_returns(rules: Rules) -> tuple[float, float] | None:
     """Returns the range of returns under uniform play, or None if episodes are too slow to say.
 
     The answer may depend on the machine, so it may decide a warning but never a result.
     """
+    key = rules.cache_key
+    return (_RETURNS.get(key) or _RETURNS.put(key, (_range_of_returns(rules),)))[0]
+
+
+def _range_of_returns(rules: Rules) -> tuple[float, float] | None:
     draws, returns, deadline = random.Random(0), [], time.monotonic() + _PATIENCE_SECONDS
     with rules.playing():
         for _ in range(_EPISODES):
             state = rules.new_episode(draws.random())
             while not state.is_terminal():
                 if state.is_chance_node():
-                    state.apply_action(pick(state.chance_outcomes(), draws.random()))
+                    state.apply_action(pick(rules.outcomes(state), draws.random()))
                 else:
-                    state.apply_action(draws.choice(state.legal_actions()))
+                    state.apply_action(random_action(rules, state, draws))
                 if time.monotonic() > deadline:
                     return None
             returns += state.returns()

@@ -1,27 +1,26 @@
-"""A game as the rest of the package sees it: turn-based, checked, labelled and identified."""
+"""A game as the rest of the package sees it: turn-based, checked and labelled."""
 
 import contextlib
-import functools
-import hashlib
 import math
-import random
+import os
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import pyspiel
 
-from openspiel_bandit.core.errors import GameError, GameWarning, check_choice
-from openspiel_bandit.games import loading
-from openspiel_bandit.games.labels import choose_labeller
-from openspiel_bandit.treeplex.treeplex import Treeplex
+from openspiel_bandit.core.errors import GameError, GameWarning, check_choice, shortened
+from openspiel_bandit.core.files import as_path, read_bytes
+from openspiel_bandit.core.source import data_digest
+from openspiel_bandit.games import loading, pinning
+from openspiel_bandit.games.labels import DEFAULT_INFORMATION, choose_labeller
+from openspiel_bandit.games.loading import Parameters
 
-GameLike = Any  # A game string, a pyspiel.Game or a GameTree.
+Outcomes = list[tuple[int, float]]
 
 _Type = pyspiel.GameType
-_FINGERPRINT_MOVES = 2000
-_MAX_GAME_OBJECTS = 64
+_MANY_OUTCOMES = 10_000
 
 
 class Rules:
@@ -31,45 +30,66 @@ class Rules:
         game: The turn-based game.
         original: The game inside any turn-based wrapper, which may be simultaneous.
         kind: The type of the original.
-        spec: A string that loads the game again, or None if there is none.
-        name: What messages call the game.
+        spec: The string that was loaded or that pins the game down, or None.
+        parameters: What that string says, or None.
+        key: Equal for equal games that their strings pin down, and None for any other game.
+        name: What messages and files call the game.
+        files_digest: A hash of the files that the game read.
+        given_simultaneous: Whether the caller passed the original, and not its turn-based form.
+        information: What the players know: "information_state" or "own_observations".
         converted: Whether `game` wraps a simultaneous game.
+        is_python: Whether the original is written in Python.
+        has_python: Whether it may have Python anywhere inside.
         sampled_chance: Whether the game draws its chance outcomes itself.
         labeller: Says what a player sees.
-        tree: The GameTree, once the game has been compiled.
     """
 
-    def __init__(self, game: pyspiel.Game, spec: str | None) -> None:
+    def __init__(
+        self, game: pyspiel.Game, information: str, spec: str | None, parameters: Parameters | None
+    ) -> None:
         _refuse_unplayable(game.get_type())
-        self.game = _turn_based(game)
-        self.spec = spec
-        self.name = (spec or str(game)).removesuffix("()")
-        self.num_players: int = game.num_players()
-        self.converted = loading.is_turn_based_wrapper(self.game)
-        state = self.game.new_initial_state()
-        self.original = state.simultaneous_game_state().get_game() if self.converted else game
+        self.game, self.information = _turn_based(game), information
+        self.converted = self.game.get_type().short_name == loading.TURN_BASED
+        self.original = game
+        if self.converted and self.game is game:
+            root = game.new_initial_state()  # It owns the inner state, so it must outlive the call.
+            self.original = root.simultaneous_game_state().get_game()
         self.kind = self.original.get_type()
-        self.is_python = not type(self.original).__module__.startswith("pyspiel")
+        self.is_python = pinning.is_python(self.original)
+        if parameters is None:
+            native = self.parameters = pinning.of_object(self.original)
+            self.spec = None if native is None else str(self.original)
+            self.has_python = self.is_python or (native is None and _wraps_python(game))
+        else:
+            native = None if self.is_python else pinning.completed(parameters)
+            self.spec, self.parameters = spec, native or parameters
+            self.has_python = native is None
+        self.key = pinning.key_of(native) if native and pinning.pins(native) else None
+        self.name: str = (spec or str(game)).removesuffix("()")
+        self.portable_name = self.name  # With paths that hold in any folder.
+        paths = loading.data_files(self.parameters or game.get_parameters())
+        if paths and spec:
+            self.portable_name = loading.with_paths(self.name, os.path.abspath)
+        self.files_digest = data_digest([read_bytes(p) for p in paths if as_path(p).is_file()])
+        self.given_simultaneous = self.game is not game
+        self.num_players: int = game.num_players()
         self.sampled_chance = self.kind.chance_mode == _Type.ChanceMode.SAMPLED_STOCHASTIC
         self.constant_sum = self.kind.utility in (
             _Type.Utility.ZERO_SUM,
             _Type.Utility.CONSTANT_SUM,
         )
-        self.labeller = choose_labeller(self.kind, self.converted)
-        self.tree: Any = None
+        self.labeller = choose_labeller(self.kind, self.converted, information)
         self.lock = threading.RLock()
+        self.attributes = self.read_attributes()
         self._warned: set[str] = set()
-
-    def __reduce__(self) -> tuple[object, ...]:
-        if self.spec is None:
-            raise GameError(
-                f"{self.name} cannot be rebuilt from its string, so nothing that holds it can be "
-                "pickled. Save a policy file or a checkpoint, and load it with game=."
-            )
-        return rules_of, (self.spec,)
+        self._first_outcomes: Outcomes | None = None
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Rules":
         return self
+
+    def __str__(self) -> str:
+        changed = self.information != DEFAULT_INFORMATION
+        return shortened(self.name, 200) + (" with own observations" if changed else "")
 
     @property
     def has_infostates(self) -> bool:
@@ -77,64 +97,86 @@ class Rules:
         return self.labeller.source == "information_state"
 
     @property
-    def is_pinned(self) -> bool:
-        """Whether the game's string says all that there is to it."""
-        return self.spec is not None and "filename=" not in self.spec
+    def cache_key(self) -> Hashable:
+        """Equal only where work on one game may be used for the other."""
+        return self if self.key is None else (self.key, self.information)
 
-    @functools.cached_property
-    def fingerprint(self) -> str:
-        """A hash of the moves, chances and returns of some fixed random episodes."""
-        digest, draws, moves = hashlib.sha256(), random.Random(0), 0
-        while moves < _FINGERPRINT_MOVES:
-            state = self.game.new_initial_state()
-            while not state.is_terminal():
-                options = state.legal_actions()
-                chances = state.chance_outcomes() if state.is_chance_node() else ()
-                weights = [f"{chance:.9g}" for _, chance in chances]
-                digest.update(repr((int(state.current_player()), options, weights)).encode())
-                state.apply_action(options[math.floor(draws.random() * len(options))])
-                moves += 1
-            digest.update(repr([f"{value:.9g}" for value in state.returns()]).encode())
-            moves += 1
-        return digest.hexdigest()[:32]
-
-    @functools.cached_property
-    def identity(self) -> str:
-        """Equal for two descriptions of one game. A game with no string is known by its play."""
-        if not self.is_pinned:
-            return self.fingerprint
-        return pyspiel.game_parameters_to_string(loading.full_parameters(self.game))
+    def read_attributes(self) -> str:
+        """Returns a hash of a Python game's attributes, which its owner may change."""
+        return data_digest(vars(self.original)) if self.is_python else ""
 
     def new_episode(self, draw: float) -> pyspiel.State:
         """Returns an initial state. A draw from [0, 1) seeds a game that samples its own chance."""
-        if not self.sampled_chance or self.spec is None:
+        if not self.sampled_chance or self.parameters is None:
             return self.game.new_initial_state()
-        parameters = loading.with_seed(loading.full_parameters(self.game), int(draw * 2**30))
-        return _turn_based(loading.load_parameters(parameters)).new_initial_state()
+        parameters = (
+            self.original.get_parameters() | self.parameters if self.is_python else self.parameters
+        )
+        seeded = loading.with_seed(parameters, int(draw * 2**30))
+        return _turn_based(loading.load_parameters(seeded)).new_initial_state()
+
+    def outcomes(self, state: pyspiel.State) -> Outcomes:
+        """Returns a chance node's outcomes, checked. Of very many, only the possible ones."""
+        if self._first_outcomes and state.move_number() == 0:
+            return self._first_outcomes
+        outcomes = state.chance_outcomes()
+        if self.key is None or not outcomes:
+            self.check_outcomes(outcomes)
+        if len(outcomes) > _MANY_OUTCOMES:
+            outcomes = [outcome for outcome in outcomes if outcome[1] > 0]
+            if state.move_number() == 0:
+                self._first_outcomes = outcomes
+        return outcomes
+
+    def check_outcomes(self, outcomes: Outcomes) -> None:
+        """Refuses a chance node that is no distribution over distinct actions."""
+        if len(dict(outcomes)) < len(outcomes):
+            raise GameError(
+                f"A chance node of {self} lists an action twice: {outcomes!s:.120}. Give each "
+                "outcome its own; or, for an .efg file, pass its path and not OpenSpiel's game."
+            )
+        self.check_chances([chance for _, chance in outcomes])
+
+    def check_chances(self, chances: list[float] | tuple[float, ...]) -> None:
+        """Refuses what is not a distribution."""
+        total = math.fsum(chances)
+        if not (abs(total - 1) < 1e-5 and min(chances) >= 0):
+            raise GameError(
+                f"A chance node of {self} has probabilities {chances[:8]}, which sum to {total}. "
+                "They must be at least 0 and sum to 1."
+            )
+
+    def check_actions(self, state: pyspiel.State, actions: list[int]) -> list[int]:
+        """Returns a decision's legal actions, if there are any and they can be told apart."""
+        if not actions or len(set(actions)) != len(actions):
+            raise GameError(
+                f"{self} lists the legal actions {actions!s:.80} after the moves "
+                f"{shortened(state.history())}. A state that is not terminal needs at least one, "
+                "and no repeats. In an .efg game, give the actions different labels, or pass the "
+                "file's path."
+            )
+        return actions
 
     def warn_once(self, topic: str, message: str) -> None:
-        """Warns about the game, unless this process has warned on the topic before."""
+        """Warns about the game, unless it has had a warning on the topic."""
         if topic not in self._warned:
             self._warned.add(topic)
             warnings.warn(message, GameWarning, stacklevel=4)
 
-    def report_imperfect_recall(self, recall: str, player: int, treeplex: Treeplex) -> None:
-        """Warns that a treeplex's infosets are refined, or refuses it if `recall` is "strict"."""
-        if recall != "strict" and "recall" in self._warned:
-            return
-        labels = enumerate(map(treeplex.infostate, range(treeplex.num_infosets)))
-        infostate = next(label for j, label in labels if treeplex._find_label(label) != j)
-        fault = (
-            f"{self.name} has imperfect recall: player {player} meets {infostate[:200]!r} after "
-            "different pasts, or with different legal actions."
-        )
-        if recall == "strict":
-            raise GameError(f"{fault} Pass recall='refine' to split such infosets.")
-        self.warn_once(
-            "recall",
-            f"{fault} Infosets are refined by the player's own earlier infosets and actions, and "
-            "results are those of the refined game. Pass recall='strict' to refuse instead.",
-        )
+    @contextlib.contextmanager
+    def quiet(self, topic: str) -> Iterator[None]:
+        """Holds a warning back, for work that the caller did not ask for."""
+        was_given = topic in self._warned
+        self._warned.add(topic)
+        try:
+            yield
+        finally:
+            if not was_given:
+                self._warned.discard(topic)
+
+    def has_warned(self, topic: str) -> bool:
+        """Whether `warn_once` would say nothing."""
+        return topic in self._warned
 
     @contextlib.contextmanager
     def playing(self) -> Iterator[None]:
@@ -143,31 +185,14 @@ class Rules:
             yield
         except pyspiel.SpielError as error:
             reason = loading.first_line(error)
-            raise GameError(f"OpenSpiel failed while playing {self.name}: {reason}") from error
-
-
-_BY_STRING: dict[str, Rules] = {}
-_BY_OBJECT: dict[int, tuple[pyspiel.Game, Rules]] = {}  # Holding the game keeps its id its own.
-_CACHE_LOCK = threading.RLock()
-
-
-def rules_of(game: GameLike) -> Rules:
-    """Returns the rules of a game string, a pyspiel.Game or a GameTree. Equal games share them."""
-    if isinstance(game, Rules):
-        return game
-    with _CACHE_LOCK:
-        if isinstance(game, str):
-            return _BY_STRING.get(game) or _from_string(game)
-        if isinstance(game, pyspiel.Game):
-            if id(game) not in _BY_OBJECT:
-                _remember(game, _from_object(game))
-            return _BY_OBJECT[id(game)][1]
-    if isinstance(getattr(game, "_rules", None), Rules):
-        return game._rules
-    raise GameError(
-        "A game is a string such as 'kuhn_poker', a pyspiel.Game or a GameTree; "
-        f"got {type(game).__name__}."
-    )
+            raise GameError(f"OpenSpiel failed while playing {self}: {reason}") from error
+        except (AttributeError, RuntimeError) as error:
+            if "make_py_observer" not in str(error):
+                raise
+            raise GameError(
+                f"{self} has no observer, through which OpenSpiel's C++ reads what a player sees. "
+                "Give the game a make_py_observer method."
+            ) from error
 
 
 def check_recall(recall: str) -> None:
@@ -175,35 +200,16 @@ def check_recall(recall: str) -> None:
     check_choice("recall", recall, ("refine", "strict"))
 
 
-def _from_string(text: str) -> Rules:
-    rules = Rules(loading.load_game(text), text.strip())
-    if rules.is_pinned:  # A game's file can change between two loads.
-        rules = _BY_STRING[text] = _BY_STRING.setdefault(rules.identity, rules)
-    _remember(rules.game, rules)
-    return rules
-
-
-def _from_object(game: pyspiel.Game) -> Rules:
-    """Shares the rules of the game's string, if that string really is this game."""
-    _refuse_unplayable(game.get_type())
-    own, text = Rules(game, None), str(game)
-    # Games made from a matrix, from text or by a Python constructor may borrow a registered name.
-    if text in ("efg_game()", "nfg_game()"):
-        return own
+def _wraps_python(game: pyspiel.Game) -> bool:
+    inner = list(loading.nested(game.get_parameters()))[1:]
     try:
-        named = rules_of(text)
-    except GameError:
-        return own
-    if not (own.converted or own.is_python or "filename=" in text) or own.sampled_chance:
-        return named
-    return named if named.fingerprint == own.fingerprint else own
-
-
-def _remember(game: pyspiel.Game, rules: Rules) -> None:
-    _BY_OBJECT[id(game)] = game, rules
-    _BY_OBJECT[id(rules.game)] = rules.game, rules
-    while len(_BY_OBJECT) > _MAX_GAME_OBJECTS:
-        del _BY_OBJECT[next(iter(_BY_OBJECT))]
+        return any(
+            pinning.completed(parameters) is None
+            for parameters in inner
+            if parameters["name"] in pyspiel.registered_names()
+        )
+    except Exception:  # Only Python's constructors fail on the parameters of a game that exists.
+        return True
 
 
 def _turn_based(game: pyspiel.Game) -> pyspiel.Game:

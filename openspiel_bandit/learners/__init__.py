@@ -1,1 +1,1 @@
-"""Regret minimizers on a treeplex, one file an algorithm. Nothing here knows of OpenSpiel."""
+"""What every algorithm is built from. Nothing here knows of OpenSpiel."""

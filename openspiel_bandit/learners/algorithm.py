@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from openspiel_bandit.core.arrays import Floats, Records
+from openspiel_bandit.core.arrays import Floats, Records, record_type
 from openspiel_bandit.core.errors import (
     InputError,
     check_choice,
@@ -15,12 +15,13 @@ from openspiel_bandit.core.errors import (
     check_positive,
 )
 from openspiel_bandit.core.jit import inline
+from openspiel_bandit.learners import registry
 from openspiel_bandit.learners.learner import Learner
 from openspiel_bandit.learners.simplex import HUGE
 from openspiel_bandit.learners.state import State
 from openspiel_bandit.treeplex.treeplex import Treeplex
 
-ALGORITHMS: dict[str, type["Algorithm"]] = {}
+_INFOSET = record_type(seen=np.float64)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -31,17 +32,20 @@ class Algorithm(abc.ABC):
         name: What commands and files call the algorithm.
         feedback: What a learner sees: "trajectory", "bandit" or "full".
         off_policy: Whether a learner explores with another policy than the one that it learns.
+        alternates: Under full feedback, whether a seat sees the updates of the seats before it.
+        correlates: Whether trainers keep a correlation device unless told not to.
     """
 
     name: ClassVar[str]
     off_policy: ClassVar[bool] = False
-
-    _alternates: ClassVar[bool] = False  # A seat sees the updates of the seats before it.
-    _correlates: ClassVar[bool] = False  # Trainers keep a correlation device unless told not to.
+    alternates: ClassVar[bool] = False
+    correlates: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
-        if "name" in vars(cls):
-            ALGORITHMS[cls.name] = cls
+        for hook in ("check", "new_state", "alternates", "correlates"):
+            if f"_{hook}" in vars(cls) and hook not in vars(cls):  # As release 0.1 spelt them.
+                setattr(cls, hook, vars(cls)[f"_{hook}"])
+        registry.register(cls)
 
     def __post_init__(self) -> None:
         # NumPy's numbers would make kernels compile again, and JSON fail.
@@ -49,7 +53,7 @@ class Algorithm(abc.ABC):
             value = getattr(self, field.name)
             if isinstance(value, np.generic):
                 object.__setattr__(self, field.name, value.item())
-        self._check()
+        self.check()
 
     @property
     def feedback(self) -> str:
@@ -70,13 +74,12 @@ class Algorithm(abc.ABC):
             )
         return Learner(self, treeplex, seed)
 
-    @abc.abstractmethod
-    def _check(self) -> None:
+    def check(self) -> None:  # noqa: B027  (An algorithm may have nothing to check.)
         """Refuses settings that make no sense."""
 
     @abc.abstractmethod
-    def _new_state(self, treeplex: Treeplex) -> State:
-        """Returns the state before any round. See `state.py` for what kernels ask of it."""
+    def new_state(self, treeplex: Treeplex) -> State:
+        """Returns the state before any round. See `extend` for what kernels ask of it."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -104,7 +107,7 @@ class ScheduledAlgorithm(Algorithm):
             return cls(learning_rate=learning_rate, schedule="constant", **settings)
         return cls(learning_rate=factor, schedule="theory", horizon=horizon, **settings)
 
-    def _check(self) -> None:
+    def check(self) -> None:
         check_positive("learning_rate", self.learning_rate)
         check_choice("schedule", self.schedule, ("anytime", "constant", "theory"))
         if self.schedule == "theory":
@@ -146,6 +149,11 @@ def new_sequences(dtype: np.dtype[Any], policy: Floats) -> Records:
     if "logit" in (dtype.names or ()):
         rows["logit"] = np.log(np.maximum(policy, np.finfo(float).tiny))
     return rows
+
+
+def new_infosets(treeplex: Treeplex, dtype: np.dtype[Any] = _INFOSET) -> Records:
+    """Returns a state's `infosets`, all zero. A dtype of your own must have the field `seen`."""
+    return np.zeros(treeplex.num_infosets, dtype)
 
 
 def paper_sizes(treeplex: Treeplex) -> tuple[int, int, int]:

@@ -1,26 +1,80 @@
 """One algorithm's state on one treeplex, behind methods that check their input."""
 
-from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from openspiel_bandit.core.arrays import Floats, Records
 from openspiel_bandit.core.errors import InputError, check_count, check_number
-from openspiel_bandit.core.jit import specialize
-from openspiel_bandit.core.rng import Rng, new_rng
-from openspiel_bandit.learners.state import STEP, State, complete_average, finish
-from openspiel_bandit.treeplex.treeplex import Treeplex
+from openspiel_bandit.core.rng import new_rng
+from openspiel_bandit.learners.calls import (
+    average_behavioral,
+    begin_episode,
+    bind,
+    current_behavioral,
+    end_episode,
+    learn_from_vector,
+    playing_probabilities,
+)
+from openspiel_bandit.learners.state import STEP, State, add_defaults, defines
+from openspiel_bandit.treeplex.treeplex import Treeplex, checked_vector
 
-if TYPE_CHECKING:
-    from openspiel_bandit.learners.algorithm import Algorithm
-
+_HOOKS = {
+    "trajectory": "learn_from_trajectory",
+    "bandit": "learn_from_number",
+    "full": "learn_from_vector",
+}
 _METHODS = {
     "trajectory": "observe_trajectory(sequences, loss)",
     "bandit": "next_strategy() and then observe_loss_evaluation(loss)",
     "full": "observe_loss(vector)",
 }
+
+
+class Settings(Protocol):
+    """What a learner needs of its Algorithm."""
+
+    name: ClassVar[str]
+    off_policy: ClassVar[bool]
+
+    @property
+    def feedback(self) -> str:
+        """What the learner sees."""
+
+    def new_state(self, treeplex: Treeplex) -> State:
+        """Returns the state before any round."""
+
+
+def start(algorithm: Settings, treeplex: Treeplex) -> State:
+    """Returns a new state. Kernels check no bounds, so a user's is checked here."""
+    state, owner = algorithm.new_state(treeplex), type(algorithm).__name__
+    for name, fields, length in (
+        ("sequences", {"policy", "mass"}, treeplex.num_sequences),
+        ("infosets", {"seen"}, treeplex.num_infosets),
+    ):
+        rows = getattr(state, name, None) if isinstance(state, tuple) else None
+        if not (
+            isinstance(rows, np.ndarray)
+            and rows.shape == (length,)
+            and fields <= set(rows.dtype.names or ())
+        ):
+            raise InputError(
+                f"{owner}.new_state must return a NamedTuple whose `{name}` has a row for each of "
+                f"the treeplex's {name}, with the fields {sorted(fields)}. See extend.new_{name}."
+            )
+    feedback, hook = algorithm.feedback, _HOOKS.get(algorithm.feedback)
+    if hook is None or not defines(state, hook):
+        raise InputError(
+            f"{owner} takes {feedback!r} feedback, but its state has no method for that. "
+            f"The methods are {_HOOKS}."
+        )
+    for other in set(_HOOKS.values()) - {hook, _HOOKS["full"]} if feedback != "full" else ():
+        if defines(state, other):
+            raise InputError(f"{owner} takes {feedback} feedback, so it may not define {other}.")
+    add_defaults(type(state))
+    return state
 
 
 class Learner:
@@ -40,11 +94,11 @@ class Learner:
         True
     """
 
-    def __init__(self, algorithm: "Algorithm", treeplex: Treeplex, seed: int) -> None:
+    def __init__(self, algorithm: Settings, treeplex: Treeplex, seed: int) -> None:
         self.algorithm = algorithm
         self.treeplex = treeplex
         self._rng = new_rng(seed)
-        self._state = algorithm._new_state(treeplex)
+        self._state = start(algorithm, treeplex)
         self._awaits_loss = False
 
     def current_strategy(self) -> Floats:
@@ -67,7 +121,7 @@ class Learner:
     def observe_loss(self, vector: ArrayLike) -> None:
         """Learns from full feedback: any finite loss for each sequence."""
         self._require("full")
-        losses = self.treeplex._vector("The loss vector", vector)
+        losses = checked_vector(self.treeplex, "The loss vector", vector)
         bind(learn_from_vector, self._state)(self._state, losses)
 
     def observe_trajectory(self, sequences: Iterable[int], loss: float) -> None:
@@ -106,7 +160,9 @@ class Learner:
 
     def _playing(self, exploring: bool) -> Floats:
         behavioral = np.ones(self.treeplex.num_sequences)
-        bind(_probabilities, self._state)(self._state, self.treeplex.starts, exploring, behavioral)
+        bind(playing_probabilities, self._state)(
+            self._state, self.treeplex.starts, exploring, behavioral
+        )
         return self.treeplex.to_sequence_form(behavioral)
 
     def _path(self, sequences: Iterable[int]) -> Records:
@@ -131,55 +187,3 @@ class Learner:
             )
             previous = sequence
         return np.array(steps, STEP)
-
-
-def bind(function: Callable[..., Any], state: State) -> Callable[..., Any]:
-    """Returns a generic kernel, compiled for a state's class."""
-    kind: type = type(state)
-    return specialize(function, kind)
-
-
-def current_behavioral(state: State, treeplex: Treeplex) -> Floats:
-    """Returns a copy of a state's current policy."""
-    if hasattr(state, "refresh"):
-        bind(_refresh, state)(state)
-    behavioral = state.sequences["policy"][: treeplex.num_sequences].copy()
-    behavioral[0] = 1.0
-    return behavioral
-
-
-def average_behavioral(state: State, treeplex: Treeplex) -> Floats:
-    """Returns the behavioural form of a state's average strategy. Reading it changes nothing."""
-    rows = state.sequences[: treeplex.num_sequences]
-    mass = rows["mass"].copy()
-    if mass[0] == 0:
-        return current_behavioral(state, treeplex)
-    policy, seen = rows["policy"].copy(), state.infosets["seen"][: treeplex.num_infosets].copy()
-    complete_average(treeplex.parents, treeplex.starts, policy, seen, mass)
-    return treeplex.to_behavioral(mass)
-
-
-def begin_episode(state: State, rng: Rng) -> None:
-    """A generic kernel: see `bind`."""
-    state.begin(rng)
-
-
-def end_episode(state: State, path: Records, length: int, loss: float) -> None:
-    """A generic kernel: see `bind`."""
-    finish(state, path, length, loss)
-
-
-def learn_from_vector(state: State, losses: Floats) -> None:
-    """A generic kernel: see `bind`."""
-    state.learn_from_vector(losses)
-
-
-def _refresh(state: State) -> None:
-    state.refresh()
-
-
-def _probabilities(state: State, starts: Any, exploring: bool, behavioral: Floats) -> None:
-    for infoset in range(len(starts) - 1):
-        count = starts[infoset + 1] - starts[infoset]
-        for sequence in range(starts[infoset], starts[infoset + 1]):
-            behavioral[sequence] = state.probability(sequence, count, exploring)

@@ -1,5 +1,6 @@
 """Algorithms as strings, written as OpenSpiel writes games: `local_omd(learning_rate=2)`."""
 
+import contextlib
 import dataclasses
 import inspect
 import re
@@ -7,7 +8,9 @@ from collections.abc import Collection
 from typing import Any
 
 from openspiel_bandit.core.errors import InputError, check_flag, suggest
-from openspiel_bandit.learners.algorithm import ALGORITHMS, Algorithm
+from openspiel_bandit.core.source import is_ours
+from openspiel_bandit.learners.algorithm import Algorithm
+from openspiel_bandit.learners.registry import ALGORITHMS, concrete
 
 _CALL = re.compile(r"\s*([\w+-]+)\s*(?:\(([^()]*)\))?\s*")
 
@@ -57,15 +60,21 @@ def parse_algorithm(
     name, settings = parse_call(text)
     if name not in ALGORITHMS:
         hint = suggest(name, [*ALGORITHMS, *other_names])
-        raise InputError(f"There is no algorithm {name!r}. {hint}")
+        raise InputError(f"There is no algorithm {name!r}. {hint} --imports loads your own.")
     published = settings.pop("paper", False)
     check_flag("paper", published)
     build: Any = ALGORITHMS[name]
+    if published and not hasattr(build, "paper"):
+        raise InputError(f"{name} has no published form. Leave paper=True out.")
     build = build.paper if published else build
     accepted = inspect.signature(build).parameters
     check_settings(f"{name}(paper=True)" if published else name, settings, accepted)
     if "horizon" in accepted and (published or settings.get("schedule") == "theory"):
         settings.setdefault("horizon", horizon)
+    try:
+        inspect.signature(build).bind(**settings)
+    except TypeError as error:
+        raise InputError(f"{name} is {error}. Write {name}(setting=value,...).") from error
     return build(**settings)
 
 
@@ -83,12 +92,17 @@ def format_algorithm(algorithm: Algorithm) -> str:
         for field in dataclasses.fields(algorithm)
         if getattr(algorithm, field.name) != field.default
     }
+    for key in list(changed):
+        fewer = {other: value for other, value in changed.items() if other != key}
+        with contextlib.suppress(TypeError, ValueError):
+            changed = fewer if type(algorithm)(**fewer) == algorithm else changed
     return format_call(algorithm.name, changed)
 
 
 def on_demand_names() -> list[str]:
-    """Returns the algorithms whose defaults run on a treeplex that grows."""
-    return sorted(name for name, kind in ALGORITHMS.items() if not kind().needs_whole_treeplex)
+    """Returns those of our algorithms whose defaults run on a treeplex that grows."""
+    ours = {name: kind for name, kind in concrete().items() if is_ours(kind)}
+    return sorted(name for name, kind in ours.items() if not kind().needs_whole_treeplex)
 
 
 def _parse_value(text: str) -> Any:

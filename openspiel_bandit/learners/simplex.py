@@ -2,7 +2,7 @@
 
 import math
 
-from openspiel_bandit.core.arrays import Records
+from openspiel_bandit.core.arrays import Floats, Records
 from openspiel_bandit.core.jit import inline
 
 # Estimates and logits are cut off here. No useful run comes near it, and the product of two such
@@ -81,6 +81,15 @@ def open_uniform(rows: Records, first: int, count: int) -> None:
     logit = -math.log(count)
     for index in range(first, first + count):
         rows[index].policy, rows[index].logit = 1.0 / count, logit
+
+
+@inline
+def expected_loss(rows: Records, first: int, count: int, losses: Floats) -> float:
+    """Returns the mean of an infoset's losses under its `policy`."""
+    expected = 0.0
+    for index in range(first, first + count):
+        expected += rows[index].policy * bounded(losses[index])
+    return expected
 
 
 @inline

@@ -6,8 +6,7 @@ compile time. So one episode loop serves every algorithm, and still caches.
 
 Every state has two record arrays: `sequences`, with the fields `policy` (the current behavioural
 probability) and `mass`; and `infosets`, with the field `seen`. `mass` and `seen` keep the average.
-All that it learns is in the record arrays named in LEARNED, which checkpoints save field by field.
-Its other entries are constants of the settings and the treeplex, or room to work in.
+Checkpoints save all its writable arrays, or only those that a property `saved` names.
 """
 
 import inspect
@@ -17,13 +16,11 @@ import numpy as np
 from numba import types
 from numba.extending import overload_method
 
-from openspiel_bandit.core.arrays import Ints, Records, record_type
-from openspiel_bandit.core.jit import INLINE_OPTIONS, inline, kernel
+from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
+from openspiel_bandit.core.jit import INLINE_OPTIONS, INTERPRETED, inline, kernel
 from openspiel_bandit.core.rng import Rng, uniform
 
-State = Any
-
-LEARNED = ("sequences", "infosets", "totals", "mirror", "deviations")
+State = Any  # Numba's view of a NamedTuple has no static type.
 
 # One of a player's moves in an episode.
 STEP = record_type(infoset=np.uint32, first=np.uint32, count=np.uint32, sequence=np.uint32)
@@ -56,7 +53,7 @@ class Defaults:
     def learn_from_number(self: State, loss: float) -> None:
         """Learns from the loss alone."""
 
-    def learn_from_vector(self: State, losses: Any) -> None:
+    def learn_from_vector(self: State, losses: Floats) -> None:
         """Learns from every sequence's loss. It may overwrite the vector."""
 
 
@@ -72,9 +69,22 @@ def _resolve(name: str) -> None:
     overload_method(types.BaseNamedTuple, name, jit_options=INLINE_OPTIONS, strict=False)(by_class)
 
 
-for _name in vars(Defaults):
-    if not _name.startswith("_"):
-        _resolve(_name)
+_HOOKS = [name for name in vars(Defaults) if not name.startswith("_")]
+for _name in _HOOKS:
+    _resolve(_name)
+
+
+def defines(state: State, hook: str) -> bool:
+    """Whether a state has a method of its own in place of the default."""
+    default = getattr(Defaults, hook)
+    return getattr(type(state), hook, default) is not default
+
+
+def add_defaults(kind: type) -> None:
+    """Gives a class of state the default methods, where no compiler is there to supply them."""
+    for hook in _HOOKS if INTERPRETED else ():
+        if not hasattr(kind, hook):
+            setattr(kind, hook, getattr(Defaults, hook))
 
 
 @inline
@@ -140,7 +150,9 @@ def settle_all(state: State, parents: Ints, starts: Ints, weight: float) -> None
 
 
 @kernel
-def complete_average(parents: Ints, starts: Ints, policy: Any, seen: Any, mass: Any) -> None:
+def complete_average(
+    parents: Ints, starts: Ints, policy: Floats, seen: Floats, mass: Floats
+) -> None:
     """Settles every infoset into `mass`, which is a copy."""
     for infoset in range(len(parents)):
         weight = mass[parents[infoset]] - seen[infoset]

@@ -1,21 +1,40 @@
 """An agent for OpenSpiel's `rl_environment` loop."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 import pyspiel
 from open_spiel.python import rl_agent
 
-from openspiel_bandit.core.errors import GameError
-from openspiel_bandit.games.rules import GameLike, Rules
+from openspiel_bandit.core.errors import GameError, InputError
+from openspiel_bandit.games.resolving import GameLike
+from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.learners.algorithm import Algorithm
 from openspiel_bandit.plugin.participant import Participant
-from openspiel_bandit.plugin.tensors import AMBIGUOUS, read_state, tensor_key, tensor_table
+from openspiel_bandit.plugin.tensors import AMBIGUOUS, read_state, tensor_table
 from openspiel_bandit.policies.policy import Policy
 
-TimeStep = Any
-
 _PASS_STATE = "Make the environment with rl_environment.Environment(game, include_full_state=True)."
+
+
+class TimeStep(Protocol):
+    """What an agent reads of `rl_environment.TimeStep`."""
+
+    @property
+    def observations(self) -> Mapping[str, Any]: ...
+
+    @property
+    def rewards(self) -> Sequence[float] | None: ...
+
+    @property
+    def discounts(self) -> Sequence[float] | None: ...
+
+    def first(self) -> bool: ...
+
+    def last(self) -> bool: ...
+
+    def is_simultaneous_move(self) -> bool: ...
 
 
 class Agent(rl_agent.AbstractAgent):
@@ -24,9 +43,10 @@ class Agent(rl_agent.AbstractAgent):
     It reads the serialised state if the environment includes one. Otherwise it reads the tensor,
     provided that tensors identify the game's infosets; if they do not, it says so. With
     `is_evaluation=True` it plays its average policy and changes nothing, so `RLAgentPolicy` works.
+    It learns undiscounted returns, and refuses an environment that has a discount.
 
     Args:
-        game: A game string, a pyspiel.Game or a GameTree.
+        game: Any game, as for Trainer.
         player: The agent's player.
         algorithm: Any algorithm that learns from sampled play.
         seed: Equal seeds give equal play. Agents of different players may share one.
@@ -39,7 +59,7 @@ class Agent(rl_agent.AbstractAgent):
         self._participant = Participant(game, player, algorithm, seed, **options)
         self._rewards = 0.0
         self._learnable = True
-        self._last_step: TimeStep = None
+        self._last_step: TimeStep | None = None
 
     @property
     def player_id(self) -> int:
@@ -62,18 +82,23 @@ class Agent(rl_agent.AbstractAgent):
     def step(self, time_step: TimeStep, is_evaluation: bool = False) -> Any:
         """Returns a `StepOutput`, with `probs` indexed by action, or None on the last time step."""
         participant, observations = self._participant, time_step.observations
-        serialized = observations.get("serialized_state")
-        state = read_state(participant.rules, serialized) if serialized else None
+        state = _state_of(participant.rules, time_step)
         if not is_evaluation:
             self._account(time_step, state)
         if time_step.last():
             return None
         legal = observations["legal_actions"][self.player_id]
+        if not legal and observations["current_player"] == self.player_id:
+            raise GameError(
+                f"{participant.rules} gives player {self.player_id} a turn with no legal action."
+            )
         if not legal:  # Not this player's turn. In a joint action, its entry is ignored.
             idle = pyspiel.INVALID_ACTION if time_step.is_simultaneous_move() else None
             return rl_agent.StepOutput(action=idle, probs=None)
         if state is not None:
             action, row = (participant.evaluate if is_evaluation else participant.act)(state)
+            if not is_evaluation:
+                self._learnable = row is None
         else:
             if not is_evaluation:
                 _refuse_hidden_rewards(participant.rules, time_step)
@@ -91,6 +116,16 @@ class Agent(rl_agent.AbstractAgent):
         participant = self._participant
         if time_step is self._last_step:
             return
+        if (
+            not time_step.last()
+            and time_step.discounts is not None
+            and any(d != 1 for d in time_step.discounts)
+        ):
+            raise InputError(
+                f"The environment has the discount {time_step.discounts[0]:g}, but an Agent learns "
+                "the game's undiscounted returns, which are what scores measure. Make the "
+                "environment with discount=1.0."
+            )
         self._last_step = time_step
         if time_step.first():
             participant.drop()
@@ -116,7 +151,7 @@ class Agent(rl_agent.AbstractAgent):
             self._learnable = action is not None
             if action is not None:
                 return action, None
-        row = participant.table(average=is_evaluation)._row(infoset, len(legal))
+        row = participant.table(average=is_evaluation).row(infoset, len(legal))
         return participant.draw(legal, row), row
 
     def _infoset(self, tensor: list[float], legal: list[int], is_evaluation: bool) -> int:
@@ -126,22 +161,36 @@ class Agent(rl_agent.AbstractAgent):
             way_out += " RLAgentPolicy passes no state: use agent.average_policy() in its place."
         if not self._participant.compiled:
             raise GameError(
-                f"{rules.name} runs on demand, so there is no telling whether its tensors "
+                f"{rules} runs on demand, so there is no telling whether its tensors "
                 f"identify its infosets. {way_out}"
             )
-        table, identifies = tensor_table(rules.tree, self.player_id, len(tensor))
-        infoset = table.get(tensor_key(tensor, legal))
+        table = tensor_table(self._participant.compiled, self.player_id, len(tensor))
+        infoset = table.find(tensor, legal)
         if infoset is None:
             raise GameError(
-                f"Player {self.player_id} of {rules.name} never sees this tensor. "
+                f"Player {self.player_id} of {rules} never sees this tensor. "
                 "Is the environment for another game?"
             )
-        if infoset == AMBIGUOUS or not (identifies or is_evaluation):
+        if infoset == AMBIGUOUS or not (table.identifies or is_evaluation):
             raise GameError(
-                f"In {rules.name}, one tensor stands for several of player {self.player_id}'s "
+                f"In {rules}, one tensor stands for several of player {self.player_id}'s "
                 f"infosets, and merging them would learn another game. {way_out}"
             )
         return infoset
+
+
+def _state_of(rules: Rules, time_step: TimeStep) -> pyspiel.State | None:
+    """Returns the state, or None where the time step has none, or its rewards serve better."""
+    serialized = time_step.observations.get("serialized_state")
+    paid_now = time_step.last() and rules.kind.reward_model == pyspiel.GameType.RewardModel.TERMINAL
+    if not serialized or (paid_now and rules.sampled_chance):
+        return None
+    try:
+        return read_state(rules, serialized)
+    except GameError:
+        if paid_now and rules.kind.short_name in serialized:
+            return None
+        raise
 
 
 def _refuse_hidden_rewards(rules: Rules, time_step: TimeStep) -> None:
@@ -149,5 +198,5 @@ def _refuse_hidden_rewards(rules: Rules, time_step: TimeStep) -> None:
     pays_early = rules.kind.reward_model == pyspiel.GameType.RewardModel.REWARDS
     if pays_early and rules.num_players > 1 and not time_step.is_simultaneous_move():
         raise GameError(
-            f"{rules.name} pays rewards on time steps that an agent is not shown. {_PASS_STATE}"
+            f"{rules} pays rewards on time steps that an agent is not shown. {_PASS_STATE}"
         )

@@ -6,8 +6,8 @@ from typing import Any, Self
 import pyspiel
 
 from openspiel_bandit.core.errors import InputError, check_count
-from openspiel_bandit.core.rng import new_rng, pick, uniform
-from openspiel_bandit.games.rules import GameLike, rules_of
+from openspiel_bandit.core.rng import branched, new_rng, pick, uniform
+from openspiel_bandit.games.resolving import GameLike, rules_of
 from openspiel_bandit.learners.algorithm import Algorithm
 from openspiel_bandit.plugin.participant import Participant
 from openspiel_bandit.policies.policy import Policy, PolicyLike, Seat, seat_of
@@ -22,7 +22,7 @@ class _Bot(pyspiel.Bot):
 
     def __init__(self, player: int) -> None:
         pyspiel.Bot.__init__(self)
-        self._player = player
+        self._player, self._clones = player, 0
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _blank, (type(self),), self.__getstate__()
@@ -43,8 +43,14 @@ class _Bot(pyspiel.Bot):
         return True
 
     def clone(self) -> Self:
-        """Returns an independent copy."""
-        return copy.deepcopy(self)
+        """Returns a copy that draws independently of this bot, and of its other clones."""
+        self._clones += 1
+        clone = copy.deepcopy(self)
+        clone._reseed(self._clones)  # noqa: SLF001  (It is of this very class.)
+        return clone
+
+    def _reseed(self, branch: int) -> None:
+        raise NotImplementedError
 
 
 def _blank(kind: type[_Bot]) -> _Bot:
@@ -54,7 +60,7 @@ def _blank(kind: type[_Bot]) -> _Bot:
 
 
 class PolicyBot(_Bot):
-    """Plays any OpenSpiel policy: Python, C++, or a dict.
+    """Plays any policy: OpenSpiel's in Python or C++, a function, or a dict.
 
     Args:
         player: The bot's player.
@@ -71,6 +77,14 @@ class PolicyBot(_Bot):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_seat": None}
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        twin = copy.copy(self)  # The policy is only read, and OpenSpiel's own may not copy.
+        twin.__dict__.update(_rng=self._rng.copy(), _seat=self._seat)
+        return twin
+
+    def _reseed(self, branch: int) -> None:
+        self._rng = branched(self._rng, branch)
+
     def restart(self) -> None:
         """Does nothing: the bot has no memory."""
 
@@ -80,10 +94,15 @@ class PolicyBot(_Bot):
     def get_policy(self, state: pyspiel.State) -> ActionsAndProbabilities:
         """Returns the probabilities of the legal actions."""
         game, legal = state.get_game(), state.legal_actions(self._player)
+        if not legal and state.current_player() == self._player:
+            rules_of(game).check_actions(state, legal)
         if not legal:
             return [(pyspiel.INVALID_ACTION, 1.0)]  # The player sits this round out.
         if self._seat is None or self._seat[0] is not game:
-            self._seat = game, seat_of(rules_of(game), self._policy, self._player)
+            self._seat = (
+                game,
+                seat_of(rules_of(game), self._policy, self._player, only_to_play=True),
+            )
         return list(zip(legal, self._seat[1].at_state(state, legal), strict=True))
 
     def step_with_policy(self, state: pyspiel.State) -> tuple[ActionsAndProbabilities, int]:
@@ -109,12 +128,13 @@ class LearningBot(_Bot):
     bot. It drops an episode that was abandoned or joined in mid-game, or that overruled its move.
 
     Args:
-        game: A game string, a pyspiel.Game or a GameTree.
+        game: Any game, as for Trainer.
         player: The bot's player.
         algorithm: Any algorithm that learns from sampled play.
         seed: Equal seeds give equal play. Bots of different players may share one.
-        **options: Trainer's `mode`, `max_nodes`, `recall`, `utility_bounds` and `max_memory`, and
-            `take_turns`. By default an off-policy learner explores and learns only when the episode
+        **options: Trainer's `mode`, `information`, `max_nodes`, `recall`, `utility_bounds` and
+            `max_memory`, and `take_turns`.
+            By default an off-policy learner explores and learns only when the episode
             count modulo the number of players is its own, so that learners do not learn to beat
             each other's exploration. Against fixed opponents, `take_turns=False` uses them all.
 
@@ -129,11 +149,15 @@ class LearningBot(_Bot):
         super().__init__(self._participant.player)
         self._frozen = False
         self._state: pyspiel.State | None = None
-        self._announced: tuple[int, int] | None = None  # A history's length, and the next action.
+        # A history's length, and the next action or joint action.
+        self._announced: tuple[int, int | list[int]] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         self.flush()
         return vars(self) | {"_state": None, "_announced": None}
+
+    def _reseed(self, branch: int) -> None:
+        self._participant.reseed(branch)
 
     @property
     def episodes(self) -> int:
@@ -178,7 +202,8 @@ class LearningBot(_Bot):
         if not state.is_terminal() and self._announced is not None:
             length, action = self._announced
             if len(state.history()) == length:
-                state = state.child(action)
+                state = state.clone()
+                (state.apply_actions if isinstance(action, list) else state.apply_action)(action)
         if state.is_terminal():
             self._state = None
             self._participant.finish_at(state)
@@ -201,7 +226,7 @@ class LearningBot(_Bot):
 
     def inform_actions(self, state: pyspiel.State, actions: list[int]) -> None:
         """Notes a joint action, given the state before it."""
-        self._watch(state, None)
+        self._watch(state, list(map(int, actions)))
 
     def step(self, state: pyspiel.State) -> int:
         """Returns an action."""
@@ -229,14 +254,13 @@ class LearningBot(_Bot):
         self._watch(state, action)
         return action, probabilities
 
-    def _watch(self, state: pyspiel.State, action: int | None) -> None:
+    def _watch(self, state: pyspiel.State, action: int | list[int] | None) -> None:
         if self._frozen:
             return
         if state is not self._state:
             self.flush()
         self._state, self._announced = state, None
         # A copy of a game that samples its own chance need not end as the caller's state does.
-        if not (
-            action is None or state.is_simultaneous_node() or self._participant.rules.sampled_chance
-        ):
+        whole = action is not None and state.is_simultaneous_node() == isinstance(action, list)
+        if action is not None and whole and not self._participant.rules.sampled_chance:
             self._announced = len(state.history()), action

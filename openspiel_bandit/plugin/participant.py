@@ -3,15 +3,16 @@
 import pyspiel
 
 from openspiel_bandit.core.errors import InputError, check_count, check_flag, check_player
-from openspiel_bandit.core.rng import new_rng, pick, uniform
+from openspiel_bandit.core.rng import branched, new_rng, pick, uniform
 from openspiel_bandit.games.follower import Follower, is_unconverted, present_label
 from openspiel_bandit.games.losses import loss_scale
-from openspiel_bandit.games.rules import GameLike, rules_of
+from openspiel_bandit.games.resolving import GameLike, given_compiled, rules_of
 from openspiel_bandit.learners.algorithm import Algorithm
 from openspiel_bandit.policies.policy import Policy
 from openspiel_bandit.policies.table import Table
-from openspiel_bandit.training.modes import check_algorithm, choose_tree
-from openspiel_bandit.training.seat import MAX_MEMORY, LearningSeat, check_memory
+from openspiel_bandit.training.memory import MAX_MEMORY, check_graph_memory
+from openspiel_bandit.training.modes import check_algorithm, choose_form
+from openspiel_bandit.training.seat import LearningSeat, check_memory
 
 _PLAY_STREAM, _EVALUATION_STREAM = 3, 4
 
@@ -31,12 +32,13 @@ class Participant:
         *,
         take_turns: bool = True,
         mode: str = "auto",
+        information: str | None = None,
         max_nodes: int | None = None,
         recall: str = "refine",
         utility_bounds: tuple[float, float] | None = None,
         max_memory: int = MAX_MEMORY,
     ) -> None:
-        self.rules = rules = rules_of(game)
+        self.rules = rules = rules_of(game, information)
         self.player = check_player(player, rules.num_players)
         if check_algorithm(algorithm).feedback == "full":
             raise InputError(
@@ -47,15 +49,25 @@ class Participant:
         self._rng = new_rng(seed, _PLAY_STREAM, self.player)
         self._evaluation_rng = new_rng(seed, _EVALUATION_STREAM, self.player)
         self._max_memory = check_count("max_memory", max_memory, 1)
-        tree = choose_tree(game, [algorithm], mode, max_nodes, recall)[0]
-        self.compiled = tree is not None
-        self._scale = loss_scale(rules, tree, utility_bounds)
-        self.seat = LearningSeat(rules, self.player, algorithm, tree, recall)
-        self._follower = Follower(rules) if rules.labeller.needs_history else None
+        given = given_compiled(game)
+        compiled = choose_form(rules, given, [algorithm], mode, max_nodes, recall, max_memory)[0]
+        check_graph_memory(compiled, {self.player: algorithm}, max_memory)
+        self.compiled = compiled
+        self._scale = loss_scale(rules, compiled, utility_bounds)
+        self.seat = LearningSeat(rules, self.player, algorithm, compiled, recall)
+        converts = rules.converted and compiled is not None and compiled.form == "graph"
+        self._follower = Follower(rules) if rules.labeller.needs_history or converts else None
         self._cycle = rules.num_players if take_turns and algorithm.off_policy else 1
         self._snapshots: dict[bool, Table] = {}
         self.episodes = 0
         self.drop()
+
+    def reseed(self, branch: int) -> None:
+        """Gives a copy random numbers of its own."""
+        self._rng, self._evaluation_rng = (
+            branched(self._rng, branch),
+            branched(self._evaluation_rng, branch),
+        )
 
     def drop(self) -> None:
         """Forgets the episode under way."""
@@ -71,11 +83,12 @@ class Participant:
             if self._has_moved(state):  # Joined in mid-game, or overruled by the caller.
                 return self.evaluate(state, average=False)
         if self._follower is None:
-            label = present_label(self.rules, state, self.player)
+            turn, label = state, present_label(self.rules, state, self.player)
         else:
-            label = self._follower.follow(state, self.player)
+            turn, memory = self._follower.replay(state, self.player)
+            label = self.rules.labeller.label(turn, self.player, memory)
         self._begin()
-        action = self.seat.choose(state, label, legal, self._rng)
+        action = self.seat.choose(turn, label, legal, self._rng)
         self._history = history
         self._answer = len(history) + (self.player if state.is_simultaneous_node() else 0), action
         return action, None
@@ -139,12 +152,12 @@ class Participant:
     def legal_actions(self, state: pyspiel.State) -> list[int]:
         """Returns the player's actions in a state where it is asked to move."""
         legal = state.legal_actions(self.player)
-        if not legal:
+        if not legal and state.current_player() != self.player:
             raise InputError(
                 f"Player {self.player} was asked to move in a state where it has no move. "
                 "Is each bot or agent at its own player's place in the list?"
             )
-        return legal
+        return self.rules.check_actions(state, legal)
 
     def _my_turn(self) -> bool:
         return self.episodes % self._cycle == self.player % self._cycle

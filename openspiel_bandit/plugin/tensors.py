@@ -1,42 +1,63 @@
 """Reads `rl_environment`'s observations: tensors, and serialised states."""
 
 import functools
+import itertools
+from array import array
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pyspiel
 
+from openspiel_bandit.core.caches import Cache
 from openspiel_bandit.core.errors import GameError
+from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.loading import GAME_FAILURES, first_line
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.games.tree import GameTree
 
 AMBIGUOUS = -1
 
-TensorKey = tuple[bytes, tuple[int, ...]]
 
+class TensorTable:
+    """Finds a player's infoset from a tensor of one length, and the legal actions.
 
-def tensor_key(tensor: Sequence[float], legal: Sequence[int]) -> TensorKey:
-    """Returns all that an agent is told about its infoset, in a form that hashes."""
-    return np.array(tensor, np.float32).tobytes(), tuple(legal)
+    A tensor may differ within an infoset, so it reads every node of a tree, and many of a graph.
 
-
-@functools.lru_cache(maxsize=32)
-def tensor_table(tree: GameTree, player: int, length: int) -> tuple[dict[TensorKey, int], bool]:
-    """Returns the infoset for each tensor of this length, and whether all have just one.
-
-    It reads every node, since a tensor may differ between the nodes of one infoset.
+    Attributes:
+        identifies: Whether no tensor stands for several infosets.
     """
-    readers = list(_readers(tree._rules, player, length))
-    table: dict[TensorKey, int] = {}
-    for infoset, state in tree._states(player, every_node=True) if readers else ():
-        legal = state.legal_actions()
-        for read in readers:
-            key = tensor_key(read(state), legal)
-            if table.setdefault(key, infoset) != infoset:
-                table[key] = AMBIGUOUS
-    return table, AMBIGUOUS not in table.values()
+
+    def __init__(self, compiled: Compiled, player: int, length: int) -> None:
+        readers, found = list(_readers(compiled.rules, player, length)), array("q")
+        states = itertools.chain(compiled.states(player), compiled.other_states(player, every=True))
+        for infoset, state in states if readers else ():
+            for read in readers:
+                found.extend((_hash(read(state), state.legal_actions()), infoset))
+        pairs = np.frombuffer(found, np.int64).reshape(-1, 2)
+        self._keys, firsts, groups = np.unique(pairs[:, 0], return_index=True, return_inverse=True)
+        self._infosets = pairs[firsts, 1]
+        self._infosets[groups[self._infosets[groups] != pairs[:, 1]]] = AMBIGUOUS
+        self.identifies = AMBIGUOUS not in self._infosets
+
+    def find(self, tensor: Sequence[float], legal: Sequence[int]) -> int | None:
+        """Returns the infoset, AMBIGUOUS, or None."""
+        key = _hash(tensor, legal)
+        place = self._keys.searchsorted(key)
+        known = place < len(self._keys) and self._keys[place] == key
+        return int(self._infosets[place]) if known else None
+
+
+_TABLES: Cache[TensorTable] = Cache(32)
+
+
+def tensor_table(compiled: Compiled, player: int, length: int) -> TensorTable:
+    """Returns the table, which is built once."""
+    key = compiled.rules.cache_key, compiled.form, player, length
+    return _TABLES.get(key) or _TABLES.put(key, TensorTable(compiled, player, length))
+
+
+def _hash(tensor: Sequence[float], legal: Sequence[int]) -> int:
+    return hash(np.array(tensor, np.float32).tobytes() + array("q", legal).tobytes())
 
 
 def _readers(rules: Rules, player: int, length: int) -> Iterator[Callable[[Any], Any]]:

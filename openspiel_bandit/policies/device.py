@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, overload
+from typing import Any, NamedTuple, TypeAlias, overload
 
 import numpy as np
 import pyspiel
@@ -10,20 +10,31 @@ import pyspiel
 from openspiel_bandit.core import files
 from openspiel_bandit.core.arrays import Floats, read_only
 from openspiel_bandit.core.errors import FileError, PolicyError
+from openspiel_bandit.core.facade import Facade, unwrap, wrap
 from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.core.rng import new_rng, pick, uniform
-from openspiel_bandit.games.compiler import compile_game
-from openspiel_bandit.games.rules import GameLike, rules_of
-from openspiel_bandit.games.tree import GameTree
-from openspiel_bandit.policies.naming import find_game, name_game
-from openspiel_bandit.policies.policy import Policy, PolicyLike, behaviorals_of, policy_on_tree
+from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.games.resolving import GameLike
+from openspiel_bandit.graphs.choice import exact_form
+from openspiel_bandit.policies.identity import describe, same_game
+from openspiel_bandit.policies.naming import find_compiled, find_game, name_game
+from openspiel_bandit.policies.policy import Policy, PolicyLike, behaviorals_of, policy_on
+from openspiel_bandit.treeplex.treeplex import is_behavioral
 
-FORMAT = files.Format("correlation device", 1)
+FORMAT = files.Format("correlation device", 2)
 
-DeviceLike = Any  # A CorrelationDevice, or a list of (weight, policy).
+DeviceLike: TypeAlias = Iterable[tuple[float, PolicyLike]]  # A CorrelationDevice is one.
 
 
-class CorrelationDevice(Sequence[tuple[float, Policy]]):
+class Mixture(NamedTuple):
+    """What a CorrelationDevice holds."""
+
+    compiled: Compiled
+    weights: Floats
+    behaviorals: list[Floats]  # For each player, [entries, sequences].
+
+
+class CorrelationDevice(Sequence[tuple[float, Policy]], Facade[Mixture]):
     """A mediator draws one joint policy by its weight, and each player follows its own part.
 
     It reads as a list of `(weight, policy)`.
@@ -31,50 +42,38 @@ class CorrelationDevice(Sequence[tuple[float, Policy]]):
     Args:
         game: The game.
         entries: Pairs of a weight and any OpenSpiel policy. The weights must sum to 1.
-
-    Attributes:
-        weights: [entries] the probabilities of the joint policies.
     """
 
-    def __init__(self, game: GameLike, entries: Iterable[tuple[float, PolicyLike]]) -> None:
-        tree = compile_game(game)
+    def __init__(self, game: GameLike, entries: DeviceLike) -> None:
+        compiled = exact_form(game)
         try:
             pairs = [(float(weight), policy) for weight, policy in entries]
         except (TypeError, ValueError) as error:
             raise PolicyError("A correlation device is a list of (weight, policy).") from error
         weights = _checked_weights(np.array([weight for weight, _ in pairs]))
-        joint = [behaviorals_of(tree, policy) for _, policy in pairs]
-        self._fill(tree, weights, [np.array(rows) for rows in zip(*joint, strict=True)])
+        joint = [behaviorals_of(compiled, policy) for _, policy in pairs]
+        self._inner = Mixture(compiled, weights, [*map(np.array, zip(*joint, strict=True))])
 
     @classmethod
-    def _from_arrays(
-        cls, tree: GameTree, weights: Floats, behaviorals: list[Floats]
-    ) -> "CorrelationDevice":
-        device = cls.__new__(cls)
-        device._fill(tree, weights, behaviorals)
-        return device
-
-    def _fill(self, tree: GameTree, weights: Floats, behaviorals: list[Floats]) -> None:
-        self._tree = tree
-        self.weights = read_only(weights)
-        self._behaviorals = behaviorals  # For each player, [entries, sequences].
-
-    @classmethod
-    def load(cls, path: PathLike, game: GameLike | None = None) -> "CorrelationDevice":
+    def load(cls, path: PathLike, game: "GameLike | None" = None) -> "CorrelationDevice":
         """Reads what `save` wrote. A game that has no string must be given."""
         header, arrays = files.read_archive(path, FORMAT)
         with files.parsing(path):
-            tree = compile_game(find_game(header, path, None if game is None else rules_of(game)))
-            if header["tree"] != tree._digest:
-                raise FileError(f"{path} is for another game: {tree._rules.name} has changed.")
+            stored = header["compiled"] if header["version"] > 1 else {"digest": header["tree"]}
+            compiled = find_compiled(find_game(header, path, game), stored, path)
             weights = _checked_weights(arrays["weights"].astype(float))
-            behaviorals = [arrays[f"player{p}"].astype(float) for p in range(tree.num_players)]
-            for treeplex, rows in zip(tree.treeplexes, behaviorals, strict=True):
+            behaviorals = [arrays[f"player{p}"].astype(float) for p in compiled.players]
+            for treeplex, rows in zip(compiled.treeplexes, behaviorals, strict=True):
                 if len(rows) != len(weights) or not all(
-                    np.allclose(treeplex.to_behavioral(row), row) for row in rows
+                    is_behavioral(treeplex, row) for row in rows
                 ):
                     raise FileError(f"{path} is damaged: its policies are not probabilities.")
-        return cls._from_arrays(tree, weights, behaviorals)
+        return wrap(cls, Mixture(compiled, weights, behaviorals))
+
+    @property
+    def weights(self) -> Floats:
+        """[entries] the probabilities of the joint policies."""
+        return read_only(self._inner.weights)
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -88,11 +87,11 @@ class CorrelationDevice(Sequence[tuple[float, Policy]]):
     def __getitem__(self, index: int | slice) -> Any:
         if isinstance(index, slice):
             return [self[position] for position in range(len(self))[index]]
-        joint = {player: rows[index] for player, rows in enumerate(self._behaviorals)}
-        return float(self.weights[index]), policy_on_tree(self._tree, joint)
+        joint = {player: rows[index] for player, rows in enumerate(self._inner.behaviorals)}
+        return float(self.weights[index]), policy_on(self._inner.compiled, joint)
 
     def __repr__(self) -> str:
-        return f"CorrelationDevice({self._tree._rules.name}, {len(self)} joint policies)"
+        return f"CorrelationDevice({self._inner.compiled.rules}, {len(self)} joint policies)"
 
     def sample(self, seed: int | np.random.Generator | None = None) -> Policy:
         """Draws a joint policy to play one episode with. Equal integer seeds give equal draws."""
@@ -108,23 +107,25 @@ class CorrelationDevice(Sequence[tuple[float, Policy]]):
 
     def save(self, path: PathLike) -> None:
         """Writes the device as an .npz archive, atomically."""
-        header = FORMAT.header() | name_game(self._tree._rules) | {"tree": self._tree._digest}
-        players = {f"player{player}": rows for player, rows in enumerate(self._behaviorals)}
+        compiled = self._inner.compiled
+        header = FORMAT.header() | name_game(compiled.rules, compiled, path)
+        header["compiled"] = describe(compiled)
+        players = {f"player{player}": rows for player, rows in enumerate(self._inner.behaviorals)}
         files.write_archive(path, header, {"weights": self.weights, **players})
 
 
-def device_on_tree(tree: GameTree, device: DeviceLike) -> CorrelationDevice:
+def mixture_on(game: GameLike, device: DeviceLike) -> Mixture:
     """Returns a device, or a list of (weight, policy), checked against the game."""
-    if not isinstance(device, CorrelationDevice):
-        return CorrelationDevice(tree, device)
-    if device._tree is tree:
-        return device
-    if device._tree._rules.identity != tree._rules.identity:
-        raise PolicyError(
-            f"The correlation device is for another game: {device._tree._rules.name}, "
-            f"not {tree._rules.name}."
-        )
-    return CorrelationDevice(tree, device)
+    compiled = exact_form(game)
+    if isinstance(device, CorrelationDevice):
+        own = unwrap(device).compiled
+        if own is compiled or own.digest == compiled.digest:
+            return unwrap(device)
+        if not same_game(own.rules, own, compiled.rules):
+            raise PolicyError(
+                f"The correlation device is for another game: {own.rules}, not {compiled.rules}."
+            )
+    return unwrap(CorrelationDevice(compiled, device))
 
 
 def _checked_weights(weights: Floats) -> Floats:

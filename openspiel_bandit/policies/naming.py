@@ -1,36 +1,111 @@
 """How a file names its game, and finds it again."""
 
+import os
+from pathlib import Path
 from typing import Any
 
-from openspiel_bandit.core.errors import FileError, GameError
-from openspiel_bandit.core.files import PathLike
-from openspiel_bandit.games.rules import Rules, rules_of
+from openspiel_bandit.core.errors import FileError, GameError, shortened
+from openspiel_bandit.core.files import PathLike, as_path
+from openspiel_bandit.games import loading, samples
+from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.games.compiler import tree_of
+from openspiel_bandit.games.labels import DEFAULT_INFORMATION
+from openspiel_bandit.games.resolving import GameLike, given_compiled, rules_of
+from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.tree import Tree
+from openspiel_bandit.policies import identity
+
+_KNOWN_NODES = 500_000_000
 
 
-def name_game(rules: Rules) -> dict[str, str]:
-    """Returns the fields for a file. A game that no string pins down gets a fingerprint."""
-    return {"game": rules.name} | ({} if rules.is_pinned else {"fingerprint": rules.fingerprint})
+def name_game(rules: Rules, compiled: Compiled | None, path: PathLike) -> dict[str, Any]:
+    """Returns the fields for the file at `path`."""
+    fields: dict[str, Any] = {"game": rules.portable_name, "information": rules.information}
+    if rules.key is None:
+        fields["identity"] = identity.identify(rules, compiled)
+    if rules.spec and loading.data_files(rules.parameters or {}):
+        folder = as_path(path).absolute().parent
+        fields["game_nearby"] = loading.with_paths(
+            rules.portable_name, lambda file: os.path.relpath(file, folder)
+        )
+    return fields
 
 
-def find_game(document: dict[str, Any], path: PathLike, given: Rules | None) -> Rules:
-    """Returns the file's game. It must be the given one, if any."""
-    name, fingerprint = document["game"], document.get("fingerprint")
+def find_game(
+    document: dict[str, Any], path: PathLike, game: "GameLike | None", same_code: bool = False
+) -> Rules:
+    """Returns the file's game. It must be the given one, if any.
+
+    A large game whose code has changed gets a warning, or an error if it needs the `same_code`.
+    """
+    name, information = document["game"], document.get("information", DEFAULT_INFORMATION)
     if not isinstance(name, str):
         raise FileError(f"{path} is damaged: its game is {name!r}.")
-    if fingerprint is not None and given is None and "filename=" not in name:
-        raise FileError(
-            f"{path} is for {name}, a game that cannot be rebuilt from its string. "
-            "Load it in Python, and pass the game as game=."
-        )
-    if fingerprint is not None and given is not None:
-        named = given
+    name = shortened(name, 200)
+    if game is None:
+        rules = _load(document, path, information)
     else:
-        try:
-            named = rules_of(name)
-        except GameError as error:
-            raise FileError(f"{path} is for {name}, which does not load. {error}") from error
-    if fingerprint is not None and named.fingerprint != fingerprint:
-        raise FileError(f"{path} is for another game: its {name} plays differently from this one.")
-    if given is not None and given.identity != named.identity:
-        raise FileError(f"{path} is for another game: {name}, not {given.name}.")
-    return given or named
+        chosen = given_compiled(game) or isinstance(game, Rules)
+        rules = rules_of(game, None if chosen else information)
+    if rules.information != information:
+        raise FileError(
+            f"{path} is for {name} with information={information!r}, not {rules.information!r}."
+        )
+    reason = _difference(document, path, rules) if game or _is_unpinned(document) else None
+    if reason == identity.CODE_CHANGED and not same_code:
+        rules.warn_once("code", f"Since {path} was saved for {name}, {reason}.")
+    elif reason:
+        way_out = "" if game else " If no string rebuilds the game, pass it in Python, as game=."
+        raise FileError(f"{path} is for another game: {name}, {reason}.{way_out}")
+    return rules
+
+
+def find_compiled(rules: Rules, stored: identity.Identity, path: PathLike) -> Compiled:
+    """Returns the tree or the graph that a file's arrays are laid out on."""
+    if "form" in stored:
+        compiled = identity.compiled_as(rules, stored)
+    else:  # Version 1.
+        tree = known_tree(rules, stored.get("nodes"))
+        compiled = tree if tree.version1_digest == stored["digest"] else None
+    if compiled is None:
+        raise FileError(f"{path} is for another game: {rules} has changed since.")
+    return compiled
+
+
+def known_tree(rules: Rules, nodes: int | None = None) -> Tree:
+    """Returns the tree of a game that was compiled once, whatever limit that needed."""
+    return tree_of(rules, max(nodes or 0, _KNOWN_NODES), trust_limit=nodes is not None)
+
+
+def _is_unpinned(document: dict[str, Any]) -> bool:
+    return "identity" in document or "fingerprint" in document
+
+
+def _difference(document: dict[str, Any], path: PathLike, rules: Rules) -> str | None:
+    if "identity" in document:
+        reason = identity.difference(document["identity"], rules)
+        return reason if reason in (None, identity.CODE_CHANGED) else f"where {reason}"
+    if "fingerprint" in document:
+        same = samples.version1_fingerprint(rules) == document["fingerprint"]
+        return None if same else "which plays differently from this one"
+    if document["game"] in (rules.name, str(rules.original).removesuffix("()")):
+        return None
+    named = _load(document, path, rules.information)
+    return None if identity.same_game(named, None, rules) else f"not {rules}"
+
+
+def _load(document: dict[str, Any], path: PathLike, information: str) -> Rules:
+    name = document["game"]
+    try:
+        if "game_nearby" in document:  # The folder may have moved, with the game's file in it.
+            folder = as_path(path).absolute().parent
+            nearby = loading.with_paths(document["game_nearby"], lambda file: folder / file)
+            if all(Path(file).is_file() for file in loading.data_files(loading.parse(nearby))):
+                name = loading.with_paths(nearby, os.path.normpath)
+        return rules_of(name, information)
+    except GameError as error:
+        way_out = " If no string rebuilds the game, pass it in Python, as game=."
+        raise FileError(
+            f"{path} is for {shortened(name, 200)}, which does not load. {error}"
+            + way_out * _is_unpinned(document)
+        ) from error

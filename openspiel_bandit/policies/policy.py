@@ -1,7 +1,7 @@
 """Our strategies as OpenSpiel policies, and anyone's policy as strategies."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pyspiel
@@ -9,20 +9,65 @@ from open_spiel.python import policy as openspiel_policy
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import InputError, PolicyError
+from openspiel_bandit.core.facade import Facade, unwrap
 from openspiel_bandit.core.files import PathLike
-from openspiel_bandit.games.compiler import compile_game
-from openspiel_bandit.games.rules import GameLike, Rules, rules_of
-from openspiel_bandit.games.tree import GameTree
+from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.games.compiler import TREES
+from openspiel_bandit.games.resolving import GameLike, given_compiled, rules_of
+from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.graphs.choice import exact_form
 from openspiel_bandit.policies import files
 from openspiel_bandit.policies.foreign import Foreign
+from openspiel_bandit.policies.identity import same_game
 from openspiel_bandit.policies.strings import merged_table
 from openspiel_bandit.policies.table import Table, tabulate
 
-PolicyLike = Any  # An OpenSpiel policy (Python or C++), a dict, or a list with one for each seat.
 Seat = Table | Foreign
+Row: TypeAlias = Mapping[Any, float] | Sequence[float] | Sequence[tuple[int, float]] | Floats
 
 
-class Policy(openspiel_policy.Policy):
+class OpenSpielPolicy(Protocol):
+    """A policy of OpenSpiel's, in Python or C++, or of ours."""
+
+    def action_probabilities(self, state: pyspiel.State, /) -> Row:
+        """Returns the probabilities of the player to move."""
+
+
+SinglePolicy: TypeAlias = OpenSpielPolicy | Mapping[str, Row] | Callable[[pyspiel.State], Row]
+PolicyLike: TypeAlias = SinglePolicy | Sequence["PolicyLike"]  # A list has one for each seat.
+
+
+class Joint:
+    """What a Policy holds."""
+
+    def __init__(self, rules: Rules, seats: Iterable[Seat]) -> None:
+        self.rules, self.seats = rules, {seat.player: seat for seat in seats}
+
+    @property
+    def compiled(self) -> Compiled | None:
+        """The tree or the graph that the policy was made on, if any."""
+        return next((seat.compiled for seat in self.seats.values() if seat.compiled), None)
+
+    def exact_form(self) -> Compiled:
+        """Returns the form that the policy was made on, or else the one that scores would use."""
+        return self.compiled or exact_form(self.rules)
+
+    def seat(self, player: int) -> Seat:
+        """Returns one player's part."""
+        if player not in self.seats:
+            raise PolicyError(
+                f"The policy has no infosets of player {player}: it is for players "
+                f"{sorted(self.seats)}. Combine one for each seat with joint_policy."
+            )
+        return self.seats[player]
+
+    def table(self, player: int) -> Table:
+        """Returns one player's part as a table."""
+        seat = self.seat(player)
+        return seat if isinstance(seat, Table) else tabulate(self.exact_form(), seat)
+
+
+class Policy(openspiel_policy.Policy, Facade[Joint]):
     """An OpenSpiel policy for some or all players. Training does not change it afterwards.
 
     It answers for states of a simultaneous game and of its turn-based form alike. One that was
@@ -34,16 +79,15 @@ class Policy(openspiel_policy.Policy):
     """
 
     def __init__(self, rules: Rules, seats: Iterable[Seat]) -> None:
-        self._rules = rules
-        self._seats = {seat.player: seat for seat in seats}
+        self._inner = Joint(rules, seats)
         # OpenSpiel's constructor would seed a generator, which takes longer than scoring Leduc.
-        self.game, self.player_ids = rules.game, sorted(self._seats)
+        self.game, self.player_ids = rules.game, sorted(self._inner.seats)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Policy, (self._rules, list(self._seats.values()))
+        return Policy, (self._inner.rules, list(self._inner.seats.values()))
 
     def __repr__(self) -> str:
-        return f"Policy({self._rules.name}, players {self.player_ids})"
+        return f"Policy({self._inner.rules}, players {self.player_ids})"
 
     def action_probabilities(
         self, state: pyspiel.State, player_id: int | None = None
@@ -60,7 +104,7 @@ class Policy(openspiel_policy.Policy):
         legal = state.legal_actions(player)
         if not legal:
             return {0: 1.0}  # What OpenSpiel's own policies say for a player who sits a round out.
-        return dict(zip(legal, self._seat(player).at_state(state, legal), strict=True))
+        return dict(zip(legal, self._inner.seat(player).at_state(state, legal), strict=True))
 
     def sample_action(self, state: pyspiel.State, player_id: int | None = None) -> int:
         """Draws an action, unseeded. `PolicyBot` takes a seed."""
@@ -74,8 +118,8 @@ class Policy(openspiel_policy.Policy):
             PolicyError: Strings do not identify the game's infosets.
             GameTooLargeError: The game cannot be compiled.
         """
-        tree = compile_game(self._rules)
-        return merged_table(tree, {p: seat.on_tree(tree) for p, seat in self._seats.items()})
+        compiled = self._inner.exact_form()
+        return merged_table(compiled, {p: s.on(compiled) for p, s in self._inner.seats.items()})
 
     def to_pyspiel(self) -> pyspiel.TabularPolicy:
         """Returns a C++ table for `self.game`. It raises what `to_dict` does."""
@@ -92,31 +136,28 @@ class Policy(openspiel_policy.Policy):
         return tabular
 
     def save(self, path: PathLike) -> None:
-        """Writes the policy as JSON, atomically. `load_policy` reads it."""
-        files.write_policy(path, self._rules, [self._table(player) for player in self.player_ids])
-
-    def _seat(self, player: int) -> Seat:
-        if player not in self._seats:
-            raise PolicyError(
-                f"The policy has no infosets of player {player}: it is for players "
-                f"{self.player_ids}. Combine one for each seat with joint_policy."
-            )
-        return self._seats[player]
-
-    def _table(self, player: int) -> Table:
-        seat = self._seats[player]
-        return seat if isinstance(seat, Table) else tabulate(compile_game(self._rules), seat)
+        """Writes the policy atomically: binary for .npz, a table for .csv, and else JSON."""
+        files.write_policy(path, self._inner.rules, [*map(self._inner.table, self.player_ids)])
 
 
-def load_policy(path: PathLike, game: GameLike | None = None) -> Policy:
+def load_policy(
+    path: PathLike, game: "GameLike | None" = None, *, information: str | None = None
+) -> Policy:
     """Reads a policy file.
 
     Args:
-        path: A file from `Policy.save`, or plain `{information state: {action: probability}}` JSON.
-        game: The game. A plain file needs it, as does a game that has no string. If the file names
-            its game too, the two must agree.
+        path: A file from `Policy.save`, the folder that `train` wrote, or plain JSON:
+            `{information state: {action: probability}}`.
+        game: The game. CSV and plain JSON need it, as does a game that has no string. If the file
+            names its game too, the two must agree.
+        information: For CSV, what the players know. Other files record it.
     """
-    return Policy(*files.read_policy(path, None if game is None else rules_of(game)))
+    if game is not None and information is not None:
+        game = rules_of(game, information)
+    rules, seats = files.read_policy(path, game)
+    if information not in (None, rules.information):
+        raise PolicyError(f"{path} is for information={rules.information!r}, not {information!r}.")
+    return Policy(rules, seats)
 
 
 def uniform_policy(game: GameLike) -> Policy:
@@ -125,7 +166,7 @@ def uniform_policy(game: GameLike) -> Policy:
     return Policy(rules, [Table.uniform(rules, player) for player in range(rules.num_players)])
 
 
-def joint_policy(game: GameLike, policies: Sequence[PolicyLike]) -> Policy:
+def joint_policy(game: GameLike, policies: Sequence[SinglePolicy]) -> Policy:
     """Returns the policy in which player i follows `policies[i]`, any OpenSpiel policy."""
     rules = rules_of(game)
     if not isinstance(policies, list | tuple):
@@ -133,41 +174,64 @@ def joint_policy(game: GameLike, policies: Sequence[PolicyLike]) -> Policy:
     return Policy(rules, seats_of(rules, policies))
 
 
-def seats_of(rules: Rules, policy: PolicyLike) -> list[Seat]:
+def seats_of(rules: Rules, policy: PolicyLike, only_to_play: bool = False) -> list[Seat]:
     """Returns every player's part of one joint policy, or of a list with one for each."""
-    if not isinstance(policy, list | tuple):
-        if isinstance(policy, pyspiel.TabularPolicy):
-            policy = policy.policy_table()
-        policy = [policy] * rules.num_players
-    if len(policy) != rules.num_players:
+    parts: Any = policy.policy_table() if isinstance(policy, pyspiel.TabularPolicy) else policy
+    if not isinstance(parts, list | tuple):
+        parts = [parts] * rules.num_players
+    if len(parts) != rules.num_players:
         raise PolicyError(
-            f"{rules.name} has {rules.num_players} players, but {len(policy)} policies were given."
+            f"{rules} has {rules.num_players} players, but {len(parts)} policies were given."
         )
-    return [seat_of(rules, part, player) for player, part in enumerate(policy)]
+    return [seat_of(rules, part, player, only_to_play) for player, part in enumerate(parts)]
 
 
-def seat_of(rules: Rules, policy: PolicyLike, player: int) -> Seat:
-    """Returns one player's part of a policy."""
-    if isinstance(policy, Policy):
-        if policy._rules is not rules and policy._rules.identity != rules.identity:
-            raise PolicyError(
-                f"The policy is for another game: {policy._rules.name}, not {rules.name}. If the "
-                "two have the same infosets and you mean to reuse it, pass policy.to_dict()."
-            )
-        return policy._seat(player)
+def seat_of(rules: Rules, policy: PolicyLike, player: int, only_to_play: bool = False) -> Seat:
+    """Returns one player's part of a policy. `only_to_play`, it may have other information."""
     if type(policy) is openspiel_policy.UniformRandomPolicy:
         return Table.uniform(rules, player)
-    return Foreign(rules, player, policy)
+    if not isinstance(policy, Policy):
+        return Foreign(rules, player, policy)
+    joint = unwrap(policy)
+    theirs, differs = joint.rules, joint.rules.information != rules.information
+    comparable = rules_of(rules.game, theirs.information) if differs else rules
+    if theirs is not rules and not same_game(theirs, joint.compiled, comparable):
+        other = (
+            f"{theirs.name} before it changed"
+            if theirs.name == rules.name
+            else f"{theirs}, not {rules}"
+        )
+        raise PolicyError(
+            f"The policy is for another game: {other}. If the two have the same infosets and you "
+            "mean to reuse it, pass policy.to_dict()."
+        )
+    seat = joint.seat(player)
+    if isinstance(seat, Table) and not seat.treeplex.num_infosets:
+        return Table.uniform(rules, player)
+    if differs and not only_to_play:
+        raise PolicyError(
+            f"The policy is for information={theirs.information!r}, and this game has "
+            f"{rules.information!r}. Pass compile_game or compile_graph(game, "
+            f"information={theirs.information!r}) as the game."
+        )
+    return Foreign(rules, player, policy) if differs else seat
 
 
-def behaviorals_of(tree: GameTree, policy: PolicyLike) -> list[Floats]:
+def scored_form(game: GameLike, policy: PolicyLike) -> Compiled:
+    """Returns the form to score on. A policy's own serves, if it is of that very game."""
+    if isinstance(policy, Policy) and not given_compiled(game):
+        rules, own = rules_of(game), unwrap(policy).compiled
+        if own and own.rules.cache_key == rules.cache_key and not TREES.get(rules):
+            return own.played_by(rules)
+        game = rules
+    return exact_form(game)
+
+
+def behaviorals_of(compiled: Compiled, policy: PolicyLike) -> list[Floats]:
     """Returns every player's behavioural vector."""
-    return [seat.on_tree(tree) for seat in seats_of(tree._rules, policy)]
+    return [seat.on(compiled) for seat in seats_of(compiled.rules, policy)]
 
 
-def policy_on_tree(tree: GameTree, behaviorals: Mapping[int, Floats]) -> Policy:
+def policy_on(compiled: Compiled, behaviorals: Mapping[int, Floats]) -> Policy:
     """Returns the policy for some players' behavioural vectors."""
-    rules = tree._rules
-    return Policy(
-        rules, [Table(rules, p, tree.treeplexes[p], b, True) for p, b in behaviorals.items()]
-    )
+    return Policy(compiled.rules, [Table.whole(compiled, p, b) for p, b in behaviorals.items()])

@@ -4,34 +4,37 @@ from collections.abc import Mapping
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import PolicyError
-from openspiel_bandit.games.tree import GameTree
+from openspiel_bandit.core.facade import unwrap
+from openspiel_bandit.games.compiled import Compiled
 
 
-def why_strings_fail(tree: GameTree) -> str | None:
+def why_strings_fail(compiled: Compiled) -> str | None:
     """Returns why strings do not identify each player's infosets, or None if they do."""
-    if not tree._rules.has_infostates:
-        return f"{tree._rules.name} has no information-state strings"
-    if tree.refined:
-        return f"{tree._rules.name} has imperfect recall, so its infosets were refined"
+    if not compiled.rules.has_infostates:
+        return f"{compiled.rules} has no information-state strings"
+    if compiled.refined:
+        return f"{compiled.rules} has imperfect recall, so its infosets were refined"
     return None
 
 
-def merged_table(tree: GameTree, behaviorals: Mapping[int, Floats]) -> dict[str, dict[int, float]]:
+def merged_table(
+    compiled: Compiled, behaviorals: Mapping[int, Floats]
+) -> dict[str, dict[int, float]]:
     """Returns one table for these players, or says why a table would misrepresent them."""
-    if reason := why_strings_fail(tree):
+    if reason := why_strings_fail(compiled):
         raise PolicyError(
             f"{reason}. A table keyed by strings, which OpenSpiel's best response needs too, "
             "cannot express that. Use the policy itself, with engine='sequence_form'."
         )
     table: dict[str, dict[int, float]] = {}
     for player, behavioral in behaviorals.items():
-        treeplex, probabilities = tree.treeplexes[player], behavioral.tolist()
-        for infoset, first in enumerate(treeplex.starts[:-1].tolist()):
-            label, legal = treeplex.infostate(infoset), treeplex.legal_actions(infoset)
-            row = dict(zip(legal, probabilities[first : first + len(legal)], strict=True))
+        treeplex, probabilities = compiled.treeplexes[player], behavioral.tolist()
+        starts, actions = treeplex.starts.tolist(), treeplex.actions.tolist()
+        for label, first, end in zip(unwrap(treeplex).labels(), starts, starts[1:], strict=False):
+            row = dict(zip(actions[first:end], probabilities[first:end], strict=True))
             if table.setdefault(label, row) != row:
                 raise PolicyError(
-                    f"Two players of {tree._rules.name} share the information state {label!r} and "
+                    f"Two players of {compiled.rules} share the information state {label!r} and "
                     "play differently there, which one table keyed by strings cannot express. Use "
                     "the policy itself, with engine='sequence_form'."
                 )

@@ -3,15 +3,20 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 from numba import types
 from numba.extending import overload
 
-from openspiel_bandit.core.arrays import Floats, Ints, Records
+from openspiel_bandit.core.arrays import Floats, Records, record_type
 from openspiel_bandit.core.jit import INLINE_OPTIONS, inline
 from openspiel_bandit.core.rng import Rng, uniform
-from openspiel_bandit.games.tree import TERMINAL, UNIFORM_CHANCE, Nodes
-from openspiel_bandit.learners.state import State, act, finish, record
+from openspiel_bandit.games.compiled import TERMINAL, UNIFORM_CHANCE, Nodes
+from openspiel_bandit.graphs.automaton import Links, follow
+from openspiel_bandit.learners.state import State, act, add_defaults, finish, record
 from openspiel_bandit.training.turns import Turns
+
+# A player's place in an episode: its number of moves and, on a graph, where its last one led.
+CURSOR = record_type(length=np.int64, slot=np.uint32, sequence=np.uint32, infoset=np.uint32)
 
 
 class FixedState(NamedTuple):
@@ -19,6 +24,9 @@ class FixedState(NamedTuple):
 
     sequences: Records
     infosets: Records
+
+
+add_defaults(FixedState)
 
 
 def _by_seat(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -53,10 +61,11 @@ _begin_seat, _act_seat, _finish_seat = _by_seat(_begin), _by_seat(act), _by_seat
 def play_episodes(
     states: tuple[State, ...],
     nodes: Nodes,
+    links: Links | None,
     losses: Floats,
     turns: Turns,
     paths: Records,
-    lengths: Ints,
+    cursors: Records,
     returns: Floats,
     rng: Rng,
     done: int,
@@ -66,30 +75,46 @@ def play_episodes(
     table, turn = nodes.table, done % len(turns.explorers)
     for _ in range(count):
         for player in range(len(states)):
-            lengths[player] = 0
+            cursor = cursors[player]
+            cursor.length, cursor.slot, cursor.sequence, cursor.infoset = 0, player, 0, 0
             _begin_seat(states, player, rng)
         node, explorer = table[0], turns.explorers[turn]
         while node.player != TERMINAL:
             player = node.player
             if player >= 0:
+                cursor, infoset, first = cursors[player], node.infoset, node.first
+                if links is not None:
+                    link = links.table[follow(links, cursor.slot, node.infoset)]
+                    cursor.slot = link.slot
+                    cursor.infoset += link.infosets
+                    cursor.sequence += link.sequences
+                    infoset, first = cursor.infoset, cursor.sequence
                 position = _act_seat(
-                    states, player, node.infoset, node.first, node.count, player == explorer, rng
+                    states, player, infoset, first, node.count, player == explorer, rng
                 )
-                record(
-                    paths[player], lengths[player], node.infoset, node.first, node.count, position
-                )
-                lengths[player] += 1
+                record(paths[player], cursor.length, infoset, first, node.count, position)
+                cursor.length += 1
+                if links is not None:
+                    cursor.slot += position
+                    cursor.sequence += position
             elif player == UNIFORM_CHANCE:
                 position = int(uniform(rng) * node.count)
             else:
                 draw, position = uniform(rng), 0
                 while nodes.thresholds[node.first + position] <= draw:
                     position += 1
-            node = table[node.child + position]
+            edge = node.child + position
+            if links is not None:
+                edge = links.targets[edge]
+            node = table[edge]
         for player in range(len(states)):
             returns[player] += nodes.payoffs[node.child, player]
             if turns.learns[turn, player]:
                 _finish_seat(
-                    states, player, paths[player], lengths[player], losses[node.child, player]
+                    states,
+                    player,
+                    paths[player],
+                    cursors[player].length,
+                    losses[node.child, player],
                 )
         turn = turn + 1 if turn + 1 < len(turns.explorers) else 0

@@ -8,6 +8,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 _CHUNK_SECONDS = 0.1
+_LOCAL = threading.local()  # Signals reach the main thread alone.
+
+
+class Abandoned(KeyboardInterrupt):
+    """A signal that `catching` collected has ended work that was `abandonable`."""
 
 
 class Pacer:
@@ -39,14 +44,32 @@ def catching(*numbers: signal.Signals) -> Iterator[list[int]]:
         if number == signal.SIGINT and caught:
             raise KeyboardInterrupt
         caught.append(number)
+        if getattr(_LOCAL, "abandonable", False):
+            raise Abandoned
 
     usual = (signal.default_int_handler, signal.SIG_DFL)
     in_main = threading.current_thread() is threading.main_thread()
     earlier = {
         n: signal.signal(n, note) for n in numbers if in_main and signal.getsignal(n) in usual
     }
+    if earlier:
+        _LOCAL.caught = caught
     try:
         yield caught
     finally:
+        if earlier:
+            _LOCAL.caught = []
         for number, handler in earlier.items():
             signal.signal(number, handler)
+
+
+@contextlib.contextmanager
+def abandonable() -> Iterator[None]:
+    """Marks long work that changes nothing, and that a collected signal may end at once."""
+    if getattr(_LOCAL, "caught", None):
+        raise Abandoned
+    _LOCAL.abandonable = True
+    try:
+        yield
+    finally:
+        _LOCAL.abandonable = False

@@ -5,16 +5,17 @@ import math
 import numpy as np
 
 from openspiel_bandit.core.arrays import Floats
+from openspiel_bandit.core.facade import wrap
 from openspiel_bandit.core.rng import new_rng, uniform
-from openspiel_bandit.games.tree import GameTree
-from openspiel_bandit.policies.device import CorrelationDevice
+from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.policies.device import CorrelationDevice, Mixture
 
 _RESERVOIR_STREAM = 1  # A stream of its own, so that keeping a device changes no episode.
 
 
-def default_size(tree: GameTree) -> int:
+def default_size(compiled: Compiled) -> int:
     """Returns a size that holds about a million probabilities, within [128, 2048] policies."""
-    sequences = sum(treeplex.num_sequences for treeplex in tree.treeplexes)
+    sequences = sum(treeplex.num_sequences for treeplex in compiled.treeplexes)
     return min(max(2**20 // sequences, 128), 2048)
 
 
@@ -26,11 +27,11 @@ class Reservoir:
         samples: For each player, [size, sequences] behavioural vectors.
     """
 
-    def __init__(self, tree: GameTree, size: int, seed: int) -> None:
-        self._tree, self.size = tree, size
+    def __init__(self, compiled: Compiled, size: int, seed: int) -> None:
+        self.compiled, self.size = compiled, size
         self.rng = new_rng(seed, _RESERVOIR_STREAM)
         self.next_round, self.threshold = 0, 1.0
-        self.samples = [np.zeros((size, tp.num_sequences)) for tp in tree.treeplexes]
+        self.samples = [np.zeros((size, tp.num_sequences)) for tp in compiled.treeplexes]
 
     @property
     def filled(self) -> int:
@@ -53,4 +54,4 @@ class Reservoir:
         """Returns a copy of the sample, with equal weights."""
         samples = [rows[: self.filled].copy() for rows in self.samples]
         weights = np.full(self.filled, 1 / self.filled)
-        return CorrelationDevice._from_arrays(self._tree, weights, samples)
+        return wrap(CorrelationDevice, Mixture(self.compiled, weights, samples))

@@ -5,19 +5,22 @@ import math
 
 import numpy as np
 
+from openspiel_bandit.algorithms.local_omd import LocalOMD
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import check_count
+from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.matches import (
     HeadToHead,
     check_confidence,
     head_to_head,
     t_quantile,
 )
-from openspiel_bandit.games.rules import GameLike, rules_of
-from openspiel_bandit.learners.local_omd import LocalOMD
+from openspiel_bandit.games.resolving import GameLike, given_compiled, rules_of
 from openspiel_bandit.policies.policy import Policy, PolicyLike, seats_of
-from openspiel_bandit.training.seat import MAX_MEMORY
+from openspiel_bandit.training.memory import MAX_MEMORY
 from openspiel_bandit.training.trainer import Trainer
+
+_STRETCH = 1000
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -63,7 +66,7 @@ def nash_conv_lower_bound(
         max_memory: The memory limit of one responder.
     """
     rules, seed = rules_of(game), check_count("seed", seed)
-    check_count("training_episodes", training_episodes)
+    training_episodes = check_count("training_episodes", training_episodes)
     check_confidence(confidence)
     frozen = Policy(rules, seats_of(rules, policy))
     streams = range(seed * (rules.num_players + 1), (seed + 1) * (rules.num_players + 1))
@@ -72,14 +75,16 @@ def nash_conv_lower_bound(
     for player in range(rules.num_players):
         seats = [LocalOMD() if seat == player else frozen for seat in range(rules.num_players)]
         trainer = Trainer(
-            rules,
+            given_compiled(game) or rules,
             seats,
             streams[player],
             mode=mode,
             utility_bounds=utility_bounds,
             max_memory=max_memory,
         )
-        trainer.train(training_episodes)
+        with working(f"Training a responder for player {player}", training_episodes) as task:
+            for task.done in range(0, training_episodes, _STRETCH):
+                trainer.train(min(_STRETCH, training_episodes - trainer.episodes))
         match = head_to_head(rules, trainer.current_policy(), episodes, streams[player])
         means[player] = match.means[player]
         variance += match.standard_errors[player] ** 2

@@ -9,19 +9,19 @@ import pyspiel
 
 from openspiel_bandit.core.arrays import Records, with_room
 from openspiel_bandit.core.errors import GameError, MemoryLimitError
+from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.jit import pinned
 from openspiel_bandit.core.rng import Rng, new_rng
-from openspiel_bandit.games.compiler import check_actions
+from openspiel_bandit.games.compiled import Compiled, report_imperfect_recall
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.games.tree import GameTree
-from openspiel_bandit.learners import learner
+from openspiel_bandit.graphs.graph import Graph
+from openspiel_bandit.learners import calls
 from openspiel_bandit.learners.algorithm import Algorithm
-from openspiel_bandit.learners.state import STEP, State, act, record
+from openspiel_bandit.learners.learner import start
+from openspiel_bandit.learners.state import STEP, State, act, defines, record
 from openspiel_bandit.policies.table import Table
 from openspiel_bandit.treeplex.index import MISSING, InfosetIndex
 from openspiel_bandit.treeplex.treeplex import Treeplex
-
-MAX_MEMORY = 4 * 2**30
 
 
 class LearningSeat:
@@ -33,30 +33,36 @@ class LearningSeat:
     """
 
     def __init__(
-        self, rules: Rules, player: int, algorithm: Algorithm, tree: GameTree | None, recall: str
+        self,
+        rules: Rules,
+        player: int,
+        algorithm: Algorithm,
+        compiled: Compiled | None,
+        recall: str,
     ) -> None:
         self.rules, self.player, self.algorithm, self._recall = rules, player, algorithm, recall
-        self._whole = None if tree is None else tree.treeplexes[player]
+        self.compiled, self._whole = compiled, compiled.treeplexes[player] if compiled else None
         self._path = np.zeros(16, STEP)
         self._exploring, self._length, self.sequence = False, 0, 0
-        self.reset(InfosetIndex() if self._whole is None else self._whole._index)
+        stored = self._whole and unwrap(self._whole).is_stored and unwrap(self._whole).names.index()
+        self.reset(stored or InfosetIndex())
 
     def reset(self, index: InfosetIndex) -> None:
         """Starts from nothing learned, on these infosets."""
         self.index = index
-        self.state = self.algorithm._new_state(self.treeplex)
+        self.state = start(self.algorithm, self.treeplex)
         self._watch_recall = self._whole is None and self.rules.has_infostates
-        self._draws_first = hasattr(self.state, "begin")
+        self._draws_first = defines(self.state, "begin")
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if not callable(value)}
 
     def _kernel(self, function: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
-        return pinned(learner.bind(function, self.state), self.state, *examples)
+        return pinned(calls.bind(function, self.state), self.state, *examples)
 
     @functools.cached_property
     def _begin(self) -> Callable[..., None]:
-        return self._kernel(learner.begin_episode, new_rng(0))
+        return self._kernel(calls.begin_episode, new_rng(0))
 
     @functools.cached_property
     def _move(self) -> Callable[..., int]:
@@ -64,7 +70,7 @@ class LearningSeat:
 
     @functools.cached_property
     def _end(self) -> Callable[..., None]:
-        return self._kernel(learner.end_episode, self._path, 0, 0.0)
+        return self._kernel(calls.end_episode, self._path, 0, 0.0)
 
     @property
     def treeplex(self) -> Treeplex:
@@ -72,16 +78,25 @@ class LearningSeat:
         return self._whole or Treeplex(self.index)
 
     @property
+    def num_infosets(self) -> int:
+        """The number of infosets so far."""
+        return self._whole.num_infosets if self._whole else len(self.index)
+
+    @property
     def nbytes(self) -> int:
         """The bytes allocated for infosets."""
         return self.index.nbytes + self.state.sequences.nbytes + self.state.infosets.nbytes
 
-    def table(self, average: bool) -> Table:
-        """Returns a snapshot of the average or the current policy."""
+    def table(self, average: bool, even: bool = False) -> Table:
+        """Returns a snapshot of the average policy, maybe unweighted, or of the current one."""
         treeplex = self.treeplex
-        read = learner.average_behavioral if average else learner.current_behavioral
-        behavioral = read(self.state, treeplex)
-        return Table(self.rules, self.player, treeplex, behavioral, self._whole is not None)
+        if average:
+            behavioral = calls.average_behavioral(self.state, treeplex, even)
+        else:
+            behavioral = calls.current_behavioral(self.state, treeplex)
+        if self.compiled:
+            return Table.whole(self.compiled, self.player, behavioral)
+        return Table(self.rules, self.player, treeplex, behavioral, complete=False)
 
     def begin(self, exploring: bool, rng: Rng) -> None:
         """Starts an episode, and forgets any that is under way."""
@@ -91,19 +106,23 @@ class LearningSeat:
 
     def choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> int:
         """Draws an action at the infoset that follows the player's last move."""
-        grow = self._whole is None
-        infoset, first, is_new = self.index.lookup(label, self.sequence, actions, grow)
+        if isinstance(self.compiled, Graph):
+            infoset, is_new = self.compiled.locate(state.history(), self.player), False
+            first = int(self.treeplex.starts[infoset])
+            if infoset != MISSING and self.treeplex.legal_actions(infoset) != actions:
+                infoset = MISSING
+        else:
+            infoset, first, is_new = self.index.lookup(
+                label, self.sequence, actions, not self._whole
+            )
         if is_new:
             self._make_room(infoset, first + len(actions))
         elif infoset == MISSING:
             raise GameError(
-                f"{self.rules.name} has no infoset {label!r} for player {self.player} at this "
+                f"{self.rules} has no infoset {label!r} for player {self.player} at this "
                 "point. Is the state from another game, or the learner in another seat?"
             )
-        position = self.move(infoset, first, len(actions), rng, is_new)
-        if len(set(actions)) < len(actions):
-            check_actions(self.rules, label, actions)
-        return actions[position]
+        return actions[self.move(infoset, first, len(actions), rng, is_new)]
 
     def move(self, infoset: int, first: int, count: int, rng: Rng, is_new: bool = False) -> int:
         """Draws the position of an action at a known infoset, and records the move."""
@@ -120,14 +139,14 @@ class LearningSeat:
         """Returns the probabilities that the last move was drawn with."""
         step = self._path[self._length - 1]
         probabilities = np.zeros(step["count"])
-        read = learner.bind(_probabilities, self.state)
+        read = calls.bind(_probabilities, self.state)
         read(self.state, int(step["first"]), self._exploring, probabilities)
         return probabilities.tolist()
 
     def check_recall(self) -> None:
         """Reports imperfect recall, if the episode has shown it."""
         if self._watch_recall and self.index.labels_repeat:
-            self.rules.report_imperfect_recall(self._recall, self.player, self.treeplex)
+            report_imperfect_recall(self.rules, self._recall, self.player, self.treeplex)
             self._watch_recall = False
 
     def learn(self, loss: float) -> None:
@@ -147,7 +166,7 @@ def check_memory(seats: list[LearningSeat], max_memory: int) -> None:
     """Refuses to start another episode once growing treeplexes have passed the limit."""
     used = sum(seat.nbytes for seat in seats)
     if used > max_memory:
-        infosets = sum(len(seat.index) for seat in seats)
+        infosets = sum(seat.num_infosets for seat in seats)
         raise MemoryLimitError(
             f"Training stopped at the memory limit: {infosets:,} infosets take {used:,} bytes, "
             f"over max_memory={max_memory:,}. What was learned can still be read and saved. "

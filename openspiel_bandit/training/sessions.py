@@ -1,6 +1,7 @@
 """The two ways of running episodes: on a compiled game, and through OpenSpiel."""
 
 import abc
+import contextlib
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,15 +9,18 @@ import numpy as np
 from openspiel_bandit.core.arrays import Floats, record_type
 from openspiel_bandit.core.jit import specialize
 from openspiel_bandit.core.rng import new_rng
+from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.episodes import play_episode
 from openspiel_bandit.games.losses import LossScale
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.games.tree import GameTree
-from openspiel_bandit.learners import learner
+from openspiel_bandit.graphs.automaton import Links
+from openspiel_bandit.graphs.graph import Graph
+from openspiel_bandit.learners import calls
 from openspiel_bandit.learners.algorithm import new_sequences
 from openspiel_bandit.learners.state import STEP
 from openspiel_bandit.policies.policy import Seat
-from openspiel_bandit.training.compiled_loop import FixedState, play_episodes
+from openspiel_bandit.training.compiled_loop import CURSOR, FixedState, play_episodes
+from openspiel_bandit.training.pacing import abandonable
 from openspiel_bandit.training.seat import LearningSeat, check_memory
 from openspiel_bandit.training.turns import plan_turns
 from openspiel_bandit.treeplex.treeplex import multiply_down
@@ -30,6 +34,7 @@ class Session(abc.ABC):
     Attributes:
         returns: [players] the sum of the returns of all sampled episodes.
         played: For each full-feedback seat, the sum of its sequence-form strategies.
+        stage: The full-feedback seats that have learned in a round that a signal cut short.
     """
 
     def __init__(
@@ -39,7 +44,7 @@ class Session(abc.ABC):
         self.learners = [seat for seat in seats if isinstance(seat, LearningSeat)]
         self.turns = plan_turns([getattr(seat, "algorithm", None) for seat in seats])
         self.rng = new_rng(seed)
-        self.episodes = 0
+        self.episodes = self.stage = 0
         self.returns = np.zeros(rules.num_players)
         self.played: dict[int, Floats] = {}
 
@@ -52,20 +57,28 @@ class CompiledSession(Session):
     """Runs in kernels, and never calls OpenSpiel."""
 
     def __init__(
-        self, tree: GameTree, seats: Sequence[LearningSeat | Seat], scale: LossScale, seed: int
+        self, compiled: Compiled, seats: Sequence[LearningSeat | Seat], scale: LossScale, seed: int
     ) -> None:
-        super().__init__(tree._rules, seats, scale, seed)
-        self._tree, self._losses = tree, scale.losses(tree._nodes.payoffs)
+        super().__init__(compiled.rules, seats, scale, seed)
+        self._compiled, self._losses = compiled, scale.losses(compiled.nodes.payoffs)
+        self._links = compiled.links if isinstance(compiled, Graph) else None
         self._states = tuple(
             seat.state
             if isinstance(seat, LearningSeat)
-            else FixedState(new_sequences(_FIXED, seat.on_tree(tree)), np.zeros(0, _FIXED))
+            else FixedState(new_sequences(_FIXED, seat.on(compiled)), np.zeros(0, _FIXED))
             for seat in seats
         )
         self._full = [seat for seat in self.learners if seat.algorithm.feedback == "full"]
         self.played = {seat.player: np.zeros(seat.treeplex.num_sequences) for seat in self._full}
-        self._paths = np.zeros((len(seats), max(tp.depth for tp in tree.treeplexes)), STEP)
-        self._lengths = np.zeros(len(seats), np.int64)
+        depth = (
+            compiled.facts.depth
+            if isinstance(compiled, Graph)
+            else max(t.depth for t in compiled.treeplexes)
+        )
+        self._paths, self._cursors = (
+            np.zeros((len(seats), depth), STEP),
+            np.zeros(len(seats), CURSOR),
+        )
 
     def run(self, count: int, max_memory: int) -> None:
         if not self._full:
@@ -76,16 +89,17 @@ class CompiledSession(Session):
 
     def behavioral(self, player: int) -> Floats:
         """Returns a copy of a seat's current policy."""
-        return learner.current_behavioral(self._states[player], self._tree.treeplexes[player])
+        return calls.current_behavioral(self._states[player], self._compiled.treeplexes[player])
 
     def _sample(self, count: int) -> None:
-        specialize(play_episodes, *map(type, self._states))(
+        specialize(play_episodes, *map(type, self._states), *[Links] * bool(self._links))(
             self._states,
-            self._tree._nodes,
+            self._compiled.nodes,
+            self._links,
             self._losses,
             self.turns,
             self._paths,
-            self._lengths,
+            self._cursors,
             self.returns,
             self.rng,
             self.episodes,
@@ -96,19 +110,27 @@ class CompiledSession(Session):
     def _full_feedback_round(self) -> None:
         """A round is a few passes over whole arrays, so its loop can stay in Python."""
         strategies = [self._strategy(player) for player in range(len(self.seats))]
-        if len(self._full) < len(self.learners):
+        samples = len(self._full) < len(self.learners)
+        alternating = {seat.algorithm.alternates for seat in self._full}
+        # A gradient on a graph can take a minute. Such a round can stop where nothing is lost.
+        resumable = self._links is not None and not samples and len(alternating) == 1
+        if samples:
             self._sample(1)
-        else:
-            self.episodes += 1
-        for seat in self._full:
-            self.played[seat.player] += strategies[seat.player]
-            losses = self._tree._gradient(seat.player, strategies, self._losses)
-            learner.bind(learner.learn_from_vector, seat.state)(seat.state, losses)
-            if seat.algorithm._alternates and seat is not self._full[-1]:
-                strategies[seat.player] = self._strategy(seat.player)
+        while self.stage < len(self._full):
+            seats = self._full[self.stage : self.stage + 1 if True in alternating else None]
+            with abandonable() if resumable else contextlib.nullcontext():
+                players = [seat.player for seat in seats]
+                gradients = self._compiled.gradients(players, strategies, self._losses)
+            for seat, losses in zip(seats, gradients, strict=True):
+                self.played[seat.player] += strategies[seat.player]
+                calls.bind(calls.learn_from_vector, seat.state)(seat.state, losses)
+                if seat.algorithm.alternates and seat is not self._full[-1]:
+                    strategies[seat.player] = self._strategy(seat.player)
+                self.stage += 1
+        self.episodes, self.stage = self.episodes + (not samples), 0
 
     def _strategy(self, player: int) -> Floats:
-        treeplex, strategy = self._tree.treeplexes[player], self.behavioral(player)
+        treeplex, strategy = self._compiled.treeplexes[player], self.behavioral(player)
         multiply_down(treeplex.parents, treeplex.starts, strategy)
         return strategy
 

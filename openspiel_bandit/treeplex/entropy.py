@@ -9,7 +9,7 @@ from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.errors import InputError, check_choice
 from openspiel_bandit.core.jit import kernel
 from openspiel_bandit.treeplex.shape import infoset_sums, spread, subtree_sums
-from openspiel_bandit.treeplex.treeplex import Treeplex
+from openspiel_bandit.treeplex.treeplex import Treeplex, checked_vector
 
 WEIGHTS = ("paper", "unit")
 
@@ -69,7 +69,7 @@ class DilatedEntropy:
 
     def arg_conjugate(self, vector: ArrayLike) -> Floats:
         """Returns the sequence-form strategy x that maximises `vector @ x - φ(x)`."""
-        values = self.treeplex._vector("vector", vector)
+        values = checked_vector(self.treeplex, "vector", vector)
         _softmax_up(self.treeplex.parents, self.treeplex.starts, self.weights, values)
         values[0] = 1.0  # It has gathered the maximum itself.
         return self.treeplex.to_sequence_form(values)
@@ -81,11 +81,11 @@ class DilatedEntropy:
         if not np.allclose(infoset_sums(treeplex, x), x[treeplex.parents], rtol=1e-6, atol=0):
             raise InputError("strategy is not in sequence form; see Treeplex.to_sequence_form.")
         # The inverse Hessian is Σ_s u_s u_sᵀ / (w_s x_s), where u_s is x on the subtree of s.
-        below = subtree_sums(treeplex, treeplex._vector("vector", vector) * x)
+        below = subtree_sums(treeplex, checked_vector(treeplex, "vector", vector) * x)
         return math.sqrt(np.sum((below**2 / (spread(treeplex, self.weights, 1) * x))[1:]))
 
     def _point(self, strategy: ArrayLike, interior: bool) -> Floats:
-        x = self.treeplex._vector("strategy", strategy, non_negative=True)
+        x = checked_vector(self.treeplex, "strategy", strategy, non_negative=True)
         x[0] = 1.0
         if interior and not x.all():
             raise InputError(f"strategy must be above 0 everywhere, but entry {x.argmin()} is 0.")

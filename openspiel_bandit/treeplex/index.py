@@ -6,8 +6,9 @@ bytes behind an open-addressed table: a Python dict would cost more than the lea
 """
 
 import functools
+import itertools
 from array import array
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +17,13 @@ from numpy.typing import NDArray
 from openspiel_bandit.core.arrays import Ints, with_room
 from openspiel_bandit.core.errors import InputError, MemoryLimitError
 from openspiel_bandit.core.files import Arrays
-from openspiel_bandit.core.jit import inline, kernel, pinned
+from openspiel_bandit.core.jit import inline, kernel, pinned, threaded_kernel
 
 MISSING = -1
 _FULL = -2
 _INFOSETS, _REPEATS = 0, 1  # The entries of `counts`.
-_MAX_SEQUENCES = 2**31 - 1
+MAX_SEQUENCES = 2**31 - 1
+_BATCH = 2**16
 
 
 class _Store(NamedTuple):
@@ -41,47 +43,47 @@ class InfosetIndex:
         nbytes: The bytes allocated.
     """
 
-    def __init__(self) -> None:
-        store = _Store(
-            counts=np.zeros(2, np.int64),
-            parents=np.zeros(8, np.int32),
-            starts=np.ones(9, np.int32),
-            actions=np.full(1, -1, np.int32),
-            text_starts=np.zeros(9, np.int64),
-            text=np.zeros(64, np.uint8),
-            slots=np.zeros(16, np.int32),
-        )
-        self._adopt(store)
+    def __init__(self, store: _Store | None = None) -> None:
+        self._adopt(store or _blank_store())
 
     @classmethod
     def from_rows(
         cls, labels: Sequence[str], parents: Sequence[int], actions: Sequence[Sequence[int]]
     ) -> "InfosetIndex":
         """Builds an index from each infoset's label, parent sequence and legal actions."""
-        encoded = [label.encode() for label in labels]
-        return cls.from_arrays(
-            {
-                "parents": np.array(parents, np.int32),
-                "starts": np.cumsum([1, *map(len, actions)]),
-                "actions": np.array([-1, *(action for legal in actions for action in legal)]),
-                "text_starts": np.cumsum([0, *map(len, encoded)]),
-                "text": np.frombuffer(b"".join(encoded), np.uint8),
-            }
+        return cls.from_labels(
+            labels,
+            np.array(parents, np.int32),
+            np.cumsum([1, *map(len, actions)]),
+            np.array([-1, *(action for legal in actions for action in legal)]),
         )
+
+    @classmethod
+    def from_labels(
+        cls, labels: Iterable[str], parents: Ints, starts: Ints, actions: Ints
+    ) -> "InfosetIndex":
+        """Builds an index from the labels and a treeplex's arrays."""
+        text, ends = bytearray(), array("q", [0])
+        for label in labels:
+            text += label.encode()
+            ends.append(len(text))
+        pool: Arrays = {
+            "text_starts": np.frombuffer(ends, np.int64),
+            "text": np.frombuffer(text, np.uint8),
+        }
+        return cls.from_arrays({"parents": parents, "starts": starts, "actions": actions} | pool)
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "InfosetIndex":
         """Rebuilds an index from what `to_arrays` returned. The arrays may be a user's."""
-        index = cls()
-        blank = index._store._asdict()
-        store = index._store._replace(
-            **{name: arrays[name].astype(blank[name].dtype) for name in index.to_arrays(0)}
+        blank = _blank_store()
+        store = blank._replace(
+            **{name: arrays[name].astype(getattr(blank, name).dtype) for name in cls().to_arrays(0)}
         )
         if not _is_consistent(store):
             raise InputError("The infosets do not form a treeplex.")
         store.counts[_INFOSETS] = len(store.parents)
-        index._adopt(_rehashed(store))
-        return index
+        return cls(_rehashed(store))
 
     def to_arrays(self, size: int) -> Arrays:
         """Returns views of the first `size` infosets."""
@@ -110,7 +112,18 @@ class InfosetIndex:
 
     def find_label(self, label: str) -> int:
         """Returns the first infoset with this label, or MISSING."""
-        return _find_label(self._store, label.encode())
+        return _label_search()(self._store, label.encode())
+
+    def labels(self, size: int) -> Iterator[str]:
+        """Yields the labels of the first `size` infosets."""
+        text, starts = self._store.text.data, self._store.text_starts
+        for first in range(0, size, _BATCH):
+            ends = starts[first : min(first + _BATCH, size) + 1].tolist()
+            yield from (str(text[start:end], "utf-8") for start, end in itertools.pairwise(ends))
+
+    def index(self) -> "InfosetIndex":
+        """Returns itself: see `Names`."""
+        return self
 
     def lookup(
         self, label: str, parent: int, actions: Sequence[int], add: bool = False
@@ -126,8 +139,8 @@ class InfosetIndex:
     def _make_room(self, label_length: int, num_actions: int) -> None:
         store, size = self._store, len(self)
         num_sequences = int(store.starts[size]) + num_actions
-        if num_sequences > _MAX_SEQUENCES:
-            raise MemoryLimitError(f"A treeplex holds at most {_MAX_SEQUENCES:,} sequences.")
+        if num_sequences > MAX_SEQUENCES:
+            raise MemoryLimitError(f"A treeplex holds at most {MAX_SEQUENCES:,} sequences.")
         store = store._replace(
             parents=with_room(store.parents, size + 1),
             starts=with_room(store.starts, size + 2),
@@ -139,6 +152,18 @@ class InfosetIndex:
 
     def _adopt(self, store: _Store) -> None:
         self._store, self.nbytes = store, sum(part.nbytes for part in store)
+
+
+def _blank_store() -> _Store:
+    return _Store(
+        counts=np.zeros(2, np.int64),
+        parents=np.zeros(8, np.int32),
+        starts=np.ones(9, np.int32),
+        actions=np.full(1, -1, np.int32),
+        text_starts=np.zeros(9, np.int64),
+        text=np.zeros(64, np.uint8),
+        slots=np.zeros(16, np.int32),
+    )
 
 
 def _rehashed(store: _Store) -> _Store:
@@ -230,8 +255,13 @@ def _find_label(store: _Store, label: bytes) -> int:
 
 
 @functools.cache
+def _label_search() -> Callable[..., int]:
+    return pinned(_find_label, _blank_store(), b"")
+
+
+@functools.cache
 def _search() -> Callable[..., tuple[int, int, bool]]:
-    return pinned(_find_or_add, InfosetIndex()._store, b"", 0, array("i"), False)
+    return pinned(_find_or_add, _blank_store(), b"", 0, array("i"), False)
 
 
 @kernel
@@ -248,7 +278,7 @@ def _find_or_add(
     first, text_start = starts[new], text_starts[new]
     if (
         new >= min(len(parents), len(starts) - 1, len(text_starts) - 1, len(slots) // 2)
-        or first + len(actions) > min(len(pool), _MAX_SEQUENCES)
+        or first + len(actions) > min(len(pool), MAX_SEQUENCES)
         or text_start + len(label) > len(text)
     ):
         return _FULL, 0, False
@@ -265,7 +295,7 @@ def _find_or_add(
     return new, first, True
 
 
-@kernel
+@threaded_kernel
 def _fill_slots(store: _Store) -> None:
     store.counts[_REPEATS] = 0
     for infoset in range(store.counts[_INFOSETS]):

@@ -1,9 +1,12 @@
 """Counts and policies that follow from a treeplex's shape alone."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.jit import kernel
+from openspiel_bandit.treeplex.index import InfosetIndex
 from openspiel_bandit.treeplex.treeplex import Treeplex, sum_down, sum_up
 
 
@@ -40,6 +43,25 @@ def subtree_sizes(treeplex: Treeplex) -> tuple[Floats, Floats]:
     """Returns the number of sequences at or below each sequence, and each infoset."""
     sizes = subtree_sums(treeplex, np.ones(treeplex.num_sequences))
     return sizes, infoset_sums(treeplex, sizes)
+
+
+def sequences_of(treeplex: Treeplex, infosets: Ints) -> Ints:
+    """Returns the sequences of some infosets, in their order."""
+    counts = treeplex.num_actions[infosets].astype(np.int64)
+    shifts = treeplex.starts[infosets] - (np.cumsum(counts) - counts)
+    return np.repeat(shifts, counts) + np.arange(counts.sum())
+
+
+def restricted(treeplex: Treeplex, kept: Ints, labels: Iterable[str]) -> tuple[Treeplex, Ints]:
+    """Returns the part that has some sorted infosets, with their ancestors, and its sequences."""
+    sequences = np.concatenate(([0], sequences_of(treeplex, kept)))
+    index = InfosetIndex.from_labels(
+        labels,
+        np.searchsorted(sequences, treeplex.parents[kept]),
+        np.cumsum(np.concatenate(([1], treeplex.num_actions[kept]))),
+        treeplex.actions[sequences],
+    )
+    return Treeplex(index), sequences
 
 
 def balanced_policy(treeplex: Treeplex) -> Floats:

@@ -1,19 +1,67 @@
 """The treeplex: a player's strategies, as vectors indexed by sequence."""
 
 import functools
-from collections.abc import Sequence
+import operator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from openspiel_bandit.core.arrays import Floats, Ints, read_only
 from openspiel_bandit.core.errors import InputError, check_count
+from openspiel_bandit.core.facade import Facade, wrap
 from openspiel_bandit.core.files import Arrays
-from openspiel_bandit.core.jit import kernel
+from openspiel_bandit.core.jit import threaded_kernel
 from openspiel_bandit.treeplex.index import MISSING, InfosetIndex
 
 
-class Treeplex:
+class Names(Protocol):
+    """What the infosets of a treeplex are called."""
+
+    def label(self, infoset: int) -> str:
+        """Returns what the player sees at an infoset."""
+
+    def index(self) -> InfosetIndex:
+        """Returns all the infosets with their labels. On a graph, the first call is slow."""
+
+
+class Infosets(NamedTuple):
+    """What the package needs of a treeplex beyond its API."""
+
+    names: Names
+    size: int
+    labels_repeat: bool  # Whether two infosets have the same label.
+
+    @property
+    def is_stored(self) -> bool:
+        """Whether the labels are at hand, and need no replay."""
+        return isinstance(self.names, InfosetIndex)
+
+    def labels(self) -> Iterator[str]:
+        """Yields every infoset's label."""
+        return self.names.index().labels(self.size)
+
+    def to_arrays(self) -> Arrays:
+        """Returns what `InfosetIndex.from_arrays` reads."""
+        return self.names.index().to_arrays(self.size)
+
+    def repeated_label(self) -> str:
+        """Returns a label that two infosets have, if `labels_repeat`."""
+        return next(label for j, label in enumerate(self.labels()) if self.find_label(label) != j)
+
+    def find_label(self, label: str) -> int:
+        """Returns the first infoset with this label, or MISSING."""
+        infoset = self.names.index().find_label(label)
+        return infoset if infoset < self.size else MISSING
+
+    def find(self, label: str, parent: int, actions: Sequence[int]) -> int:
+        """Returns the infoset, or MISSING."""
+        infoset = self.names.index().lookup(label, parent, actions)[0]
+        return infoset if infoset < self.size else MISSING
+
+
+class Treeplex(Facade[Infosets]):
     """One player's sequence-form strategy space.
 
     Sequence 0 is the empty sequence. The others are (infoset, action) pairs; an infoset's are
@@ -30,12 +78,11 @@ class Treeplex:
 
     def __init__(self, index: InfosetIndex) -> None:
         # The index may grow later. These views keep to the infosets that it has now.
-        self._index = index
+        self._inner = Infosets(index, len(index), index.labels_repeat)
         arrays = index.to_arrays(len(index))
         self.parents: Ints = read_only(arrays["parents"])
         self.starts: Ints = read_only(arrays["starts"])
         self.actions: Ints = read_only(arrays["actions"])
-        self._labels_repeat = index.labels_repeat
 
     @classmethod
     def from_parents(cls, parents: Sequence[int], num_actions: Sequence[int]) -> "Treeplex":
@@ -66,7 +113,9 @@ class Treeplex:
         return cls(InfosetIndex.from_rows([str(j) for j in range(len(parents))], parents, actions))
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Treeplex, (InfosetIndex.from_arrays(self._to_arrays()),)
+        if not self._inner.is_stored:
+            return operator.methodcaller("treeplex"), (self._inner.names,)
+        return Treeplex, (InfosetIndex.from_arrays(self._inner.to_arrays()),)
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Treeplex":
         return self
@@ -112,7 +161,7 @@ class Treeplex:
         """Returns what the player sees at an infoset: as a rule, its information-state string."""
         if check_count("infoset", infoset) >= self.num_infosets:
             raise InputError(f"There is no infoset {infoset} among {self.num_infosets}.")
-        return self._index.label(infoset)
+        return self._inner.names.label(infoset)
 
     def legal_actions(self, infoset: int) -> list[int]:
         """Returns the game's numbers for an infoset's actions."""
@@ -127,12 +176,12 @@ class Treeplex:
             parent: The player's previous sequence. It is needed only where strings alone do not
                 identify infosets, as under imperfect recall.
         """
-        infoset = self._find_label(str(infostate))
+        infoset = self._inner.find_label(str(infostate))
         if infoset == MISSING:
             raise InputError(f"This treeplex has no infoset {infostate!r}.")
-        if parent is not None or self._labels_repeat:
+        if parent is not None or self._inner.labels_repeat:
             among = range(self.num_infosets) if parent is None else self._children(parent)
-            matches = [j for j in among if self._index.label(j) == str(infostate)]
+            matches = [j for j in among if self._inner.names.label(j) == str(infostate)]
             if len(matches) != 1:
                 raise InputError(
                     f"{len(matches)} infosets look like {infostate!r} with parent={parent}. "
@@ -146,68 +195,88 @@ class Treeplex:
 
     def uniform(self) -> Floats:
         """Returns the behavioural vector of uniform play."""
-        return np.concatenate(([1.0], np.repeat(1.0 / self.num_actions, self.num_actions)))
+        behavioral = np.zeros(self.num_sequences)
+        normalize(self.starts, behavioral)
+        return behavioral
 
     def to_sequence_form(self, behavioral: ArrayLike) -> Floats:
         """Returns the sequence form of a behavioural vector."""
-        strategy = self._vector("behavioral", behavioral, non_negative=True)
+        strategy = checked_vector(self, "behavioral", behavioral, non_negative=True)
         multiply_down(self.parents, self.starts, strategy)
         return strategy
 
     def to_behavioral(self, strategy: ArrayLike) -> Floats:
         """Returns the behavioural vector of a sequence-form one, uniform where it never goes."""
-        behavioral = self._vector("strategy", strategy, non_negative=True)
+        behavioral = checked_vector(self, "strategy", strategy, non_negative=True)
         normalize(self.starts, behavioral)
         return behavioral
 
     def best_response(self, utility: ArrayLike) -> tuple[float, Floats]:
         """Returns the largest `utility @ x`, and a pure sequence-form `x` that reaches it."""
-        value, best = self._maximize(self._vector("utility", utility))
+        value, best = maximize(self, checked_vector(self, "utility", utility))
         pure = np.zeros(self.num_sequences)
         pure[best] = 1.0
         return value, self.to_sequence_form(pure)
 
-    def _maximize(self, utility: Floats) -> tuple[float, Ints]:
-        """Returns the best value and each infoset's best sequence, for a checked vector."""
-        values, best = utility.copy(), np.empty(self.num_infosets, np.int64)
-        _maximize_up(self.parents, self.starts, values, best)
-        return float(values[0]), best
-
-    def _to_arrays(self) -> Arrays:
-        return self._index.to_arrays(self.num_infosets)
-
     def _children(self, sequence: int) -> list[int]:
         return np.flatnonzero(self.parents == sequence).tolist()
 
-    def _find_label(self, label: str) -> int:
-        """Returns the first infoset with this label, or MISSING."""
-        infoset = self._index.find_label(label)
-        return infoset if infoset < self.num_infosets else MISSING
 
-    def _find(self, label: str, parent: int, actions: Sequence[int]) -> int:
-        """Returns the infoset, or MISSING."""
-        infoset = self._index.lookup(label, parent, actions)[0]
-        return infoset if infoset < self.num_infosets else MISSING
-
-    def _vector(self, name: str, values: ArrayLike, non_negative: bool = False) -> Floats:
-        """Returns a checked copy of a vector that is indexed by sequence."""
-        try:
-            vector = np.array(values, np.float64)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"{name} must be a vector of numbers: {error}.") from error
-        if vector.shape != self.actions.shape:
-            raise InputError(
-                f"{name} must have length {self.num_sequences}, one entry a sequence with the "
-                f"empty one first; got shape {vector.shape}."
-            )
-        good = np.isfinite(vector) & (vector >= 0) if non_negative else np.isfinite(vector)
-        if not good.all():
-            bad, rule = good.argmin(), "finite and not negative" if non_negative else "finite"
-            raise InputError(f"{name} must be {rule}, but entry {bad} is {vector[bad]}.")
-        return vector
+def treeplex_of(parents: Ints, starts: Ints, actions: Ints, infosets: Infosets) -> Treeplex:
+    """Returns a treeplex whose labels are not stored."""
+    treeplex = wrap(Treeplex, infosets)
+    treeplex.parents, treeplex.starts, treeplex.actions = map(read_only, (parents, starts, actions))
+    return treeplex
 
 
-@kernel
+def sequence_form(treeplex: Treeplex, behavioral: Floats) -> Floats:
+    """Returns the sequence form of a behavioural vector that is known to be valid."""
+    strategy = behavioral.copy()
+    multiply_down(treeplex.parents, treeplex.starts, strategy)
+    return strategy
+
+
+def best_values(treeplex: Treeplex, utility: Floats) -> tuple[Floats, Ints]:
+    """Returns each sequence's value under best play below it, and each infoset's best sequence."""
+    values, best = utility.copy(), np.empty(treeplex.num_infosets, np.int32)
+    _maximize_up(treeplex.parents, treeplex.starts, values, best)
+    return values, best
+
+
+def maximize(treeplex: Treeplex, utility: Floats) -> tuple[float, Ints]:
+    """Returns the best value and each infoset's best sequence, for a checked vector."""
+    values, best = best_values(treeplex, utility)
+    return float(values[0]), best
+
+
+def is_behavioral(treeplex: Treeplex, values: Floats) -> bool:
+    """Whether a vector from a file has a distribution at every infoset."""
+    if values.shape != treeplex.actions.shape or not (values >= 0).all() or values[0] != 1:
+        return False
+    return bool((abs(np.add.reduceat(values, treeplex.starts[:-1]) - 1) < 1e-6).all())
+
+
+def checked_vector(
+    treeplex: Treeplex, name: str, values: ArrayLike, non_negative: bool = False
+) -> Floats:
+    """Returns a checked copy of a vector that is indexed by sequence."""
+    try:
+        vector = np.array(values, np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a vector of numbers: {error}.") from error
+    if vector.shape != treeplex.actions.shape:
+        raise InputError(
+            f"{name} must have length {treeplex.num_sequences}, one entry a sequence with the "
+            f"empty one first; got shape {vector.shape}."
+        )
+    good = np.isfinite(vector) & (vector >= 0) if non_negative else np.isfinite(vector)
+    if not good.all():
+        bad, rule = good.argmin(), "finite and not negative" if non_negative else "finite"
+        raise InputError(f"{name} must be {rule}, but entry {bad} is {vector[bad]}.")
+    return vector
+
+
+@threaded_kernel
 def multiply_down(parents: Ints, starts: Ints, values: Floats) -> None:
     """Turns a behavioural vector into sequence form."""
     values[0] = 1.0
@@ -217,7 +286,7 @@ def multiply_down(parents: Ints, starts: Ints, values: Floats) -> None:
             values[sequence] *= reach
 
 
-@kernel
+@threaded_kernel
 def sum_down(parents: Ints, starts: Ints, values: Floats) -> None:
     """Adds to each sequence the values of the sequences above it."""
     for infoset in range(len(parents)):
@@ -225,7 +294,7 @@ def sum_down(parents: Ints, starts: Ints, values: Floats) -> None:
             values[sequence] += values[parents[infoset]]
 
 
-@kernel
+@threaded_kernel
 def sum_up(parents: Ints, starts: Ints, values: Floats) -> None:
     """Adds to each sequence the values of the sequences below it."""
     for infoset in range(len(parents) - 1, -1, -1):
@@ -233,7 +302,7 @@ def sum_up(parents: Ints, starts: Ints, values: Floats) -> None:
             values[parents[infoset]] += values[sequence]
 
 
-@kernel
+@threaded_kernel
 def _maximize_up(parents: Ints, starts: Ints, values: Floats, best: Ints) -> None:
     """Adds to each sequence the best value below it, and notes each infoset's best sequence."""
     for infoset in range(len(parents) - 1, -1, -1):
@@ -245,7 +314,7 @@ def _maximize_up(parents: Ints, starts: Ints, values: Floats, best: Ints) -> Non
         values[parents[infoset]] += values[choice]
 
 
-@kernel
+@threaded_kernel
 def normalize(starts: Ints, values: Floats) -> None:
     """Turns a sequence-form vector into behavioural form, uniform where it is zero."""
     values[0] = 1.0

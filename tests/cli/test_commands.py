@@ -28,12 +28,12 @@ def test_every_command_has_help_with_an_example(command, cli):
         ("info --game=crossword", "no legal_actions"),
         ("train --game=kuhn_poker --out=o --episodes=many", "whole number"),
         ("train --game=kuhn_poker --out=o --algorithm=lokal_omd", "Did you mean local_omd"),
-        ("train --game=dark_hex --out=o --target=0.1", "lower bound"),
+        ("train --game=connect_four --out=o --target=0.1", "lower bound"),
         ("train --out=o --resume", "no checkpoint.npz"),
         ("compare --game=kuhn_poker --out=o --algorithms=openspiel_mccfr", "openspiel_os_mccfr"),
         ("compare --game=kuhn_poker --out=o --seeds=0", "at least 1"),
         ("compare --game=kuhn_poker --out=o --jobs=2 --scheduler=x", "not both"),
-        ("compare --game=dark_hex --out=o --metric=efce_gap", "needs a compiled game"),
+        ("compare --game=connect_four --out=o --metric=efce_gap", "needs a compiled game"),
         ("compare --out=o --redraw", "Cannot read"),
         ("regret --game=kuhn_poker --out=o --player=2", "from 0 to 1"),
         ("regret --game=kuhn_poker --out=o --opponent=nsah", "nash"),
@@ -77,7 +77,7 @@ class TestExploitability:
         assert "undefined" in printed
 
     def test_a_large_game_gets_a_labelled_lower_bound(self, cli):
-        command = ("exploitability", "--policy=uniform", "--game=dark_hex", *QUICK)
+        command = ("exploitability", "--policy=uniform", "--game=connect_four", *QUICK)
         assert "(lower bound)" in cli(*command).out
         assert "nash_conv" not in json.loads(cli(*command, "--json").out)
 
@@ -110,7 +110,12 @@ def test_play_hides_the_opponents_card_and_survives_typos(cli, monkeypatch):
             "CCE gap",
         ),
         (
-            ["compare", "--game=dark_hex", "--algorithms=local_omd,openspiel_os_mccfr", *QUICK],
+            [
+                "compare",
+                "--game=connect_four(rows=5,columns=6)",
+                "--algorithms=local_omd,openspiel_os_mccfr",
+                *QUICK,
+            ],
             "lower bound",
         ),
         (["regret", "--game=kuhn_poker"], "average regret"),

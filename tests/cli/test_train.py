@@ -85,7 +85,7 @@ def test_a_gap_run_writes_a_device_that_scores_the_same(cli):
 
 
 def test_at_the_memory_limit_it_saves_and_can_go_on(cli):
-    start = ("train", "--game=dark_hex", "--out=run", "--episodes=400", "--max_memory=1e5")
+    start = ("train", "--game=connect_four", "--out=run", "--episodes=400", "--max_memory=1e5")
     assert "larger --max_memory" in cli(*start, status=1).err
     quick = ("--responder_episodes=10", "--match_episodes=10")
     printed = cli("train", "--out=run", "--resume", "--max_memory=1e9", *quick).out

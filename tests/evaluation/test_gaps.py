@@ -32,7 +32,7 @@ def test_efce_gains_equal_brute_force_over_deviations(game):
     tree, device = ob.compile_game(game), ob.CorrelationDevice(game, random_device(game))
     forms = [
         np.array([tp.to_sequence_form(b) for b in rows])
-        for tp, rows in zip(tree.treeplexes, device._behaviorals, strict=True)
+        for tp, rows in zip(tree.treeplexes, device._inner.behaviorals, strict=True)
     ]
     for player, trigger in enumerate(ob.best_triggers(game, device)):
         payoffs = tree.payoff_matrix(player).toarray()

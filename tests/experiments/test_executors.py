@@ -11,7 +11,8 @@ from pathlib import Path
 import pytest
 
 import openspiel_bandit as ob
-from openspiel_bandit.experiments.executors import IsolatedProcesses
+from openspiel_bandit.core.errors import TransientError
+from openspiel_bandit.experiments import processes
 
 GRID = (
     "compare",
@@ -78,9 +79,13 @@ def test_results_are_the_same_here_in_processes_and_on_dask(cli):
     assert figures("dask") == figures("here")
 
 
-def test_a_killed_worker_fails_only_its_own_call():
-    with contextlib.closing(IsolatedProcesses(1)) as pool:
-        killed, after = pool.submit(signal.raise_signal, signal.SIGKILL), pool.submit(os.getppid)
-        with pytest.raises(ob.Error, match="killed"):
-            killed.result()
-        assert after.result() == os.getpid()
+def test_a_killed_or_crashed_process_fails_only_its_own_call():
+    calls = {
+        "killed": lambda: signal.raise_signal(signal.SIGKILL),
+        "crashed": lambda: os._exit(3),
+        "after": os.getppid,
+    }
+    found = dict(processes.forked(calls.items(), 2))
+    assert isinstance(found["killed"], TransientError)
+    assert type(found["crashed"]) is ob.Error  # Running it again would not help.
+    assert found["after"] == os.getpid()

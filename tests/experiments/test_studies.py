@@ -1,13 +1,14 @@
 import concurrent.futures
 import csv
 import json
+import re
 
 import pyspiel
 import pytest
 
 import openspiel_bandit as ob
 from openspiel_bandit import experiments
-from openspiel_bandit.experiments import plots, studies, tables
+from openspiel_bandit.experiments import executors, plots, tables
 from tests import support
 
 SMALL = {"episodes": 400, "seeds": 2}
@@ -16,20 +17,21 @@ SMALL = {"episodes": 400, "seeds": 2}
 @pytest.fixture(autouse=True)
 def no_plots(monkeypatch):
     """Drawing takes longer than these runs do. The commands' tests draw."""
-    monkeypatch.setattr(plots, "plot_curves", lambda *arguments: None)
-    monkeypatch.setattr(plots, "plot_search", lambda *arguments: None)
+    monkeypatch.setattr(plots, "draw_curves", lambda *arguments: None)
+    monkeypatch.setattr(plots, "draw_search", lambda *arguments: None)
+    monkeypatch.setattr(plots, "save", lambda *arguments: None)
 
 
 @pytest.fixture
 def executed(monkeypatch):
     """The runs that get executed. One with seed 13 fails."""
-    runs, execute = [], studies.execute
+    runs, execute = [], executors.execute
 
     def record(run, *arguments):
         runs.append((run.algorithm, run.seed))
         return execute(run, *arguments) if run.seed != 13 else 1 / 0
 
-    monkeypatch.setattr(studies, "execute", record)
+    monkeypatch.setattr(executors, "execute", record)
     return runs
 
 
@@ -77,7 +79,10 @@ def test_a_failed_run_is_reported_and_loses_no_other(tmp_path, executed):
             "kuhn_poker", "mccfr", out=tmp_path, episodes=50, seeds=[13, 1], executor=pool
         )
     assert list(finals(study)) == [("mccfr", 1)]
-    assert study.failures == ["mccfr on kuhn_poker, seed 13: ZeroDivisionError: division by zero"]
+    (failure,) = study.failures
+    assert re.fullmatch(
+        r"mccfr on kuhn_poker, seed 13: .*test_studies.py, line \d+: ZeroDiv.*", failure
+    )
 
 
 def test_other_results_are_replaced_only_when_asked(tmp_path):
@@ -95,7 +100,7 @@ def test_other_results_are_replaced_only_when_asked(tmp_path):
 
 def test_a_mistake_anywhere_in_the_grid_shows_before_any_run(tmp_path, executed):
     with pytest.raises(ob.GameError, match="whole treeplex"):
-        experiments.compare("kuhn_poker,dark_hex", "mccfr,bandit_omd", out=tmp_path / "out")
+        experiments.compare("kuhn_poker,connect_four", "mccfr,bandit_omd", out=tmp_path / "out")
     assert not executed
     assert not (tmp_path / "out").exists()
 

@@ -19,8 +19,11 @@ def test_sizes_and_nash_conv_match_openspiel(reference):
 
 def test_a_game_is_compiled_once_however_it_is_named():
     tree = ob.compile_game("kuhn_poker")
-    for game in (tree, tree.game, "kuhn_poker(players=2)", pyspiel.load_game("kuhn_poker")):
+    for game in (tree, tree.game, "kuhn_poker(players=2)"):
         assert ob.compile_game(game) is tree
+    game = pyspiel.load_game("kuhn_poker")
+    assert ob.compile_game(game).game is game
+    assert ob.compile_game(game).treeplexes is tree.treeplexes
 
 
 def test_the_payoff_matrix_gives_the_game_value_by_linear_programming():
@@ -65,7 +68,7 @@ def test_an_outcome_of_probability_zero_is_never_drawn():
     assert ob.expected_returns(game, ob.uniform_policy(game))[0] == 0.25
     for mode in ("compiled", "on_demand"):
         trainer = support.trained(game, 4000, mode=mode, utility_bounds=(-100, 100))
-        assert trainer._session.returns[0] / 4000 == pytest.approx(0.25, abs=0.02)
+        assert trainer._inner.session.returns[0] / 4000 == pytest.approx(0.25, abs=0.02)
 
 
 def test_repeated_action_labels_are_refused():

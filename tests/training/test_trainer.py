@@ -110,7 +110,7 @@ class TestOnDemand:
             trainer.average_policy().save(tmp_path / name)
         assert (tmp_path / "resumed").read_text() == (tmp_path / "whole").read_text()
 
-    def test_at_the_memory_limit_nothing_is_lost(self, tmp_path):
+    def test_at_the_memory_limit_nothing_is_lost(self, quiet, tmp_path):
         trainer = ob.Trainer("dark_hex", ob.LocalOMD(), max_memory=100_000)
         with pytest.raises(ob.MemoryLimitError, match="max_memory=100,000"):
             trainer.train(10_000)
@@ -127,7 +127,7 @@ class TestOnDemand:
     )
     def test_games_of_3000_moves_stay_finite(self, algorithm, quiet):
         trainer = support.trained("laser_tag", 4, algorithm)
-        for seat in trainer._session.learners:
+        for seat in trainer._inner.session.learners:
             assert seat.treeplex.depth == 1000
             for average in (True, False):
                 behavioral = seat.table(average).behavioral
@@ -196,7 +196,7 @@ class TestDevice:
                 [],
             )
             for _ in counts:
-                rounds.append(trainer._session.behavioral(0)[1])
+                rounds.append(trainer._inner.session.behavioral(0)[1])
                 trainer.train(1)
-            counts += np.isin(rounds, trainer.correlation_device()._behaviorals[0][:, 1])
+            counts += np.isin(rounds, trainer.correlation_device()._inner.behaviorals[0][:, 1])
         np.testing.assert_allclose(counts / 400, 3 / 12, atol=0.07)

@@ -100,4 +100,4 @@ def test_the_index_agrees_with_a_dict_as_it_grows():
         assert known.setdefault(key, len(known)) == infoset
         size += 2 * is_new
     copy = pickle.loads(pickle.dumps(ob.Treeplex(index)))
-    assert all(copy._find(*key) == infoset for key, infoset in known.items())
+    assert all(copy._inner.find(*key) == infoset for key, infoset in known.items())

@@ -12,6 +12,7 @@ from openspiel_bandit.core.errors import check_number
 from openspiel_bandit.learners.algorithm import (
     ScheduledAlgorithm,
     decay,
+    new_infosets,
     new_sequences,
     paper_sizes,
 )
@@ -21,7 +22,6 @@ from openspiel_bandit.treeplex import shape
 from openspiel_bandit.treeplex.treeplex import Treeplex
 
 _SEQUENCE = record_type(policy=np.float64, mass=np.float64, logit=np.float64)
-_INFOSET = record_type(seen=np.float64)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -48,19 +48,19 @@ class _ImplicitExploration(ScheduledAlgorithm):
         """
         return cls._published(horizon, learning_rate, implicit_exploration=implicit_exploration)
 
-    def _check(self) -> None:
-        super()._check()
+    def check(self) -> None:
+        super().check()
         check_number("implicit_exploration", self.implicit_exploration, 0, HUGE)
 
     @abc.abstractmethod
     def _layout(self, treeplex: Treeplex) -> tuple[Floats, Floats, float, float]:
         """Returns the first policy, each η_j / η, and η·√T in theory and in practice."""
 
-    def _new_state(self, treeplex: Treeplex) -> "ImplicitExplorationState":
+    def new_state(self, treeplex: Treeplex) -> "ImplicitExplorationState":
         policy, scales, theory, anytime = self._layout(treeplex)
         return ImplicitExplorationState(
             new_sequences(_SEQUENCE, policy),
-            np.zeros(treeplex.num_infosets, _INFOSET),
+            new_infosets(treeplex),
             np.clip(scales, 1 / HUGE, HUGE),
             *self._step(theory, anytime),
             float(self.implicit_exploration),
@@ -136,6 +136,10 @@ class ImplicitExplorationState(NamedTuple):
     step: float
     decays: bool
     exploration: float
+
+    @property
+    def saved(self) -> tuple[str, ...]:
+        return ("sequences", "infosets")
 
     def open(self, infoset: int, first: int, count: int) -> None:
         open_uniform(self.sequences, first, count)

@@ -7,13 +7,12 @@ import numpy as np
 
 from openspiel_bandit.core.arrays import Records, record_type
 from openspiel_bandit.core.errors import check_number, check_positive
-from openspiel_bandit.learners.algorithm import Algorithm, new_sequences
+from openspiel_bandit.learners.algorithm import Algorithm, new_infosets, new_sequences
 from openspiel_bandit.learners.simplex import HUGE, bounded, match_regrets
 from openspiel_bandit.learners.state import settle_path
 from openspiel_bandit.treeplex.treeplex import Treeplex
 
 _SEQUENCE = record_type(policy=np.float64, mass=np.float64, regret=np.float64)
-_INFOSET = record_type(seen=np.float64)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -43,13 +42,13 @@ class MCCFR(Algorithm):
     def needs_whole_treeplex(self) -> bool:
         return False
 
-    def _check(self) -> None:
+    def check(self) -> None:
         check_number("exploration", check_positive("exploration", self.exploration), 0, 1)
 
-    def _new_state(self, treeplex: Treeplex) -> "MCCFRState":
+    def new_state(self, treeplex: Treeplex) -> "MCCFRState":
         return MCCFRState(
             new_sequences(_SEQUENCE, treeplex.uniform()),
-            np.zeros(treeplex.num_infosets, _INFOSET),
+            new_infosets(treeplex),
             float(self.exploration),
         )
 

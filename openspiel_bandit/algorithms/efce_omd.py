@@ -17,6 +17,7 @@ from openspiel_bandit.core.jit import helper, inline, kernel
 from openspiel_bandit.learners.algorithm import (
     ScheduledAlgorithm,
     decay,
+    new_infosets,
     new_sequences,
     paper_sizes,
 )
@@ -33,7 +34,6 @@ _MAX_DEVIATION_ENTRIES = 2**27
 
 # `policy` and `reach` are the fixed point, where it was last solved. `log_weight` is log λ.
 _SEQUENCE = record_type(policy=np.float64, mass=np.float64, reach=np.float64, log_weight=np.float64)
-_INFOSET = record_type(seen=np.float64)
 _DEVIATION = record_type(policy=np.float64, logit=np.float64)
 _TOTALS = record_type(rounds=np.float64, next_sample=np.float64)
 
@@ -51,13 +51,13 @@ class _TriggerOMD(ScheduledAlgorithm):
             sequences, and else a quarter of their number. The policies played never depend on it.
     """
 
-    _correlates: ClassVar[bool] = True
+    correlates: ClassVar[bool] = True
 
     implicit_exploration: float = 0.03
     average_every: int | None = None
 
-    def _check(self) -> None:
-        super()._check()
+    def check(self) -> None:
+        super().check()
         check_number("implicit_exploration", self.implicit_exploration, 0, HUGE)
         if self.average_every is not None:
             check_count("average_every", self.average_every, 1)
@@ -83,7 +83,7 @@ class _TriggerOMD(ScheduledAlgorithm):
         rows["reach"] = 1.0
         state = TriggerState(
             rows,
-            np.zeros(treeplex.num_infosets, _INFOSET),
+            new_infosets(treeplex),
             np.zeros(size, _DEVIATION),
             np.zeros(1, _TOTALS),
             treeplex.parents,
@@ -136,11 +136,11 @@ class EFCEOMD(_TriggerOMD):
             horizon, learning_rate, feedback=feedback, implicit_exploration=implicit_exploration
         )
 
-    def _check(self) -> None:
-        super()._check()
+    def check(self) -> None:
+        super().check()
         check_choice("feedback", self.feedback, ("trajectory", "full"))
 
-    def _new_state(self, treeplex: Treeplex) -> "TriggerState":
+    def new_state(self, treeplex: Treeplex) -> "TriggerState":
         depth, sequences, actions = paper_sizes(treeplex)
         widest = treeplex.best_response(np.ones(treeplex.num_sequences))[0] - 1  # The paper's ‖Π‖₁.
         if self.feedback == "full":
@@ -174,7 +174,7 @@ class BalancedEFCEOMD(_TriggerOMD):
         """Returns Algorithm 5, with the η and γ of Theorem 7, or with a constant η."""
         return cls._published(horizon, learning_rate, implicit_exploration=implicit_exploration)
 
-    def _new_state(self, treeplex: Treeplex) -> "TriggerState":
+    def new_state(self, treeplex: Treeplex) -> "TriggerState":
         depth, sequences, _ = paper_sizes(treeplex)
         root = math.sqrt(sequences * math.log(10 * sequences / _DELTA))
         return self._build(treeplex, True, (root / depth**2, sequences**0.5), 2 * root / depth)
@@ -200,6 +200,10 @@ class TriggerState(NamedTuple):
     balanced: bool
     weight_scale: float  # The balanced 1 / XA, or 1.
     average_every: float
+
+    @property
+    def saved(self) -> tuple[str, ...]:
+        return ("sequences", "infosets", "totals", "deviations")
 
     def enter(self, infoset: int) -> None:
         _solve(self, infoset)

@@ -10,7 +10,12 @@ from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
 from openspiel_bandit.core.errors import InputError
 from openspiel_bandit.core.jit import allocating_kernel
 from openspiel_bandit.core.rng import Rng, uniform
-from openspiel_bandit.learners.algorithm import ScheduledAlgorithm, decay, new_sequences
+from openspiel_bandit.learners.algorithm import (
+    ScheduledAlgorithm,
+    decay,
+    new_infosets,
+    new_sequences,
+)
 from openspiel_bandit.learners.state import settle_all
 from openspiel_bandit.treeplex.shape import balanced_policy
 from openspiel_bandit.treeplex.treeplex import Treeplex, normalize
@@ -23,7 +28,6 @@ _MARGIN = 1e-6  # Nearer the boundary than this, the Hessian's small eigenvalues
 
 # `point` is x, `loss` the sum of the estimates, and `policy` x in behavioural form.
 _SEQUENCE = record_type(policy=np.float64, mass=np.float64, point=np.float64, loss=np.float64)
-_INFOSET = record_type(seen=np.float64)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -51,7 +55,7 @@ class AHR(ScheduledAlgorithm):
     def feedback(self) -> str:
         return "bandit"
 
-    def _new_state(self, treeplex: Treeplex) -> "AHRState":
+    def new_state(self, treeplex: Treeplex) -> "AHRState":
         size = treeplex.num_sequences
         if size > MAX_SEQUENCES:
             raise InputError(
@@ -67,7 +71,7 @@ class AHR(ScheduledAlgorithm):
         theory = math.sqrt(size * math.log(max(self.horizon or 0, 2))) / (4 * max(len(basis), 1))
         return AHRState(
             rows,
-            np.zeros(treeplex.num_infosets, _INFOSET),
+            new_infosets(treeplex),
             treeplex.parents,
             treeplex.starts,
             basis,
@@ -87,6 +91,10 @@ class AHRState(NamedTuple):
     estimate: Floats  # [sequences] this round's loss estimate, for a loss of 1.
     step: float
     decays: bool
+
+    @property
+    def saved(self) -> tuple[str, ...]:
+        return ("sequences", "infosets")
 
     def begin(self, rng: Rng) -> None:
         _explore(self.sequences, self.basis, uniform(rng), uniform(rng), self.played, self.estimate)

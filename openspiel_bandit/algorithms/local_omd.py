@@ -88,7 +88,7 @@ class LocalOMD(Algorithm):
     def needs_whole_treeplex(self) -> bool:
         return self.sampling == "balanced" or self.schedule == "fixed"
 
-    def _check(self) -> None:
+    def check(self) -> None:
         check_positive("learning_rate", self.learning_rate)
         check_choice("schedule", self.schedule, ("adaptive", "fixed"))
         check_choice("sampling", self.sampling, ("uniform", "balanced"))
@@ -97,7 +97,7 @@ class LocalOMD(Algorithm):
         if check_number("optimism", self.optimism, 0, 1e6) and not self.baseline:
             raise InputError("optimism needs baselines. With baseline=False, pass optimism=0.")
 
-    def _new_state(self, treeplex: Treeplex) -> "LocalOMDState":
+    def new_state(self, treeplex: Treeplex) -> "LocalOMDState":
         balanced = self.sampling == "balanced"
         policy = shape.balanced_policy(treeplex) if balanced else treeplex.uniform()
         infosets = np.zeros(treeplex.num_infosets, _INFOSET)
@@ -126,6 +126,10 @@ class LocalOMDState(NamedTuple):
     exploration: float
     baseline: bool
     optimism: float
+
+    @property
+    def saved(self) -> tuple[str, ...]:
+        return ("sequences", "infosets", "totals")
 
     def probability(self, sequence: int, count: int, exploring: bool) -> float:
         policy = self.sequences[sequence].policy

@@ -7,7 +7,12 @@ import numpy as np
 
 from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
 from openspiel_bandit.core.errors import check_choice
-from openspiel_bandit.learners.algorithm import ScheduledAlgorithm, decay, new_sequences
+from openspiel_bandit.learners.algorithm import (
+    ScheduledAlgorithm,
+    decay,
+    new_infosets,
+    new_sequences,
+)
 from openspiel_bandit.learners.simplex import bounded, softmax
 from openspiel_bandit.learners.state import settle_all
 from openspiel_bandit.treeplex.entropy import WEIGHTS, DilatedEntropy
@@ -15,7 +20,6 @@ from openspiel_bandit.treeplex.shape import spread
 from openspiel_bandit.treeplex.treeplex import Treeplex
 
 _SEQUENCE = record_type(policy=np.float64, mass=np.float64, logit=np.float64)
-_INFOSET = record_type(seen=np.float64)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -47,12 +51,12 @@ class DilatedOMD(ScheduledAlgorithm):
     def feedback(self) -> str:
         return "full"
 
-    def _check(self) -> None:
-        super()._check()
+    def check(self) -> None:
+        super().check()
         check_choice("weights", self.weights, WEIGHTS)
         check_choice("start", self.start, ("uniform", "vertices"))
 
-    def _new_state(self, treeplex: Treeplex) -> "DilatedOMDState":
+    def new_state(self, treeplex: Treeplex) -> "DilatedOMDState":
         policy = treeplex.uniform()
         if self.start == "vertices":
             # With log |A_j| as a bonus, the arg-conjugate weighs every pure strategy equally.
@@ -61,7 +65,7 @@ class DilatedOMD(ScheduledAlgorithm):
             policy = treeplex.to_behavioral(mix)
         return DilatedOMDState(
             new_sequences(_SEQUENCE, policy),
-            np.zeros(treeplex.num_infosets, _INFOSET),
+            new_infosets(treeplex),
             treeplex.parents,
             treeplex.starts,
             DilatedEntropy(treeplex, weights=self.weights).weights,
@@ -77,6 +81,10 @@ class DilatedOMDState(NamedTuple):
     weights: Floats
     step: float
     decays: bool
+
+    @property
+    def saved(self) -> tuple[str, ...]:
+        return ("sequences", "infosets")
 
     def learn_from_vector(self, losses: Floats) -> None:
         rows = self.sequences

@@ -2,11 +2,12 @@ import copy
 
 import numpy as np
 import pytest
+import scipy.special
 from hypothesis import given
 from hypothesis import strategies as st
 
 import openspiel_bandit as ob
-from openspiel_bandit.learners.bandit_omd import estimate
+from openspiel_bandit.algorithms.bandit_omd import estimate
 from tests import support
 
 seeds = st.integers(0, 10_000)
@@ -140,6 +141,83 @@ def test_pure_strategies_are_drawn_from_the_current_one():
         twin._rng = np.array([seed], np.uint64)
         draws.append(twin.next_strategy())
     np.testing.assert_allclose(np.mean(draws, axis=0), learner.current_strategy(), atol=0.05)
+
+
+@given(seeds)
+def test_the_local_estimate_is_unbiased_for_gaps_in_counterfactual_loss(seed):
+    """Every pure strategy is forced on a learner in turn, and weighted by its probability."""
+    treeplex, x, losses = problem(seed)
+    policy, mean = treeplex.to_behavioral(x), np.zeros(len(x))
+    for y in support.vertices(treeplex):
+        learner = ob.BanditOMD().learner(treeplex)
+        learner._state.sequences["policy"] = treeplex.to_behavioral(y)
+        np.testing.assert_array_equal(learner.next_strategy(), y)
+        learner._state.sequences["policy"] = policy
+        learner.observe_loss_evaluation(losses @ y)
+        mean += support.chance_of(treeplex, x, y) * learner._state.sequences["loss"]
+    for j in range(treeplex.num_infosets):
+        own = support.sequences_of(treeplex, j)
+        counterfactual = [
+            sum(losses[t] * x[t] / x[s] for t in support.below(treeplex, s)) for s in own
+        ]
+        assert np.ptp(mean[own] / x[treeplex.parents[j]] - counterfactual) < 1e-12
+
+
+@given(seeds)
+def test_the_local_step_is_its_formula(seed):
+    treeplex, _, losses = problem(seed)
+    learner, policy = ob.BanditOMD().learner(treeplex, seed), treeplex.uniform()
+    sums, (visits, squares), seen = np.zeros(len(policy)), np.zeros((2, treeplex.num_infosets)), {}
+    for _ in range(40):
+        y = learner.next_strategy()
+        learner.observe_loss_evaluation(losses @ y)
+        for s in np.flatnonzero(y)[1:]:
+            j = treeplex.infosets[s]
+            own, excess = support.sequences_of(treeplex, j), losses @ y - np.mean(seen.get(j, 0.5))
+            seen.setdefault(j, []).append(losses @ y)
+            visits[j] += 1
+            sums[own] *= (1 - 1 / visits[j]) ** 0.25
+            sums[s] += excess / policy[s]
+            squares[j] += excess**2
+            share = 0.75 / visits[j] ** (1 / 3)
+            soft = scipy.special.softmax(-0.64 * sums[own] / np.sqrt(0.25 + squares[j]))
+            policy[own] = (1 - share) * soft + share / len(own)
+        np.testing.assert_allclose(
+            learner.current_strategy(), treeplex.to_sequence_form(policy), atol=1e-9
+        )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_it_follows_losses_that_switch(seed):
+    treeplex = ob.Treeplex.from_parents([0, 1, 2], [2, 2, 2])
+    learner = ob.BanditOMD().learner(treeplex, seed)
+    for best, rounds in ((3, 2000), (6, 10_000)):
+        for _ in range(rounds):
+            learner.observe_loss_evaluation(0.9 - 0.8 * learner.next_strategy()[best])
+        assert learner.current_strategy()[best] > 0.75
+
+
+def test_regret_is_of_the_unweighted_strategies():
+    uniform = ob.uniform_policy("kuhn_poker")
+    trainer, earned = ob.Trainer("kuhn_poker", [ob.BanditOMD(), uniform]), 0
+    for _ in range(400):
+        earned += ob.expected_returns("kuhn_poker", trainer.current_policy())[0]
+        trainer.train(1)
+    best = ob.best_response("kuhn_poker", uniform, 0)["best_response_value"]
+    assert trainer.regret(0) == pytest.approx(400 * best - earned)
+
+
+@pytest.mark.parametrize(
+    "game", ["goofspiel(num_cards=3,imp_info=True)", "liars_dice(dice_sides=3)"]
+)
+def test_self_play_beats_uniform_play_clearly(game):
+    policy = support.trained(game, 200_000, ob.BanditOMD()).average_policy()
+    assert ob.nash_conv(game, policy) < 0.6 * ob.nash_conv(game, ob.uniform_policy(game))
+
+
+def test_settings_that_only_the_dilated_step_has_select_it():
+    assert ob.BanditOMD().update == "local"
+    assert {PUBLISHED.update, CENTRED.update, ob.BanditOMD(weights="paper").update} == {"dilated"}
 
 
 def test_default_has_low_regret_against_nash_on_every_seed():

@@ -6,13 +6,12 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
-from openspiel_bandit.learners.algorithm import Algorithm, new_sequences
-from openspiel_bandit.learners.simplex import bounded, match_regrets
+from openspiel_bandit.learners.algorithm import Algorithm, new_infosets, new_sequences
+from openspiel_bandit.learners.simplex import bounded, expected_loss, match_regrets
 from openspiel_bandit.learners.state import settle_all
 from openspiel_bandit.treeplex.treeplex import Treeplex
 
 _SEQUENCE = record_type(policy=np.float64, mass=np.float64, regret=np.float64)
-_INFOSET = record_type(seen=np.float64)
 _TOTALS = record_type(rounds=np.float64)
 
 
@@ -25,7 +24,7 @@ class CFRPlus(Algorithm):
     """
 
     name: ClassVar[str] = "cfr_plus"
-    _alternates: ClassVar[bool] = True
+    alternates: ClassVar[bool] = True
 
     @classmethod
     def paper(cls) -> Self:
@@ -36,13 +35,10 @@ class CFRPlus(Algorithm):
     def feedback(self) -> str:
         return "full"
 
-    def _check(self) -> None:
-        """There is nothing to set."""
-
-    def _new_state(self, treeplex: Treeplex) -> "CFRPlusState":
+    def new_state(self, treeplex: Treeplex) -> "CFRPlusState":
         return CFRPlusState(
             new_sequences(_SEQUENCE, treeplex.uniform()),
-            np.zeros(treeplex.num_infosets, _INFOSET),
+            new_infosets(treeplex),
             np.zeros(1, _TOTALS),
             treeplex.parents,
             treeplex.starts,
@@ -62,9 +58,7 @@ class CFRPlusState(NamedTuple):
         settle_all(self, self.parents, self.starts, self.totals[0].rounds)
         for infoset in range(len(self.parents) - 1, -1, -1):
             first, end = self.starts[infoset], self.starts[infoset + 1]
-            expected = 0.0
-            for sequence in range(first, end):
-                expected += rows[sequence].policy * bounded(losses[sequence])
+            expected = expected_loss(rows, first, end - first, losses)
             for sequence in range(first, end):
                 gain = expected - bounded(losses[sequence])
                 rows[sequence].regret = max(rows[sequence].regret + gain, 0.0)

@@ -17,20 +17,20 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from openspiel_bandit.algorithms.bandit_omd_local import local_state
 from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
 from openspiel_bandit.core.errors import check_choice, check_flag, check_number
 from openspiel_bandit.core.jit import inline
 from openspiel_bandit.core.rng import Rng, uniform
-from openspiel_bandit.learners.algorithm import ScheduledAlgorithm, new_sequences
+from openspiel_bandit.learners.algorithm import ScheduledAlgorithm, new_infosets, new_sequences
 from openspiel_bandit.learners.simplex import HUGE, bounded, tilt
-from openspiel_bandit.learners.state import settle
+from openspiel_bandit.learners.state import State, settle
 from openspiel_bandit.treeplex import shape
 from openspiel_bandit.treeplex.entropy import WEIGHTS, DilatedEntropy
 from openspiel_bandit.treeplex.treeplex import Treeplex
 
 _SEQUENCE = record_type(policy=np.float64, mass=np.float64)
 _MIRROR = record_type(policy=np.float64, logit=np.float64)
-_INFOSET = record_type(seen=np.float64)
 _TOTALS = record_type(mean=np.float64, squares=np.float64)
 # An infoset that the pure strategy reaches. `above` is the parent's place in the list of these.
 _VISIT = record_type(
@@ -47,19 +47,27 @@ _VISIT = record_type(
 class BanditOMD(ScheduledAlgorithm):
     """Bandit linear optimisation on a treeplex. It sees one number a round, and never the path.
 
-    The paper's step hardly moves in a run of practical length. The default departs from it thus:
+    The paper's step hardly moves in a run of practical length. The default departs from it thus,
+    and the paper's bound does not cover it:
 
-    * The estimate is centred on the running mean loss, which removes most of its noise.
-    * The entropy has unit weights.
-    * The anytime step is `learning_rate / √(1/4 + Σ (l - mean)²)`, so no horizon is needed and
-      loose utility bounds matter little.
+    * Its step is local: each infoset runs exponential weights of its own, at its own rate, and
+      passes nothing up. `bandit_omd_local` has the formulas.
+    * The estimate is centred on the infoset's recent mean loss, and old estimates fade slowly.
     * A centred estimate can be negative, and could lock a bad action in. So every infoset plays
-      uniformly with probability `exploration / t^(1/4)`. Strategies and regret include that.
+      uniformly with a probability that falls with its visits. Strategies and regret include that.
+    * The policy moves every 16th round, once a thousand have passed.
+    * The average gives round t the weight t.
+
+    `update="dilated"` keeps the paper's mirror step. There the estimate is centred on the mean
+    loss, the anytime step is `learning_rate / √(1/4 + Σ (l - mean)²)`, the share of uniform play
+    is `exploration / t^(1/4)`, and the average is unweighted. It learns little in self-play.
 
     Attributes:
         centered: Whether to centre the estimate.
         weights: The weights of the `DilatedEntropy`: "unit" or "paper".
-        exploration: The share of uniform play in round 1.
+        exploration: The factor in the share of uniform play.
+        update: "local" or "dilated". Only "dilated" has the other values of `centered`, `weights`
+            and `schedule`, so any of those selects it.
     """
 
     name: ClassVar[str] = "bandit_omd"
@@ -68,6 +76,7 @@ class BanditOMD(ScheduledAlgorithm):
     centered: bool = True
     weights: str = "unit"
     exploration: float = 0.5
+    update: str = "local"
 
     @classmethod
     def paper(cls, horizon: int | None = None, *, learning_rate: float | None = None) -> Self:
@@ -83,20 +92,25 @@ class BanditOMD(ScheduledAlgorithm):
     def feedback(self) -> str:
         return "bandit"
 
-    def _check(self) -> None:
-        super()._check()
+    def check(self) -> None:
+        super().check()
         check_flag("centered", self.centered)
         check_choice("weights", self.weights, WEIGHTS)
         check_number("exploration", self.exploration, 0, 1)
+        check_choice("update", self.update, ("local", "dilated"))
+        if (self.centered, self.weights, self.schedule) != (True, "unit", "anytime"):
+            object.__setattr__(self, "update", "dilated")
 
-    def _new_state(self, treeplex: Treeplex) -> "BanditOMDState":
+    def new_state(self, treeplex: Treeplex) -> State:
+        if self.update == "local":
+            return local_state(treeplex, self.learning_rate, self.exploration)
         offsets = np.zeros(treeplex.num_sequences)
         if not self.centered:
             below = shape.subtree_sums(treeplex, shape.num_children(treeplex).astype(float))
             offsets = shape.spread(treeplex, 1 + shape.infoset_sums(treeplex, below), 0) - below
         return BanditOMDState(
             new_sequences(_SEQUENCE, treeplex.uniform()),
-            np.zeros(treeplex.num_infosets, _INFOSET),
+            new_infosets(treeplex),
             np.zeros(1, _TOTALS),
             new_sequences(_MIRROR, treeplex.uniform()),
             treeplex.starts.astype(np.uint32),
@@ -130,6 +144,10 @@ class BanditOMDState(NamedTuple):
     decays: bool
     centered: bool
     exploration: float
+
+    @property
+    def saved(self) -> tuple[str, ...]:
+        return ("sequences", "infosets", "totals", "mirror")
 
     def begin(self, rng: Rng) -> None:
         rows, visits = self.sequences, self.visits

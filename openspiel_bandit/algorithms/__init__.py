@@ -1,0 +1,1 @@
+"""The algorithms, one file each. `learners` has the machinery under them."""

@@ -1,0 +1,166 @@
+"""BanditOMD's default step: exponential weights at each infoset, on the one number l.
+
+At each infoset j that the pure strategy reaches, with the action a that it takes there,
+
+    n_j += 1;   G[j] *= (1 - 1/n_j)^(1/4);   G[j, a] += (l - b_j) / π(a|j);   S_j += (l - b_j)²
+    π(·|j) = (1 - ε) softmax(-rate G[j] / √(1/4 + S_j)) + ε uniform,   ε = 1.5 exploration / ∛n_j
+
+Given that j is reached, the increment of G[j, a] is unbiased for the loss of playing a at j and the
+strategy elsewhere, less b_j. Between two actions, that differs by the gap in their counterfactual
+losses. Nothing is passed up to the parent, so no noise piles up over a subtree.
+
+One number says little, so the policy moves only every few rounds. The rounds between just add up
+their losses, which makes them several times cheaper.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from openspiel_bandit.core.arrays import Ints, Records, record_type, signed
+from openspiel_bandit.core.jit import inline
+from openspiel_bandit.core.rng import Rng, uniform
+from openspiel_bandit.learners.algorithm import bounded_step, new_infosets, new_sequences
+from openspiel_bandit.learners.simplex import HUGE, bounded
+from openspiel_bandit.learners.state import settle
+from openspiel_bandit.treeplex import shape
+from openspiel_bandit.treeplex.treeplex import Treeplex
+
+_RATE = 8  # So that one default `learning_rate` suits both of BanditOMD's steps.
+_MEMORY = 1000  # A baseline is the mean of about so many losses.
+_MAX_PERIOD, _PERIOD_GROWTH = 16, 64  # The rounds between steps, and the rounds that add one.
+_WIDTH = 8  # So many children are queued at once, needed or not: a branch would cost more.
+
+# `even_mass` and `even_seen` keep the unweighted mean, which regret is measured by.
+_SEQUENCE = record_type(policy=np.float64, mass=np.float64, even_mass=np.float64, loss=np.float64)
+_INFOSET = record_type(
+    seen=np.float64,
+    even_seen=np.float64,
+    visits=np.float64,
+    squares=np.float64,
+    baseline=np.float64,
+)
+_RECENT = record_type(draws=np.float64, total=np.float64, squares=np.float64)
+_DRAW = record_type(number=np.int64, size=np.int64)
+
+
+def local_state(treeplex: Treeplex, learning_rate: float, exploration: float) -> "LocalBanditState":
+    """Returns the state before any round."""
+    infosets = new_infosets(treeplex, _INFOSET)
+    infosets["baseline"] = 0.5
+    return LocalBanditState(
+        new_sequences(_SEQUENCE, treeplex.uniform()),
+        infosets,
+        np.zeros(treeplex.num_sequences, _RECENT),
+        treeplex.parents,
+        treeplex.starts.astype(np.uint32),
+        np.concatenate(([0], np.cumsum(shape.num_children(treeplex)))).astype(np.uint32),
+        np.append(np.argsort(treeplex.parents, kind="stable"), [0] * _WIDTH).astype(np.uint32),
+        np.zeros(treeplex.num_infosets + _WIDTH, np.uint32),
+        np.zeros(treeplex.num_infosets, np.uint32),
+        np.zeros(1, _DRAW),
+        np.zeros(treeplex.num_sequences, np.int64),
+        bounded_step(learning_rate * _RATE),
+        float(exploration),
+    )
+
+
+class LocalBanditState(NamedTuple):
+    sequences: Records
+    infosets: Records
+    recent: Records  # [sequences] the losses seen since the infoset's last step.
+    parents: Ints
+    starts: Ints
+    child_starts: Ints  # [sequences + 1] each sequence's stretch of `children`.
+    children: Ints  # The infosets, grouped by parent.
+    reached: Ints  # The pure strategy's infosets, parents first.
+    taken: Ints  # Its sequence at each of those.
+    draw: Records  # [1] how many strategies were drawn, and how many infosets the last reaches.
+    drawn_in: Ints  # [sequences] the last draw that took each.
+    rate: float
+    exploration: float
+
+    @property
+    def saved(self) -> tuple[str, ...]:
+        return "sequences", "infosets", "recent"
+
+    def begin(self, rng: Rng) -> None:
+        number, done, size = self.draw[0].number + 1, 0, _enqueue(self, 0, 0)
+        while done < size:
+            sequence = _draw(self, self.reached[np.uint64(done)], uniform(rng))
+            self.taken[np.uint64(done)], self.drawn_in[sequence] = sequence, number
+            done, size = done + 1, _enqueue(self, sequence, size)
+        self.draw[0].number, self.draw[0].size = number, size
+
+    def probability(self, sequence: int, count: int, exploring: bool) -> float:
+        return 1.0 if self.drawn_in[sequence] == self.draw[0].number else 0.0
+
+    def learn_from_number(self, loss: float) -> None:
+        self.sequences[0].even_mass += 1.0
+        self.sequences[0].mass += self.sequences[0].even_mass
+        for sequence in self.taken[: self.draw[0].size]:
+            recent = self.recent[sequence]
+            recent.draws += 1.0
+            recent.total += loss
+            recent.squares += loss * loss
+        rounds = int(self.sequences[0].even_mass)
+        if rounds % min(1 + rounds // _PERIOD_GROWTH, _MAX_PERIOD) == 0:
+            for infoset in self.reached[: self.draw[0].size]:
+                _step(self, infoset)
+
+
+@inline
+def _draw(state: LocalBanditState, infoset: int, draw: float) -> int:
+    """Returns a sequence. Up to three actions take no branch."""
+    rows, first, last = state.sequences, state.starts[infoset], state.starts[infoset + 1] - 1
+    second = min(signed(first) + 1, signed(last))
+    rest = draw - rows[first].policy
+    sequence = signed(first) + (rest >= 0)
+    rest -= rows[np.uint64(second)].policy
+    sequence += rest >= 0
+    for candidate in range(second + 1, signed(last)):
+        rest -= rows[np.uint64(candidate)].policy
+        sequence += rest >= 0
+    return np.uint32(min(sequence, signed(last)))  # type: ignore[return-value]
+
+
+@inline
+def _enqueue(state: LocalBanditState, sequence: int, size: int) -> int:
+    """Adds the infosets below a sequence to those reached, and returns their new number."""
+    low, high = signed(state.child_starts[sequence]), signed(state.child_starts[sequence + 1])
+    for offset in range(_WIDTH):
+        state.reached[np.uint64(size + offset)] = state.children[np.uint64(low + offset)]
+    for offset in range(_WIDTH, high - low):
+        state.reached[np.uint64(size + offset)] = state.children[np.uint64(low + offset)]
+    return size + high - low
+
+
+@inline
+def _step(state: LocalBanditState, index: int) -> None:
+    """Charges an infoset its recent losses, all drawn under one policy, and sets the next."""
+    rows, infoset = state.sequences, state.infosets[index]
+    first, end = signed(state.starts[index]), signed(state.starts[index + 1])
+    settle(state, index, state.parents[index], first, end - first)
+    gathered, draws = rows[state.parents[index]].even_mass, 0.0
+    for sequence in range(first, end):
+        rows[sequence].even_mass += (gathered - infoset.even_seen) * rows[sequence].policy
+        draws += state.recent[sequence].draws
+    infoset.even_seen, infoset.visits = gathered, infoset.visits + draws
+    keep = math.sqrt(math.sqrt(1.0 - draws / infoset.visits))
+    baseline, least, excess = infoset.baseline, HUGE, 0.0
+    for sequence in range(first, end):
+        row, recent = rows[sequence], state.recent[sequence]
+        own = recent.total - baseline * recent.draws
+        row.loss = bounded(keep * row.loss + own / max(row.policy, 1 / HUGE))
+        infoset.squares += recent.squares - baseline * (recent.total + own)
+        least, excess = min(least, row.loss), excess + own
+        recent.draws = recent.total = recent.squares = 0.0
+    infoset.baseline += excess / max(min(infoset.visits, _MEMORY), draws)
+    rate, total = state.rate / math.sqrt(0.25 + infoset.squares), 0.0
+    for sequence in range(first, end):
+        rows[sequence].policy = math.exp(rate * (least - rows[sequence].loss))
+        total += rows[sequence].policy
+    share = min(1.5 * state.exploration / np.cbrt(infoset.visits), 1.0)
+    for sequence in range(first, end):
+        rows[sequence].policy = rows[sequence].policy * (1 - share) / total + share / (end - first)

@@ -1,0 +1,64 @@
+"""Shows what a policy does, how often play reaches each infoset, and where it is exploitable.
+
+An action's cost is what a best response would save by avoiding it. A player's costs add up to what
+it gains by best responding.
+
+Example: openspiel-bandit show --policy=results/leduc --out=policy.html
+"""
+
+from openspiel_bandit.cli import options
+from openspiel_bandit.core.display import say
+from openspiel_bandit.core.facade import unwrap
+from openspiel_bandit.reading import show, views
+
+
+def define(values: options.Values) -> None:
+    """Defines the flags."""
+    options.define_policy(values, "A policy file, the folder that train wrote, or 'uniform'.")
+    options.count(values, "player", None, "Whose infosets to show. Default: everyone's.", minimum=0)
+    options.text(values, "contains", None, "Text that an infoset or one of its actions must have.")
+    options.choice(values, "sort", show.SORTS, "The costliest infosets first, or the most reached.")
+    about = (
+        "The most infosets. Default: 10 in the terminal, and all in a file (a graph's page has "
+        "10,000)."
+    )
+    options.count(values, "limit", None, about)
+    options.text(values, "out", None, "A .csv file, which loads as the policy, or an .html page.")
+    options.define_max_nodes(values)
+    options.count(values, "episodes", show.EPISODES, "With no exact score, the episodes to sample.")
+    options.count(values, "seed", 0, "With no exact score, the seed.", minimum=0)
+
+
+def run(values: options.Values) -> None:
+    """Runs the command."""
+    suffix = values.out and show.check_suffix(values.out)
+    policy = options.policy(values)
+    rules, compiled = unwrap(policy).rules, options.scored_form(values, policy)
+    options.warn_unused(values, ["episodes", "seed"] if compiled else [], "the figures are exact")
+    options.warn_unused(
+        values, ["sort"] * (not compiled and values.sort == "cost"), "the game has no exact score"
+    )
+    limit = values.limit if values.out else values.limit or show.PREVIEW
+    found = show.report_on(
+        rules,
+        compiled,
+        policy,
+        values.player,
+        values.contains,
+        values.sort,
+        limit,
+        values.episodes,
+        values.seed,
+    )
+    report = unwrap(found)
+    if not values.out:
+        say(views.text(report, report.entries))
+        return
+    found.save(values.out)
+    whole = suffix == ".csv" and not report.is_filtered
+    left_out = (
+        0
+        if whole
+        else report.left_out(views.on_page(report) if suffix != ".csv" else report.entries)
+    )
+    say(f"Wrote {values.out}, with {f'{left_out:,} rows left out' if left_out else 'every row'}.")

@@ -1,0 +1,26 @@
+"""Kernels that release the interpreter, run side by side, with Ctrl-C answered at once."""
+
+import concurrent.futures
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+Result = TypeVar("Result")
+
+_POLL_SECONDS = 0.1
+
+
+def side_by_side(
+    calls: Sequence[Callable[[], Result]],
+    stop: Callable[[], object] = lambda: None,
+    poll: Callable[[], object] = lambda: None,
+) -> list[Result]:
+    """Returns each call's result. If this thread is interrupted, `stop` must end them soon."""
+    with concurrent.futures.ThreadPoolExecutor(len(calls)) as pool:
+        try:
+            futures = [pool.submit(call) for call in calls]
+            while concurrent.futures.wait(futures, _POLL_SECONDS).not_done:
+                poll()
+        except BaseException:
+            stop()
+            raise
+        return [future.result() for future in futures]

@@ -1,0 +1,185 @@
+"""Training a run, and scoring it as it goes."""
+
+import functools
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from openspiel_bandit.core.errors import InputError, check_player
+from openspiel_bandit.core.progress import working
+from openspiel_bandit.evaluation.exact import nash_conv
+from openspiel_bandit.experiments import baselines, processes, scores
+from openspiel_bandit.experiments.runs import (
+    LAST,
+    REGRET,
+    Arena,
+    Peer,
+    Point,
+    Result,
+    Run,
+    versions,
+)
+from openspiel_bandit.experiments.solvers import Solver
+from openspiel_bandit.games.tree import Tree
+from openspiel_bandit.learners.algorithm import Algorithm
+from openspiel_bandit.policies.policy import Policy, PolicyLike, seats_of
+from openspiel_bandit.policies.table import tabulate
+from openspiel_bandit.training.modes import mode_of
+from openspiel_bandit.training.pacing import Pacer
+from openspiel_bandit.training.trainer import Trainer
+
+# The points of a curve, and the decades that they span. Larger games take longer to score.
+_POINTS = {"compiled": (13, 3), "graph": (7, 3), "on_demand": (3, 2)}
+
+
+def new_solver(run: Run) -> Trainer | Solver:
+    """Returns the untrained solver, or raises what is wrong with the run."""
+    arena, entrant, rules = run.arena, run.entrant, run.arena.rules
+    _steps(run)
+    if isinstance(entrant, Peer):
+        if arena.metric != "nash_conv":
+            raise InputError(
+                f"{run.algorithm} gives only an average policy from self-play, so it has no "
+                f"{arena.metric}. Our mccfr is outcome sampling, and has."
+            )
+        with rules.playing():
+            return Solver(entrant.kind, rules.game, run.seed, entrant.settings)
+    seats: list[Algorithm | PolicyLike] = [arena.opponent or entrant] * rules.num_players
+    seats[check_player(arena.player, rules.num_players)] = entrant
+    return Trainer(
+        arena.compiled or rules,
+        seats,
+        run.seed,
+        mode=mode_of(arena.compiled)
+        if arena.compiled or not entrant.needs_whole_treeplex
+        else "auto",
+        max_nodes=None if arena.compiled else arena.options.max_nodes,
+        utility_bounds=arena.options.utility_bounds,
+        keep_device=arena.metric in scores.GAPS,
+    )
+
+
+def warm_up(run: Run) -> None:
+    """Checks a run and compiles its code, which must be neither timed nor found wrong hours in."""
+    solver, compiled = new_solver(run), run.arena.compiled
+    if isinstance(solver, Trainer) and (_episodes_per_step(run) or isinstance(compiled, Tree)):
+        solver.train(len(solver.algorithms))
+
+
+def execute(run: Run) -> Result:
+    """Trains and scores a run."""
+    risky = isinstance(run.entrant, Peer) and run.entrant.kind.is_openspiels
+    if risky and not isinstance(run.arena.compiled, Tree):  # Its strings could not all be checked.
+        return processes.in_child(functools.partial(_execute, run))
+    return _execute(run)
+
+
+def _execute(run: Run) -> Result:
+    if isinstance(run.entrant, Algorithm):
+        warm_up(run)
+    solver, total, limit = new_solver(run), _steps(run), run.budget.seconds
+    count, decades = _POINTS[mode_of(run.arena.compiled)]
+    shares = np.logspace(-decades, 0, count).tolist()
+    by_steps = sorted({max(round(total * share), 1) for share in shares}) if total else []
+    by_time = [limit * share for share in shares] if limit else []
+    score, each = _scorer(run, solver), _episodes_per_step(run)
+    pacer, points, done, seconds = Pacer(), [], 0, 0.0
+    with working(str(run), 1) as task:
+        while by_steps or by_time:
+            allowed = [by_steps[0] - done] if by_steps else []
+            if by_time:
+                allowed.append(max(int((by_time[0] - seconds) * done / (seconds + 1e-9)), 1))
+            start = time.perf_counter()
+            with run.arena.rules.playing():
+                done += pacer.run(solver.train, min(allowed))
+            seconds += time.perf_counter() - start
+            task.done = min(done / total if total else 1, seconds / limit if limit else 1)
+            due = by_steps[:1] == [done], bool(by_time) and seconds >= by_time[0]
+            if not any(due):
+                continue
+            by_steps, by_time = by_steps[due[0] :], [stop for stop in by_time if stop > seconds]
+            is_final = (due[0] and not by_steps) or (due[1] and not by_time)
+            iterations = None if each and isinstance(solver, Trainer) else done
+            point = {"episodes": each and done * each, "iterations": iterations, "seconds": seconds}
+            points.append(point | score(is_final))
+    return {"points": points, "versions": versions()}
+
+
+def _episodes_per_step(run: Run) -> int | None:
+    if isinstance(run.entrant, Algorithm):
+        return None if run.entrant.feedback == "full" else 1
+    each = run.entrant.kind.episodes_per_iteration
+    return int(each(run.arena.rules.game)) if callable(each) else each
+
+
+def _steps(run: Run) -> int | None:
+    """Returns the episodes or iterations that the budget asks for, if any."""
+    (episodes, seconds, iterations), each = run.budget, _episodes_per_step(run)
+    if iterations or not episodes or (seconds and not each):
+        return iterations
+    if each or isinstance(run.entrant, Algorithm):
+        return max(episodes // (each or 1), 1)
+    if work := baselines.episodes_of_work(run.arena.compiled, run.entrant.kind):
+        return max(round(episodes / work), 1)
+    raise InputError(
+        f"An iteration of {run.algorithm} is no episode. Pass --seconds, or give it a budget of "
+        f"its own, as in {run.entrant.kind.name}(iterations=100)."
+    )
+
+
+def _scorer(run: Run, solver: Trainer | Solver) -> Callable[[bool], Point]:
+    arena = run.arena
+    if arena.compiled is None:
+        return lambda is_final: _sampled(arena, solver.average_policy(), run.seed)
+    if arena.metric == REGRET:
+        assert isinstance(solver, Trainer)
+        return lambda is_final: _regrets(solver, arena.player)
+    return functools.partial(_exact, arena, solver, scores.AgainstUniform(arena.compiled))
+
+
+def _regrets(trainer: Trainer, player: int) -> Point:
+    regret = trainer.regret(player)
+    return {
+        "regret": regret,
+        "average_regret": regret / trainer.episodes,
+        "realized_regret": trainer.regret(player, realized=True),
+    }
+
+
+def _exact(
+    arena: Arena, solver: Trainer | Solver, uniform: scores.AgainstUniform, is_final: bool
+) -> Point:
+    compiled = arena.compiled
+    assert compiled is not None
+    seats = seats_of(arena.rules, solver.average_policy())
+    policy = Policy(arena.rules, [tabulate(compiled, seat) for seat in seats])
+    value = nash_conv(compiled, policy)
+    point: Point = {"nash_conv": value}
+    if arena.metric in scores.GAPS:
+        assert isinstance(solver, Trainer)
+        point[arena.metric] = scores.GAPS[arena.metric](compiled, solver.correlation_device())
+    point["openspiel_nash_conv"] = scores.confirm(compiled, policy, value) if is_final else None
+    if compiled.form == "graph":  # A run on demand has these columns. Here they are exact.
+        point |= _bounds(value, uniform.returns(policy), [0.0])
+    del seats, policy
+    if LAST in arena.iterates:
+        last = solver.current_policy()
+        point["last_nash_conv"] = None if last is None else nash_conv(compiled, last)
+    return point
+
+
+def _sampled(arena: Arena, policy: PolicyLike, seed: int) -> Point:
+    means, widths = scores.against_uniform(arena.rules, policy, arena.options, seed)
+    return _bounds(
+        scores.lower_bound(arena.rules, policy, arena.options, seed).nash_conv, means, widths
+    )
+
+
+def _bounds(lower_bound: float, means: list[float], widths: list[float]) -> Point:
+    return {
+        scores.LOWER_BOUND: lower_bound,
+        "return_against_uniform": sum(means),
+        "return_half_width": math.hypot(*widths),
+    }

@@ -1,0 +1,129 @@
+"""Adding runs to a folder's plan. A stored run is reused only if nothing about it has changed."""
+
+import functools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from openspiel_bandit.core.errors import FileError, shortened
+from openspiel_bandit.experiments.runs import (
+    AVERAGE,
+    Budget,
+    Description,
+    Run,
+    has_own_budget,
+    is_deterministic,
+    run_key,
+)
+from openspiel_bandit.experiments.store import Plan, Store
+from openspiel_bandit.games import samples
+from openspiel_bandit.games.labels import DEFAULT_INFORMATION
+from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.learners import registry
+from openspiel_bandit.learners.names import format_call, parse_call
+from openspiel_bandit.policies import identity
+
+# What all runs on a game share, with the values for descriptions that do not have them.
+_OF_THE_GAME = {
+    "metric": None,
+    "information": DEFAULT_INFORMATION,
+    "form": None,
+    "iterate": [AVERAGE],
+    "opponent": None,
+    "opponent_solver": None,
+    "player": 0,
+}
+
+
+def merge(
+    store: Store, plan: Plan, runs: Sequence[Run], fresh: bool
+) -> list[tuple[Run, Description]]:
+    """Adds runs to the plan, and returns each with its description there.
+
+    Raises:
+        FileError: A finished run has the same name as one of them, but is something else.
+    """
+    finished = [] if fresh else [stored for stored in plan.runs if store.has(stored)]
+    placed, checked = [], set()
+    for run in runs:
+        wanted = run.describe()
+        if (curve := (run.arena.name, run.algorithm)) not in checked:
+            checked.add(curve)
+            _make_room(store, plan, finished, run, wanted)
+        twins = (s for s in plan.runs if (s["game"], plan.label(s)) == curve)
+        twin = next(
+            (s for s in twins if s["seed"] == run.seed or is_deterministic(run.entrant)), None
+        )
+        if twin is None:
+            plan.runs.append(wanted)
+        placed.append((run, twin or wanted))
+    return placed
+
+
+def _make_room(
+    store: Store, plan: Plan, finished: list[Description], run: Run, wanted: Description
+) -> None:
+    """Drops the unfinished runs that contradict a new one, and refuses if a finished one does."""
+    game_change = functools.cache(lambda key: _game_change(by_key[key], run.arena.rules, wanted))
+    by_key: dict[str, Description] = {}
+    for stored in [stored for stored in plan.runs if stored["game"] == wanted["game"]]:
+        by_key[key := repr((stored.get("identity"), stored.get("fingerprint")))] = stored
+        changes = [*game_change(key), *_shared_changes(stored, wanted)]
+        if not changes and plan.label(stored) == run.algorithm:
+            changes = [*_own_changes(stored, wanted)]
+            if changes and (label := _former_default(stored, wanted)):
+                plan.labels[run_key(stored)] = label
+                continue
+        if changes and stored in finished:
+            raise FileError(
+                f"{store.folder} holds {plan.label(stored)} on {shortened(stored['game'])}, and "
+                "this "
+                f"study differs: {'; '.join(changes)}. Nothing was deleted. Choose another "
+                "folder, or pass --overwrite to delete all of this one's runs."
+            )
+        if changes:
+            plan.runs.remove(stored)
+
+
+def _game_change(stored: Description, rules: Rules, wanted: Description) -> list[str]:
+    reason = None
+    if stored.get("identity", wanted.get("identity")) != wanted.get("identity"):
+        reason = identity.difference(stored["identity"], rules)
+    elif "fingerprint" in stored and stored["fingerprint"] != samples.version1_fingerprint(rules):
+        reason = "it plays differently"
+    return [f"the game has changed ({reason})"] if reason else []
+
+
+def _shared_changes(stored: Description, wanted: Description) -> Iterator[str]:
+    for field, default in _OF_THE_GAME.items():
+        yield from _change(field, stored.get(field, default), wanted.get(field, default))
+    for field, value in wanted["options"].items():
+        yield from _change(field, stored["options"].get(field), value)
+
+
+def _own_changes(stored: Description, wanted: Description) -> Iterator[str]:
+    for field in () if has_own_budget(stored) else Budget._fields:
+        yield from _change(field, stored.get(field), wanted.get(field))
+    before, now = _settings(stored), _settings(wanted)
+    for field in before | now:
+        yield from _change(field, before.get(field), now.get(field))
+    if stored.get("source", wanted.get("source")) != wanted.get("source"):
+        yield "the algorithm's source code has changed"
+
+
+def _change(field: str, before: Any, now: Any) -> Iterator[str]:
+    if before != now:
+        yield f"{field} was {before}, and is now {now}"
+
+
+def _settings(run: Description) -> dict[str, Any]:
+    return registry.full_settings(parse_call(run["algorithm"])[0], run.get("settings", {}))
+
+
+def _former_default(stored: Description, wanted: Description) -> str | None:
+    """Returns a new name for a run, if its name meant another default when it was made."""
+    name, written = parse_call(stored["algorithm"])
+    before, now = _settings(stored), _settings(wanted)
+    changed = {field: value for field, value in before.items() if now.get(field) != value}
+    if changed and changed.items() <= registry.full_settings(name, {}).items():
+        return format_call(name, written | changed)
+    return None

@@ -1,0 +1,231 @@
+"""From what a study was asked for, and what its folder holds, to its runs."""
+
+import dataclasses
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, TypeAlias
+
+from openspiel_bandit.core.errors import (
+    GameError,
+    InputError,
+    check_choice,
+    check_count,
+    check_player,
+)
+from openspiel_bandit.core.files import PathLike
+from openspiel_bandit.experiments import baselines, scores
+from openspiel_bandit.experiments.defaults import default_algorithms, default_budget
+from openspiel_bandit.experiments.execution import warm_up
+from openspiel_bandit.experiments.opponents import find_opponent
+from openspiel_bandit.experiments.runs import (
+    AVERAGE,
+    ITERATES,
+    LAST,
+    REGRET,
+    Arena,
+    Budget,
+    Description,
+    Entrant,
+    Peer,
+    Run,
+    has_own_budget,
+    is_deterministic,
+    parse_entrant,
+)
+from openspiel_bandit.experiments.store import Plan
+from openspiel_bandit.games.probing import probe_size
+from openspiel_bandit.games.resolving import GameLike, given_compiled, rules_of
+from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.graphs.compiler import graph_of
+from openspiel_bandit.learners import registry
+from openspiel_bandit.learners.algorithm import Algorithm
+from openspiel_bandit.learners.names import format_algorithm, split_list
+from openspiel_bandit.policies.policy import PolicyLike
+from openspiel_bandit.training.modes import check_algorithm
+
+Games: TypeAlias = "GameLike | Sequence[GameLike]"
+Names: TypeAlias = str | Algorithm | Sequence[str | Algorithm]
+Seeds: TypeAlias = int | Sequence[int]
+
+SEEDS = 3
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Request:
+    """A study's arguments. What is None comes from the folder, or else is the default."""
+
+    games: "Games | None"
+    algorithms: Names | None
+    metric: str | None
+    budget: Budget
+    seeds: Seeds | None
+    opponent: "PathLike | PolicyLike | None"
+    player: int | None
+    iterate: str | Sequence[str] | None
+    information: str | None
+    options: dict[str, Any]
+
+
+def plan_runs(request: Request, earlier: Plan) -> tuple[list[Run], list[str]]:
+    """Returns the checked runs, and the notes on them."""
+    seeds = seed_list(request.seeds) if request.seeds is not None else None
+    seeds = seeds or sorted({run["seed"] for run in earlier.runs}) or seed_list(SEEDS)
+    runs: list[Run] = []
+    notes: list[str] = []
+    left_out: list[str] = []
+    for name, game in _games(request, earlier).items():
+        own = [run for run in earlier.runs if run["game"] == name]
+        arena = _arena(request, name, game, (own or earlier.runs or [{}])[0], bool(own), notes)
+        for label, entrant, budget in _entrants(request, arena, earlier, own, notes):
+            if isinstance(entrant, Peer):
+                if reason := baselines.why_unusable(arena.rules, arena.compiled, entrant.kind):
+                    left_out.append(f"{label} is left out on {arena.rules}: {reason}.")
+                    continue
+                if entrant.kind.is_openspiels:
+                    notes += filter(None, [baselines.shared_strings(arena.rules, arena.compiled)])
+            chosen = seeds[:1] if is_deterministic(entrant) else seeds
+            runs += [Run(arena, label, entrant, budget, seed) for seed in chosen]
+            warm_up(runs[-1])
+    if not runs and not earlier.runs:
+        raise GameError(f"Nothing can run. {' '.join(left_out)}")
+    return runs, list(dict.fromkeys(notes + left_out))
+
+
+def split_items(text: str) -> list[str]:
+    """Splits a list at its commas, unless it is the path of a file."""
+    return [text] if os.path.isfile(os.path.expanduser(text)) else split_list(text)  # noqa: PTH111, PTH113
+
+
+def listed(what: str, items: Any) -> list[Any]:
+    """Returns one item, a comma-separated string or a list, as a list."""
+    items = split_items(items) if isinstance(items, str) else items
+    found = list(items) if isinstance(items, Iterable) else [items]
+    if not found:
+        raise InputError(f"A study needs one or more {what}; got {items!r}.")
+    return found
+
+
+def label_of(algorithm: str | Algorithm) -> str:
+    """Returns what a study calls an algorithm."""
+    return algorithm if isinstance(algorithm, str) else format_algorithm(check_algorithm(algorithm))
+
+
+def seed_list(seeds: Seeds) -> list[int]:
+    """Returns the seeds that a count or a list stands for."""
+    if isinstance(seeds, Sequence) and seeds:
+        return list(dict.fromkeys(check_count("Each seed", seed) for seed in seeds))
+    return list(range(check_count("seeds", seeds, 1)))
+
+
+def _games(request: Request, earlier: Plan) -> "dict[str, GameLike]":
+    if request.games is None:
+        if not earlier.runs:
+            raise InputError("--game is needed, since the folder holds no study to take it from.")
+        return {run["game"]: run.get("game_string", run["game"]) for run in earlier.runs}
+    return named_games(request.games)
+
+
+def named_games(games: Games) -> "dict[str, GameLike]":
+    """Returns the games by the names that a study gives them."""
+    named: dict[str, GameLike] = {}
+    for game in listed("games", games):
+        if isinstance(game, str | os.PathLike):
+            named[os.fspath(game)] = game
+        elif not any(game is other for other in named.values()):
+            name = rules_of(game).name
+            named[f"{name} #{len(named) + 1}" if name in named else name] = game
+    return named
+
+
+def _arena(
+    request: Request,
+    name: str,
+    game: GameLike,
+    stored: Description,
+    is_known: bool,
+    notes: list[str],
+) -> Arena:
+    """`stored` is an earlier run, of this very game if it `is_known`."""
+    compiled = given_compiled(game)
+    rules = rules_of(game, request.information or (None if compiled else stored.get("information")))
+    metric = request.metric or stored.get("metric", "nash_conv")
+    if request.metric is None and metric == REGRET:
+        metric = "nash_conv"
+    options = scores.GameOptions(**stored.get("options", {}) | request.options)
+    iterates = listed("iterates", request.iterate or stored.get("iterate", AVERAGE))
+    for iterate in iterates:
+        check_choice("iterate", iterate, ITERATES)
+    if compiled is None:
+        if is_known and stored.get("form") == "graph":
+            compiled = graph_of(rules)
+        else:  # Runs that were scored without the graph are joined only by their like.
+            compiled, refusal = scores.form_for(
+                rules, metric, options.max_nodes, graphs=not is_known
+            )
+            notes += [] if compiled else [_why_on_demand(rules, refusal)]
+    if LAST in iterates and (compiled is None or metric == REGRET):
+        raise InputError(
+            "The last iterate is scored by exact NashConv in self-play, which this study of "
+            f"{rules} lacks. Leave --iterate out."
+        )
+    arena = Arena(
+        name, rules, compiled, metric, options, ITERATES if LAST in iterates else (AVERAGE,)
+    )
+    if metric != REGRET or compiled is None:
+        notes += filter(None, [scores.nash_conv_caveat(rules)])
+        return arena
+    player = check_player(
+        stored.get("player", 0) if request.player is None else request.player, rules.num_players
+    )
+    opponent = request.opponent
+    if opponent is None:
+        opponent = stored.get("opponent_file") or stored.get("opponent") or "nash"
+    by_cfr_plus = is_known and stored.get("opponent") == "nash" and "opponent_solver" not in stored
+    policy, fields, note = find_opponent(compiled, opponent, player, by_cfr_plus)
+    notes.append(note)
+    return dataclasses.replace(arena, opponent=policy, opponent_fields=fields, player=player)
+
+
+def _why_on_demand(rules: Rules, refusal: str) -> str:
+    why = "samples its chance" if rules.sampled_chance else f"has {probe_size(rules).describe()}"
+    return f"{rules} {why}, so it runs on demand. {refusal}".strip()
+
+
+def _entrants(
+    request: Request, arena: Arena, earlier: Plan, own: list[Description], notes: list[str]
+) -> Iterator[tuple[str, Entrant, Budget]]:
+    shared = _shared_budget(request, arena, own or earlier.runs)
+    if request.algorithms is None and earlier.runs:
+        stored_runs = {earlier.label(run): run for run in own or earlier.runs}
+        for label, stored in stored_runs.items():
+            entrant, budget = parse_entrant(
+                label, shared if any(request.budget) else _budget(stored)
+            )
+            if isinstance(entrant, Algorithm) and registry.is_former_default(
+                entrant, stored["settings"]
+            ):
+                entrant = registry.rebuild(entrant.name, stored, "the study")
+            yield label, entrant, budget
+        return
+    chosen = request.algorithms
+    if chosen is None:
+        chosen = default_algorithms(arena, notes)
+    budgets = {earlier.label(run): _budget(run) for run in own if not any(request.budget)}
+    for label, algorithm in {label_of(one): one for one in listed("algorithms", chosen)}.items():
+        budget = budgets.get(label, shared)
+        yield (
+            (label, *parse_entrant(label, budget))
+            if isinstance(algorithm, str)
+            else (label, algorithm, budget)
+        )
+
+
+def _shared_budget(request: Request, arena: Arena, stored: list[Description]) -> Budget:
+    if any(request.budget):
+        return request.budget
+    plain = (run for run in stored if not has_own_budget(run))
+    return next(map(_budget, plain), default_budget(arena))
+
+
+def _budget(stored: Description) -> Budget:
+    return Budget(*map(stored.get, Budget._fields)).checked()

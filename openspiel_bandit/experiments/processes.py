@@ -1,0 +1,116 @@
+"""Calls in processes of their own, so that a crash costs one call and no more."""
+
+import contextlib
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from multiprocessing import connection
+from typing import Any, TypeVar
+
+from openspiel_bandit.core import progress
+from openspiel_bandit.core.errors import Error, TransientError
+from openspiel_bandit.core.source import describe_failure
+
+Key = TypeVar("Key")
+Outcome = Any  # What a call returned, or an Error.
+
+CAN_FORK = hasattr(os, "fork")
+
+_FROM_OUTSIDE = ("SIGKILL", "SIGTERM", "SIGHUP")
+
+
+def attempt(call: Callable[[], Any]) -> Outcome:
+    """Returns a call's result, or its failure as an Error that pickles."""
+    try:
+        return call()
+    except Error as error:
+        return (TransientError if isinstance(error, TransientError) else Error)(str(error))
+    except Exception as error:
+        return (TransientError if isinstance(error, MemoryError) else Error)(
+            describe_failure(error)
+        )
+
+
+def in_child(call: Callable[[], Any]) -> Any:
+    """Returns the result of a call that might abort its process, or raises an Error."""
+    ((_, outcome),) = forked([(None, call)], 1) if CAN_FORK else [(None, attempt(call))]
+    if isinstance(outcome, Error):
+        raise outcome
+    return outcome
+
+
+def forked(
+    calls: Iterable[tuple[Key, Callable[[], Any]]], jobs: int
+) -> Iterator[tuple[Key, Outcome]]:
+    """Yields each call's outcome as it ends. A fork inherits the games and the user's code."""
+    waiting = list(calls)[::-1]
+    running: dict[Any, tuple[Key, int]] = {}
+    try:
+        with progress.working("") as task:
+            while waiting or running:
+                while waiting and len(running) < jobs:
+                    key, call = waiting.pop()
+                    reader, pid = _start(call)
+                    running[reader] = key, pid
+                ready: list[Any] = connection.wait(list(running))
+                for reader in ready:
+                    finished, message = _receive(reader)
+                    if not finished:
+                        task.what = message
+                        continue
+                    key, pid = running.pop(reader)
+                    reader.close()
+                    status = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+                    yield key, _death(status) if message is None else message[0]
+    finally:
+        for _, pid in running.values():
+            os.kill(pid, signal.SIGKILL)
+            os.waitpid(pid, 0)
+
+
+def _receive(reader: Any) -> tuple[bool, Any]:
+    try:
+        return reader.recv()
+    except (EOFError, OSError):
+        return True, None
+
+
+def _death(status: int) -> Error:
+    name = signal.Signals(-status).name if status < 0 else f"exit status {status}"
+    if name in _FROM_OUTSIDE:
+        return TransientError(f"Its process was killed ({name}), perhaps for lack of memory.")
+    return Error(f"Its process crashed ({name}).")
+
+
+def _start(call: Callable[[], Any]) -> tuple[Any, int]:
+    (reader, writer), parent = connection.Pipe(duplex=False), os.getpid()
+    with warnings.catch_warnings(action="ignore"):  # The only other threads report progress.
+        pid = os.fork()
+    if pid:
+        writer.close()
+        return reader, pid
+    try:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        progress.TASKS.clear()
+        progress.LISTENERS.clear()
+        lock = threading.Lock()
+        threading.Thread(target=_report, args=(writer, lock, parent), daemon=True).start()
+        outcome = attempt(call)
+        with lock:
+            writer.send((True, (outcome,)))
+    finally:
+        os._exit(0)
+
+
+def _report(writer: Any, lock: threading.Lock, parent: int) -> None:
+    """Sends the child's progress, and ends the child if its parent has gone."""
+    with contextlib.suppress(OSError):
+        while os.getppid() == parent:
+            time.sleep(0.5)
+            with lock:
+                writer.send((False, "; ".join(str(task) for task in progress.TASKS if task.what)))
+    os._exit(0)

@@ -1,0 +1,39 @@
+"""All that an algorithm outside this package needs. docs/your_own.md is the guide.
+
+An algorithm is two classes. The first is a frozen, keyword-only dataclass of settings that derives
+from `Algorithm`. Its `new_state(treeplex)` returns the second, a NamedTuple of arrays and numbers.
+That has the fields `sequences` and `infosets`, and any of the methods of `StateMethods`, which
+Numba compiles into the episode loop.
+"""
+
+from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
+from openspiel_bandit.core.jit import inline
+from openspiel_bandit.core.rng import Rng, uniform
+from openspiel_bandit.experiments.solvers import register_solver
+from openspiel_bandit.learners.algorithm import Algorithm, new_infosets, new_sequences
+from openspiel_bandit.learners.simplex import match_regrets
+from openspiel_bandit.learners.state import Defaults as StateMethods
+from openspiel_bandit.learners.state import settle, settle_all, settle_path
+from openspiel_bandit.plugin.contract import check_algorithm
+from openspiel_bandit.treeplex.treeplex import Treeplex
+
+__all__ = [
+    "Algorithm",
+    "Floats",
+    "Ints",
+    "Records",
+    "Rng",
+    "StateMethods",
+    "Treeplex",
+    "check_algorithm",
+    "inline",
+    "match_regrets",
+    "new_infosets",
+    "new_sequences",
+    "record_type",
+    "register_solver",
+    "settle",
+    "settle_all",
+    "settle_path",
+    "uniform",
+]

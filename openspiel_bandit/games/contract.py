@@ -1,0 +1,122 @@
+"""Tests that a user's game keeps OpenSpiel's contract: the same moves lead to the same state."""
+
+import contextlib
+import pickle
+import random
+from collections.abc import Iterator
+
+import numpy as np
+import pyspiel
+
+from openspiel_bandit.core.errors import GameError, shortened
+from openspiel_bandit.games.compiled import TERMINAL
+from openspiel_bandit.games.episodes import possible_actions, random_action, random_states
+from openspiel_bandit.games.labels import Memory
+from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.tree import Tree
+
+_MOVES = 150
+_TREE_MOVES = 2000
+
+
+def check_contract(rules: Rules) -> None:
+    """Plays a few moves on two states at once, which must stay alike."""
+    if rules.converted and (reason := observer_fault(rules)):
+        raise GameError(
+            f"{rules} cannot be made turn-based: {reason}. Let make_py_observer give the strings."
+        )
+    draws, moves, labeller = random.Random(0), 0, rules.labeller
+    with rules.playing(), watching_generators(rules):
+        while moves < _MOVES and not rules.sampled_chance:
+            states = [rules.game.new_initial_state() for _ in range(2)]
+            memories = [labeller.start(state) for state in states]
+            while moves < _MOVES:
+                moves += 1
+                if _face(rules, states[0], memories[0]) != _face(rules, states[1], memories[1]):
+                    raise _undeclared(rules, states[0])
+                if states[0].is_terminal():
+                    break
+                move = states[0].current_player(), random_action(rules, states[0], draws)
+                memories = [
+                    labeller.apply(s, *move, m) for s, m in zip(states, memories, strict=True)
+                ]
+
+
+def observer_fault(rules: Rules) -> str | None:
+    """Returns why OpenSpiel's C++ would not see the strings that a Python game's states give."""
+    if not (rules.is_python and rules.has_infostates):
+        return None
+    for turn in random_states(rules, _MOVES):
+        if (player := turn.current_player()) < 0:
+            continue
+        state = turn.simultaneous_game_state() if rules.converted else turn
+        try:
+            theirs = pyspiel.State.information_state_string(state, player)
+        except (AttributeError, RuntimeError):
+            return (
+                "the game has no observer, through which OpenSpiel's C++ reads what a player sees"
+            )
+        if theirs != state.information_state_string(player):
+            return (
+                "OpenSpiel's C++ reads the game's observer, whose strings are not its states' own"
+            )
+    return None
+
+
+def check_tree(tree: Tree) -> None:
+    """Plays random episodes again, which must go as the walk found them to."""
+    rules, table, draws, moves = tree.rules, tree.nodes.table, random.Random(0), 0
+    while moves < min(_TREE_MOVES, 40 * tree.num_nodes):
+        state, node = rules.game.new_initial_state(), 0
+        memory = rules.labeller.start(state)
+        while True:
+            player, count, child, infoset, _ = table[node].item()
+            actions, mover, moves = tree.branches(state), state.current_player(), moves + 1
+            alike = len(actions) == count and max(mover, -1) == max(player, -1)
+            if alike and player == TERMINAL:
+                alike = np.allclose(state.returns(), tree.nodes.payoffs[child], 1e-9, 1e-12)
+            elif alike and player >= 0:
+                label = rules.labeller.label(state, player, memory)
+                alike = label == tree.treeplexes[player].infostate(infoset)
+            if not alike:
+                raise _undeclared(rules, state)
+            if player == TERMINAL:
+                break
+            position = draws.randrange(count)
+            memory, node = (
+                rules.labeller.apply(state, mover, actions[position], memory),
+                child + position,
+            )
+
+
+@contextlib.contextmanager
+def watching_generators(rules: Rules) -> Iterator[None]:
+    """Warns if a game draws from Python's or NumPy's global generator without saying so."""
+
+    def read() -> object:
+        return random.getstate(), pickle.dumps(np.random.get_state(legacy=False))  # noqa: NPY002
+
+    before = rules.has_python and not rules.sampled_chance and read()
+    yield
+    if before and before != read():
+        rules.warn_once(
+            "randomness",
+            f"{rules} draws random numbers that it does not declare. If they change its play, "
+            "figures are for one frozen set of draws. Make each draw a chance node.",
+        )
+
+
+def _face(rules: Rules, state: pyspiel.State, memory: Memory) -> object:
+    player, actions = state.current_player(), possible_actions(rules, state)
+    if state.is_terminal():
+        return [f"{value:.9g}" for value in state.returns()]
+    seen = rules.outcomes(state) if player < 0 else rules.labeller.label(state, player, memory)
+    return player, actions, seen
+
+
+def _undeclared(rules: Rules, state: pyspiel.State) -> GameError:
+    return GameError(
+        f"{rules} has randomness that it does not declare, or states that share data: the moves "
+        f"{shortened(state.history())} led to two different states. Make each draw a chance node, "
+        "or declare ChanceMode.SAMPLED_STOCHASTIC."
+    )

@@ -1,0 +1,67 @@
+"""What can be known of a game that is not compiled: a sample of its play, and its sources."""
+
+import hashlib
+import math
+import random
+
+from openspiel_bandit.core import source
+from openspiel_bandit.games import loading, pinning
+from openspiel_bandit.games.episodes import possible_actions
+from openspiel_bandit.games.rules import Rules
+
+_MOVES = 2000
+
+
+def sample_digest(rules: Rules) -> str:
+    """Returns a hash of some fixed episodes. It can show that two games differ, and no more."""
+    if rules.sampled_chance:
+        return ""
+    # Reading such a game's returns would change them.
+    noisy = pinning.draws_as_it_goes(rules.parameters or rules.game.get_parameters() | {"name": ""})
+    digest, draws, moves, labeller = hashlib.sha256(), random.Random(0), 0, rules.labeller
+    with rules.playing():
+        while moves < _MOVES // 4:
+            state = rules.game.new_initial_state()
+            memory = labeller.start(state)
+            while options := possible_actions(rules, state):
+                player = int(state.current_player())
+                seen = (
+                    [f"{p:.12g}" for _, p in rules.outcomes(state)]
+                    if player < 0
+                    else labeller.label(state, player, memory)
+                )
+                digest.update(repr((player, list(map(int, options)), seen)).encode())
+                action = options[math.floor(draws.random() * len(options))]
+                memory, moves = labeller.apply(state, player, action, memory), moves + 1
+            digest.update(repr(noisy or [f"{value:.12g}" for value in state.returns()]).encode())
+            moves += 1
+    return digest.hexdigest()[:32]
+
+
+def code_digest(rules: Rules) -> str:
+    """Returns a hash of the code and the attributes of a user's Python game."""
+    games = [rules.original] if rules.is_python else []
+    if rules.has_python and not games:
+        inner = list(loading.nested(rules.parameters or rules.game.get_parameters()))[1:]
+        games = [game for game in map(loading.load_parameters, inner) if pinning.is_python(game)]
+    return source.code_digest(
+        [(type(g), type(g.new_initial_state()), g.get_parameters(), vars(g)) for g in games]
+    )
+
+
+def version1_fingerprint(rules: Rules) -> str:
+    """Returns the sample that files of version 1 record."""
+    digest, draws, moves = hashlib.sha256(), random.Random(0), 0
+    with rules.playing():
+        while moves < _MOVES:
+            state = rules.game.new_initial_state()
+            while not state.is_terminal():
+                options = rules.check_actions(state, state.legal_actions())
+                chances = state.chance_outcomes() if state.is_chance_node() else ()
+                weights = [f"{chance:.9g}" for _, chance in chances]
+                digest.update(repr((int(state.current_player()), options, weights)).encode())
+                state.apply_action(options[math.floor(draws.random() * len(options))])
+                moves += 1
+            digest.update(repr([f"{value:.9g}" for value in state.returns()]).encode())
+            moves += 1
+    return digest.hexdigest()[:32]

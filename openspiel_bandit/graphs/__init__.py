@@ -1,0 +1,1 @@
+"""Games whose tree is too large, but whose states merge. docs/large_games.md has the method."""

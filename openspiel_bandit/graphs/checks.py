@@ -1,0 +1,113 @@
+"""Holds a finished graph to OpenSpiel: on every history of a small game, and else on a sample."""
+
+import random
+from typing import Any
+
+import numpy as np
+import pyspiel
+
+from openspiel_bandit.core.errors import shortened
+from openspiel_bandit.core.progress import counted, working
+from openspiel_bandit.games.compiled import TERMINAL
+from openspiel_bandit.games.labels import Memory
+from openspiel_bandit.graphs.graph import Graph
+from openspiel_bandit.graphs.merging import Merged, UnsoundError
+
+EXHAUSTIVE, PLAYS, TWINS = 300_000, 5000, 30_000
+_PYTHON_SHARE = 3
+
+
+class Checker:
+    """Compares players, actions, chances and returns, and that infosets and labels match 1 to 1.
+
+    Attributes:
+        labels_repeat: For each player, whether one label was met at two infosets.
+    """
+
+    def __init__(self, graph: Graph, merged: Merged) -> None:
+        self._graph, self._merged, self._rules = graph, merged, graph.rules
+        self._labels: dict[tuple[int, int], str] = {}
+        self._infosets: dict[tuple[Any, ...], int] = {}
+        self._firsts: dict[tuple[int, str], int] = {}
+        self.labels_repeat = [False] * graph.rules.num_players
+
+    def run(self) -> None:
+        """Raises UnsoundError at the first difference."""
+        share, draws = _PYTHON_SHARE if self._rules.has_python else 1, random.Random(0)
+        if self._graph.num_histories <= EXHAUSTIVE // share:
+            with working(f"Checking the graph of {self._rules}"):
+                self._play(None)
+            return
+        for _ in counted(
+            f"Checking the graph of {self._rules}", range(PLAYS // share), PLAYS // share
+        ):
+            self._play(draws)
+        for player in self._graph.players:
+            self._compare_twins(player, TWINS // share**2)
+
+    def _play(self, draws: random.Random | None) -> None:
+        """Follows one random play, or all plays."""
+        root, labeller, merged = (
+            self._rules.game.new_initial_state(),
+            self._rules.labeller,
+            self._merged,
+        )
+        stack = [(0, root, labeller.start(root))]
+        while stack:
+            node, state, memory = stack.pop()
+            _, count, edge, _, _ = merged.nodes.table[node].item()
+            if not self._matches(node, state, memory):
+                raise UnsoundError(
+                    f"after the moves {shortened(state.history(), 80)}, the game goes on otherwise "
+                    "than from another state with the same string, observations and returns"
+                )
+            edges = range(edge, edge + count)
+            for taken in [draws.choice(edges)] if draws and count else edges:
+                child = state if draws else state.clone()
+                after = labeller.apply(
+                    child, child.current_player(), int(merged.actions[taken]), memory
+                )
+                stack.append((merged.targets[taken], child, after))
+
+    def _matches(self, node: int, state: pyspiel.State, memory: Memory) -> bool:
+        merged = self._merged
+        player, count, edge, _, _ = merged.nodes.table[node].item()
+        if player == TERMINAL:
+            return state.is_terminal() and state.returns() == merged.nodes.payoffs[edge].tolist()
+        actions = merged.actions[edge : edge + count].tolist()
+        if player < 0:
+            ours = list(zip(actions, merged.chances[edge : edge + count].tolist(), strict=True))
+            return state.is_chance_node() and ours == [
+                (a, p) for a, p in self._rules.outcomes(state) if p > 0
+            ]
+        if state.current_player() != player or list(state.legal_actions()) != actions:
+            return False
+        infoset = self._graph.locate(state.history(), player)
+        self._note(player, infoset, self._rules.labeller.label(state, player, memory))
+        return True
+
+    def _compare_twins(self, player: int, size: int) -> None:
+        """Plays seldom meet a deep infoset twice. So this makes a second history for each."""
+        graph, rng = self._graph, np.random.default_rng(0)
+        met = [infoset for owner, infoset in self._labels if owner == player]
+        sampled = graph.sample(player, size)
+        infosets = np.concatenate((np.array(met, np.int64), sampled, sampled))
+        histories = graph.histories(player, infosets, rng.integers(2**31, size=len(infosets)))
+        pairs = zip(infosets.tolist(), histories, strict=True)
+        for infoset, history in counted("Checking the infosets", pairs, len(infosets)):
+            self._note(player, infoset, graph.label_after(history, player))
+
+    def _note(self, player: int, infoset: int, label: str) -> None:
+        if self._labels.get((player, infoset)) == label:
+            return
+        treeplex = self._graph.treeplexes[player]
+        place = player, int(treeplex.parents[infoset]), label, *treeplex.legal_actions(infoset)
+        if (player, infoset) in self._labels or self._infosets.setdefault(
+            place, infoset
+        ) != infoset:
+            raise UnsoundError(
+                f"its merged states do not give player {player} the infosets that its strings do, "
+                f"as at {shortened(repr(label), 80)}"
+            )
+        self._labels[player, infoset] = label
+        self.labels_repeat[player] |= self._firsts.setdefault((player, label), infoset) != infoset

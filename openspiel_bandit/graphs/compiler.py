@@ -1,0 +1,207 @@
+"""Games to graphs: the order of attempts, the limits, and the caches."""
+
+import contextlib
+import gc
+from collections.abc import Iterator
+
+from openspiel_bandit.core.caches import Cache
+from openspiel_bandit.core.errors import GameError, GameTooLargeError, check_count
+from openspiel_bandit.core.progress import working
+from openspiel_bandit.core.source import data_digest
+from openspiel_bandit.games.compiled import report_imperfect_recall
+from openspiel_bandit.games.compiler import Shelf, refuse_sampled_chance
+from openspiel_bandit.games.contract import watching_generators
+from openspiel_bandit.games.labels import OWN_OBSERVATIONS, Labeller
+from openspiel_bandit.games.resolving import GameLike, rules_of
+from openspiel_bandit.games.rules import Rules, check_recall
+from openspiel_bandit.graphs import disk, labelling, sizing
+from openspiel_bandit.graphs.automaton import Automata, Builder
+from openspiel_bandit.graphs.checks import Checker
+from openspiel_bandit.graphs.graph import Facts, GameGraph, Graph, Tables
+from openspiel_bandit.graphs.merging import Merger, UnsoundError, count_histories
+from openspiel_bandit.graphs.product import factorize
+
+MAX_NODES = 2_000_000
+MAX_MEMORY = 4 * 2**30
+
+# A treeplex, and what a score takes: the policy, its sequence form, and each lane's gradient.
+_BYTES_PER_INFOSET, _BYTES_PER_SEQUENCE = 8, 4 + 4 * 8
+# Beyond these, a gradient would take hours: without the product form, and with it.
+_MAX_HISTORIES = {False: 10**11, True: 10**13}
+
+GRAPHS: Shelf[Graph] = Shelf()
+_REFUSALS: Cache[GameError] = Cache(64)
+
+
+def compile_graph(
+    game: GameLike,
+    *,
+    information: str | None = None,
+    max_nodes: int | None = None,
+    max_memory: int = MAX_MEMORY,
+    recall: str = "refine",
+) -> GameGraph:
+    """Compiles a game whose states merge, however many histories it has.
+
+    States merge if they have the same move number, player to move, string, observations and
+    returns so far. That such states have the same future is assumed, and is checked.
+
+    Args:
+        game: A game string, a Gambit file or a pyspiel.Game.
+        information: "own_observations" lets a player know only its observations at its own turns,
+            and its own actions. The default is "information_state".
+        max_nodes: The most distinct states. The default is 2,000,000.
+        max_memory: The most bytes for the treeplexes and a score. The default is 4 GiB.
+        recall: "refine" splits infosets that lack perfect recall, and warns. "strict" refuses.
+
+    Raises:
+        GameTooLargeError: The game has too many states or infosets.
+        GameError: The game failed a check.
+
+    Example:
+        >>> compile_graph("phantom_ttt(obstype=reveal-nothing)").num_histories  # doctest: +SKIP
+        19934533171
+    """
+    check_recall(recall)
+    return graph_of(rules_of(game, information), max_nodes, max_memory, recall).public
+
+
+def graph_of(
+    rules: Rules,
+    max_nodes: int | None = None,
+    max_memory: int | None = None,
+    recall: str = "refine",
+) -> Graph:
+    """Returns the graph, as `compile_graph` does. A limit of None spares one that is at hand."""
+    nodes = MAX_NODES if max_nodes is None else check_count("max_nodes", max_nodes, 1)
+    memory = MAX_MEMORY if max_memory is None else check_count("max_memory", max_memory, 1)
+    refuse_sampled_chance(rules)
+    with rules.lock, _explaining(rules):
+        graph = GRAPHS.get(rules) or GRAPHS.put(_load_or_build(rules, nodes, memory))
+        if max_nodes is not None and graph.num_nodes > nodes:
+            raise GameTooLargeError(f"it has {graph.num_nodes:,} states, over max_nodes={nodes:,}")
+        if max_memory is not None:
+            _check_memory(graph.tables.automata, memory)
+    for player, treeplex in enumerate(graph.treeplexes):
+        report_imperfect_recall(rules, recall, player, treeplex)
+    return graph
+
+
+def hint(rules: Rules) -> str:
+    """Returns a sentence on the game's other form, if it has one that may be smaller."""
+    kind = rules.kind
+    if rules.information == OWN_OBSERVATIONS or not (
+        rules.has_infostates
+        and kind.provides_observation_string
+        and kind.information == kind.Information.IMPERFECT_INFORMATION
+    ):
+        return ""
+    return (
+        " Its strings may tell a player more than it observes, such as how many hidden moves were "
+        "made. With information='own_observations' (--information=own_observations) they do not: "
+        "that is a smaller game, and the form in which the exploitability benchmark of Rudolph et "
+        "al. plays its games."
+    )
+
+
+@contextlib.contextmanager
+def _explaining(rules: Rules) -> Iterator[None]:
+    try:
+        yield
+    except GameTooLargeError as error:
+        raise GameTooLargeError(
+            f"{rules} is too large for a graph: {error}.{hint(rules)}"
+        ) from None
+    except UnsoundError as error:
+        raise GameError(
+            f"{rules} cannot be a graph: {error}. Make str(state) show all that the future depends "
+            "on, or use the game's tree or learn it on demand."
+        ) from None
+
+
+def _load_or_build(rules: Rules, max_nodes: int, max_memory: int) -> Graph:
+    limits = [max_nodes, max_memory]
+    if refusal := _REFUSALS.get((rules.cache_key, *limits)):
+        raise refusal.with_traceback(None)
+    header, tables, facts = disk.read(rules)
+    if tables and facts:
+        _check_memory(tables.automata, max_memory)
+        return Graph(rules, tables, facts)
+    if header.get("limits") == limits:
+        raise (GameTooLargeError if header["too_large"] else UnsoundError)(header["refusal"])
+    try:
+        with rules.playing(), watching_generators(rules), _without_collection():
+            graph = _build(rules, max_nodes, max_memory)
+    except (GameTooLargeError, UnsoundError) as error:
+        too_large = isinstance(error, GameTooLargeError)
+        disk.write(rules, {"refusal": str(error), "too_large": too_large, "limits": limits})
+        raise _REFUSALS.put((rules.cache_key, *limits), type(error)(str(error))) from None
+    rules.attributes = rules.read_attributes()
+    disk.write(rules, {"facts": graph.facts._asdict()}, graph.tables)
+    return graph
+
+
+def _build(rules: Rules, max_nodes: int, max_memory: int) -> Graph:
+    with working(f"Sizing the graph of {rules}"):
+        sizing.refuse_wide_treeplexes(rules)
+    failure = None
+    for labeller in labelling.candidates(rules):
+        try:
+            with working(f"Compiling the graph of {rules}"):
+                return _attempt(rules, labeller, max_nodes, max_memory)
+        except UnsoundError as error:
+            failure = UnsoundError(str(error))
+        except GameTooLargeError:
+            if failure is None:
+                raise
+            break  # Finer labels were tried only because of the failure, which is the news.
+    assert failure is not None
+    raise failure
+
+
+def _attempt(rules: Rules, labeller: Labeller, max_nodes: int, max_memory: int) -> Graph:
+    sizing.refuse_many_states(rules, labeller, max_nodes)
+    merged = Merger(rules, labeller, max_nodes).run()
+    automata = Builder(merged).run()
+    _check_memory(automata, max_memory)
+    (product, factorizes), histories = factorize(merged), count_histories(merged)
+    if histories > _MAX_HISTORIES[factorizes]:
+        raise GameTooLargeError(f"a score would have to cover {histories:.1e} histories")
+    tables = Tables(merged.nodes, merged.actions, automata, product)
+    facts = Facts(
+        histories,
+        int(merged.depths[-1]),
+        merged.pruned,
+        factorizes,
+        labeller.source,
+        data_digest(merged.labels),
+        [False] * rules.num_players,
+    )
+    graph = Graph(rules, tables, facts)
+    checker = Checker(graph, merged)
+    checker.run()
+    if any(checker.labels_repeat):
+        del graph
+        return Graph(rules, tables, facts._replace(labels_repeat=checker.labels_repeat))
+    return graph
+
+
+def _check_memory(automata: Automata, max_memory: int) -> None:
+    infosets, sequences = automata.sizes.sum(axis=0).tolist()
+    needed = _BYTES_PER_INFOSET * infosets + _BYTES_PER_SEQUENCE * sequences
+    if needed > max_memory:
+        raise GameTooLargeError(
+            f"its {infosets:,} infosets need {needed:,} bytes, over max_memory={max_memory:,}"
+        )
+
+
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """The walk makes millions of tuples and no cycles, and searching them would double its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

@@ -1,0 +1,189 @@
+"""The walk that merges states, one move number at a time, and tests each merge as it goes."""
+
+import random
+from array import array
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyspiel
+
+from openspiel_bandit.core.arrays import Floats, Ints
+from openspiel_bandit.core.errors import GameError, GameTooLargeError, shortened
+from openspiel_bandit.core.progress import working
+from openspiel_bandit.games.compiled import NODE, TERMINAL, Distributions, Nodes
+from openspiel_bandit.games.labels import Labeller, Memory
+from openspiel_bandit.games.rules import Rules
+
+Key = tuple[Any, ...]  # The referee's part of a state, and then each player's view.
+Label = tuple[str, tuple[int, ...]]  # What the mover sees, and its legal actions.
+
+_OPENSPIEL_CHANCE, _OPENSPIEL_TERMINAL = -1, -4
+_EDGES_PER_NODE = 25
+
+
+class UnsoundError(GameError):
+    """Merged states, or the labels that stand for strings, failed a check."""
+
+
+class Merged(NamedTuple):
+    """A game's distinct states. Every edge leads to a later node, and the terminals come last."""
+
+    nodes: Nodes
+    targets: Ints  # [edges] a node's are adjacent.
+    actions: Ints  # [edges]
+    chances: Floats  # [edges] 1 at a decision.
+    labels: list[Label]
+    referees: Ints  # [nodes] a number for the state's string, its mover and its returns so far.
+    views: Ints  # [nodes, players] a number for what each player sees.
+    depths: Ints  # [nodes] the move number.
+    pruned: bool
+
+
+def key_function(rules: Rules, labeller: Labeller) -> Callable[[pyspiel.State, int, Memory], Key]:
+    """Returns the function that gives equal keys to the states of one move number that merge."""
+    players = range(rules.num_players)
+    state_type = type(rules.game.new_initial_state())
+    readers = [state_type.observation_string] * rules.kind.provides_observation_string
+    if labeller.source == "information_state":
+        readers.append(state_type.information_state_string)
+    pays_early = rules.kind.reward_model == pyspiel.GameType.RewardModel.REWARDS
+
+    def key(state: pyspiel.State, player: int, memory: Memory) -> Key:
+        referee = (
+            str(state),
+            player,
+            tuple(state.returns()) if pays_early else (),
+            memory[len(players) :],
+        )
+        if len(readers) == 1 and not memory:
+            return referee, *[readers[0](state, p) for p in players]
+        return referee, *[
+            (memory[p : p + 1], *[read(state, p) for read in readers]) for p in players
+        ]
+
+    return key
+
+
+class Merger:
+    """Keeps two differently reached states of each node, whose moves must lead to the same nodes.
+
+    The second is drawn from all arrivals, those of second states included. So a difference that
+    the key hides is carried along until it shows.
+    """
+
+    def __init__(self, rules: Rules, labeller: Labeller, max_nodes: int) -> None:
+        self._rules, self._labeller, self._max_nodes = rules, labeller, max_nodes
+        self._key, self._draw = key_function(rules, labeller), random.Random(0).random
+        self._distributions = Distributions(rules)
+        self._labels: dict[Label, int] = {}
+        self._numbers: dict[Hashable, int] = {}
+        self._table, self._parts, self._depths = array("i"), array("i"), array("i")
+        self._targets, self._actions, self._chances = array("i"), array("i"), array("d")
+        self._layer: dict[Key, list[Any]] = {}  # [node, arrivals, first state, second, memory]
+        self._size, self._pruned = 0, False
+
+    def run(self) -> Merged:
+        """Returns the graph."""
+        root, depth = self._rules.game.new_initial_state(), 0
+        self._arrive(root, self._labeller.start(root))
+        with working(f"Merging the states of {self._rules}, nodes") as task:
+            while self._layer:
+                waiting, self._layer = list(self._layer.values())[::-1], {}
+                while waiting:
+                    _, _, first, second, memory = waiting.pop()
+                    self._add(first, second, memory)
+                    self._depths.append(depth)
+                    task.done = self._size
+                depth += 1
+        return self._finish(depth)
+
+    def _add(self, state: pyspiel.State, second: pyspiel.State | None, memory: Memory) -> None:
+        player = state.current_player()
+        found = actions, detail, targets = self._expand(state, player, memory)
+        if second is not None and self._expand(second, player, memory) != found:
+            raise UnsoundError(
+                f"the moves {shortened(state.history(), 60)} and {shortened(second.history(), 60)} "
+                "lead to states with the same string, observations and returns, but with "
+                "different futures"
+            )
+        if player == _OPENSPIEL_CHANCE:
+            (kind, first), label, chances = self._distributions.find(detail), 0, detail
+        else:
+            label = self._labels.setdefault((detail, actions), len(self._labels))
+            kind, first, chances = player, 0, [1.0] * len(actions)
+        self._table.extend((kind, len(actions), len(self._targets), label, first))
+        self._targets.extend(targets)
+        self._actions.extend(actions)
+        self._chances.extend(chances)
+        if self._size > self._max_nodes or len(self._targets) > _EDGES_PER_NODE * self._max_nodes:
+            raise GameTooLargeError(f"it has over max_nodes={self._max_nodes:,} distinct states")
+
+    def _expand(
+        self, state: pyspiel.State, player: int, memory: Memory
+    ) -> tuple[Any, Any, list[int]]:
+        """Returns a state's actions, its chances or its label, and the nodes that follow."""
+        detail: Any
+        if player == _OPENSPIEL_CHANCE:
+            outcomes = self._rules.outcomes(state)
+            actions, detail = zip(*(pair for pair in outcomes if pair[1] > 0), strict=True)
+            self._pruned |= len(actions) < len(outcomes)
+        else:
+            actions = tuple(self._rules.check_actions(state, state.legal_actions()))
+            detail = self._labeller.label(state, player, memory)
+        apply, arrive, targets = self._labeller.apply, self._arrive, []
+        for action in actions:
+            child = state.clone()
+            targets.append(arrive(child, apply(child, player, action, memory)))
+        return actions, detail, targets
+
+    def _arrive(self, state: pyspiel.State, memory: Memory) -> int:
+        """Returns a state's node, or for a terminal the complement of its row of payoffs."""
+        player = state.current_player()
+        if player == _OPENSPIEL_TERMINAL:
+            rows = self._distributions.payoff_rows
+            return ~rows.setdefault(tuple(state.returns()), len(rows))
+        key = self._key(state, player, memory)
+        if (entry := self._layer.get(key)) is None:
+            entry = self._layer[key] = [self._size, 0, state, None, memory]
+            self._size += 1
+            self._parts.extend([self._numbers.setdefault(part, len(self._numbers)) for part in key])
+        else:
+            entry[1] += 1
+            if self._draw() * entry[1] < 1:
+                entry[3] = state
+        return entry[0]
+
+    def _finish(self, depth: int) -> Merged:
+        ends = range(len(self._distributions.payoff_rows))
+        for row in ends:
+            self._table.extend((TERMINAL, 0, row, 0, 0))
+            self._parts.extend([len(self._numbers) + row] + [0] * self._rules.num_players)
+            self._depths.append(depth)
+        targets, parts = (
+            np.array(self._targets),
+            np.array(self._parts).reshape(len(self._depths), -1),
+        )
+        return Merged(
+            self._distributions.nodes(np.array(self._table).view(NODE)),
+            np.where(targets < 0, self._size + ~targets, targets).astype(np.uint32),
+            np.array(self._actions),
+            np.array(self._chances),
+            list(self._labels),
+            parts[:, 0],
+            parts[:, 1:],
+            np.array(self._depths),
+            self._pruned,
+        )
+
+
+def count_histories(merged: Merged) -> int:
+    """Returns the number of paths from the root, in Python's integers, which cannot overflow."""
+    table, targets = merged.nodes.table, merged.targets.tolist()
+    paths = [1] + [0] * (len(table) - 1)
+    for node, (count, edge) in enumerate(
+        zip(table["count"].tolist(), table["child"].tolist(), strict=True)
+    ):
+        for target in targets[edge : edge + count]:
+            paths[target] += paths[node]
+    return sum(paths)

@@ -1,0 +1,88 @@
+"""How Python calls a learner's state, reads its policies, and finds what it has learned."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from openspiel_bandit.core.arrays import Floats, Ints, Records
+from openspiel_bandit.core.jit import specialize
+from openspiel_bandit.core.rng import Rng
+from openspiel_bandit.learners.state import State, complete_average, defines, finish
+from openspiel_bandit.treeplex.treeplex import Treeplex, normalize
+
+
+def bind(function: Callable[..., Any], state: State) -> Callable[..., Any]:
+    """Returns a generic kernel, compiled for a state's class."""
+    kind: type = type(state)
+    return specialize(function, kind)
+
+
+def current_behavioral(state: State, treeplex: Treeplex) -> Floats:
+    """Returns a copy of a state's current policy."""
+    if defines(state, "refresh"):
+        bind(_refresh, state)(state)
+    behavioral = state.sequences["policy"][: treeplex.num_sequences].copy()
+    behavioral[0] = 1.0
+    return behavioral
+
+
+def average_behavioral(state: State, treeplex: Treeplex, even: bool = False) -> Floats:
+    """Returns the behavioural form of a state's average strategy. Reading it changes nothing.
+
+    A state that weights its average may keep an `even` one too, in `even_mass` and `even_seen`.
+    """
+    rows = state.sequences[: treeplex.num_sequences]
+    if rows["mass"][0] == 0:
+        return current_behavioral(state, treeplex)
+    prefix = "even_" if even and "even_mass" in rows.dtype.names else ""
+    mass, policy, seen = (
+        rows[f"{prefix}mass"].copy(),
+        rows["policy"],
+        state.infosets[f"{prefix}seen"],
+    )
+    complete_average(treeplex.parents, treeplex.starts, policy, seen, mass)
+    normalize(treeplex.starts, mass)
+    return mass
+
+
+def learned_arrays(state: State, treeplex: Treeplex) -> Iterator[tuple[str, NDArray[Any]]]:
+    """Yields, by name, a view of every plain array that a checkpoint must hold."""
+    used = {"sequences": treeplex.num_sequences, "infosets": treeplex.num_infosets}
+    saved = getattr(state, "saved", state._fields)
+    for name, array in state._asdict().items():
+        if name in saved and isinstance(array, np.ndarray) and array.flags.writeable:
+            rows = array[: used.get(name)]
+            if rows.dtype.names is None:
+                yield name, rows
+            else:
+                yield from ((f"{name}.{field}", rows[field]) for field in rows.dtype.names)
+
+
+def begin_episode(state: State, rng: Rng) -> None:
+    """A generic kernel: see `bind`."""
+    state.begin(rng)
+
+
+def end_episode(state: State, path: Records, length: int, loss: float) -> None:
+    """A generic kernel: see `bind`."""
+    finish(state, path, length, loss)
+
+
+def learn_from_vector(state: State, losses: Floats) -> None:
+    """A generic kernel: see `bind`."""
+    state.learn_from_vector(losses)
+
+
+def playing_probabilities(state: State, starts: Ints, exploring: bool, behavioral: Floats) -> None:
+    """A generic kernel: see `bind`."""
+    for infoset in range(len(starts) - 1):
+        count = starts[infoset + 1] - starts[infoset]
+        state.enter(infoset)
+        for sequence in range(starts[infoset], starts[infoset + 1]):
+            behavioral[sequence] = state.probability(sequence, count, exploring)
+
+
+def _refresh(state: State) -> None:
+    state.refresh()

@@ -1,0 +1,80 @@
+"""The algorithms that names stand for, and what identifies one in a file."""
+
+import dataclasses
+import inspect
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from openspiel_bandit.core import source
+from openspiel_bandit.core.errors import FileError, InputError
+
+ALGORITHMS: dict[str, Any] = {}
+
+# Settings that an algorithm has gained, with the value that files without them were made with.
+_ADDED_SETTINGS = {"bandit_omd": {"update": "dilated"}}
+
+
+def register(kind: Any) -> None:
+    """Files a class under its name. One that has none, or one of ours, is named after itself."""
+    name = vars(kind).get("name")
+    if source.is_ours(kind):
+        if name is None:
+            return
+    elif name is None or _is_taken(name):
+        name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", kind.__name__).lower()
+        kind.name = name = f"my_{name}" if _is_taken(name) else name
+    ALGORITHMS[name] = kind
+
+
+def concrete() -> dict[str, Any]:
+    """Returns the registered classes that can be made."""
+    return {name: kind for name, kind in ALGORITHMS.items() if not inspect.isabstract(kind)}
+
+
+def identify(algorithm: Any) -> dict[str, Any]:
+    """Returns an algorithm's settings as JSON, and for a user's own, a digest of its code."""
+    try:
+        settings = json.loads(json.dumps(dataclasses.asdict(algorithm)))
+    except TypeError as error:
+        raise InputError(
+            f"The settings of {algorithm.name} must be numbers, text or lists of them: {error}."
+        ) from error
+    kind = type(algorithm)
+    return {"settings": settings} | (
+        {} if source.is_ours(kind) else {"source": source.code_digest(kind)}
+    )
+
+
+def full_settings(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns stored settings, with those that the algorithm has gained since."""
+    return _ADDED_SETTINGS.get(name, {}) | dict(settings)
+
+
+def is_former_default(algorithm: Any, settings: Mapping[str, Any]) -> bool:
+    """Whether stored settings keep to what an algorithm did before it gained a setting."""
+    stored = full_settings(algorithm.name, settings)
+    return any(
+        stored[key] != getattr(algorithm, key) for key in _ADDED_SETTINGS.get(algorithm.name, ())
+    )
+
+
+def rebuild(name: str, entry: Mapping[str, Any], holder: object) -> Any:
+    """Returns the algorithm that `identify` described. `holder` is the file, for messages."""
+    if name not in ALGORITHMS:
+        raise FileError(
+            f"{holder} uses the algorithm {name!r}, which is not loaded. Import the module that "
+            "defines it (in a command, with --imports=FILE.py), or upgrade openspiel_bandit."
+        )
+    kind = ALGORITHMS[name]
+    if "source" in entry and entry["source"] != source.code_digest(kind):
+        raise FileError(
+            f"The source code of {name} ({kind.__name__}) has changed since {holder} was made. "
+            "Load the code that made it, or start again elsewhere."
+        )
+    return kind(**full_settings(name, entry["settings"]))
+
+
+def _is_taken(name: str) -> bool:
+    return name in ALGORITHMS and source.is_ours(ALGORITHMS[name])

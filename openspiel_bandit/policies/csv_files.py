@@ -1,0 +1,141 @@
+"""Policies as CSV, with one action a row."""
+
+import collections
+import itertools
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from openspiel_bandit.core import spreadsheets
+from openspiel_bandit.core.errors import FileError
+from openspiel_bandit.core.facade import unwrap
+from openspiel_bandit.core.files import PathLike
+from openspiel_bandit.core.progress import counted
+from openspiel_bandit.games.compiler import tree_if_small
+from openspiel_bandit.games.episodes import sampled_action_names
+from openspiel_bandit.policies.table import Table, tabulate
+
+COLUMNS = ("player", "infoset", "action", "action_name", "probability")
+
+_ELSEWHERE = "uniform elsewhere"
+_PLACED = re.compile(r"\[(\d{1,12})(?: after (\d{1,12}):(-?\d{1,12}))?\] ?(.*)", re.DOTALL)
+_BATCH = 2**16
+
+
+def write_policy(path: PathLike, tables: Sequence[Table]) -> None:
+    """Writes every infoset, or of a game that is not compiled, those that are listed."""
+    rows = (row[1:] for table in tables for row in rows_of(completed(table)))
+    spreadsheets.write_csv(path, COLUMNS, rows)
+
+
+def completed(table: Table) -> Table:
+    """Returns a table on its game's tree, if it has no compiled form and the game is small."""
+    tree = None if table.compiled else tree_if_small(table.rules)
+    return table if tree is None else tabulate(tree, table)
+
+
+def rows_of(table: Table) -> Iterator[tuple[Any, ...]]:
+    """Yields each sequence and its cells. If play elsewhere is uniform, sequence 0 says so."""
+    treeplex, player = table.treeplex, table.player
+    named = counted(f"player {player}", _named(table), treeplex.num_infosets)
+    for infoset, (label, names) in enumerate(named):
+        text, legal = infoset_name(table, infoset, label), treeplex.legal_actions(infoset)
+        cells = zip(legal, names, table.row(infoset, len(legal)), strict=True)
+        for sequence, own in enumerate(cells, treeplex.starts[infoset]):
+            yield sequence, player, text, *own
+    if not (table.complete or table.compiled) or not treeplex.num_infosets:
+        yield 0, player, None, None, _ELSEWHERE, None
+
+
+def infoset_name(table: Table, infoset: int, label: str) -> str:
+    """Returns the label, and where labels do not identify infosets, the place before it."""
+    if table.by_label and not _PLACED.fullmatch(label):
+        return label
+    treeplex = table.treeplex
+    parent = treeplex.parents[infoset]
+    after = f" after {treeplex.infosets[parent]}:{treeplex.actions[parent]}" if parent else ""
+    return f"[{infoset}{after}] {label}"
+
+
+def described(table: Table, infosets: Sequence[int]) -> Iterator[tuple[str, list[str]]]:
+    """Yields the label and the actions' names of some infosets of a compiled game."""
+    assert table.compiled is not None
+    wanted, player = np.array(infosets, np.int64), table.player
+    names = {
+        infoset: [state.action_to_string(player, action) for action in state.legal_actions()]
+        for infoset, state in table.compiled.states(player, wanted)
+    }
+    return zip(table.compiled.labels(player, wanted), map(names.__getitem__, infosets), strict=True)
+
+
+def read_policy(path: PathLike) -> list[dict[str, Any]]:
+    """Returns what the `players` of a JSON file would hold."""
+    listed: dict[int, dict[str, dict[Any, float]]] = collections.defaultdict(dict)
+    partial = set()
+    for line, cells in spreadsheets.read_csv(path, ("player", "infoset", "probability")):
+        place, name = f"{path}, line {line}", spreadsheets.unprotected(cells.get("action_name", ""))
+        player, action = _whole(cells["player"], "player", place), cells.get("action", "").strip()
+        rows = listed[player]
+        if name == _ELSEWHERE and not action and not cells["probability"].strip():
+            partial.add(player)
+            continue
+        key = _whole(action, "action", place) if action or not name else name
+        row = rows.setdefault(spreadsheets.unprotected(cells["infoset"]), {})
+        if key in row:
+            raise FileError(
+                f"{place}: action {key} of this infoset is listed twice. If a spreadsheet has "
+                "changed the infosets' text, import that column as text."
+            )
+        row[key] = _probability(cells["probability"], place)
+    if not listed:
+        raise FileError(f"{path} has no rows.")
+    return [
+        {
+            "player": player,
+            "unlisted": "uniform" if player in partial else "none",
+            "infosets": _infosets(rows),
+            "of_any_form": True,
+        }
+        for player, rows in sorted(listed.items())
+    ]
+
+
+def _named(table: Table) -> Iterable[tuple[str, list[str | None]] | tuple[str, list[str]]]:
+    treeplex = table.treeplex
+    if table.compiled is None:
+        names = sampled_action_names(table.rules, table.player)
+        labels = enumerate(unwrap(treeplex).labels())
+        return ((label, [*map(names.get, treeplex.legal_actions(j))]) for j, label in labels)
+    every = range(treeplex.num_infosets)
+    size = _BATCH if table.compiled.form == "graph" else len(every) + 1
+    batches = (every[start : start + size] for start in every[::size])
+    return itertools.chain.from_iterable(described(table, batch) for batch in batches)
+
+
+def _infosets(rows: dict[str, dict[Any, float]]) -> Any:
+    places = [_PLACED.fullmatch(text) for text in rows]
+    if not all(places):
+        return {
+            p[4] if p else text: row for p, (text, row) in zip(places, rows.items(), strict=True)
+        }
+    steps = [
+        {"id": int(p[1]), "after": p[2] and [int(p[2]), int(p[3])], "sees": p[4], "actions": row}
+        for p, row in zip(filter(None, places), rows.values(), strict=True)
+    ]
+    return sorted(steps, key=lambda step: step["id"])
+
+
+def _whole(cell: str, column: str, place: str) -> int:
+    if not (number := re.fullmatch(r"\s*(-?\d{1,12})([.,]0*)?\s*", cell)):
+        raise FileError(f"{place}: the {column} must be a whole number; got {cell!r:.40}.")
+    return int(number[1])
+
+
+def _probability(cell: str, place: str) -> float:
+    text = cell.strip().replace(",", ".")
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        raise FileError(f"{place}: the probability must be a number; got {cell!r:.40}.") from None

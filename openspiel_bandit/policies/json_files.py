@@ -1,0 +1,156 @@
+"""Policies as JSON, with one infoset a line."""
+
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from openspiel_bandit.core import files
+from openspiel_bandit.core.errors import PolicyError, check_player
+from openspiel_bandit.core.facade import unwrap
+from openspiel_bandit.core.files import PathLike
+from openspiel_bandit.core.progress import counted
+from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.games.compiler import tree_if_small
+from openspiel_bandit.games.resolving import GameLike, given_compiled
+from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.graphs.choice import exact_form
+from openspiel_bandit.policies.foreign import Foreign
+from openspiel_bandit.policies.naming import known_tree
+from openspiel_bandit.policies.rows import RowError, checked_row, fault
+from openspiel_bandit.policies.table import Table, tabulate
+from openspiel_bandit.treeplex.index import InfosetIndex
+from openspiel_bandit.treeplex.treeplex import Treeplex
+
+
+def write(path: PathLike, header: dict[str, Any], tables: Sequence[Table]) -> None:
+    """Writes the tables, streaming them, since one can be very large."""
+    with files.replacing(path) as stream:
+        stream.write(json.dumps(header, indent=1)[:-2].encode() + b',\n "players": [')
+        for position, table in enumerate(tables):
+            opening, closing = "{}" if table.by_label else "[]"
+            unlisted = "none" if table.complete else "uniform"
+            start = f'{{"player": {table.player}, "unlisted": "{unlisted}", "infosets": {opening}'
+            stream.write(f"{',' if position else ''}\n  {start}".encode())
+            lines = counted(f"player {table.player}", _lines(table), table.treeplex.num_infosets)
+            for number, line in enumerate(lines):
+                stream.write(f"{',' if number else ''}\n   {line}".encode())
+            stream.write(f"\n  {closing}}}".encode())
+        stream.write(b"\n ]\n}\n")
+
+
+def is_plain(document: Any) -> bool:
+    """Whether a document is `{information state: row}`, and has no header."""
+    return (
+        isinstance(document, dict)
+        and bool(document)
+        and all(isinstance(row, dict | list) for row in document.values())
+    )
+
+
+def plain_seats(rules: Rules, document: dict[str, Any]) -> Sequence[Table | Foreign]:
+    """Returns every player's part of a plain document."""
+    seats = [Foreign(rules, p, document, from_file=True) for p in range(rules.num_players)]
+    tree = tree_if_small(rules)
+    return seats if tree is None else _complete_tables(tree, seats)
+
+
+def tables(rules: Rules, entries: list[dict[str, Any]], game: "GameLike | None") -> list[Table]:
+    """Returns the tables for a document's `players`."""
+    players = [check_player(entry["player"], rules.num_players) for entry in entries]
+    if len(set(players)) < len(players):
+        raise PolicyError("It lists a player twice.")
+    return [_read_table(rules, p, entry, game) for p, entry in zip(players, entries, strict=True)]
+
+
+def _lines(table: Table) -> Iterator[str]:
+    treeplex = table.treeplex
+    for infoset, text in enumerate(unwrap(treeplex).labels()):
+        label, legal = json.dumps(text), treeplex.legal_actions(infoset)
+        pairs = zip(legal, table.row(infoset, len(legal)), strict=True)
+        row = ", ".join([f'"{action}": {probability!r}' for action, probability in pairs])
+        if table.by_label:
+            yield f"{label}: {{{row}}}"
+            continue
+        parent = treeplex.parents[infoset]
+        after = f"[{treeplex.infosets[parent]}, {treeplex.actions[parent]}]" if parent else "null"
+        yield f'{{"id": {infoset}, "after": {after}, "sees": {label}, "actions": {{{row}}}}}'
+
+
+def _numbered(row: Any, label: str, or_names: bool = False) -> Any:
+    """Returns a row with its actions, which JSON keys make strings, as numbers."""
+    try:
+        return {int(action): probability for action, probability in dict(row).items()}
+    except (TypeError, ValueError) as error:
+        if or_names:
+            return row
+        raise PolicyError(
+            f"The entry for {label!r} is not {{action number: probability}}: {row!r:.80}."
+        ) from error
+
+
+def _complete_tables(compiled: Compiled, seats: Sequence[Foreign]) -> list[Table]:
+    """Returns seats that share a dict on the compiled game. Every key must be one of theirs."""
+    unused, found = set(seats[0].policy), [tabulate(compiled, seat) for seat in seats]
+    for seat in seats:
+        unused -= set(map(seat.key, unwrap(compiled.treeplexes[seat.player]).labels()))
+    if unused and not compiled.pruned:
+        raise PolicyError(
+            f"{compiled.rules} has no infoset {min(unused)!r}. Is the policy for another game?"
+        )
+    return found
+
+
+def _whole_game(rules: Rules, entry: dict[str, Any], game: "GameLike | None") -> Compiled:
+    """A file of ours lists every infoset only of a tree, whatever limit that needed."""
+    if compiled := game is not None and given_compiled(game):
+        return compiled
+    return exact_form(rules) if entry.get("of_any_form") else known_tree(rules)
+
+
+def _read_table(rules: Rules, player: int, entry: dict[str, Any], game: "GameLike | None") -> Table:
+    listed, complete = entry["infosets"], {"none": True, "uniform": False}[entry["unlisted"]]
+    if isinstance(listed, dict):
+        rows = (
+            listed
+            if entry.get("of_any_form")
+            else {k: _numbered(row, k, complete) for k, row in listed.items()}
+        )
+        if complete:
+            seat = Foreign(rules, player, rows, from_file=True)
+            return _complete_tables(_whole_game(rules, entry, game), [seat])[0]
+        steps = [(label, None, _numbered(row, label)) for label, row in rows.items()]
+        return _listed_table(rules, player, steps, False, by_label=True)
+    if [row["id"] for row in listed] != list(range(len(listed))):
+        raise PolicyError(f"Player {player}'s infosets must have the ids 0, 1, 2, ... in order.")
+    steps = [(row["sees"], row["after"], _numbered(row["actions"], row["sees"])) for row in listed]
+    table = _listed_table(rules, player, steps, complete, by_label=False)
+    return tabulate(_whole_game(rules, entry, game), table) if complete else table
+
+
+def _listed_table(
+    rules: Rules,
+    player: int,
+    rows: Sequence[tuple[str, Any, dict[int, Any]]],
+    complete: bool,
+    by_label: bool,
+) -> Table:
+    """Builds a table from each infoset's label, its parent's (id, action), and its whole row."""
+    starts, behavioral = [1], [1.0]
+    parents: list[int] = []
+    actions: list[list[int]] = []
+    for label, after, row in counted(f"player {player}", rows, len(rows)):
+        if after is not None and not (
+            0 <= after[0] < len(parents) and after[1] in rows[after[0]][2]
+        ):
+            raise fault(player, label, f"has {after}, which is no earlier move, as the parent")
+        parents.append(0 if after is None else starts[after[0]] + actions[after[0]].index(after[1]))
+        actions.append(sorted(row))
+        starts.append(starts[-1] + len(row))
+        try:
+            behavioral += checked_row(row, actions[-1], rounded=True)
+        except RowError as error:
+            raise fault(player, label, error) from None
+    index = InfosetIndex.from_rows([label for label, _, _ in rows], parents, actions)
+    return Table(rules, player, Treeplex(index), np.array(behavioral), complete, by_label)

@@ -1,0 +1,201 @@
+"""A neural network's answers on OpenSpiel's tensors, as a policy."""
+
+import struct
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pyspiel
+from numpy.typing import ArrayLike, NDArray
+
+from openspiel_bandit.core.arrays import Floats, Ints
+from openspiel_bandit.core.caches import Cache
+from openspiel_bandit.core.errors import (
+    GameError,
+    GameTooLargeError,
+    InputError,
+    PolicyError,
+    check_choice,
+    check_count,
+    check_player,
+)
+from openspiel_bandit.core.progress import counted
+from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.games.resolving import GameLike, given_compiled, rules_of
+from openspiel_bandit.graphs.choice import exact_form
+from openspiel_bandit.graphs.compiler import MAX_MEMORY
+from openspiel_bandit.policies.policy import Policy, policy_on
+from openspiel_bandit.policies.rows import fault
+from openspiel_bandit.treeplex.shape import sequences_of
+
+Network = Callable[[int, NDArray[np.float32], NDArray[np.bool_]], ArrayLike]
+
+_CHUNK = 4096
+_TOLERANCE = 2e-3  # Enough for half precision.
+
+
+class _Tensors:
+    """A tensor for each of a player's infosets. While all entries are 0 or 1, they are bits."""
+
+    def __init__(self, compiled: Compiled, player: int, kind: str, max_memory: int) -> None:
+        self._compiled, self._player, self._kind = compiled, player, kind
+        rules, count = compiled.rules, compiled.treeplexes[player].num_infosets
+        self._inner = rules.given_simultaneous
+        game = rules.original if self._inner else rules.game
+        self._width, self._max_memory = getattr(game, f"{kind}_tensor_size")(), max_memory
+        self.rows = self._allocate(count, -(-self._width // 8), np.uint8)
+        states = counted(f"Reading player {player}'s tensors", compiled.states(player), count)
+        self._in_chunks(states, self._store)
+        self._in_chunks(compiled.other_states(player, every=True), self._compare)
+
+    def read(self, infosets: Ints | slice) -> NDArray[np.float32]:
+        """Returns a copy of some infosets' tensors."""
+        rows = self.rows[infosets]
+        if rows.dtype == np.uint8:
+            rows = np.unpackbits(rows, axis=1, count=self._width)
+        return rows.astype(np.float32)
+
+    def _allocate(self, count: int, width: int, dtype: Any) -> NDArray[Any]:
+        if (needed := count * width * np.dtype(dtype).itemsize) > self._max_memory:
+            raise GameTooLargeError(
+                f"Player {self._player}'s tensors in {self._compiled.rules} need {needed:,} bytes, "
+                f"over max_memory={self._max_memory:,}. Raise max_memory."
+            )
+        return np.zeros((count, width), dtype)
+
+    def _in_chunks(self, states: Any, use: Callable[[Ints, NDArray[np.float32]], None]) -> None:
+        method, player = f"{self._kind}_tensor", self._player
+        infosets, tensors = np.zeros(_CHUNK, np.int64), np.zeros((_CHUNK, self._width), np.float32)
+        row, size, filled = struct.Struct(f"{self._width}f"), tensors.strides[0], 0
+        for infosets[filled], state in states:
+            shown: pyspiel.State = state.simultaneous_game_state() if self._inner else state
+            row.pack_into(tensors.data, filled * size, *getattr(shown, method)(player))
+            if (filled := (filled + 1) % _CHUNK) == 0:
+                use(infosets, tensors)
+        use(infosets[:filled], tensors[:filled])
+
+    def _store(self, infosets: Ints, tensors: NDArray[np.float32]) -> None:
+        if self.rows.dtype == np.uint8:
+            if ((tensors == 0) | (tensors == 1)).all():
+                self.rows[infosets] = np.packbits(tensors != 0, axis=1)
+                return
+            wide = self._allocate(len(self.rows), self._width, np.float32)
+            for start in range(0, len(wide), _CHUNK):
+                wide[start : start + _CHUNK] = self.read(slice(start, start + _CHUNK))
+            self.rows = wide
+        self.rows[infosets] = tensors
+
+    def _compare(self, infosets: Ints, tensors: NDArray[np.float32]) -> None:
+        differs = (self.read(infosets) != tensors).any(axis=1)
+        if differs.any():
+            label = self._compiled.treeplexes[self._player].infostate(infosets[differs.argmax()])
+            raise GameError(
+                f"The {self._kind.replace('_', '-')} tensors of {self._compiled.rules} show more "
+                f"than player {self._player} knows: they differ within the infoset {label!r:.200}. "
+                "A network on them is no policy of this game. Correct the game's tensors."
+            )
+
+
+_TENSORS: Cache[_Tensors] = Cache(8, 2**30, lambda tensors: tensors.rows.nbytes)
+
+
+def policy_from_tensors(
+    game: GameLike,
+    network: Network,
+    *,
+    players: Sequence[int] | None = None,
+    tensors: str = "information_state",
+    batch_size: int = 4096,
+    max_memory: int = MAX_MEMORY,
+) -> Policy:
+    """Calls a network on every infoset, in batches, and returns its answers as a policy.
+
+    The tensors are read once and kept, so a second call on the same game is much faster.
+
+    Args:
+        game: A game that compiles to a tree or a graph. The tensors are those of the game as it
+            was passed: of a simultaneous game itself, and not of its turn-based form.
+        network: `network(player, tensors[B, D], masks[B, A])` returns probabilities `[B, A]`.
+            Tensors are float32, and masks are True at the legal actions.
+        players: Whom to ask for. The default is all.
+        tensors: "information_state" or "observation".
+        batch_size: The largest B.
+        max_memory: The most bytes for one player's tensors. The default is 4 GiB.
+
+    Raises:
+        GameError: The game has no such tensors, or they show more than the infoset.
+        PolicyError: The network's answers are not distributions over the legal actions.
+
+    Example:
+        >>> uniform = lambda player, tensors, masks: masks / masks.sum(axis=1, keepdims=True)
+        >>> policy_from_tensors("kuhn_poker", uniform).to_dict()["2"]
+        {0: 0.5, 1: 0.5}
+    """
+    check_choice("tensors", tensors, ("information_state", "observation"))
+    batch_size = check_count("batch_size", batch_size, 1)
+    if not callable(network):
+        raise InputError(f"network must be a function; got {type(network).__name__}.")
+    rules = rules_of(game)
+    if not getattr(rules.kind, f"provides_{tensors}_tensor"):
+        other = " Pass tensors='observation'." * rules.kind.provides_observation_tensor
+        raise GameError(
+            f"{rules} has no {tensors.replace('_', '-')} tensors."
+            + (other or " Pass a function from a state to {action: probability} as the policy.")
+        )
+    compiled, behaviorals = exact_form(given_compiled(game) or rules), {}
+    for player in compiled.players if players is None else players:
+        player = check_player(player, rules.num_players)
+        key = rules.cache_key, compiled.form, rules.given_simultaneous, player, tensors
+        with rules.playing():
+            stored = _TENSORS.get(key) or _TENSORS.put(
+                key, _Tensors(compiled, player, tensors, max_memory)
+            )
+        behaviorals[player] = _ask(compiled, player, stored, network, batch_size)
+    return policy_on(compiled, behaviorals)
+
+
+def _ask(
+    compiled: Compiled, player: int, stored: _Tensors, network: Network, batch_size: int
+) -> Floats:
+    treeplex = compiled.treeplexes[player]
+    width = max(compiled.rules.game.num_distinct_actions(), int(treeplex.actions.max()) + 1)
+    behavioral, starts = (
+        np.ones(treeplex.num_sequences),
+        range(0, treeplex.num_infosets, batch_size),
+    )
+    for start in counted(f"Asking player {player}'s network", starts, len(starts)):
+        infosets = np.arange(start, min(start + batch_size, treeplex.num_infosets))
+        sequences = sequences_of(treeplex, infosets)
+        legal = (
+            np.repeat(infosets - start, treeplex.num_actions[infosets]),
+            treeplex.actions[sequences],
+        )
+        masks = np.zeros((len(infosets), width), np.bool_)
+        masks[legal] = True
+        answer = _as_array(network(player, stored.read(infosets), masks.copy()), masks.shape)
+        totals = np.bincount(legal[0], answer[legal], len(infosets))
+        problems = {
+            "has probabilities that are negative or not finite (are they logits?)": ~(
+                (answer >= 0) & (answer < np.inf)
+            ).all(axis=1),
+            "plays illegal actions (apply the masks)": np.where(masks, 0, answer).sum(axis=1)
+            > 1e-5,
+            "has probabilities that do not sum to 1": abs(totals - 1) > _TOLERANCE,
+        }
+        for problem, rows in problems.items():
+            if rows.any():
+                raise fault(player, treeplex.infostate(infosets[rows.argmax()]), problem)
+        behavioral[sequences] = answer[legal] / totals[legal[0]]
+    return behavioral
+
+
+def _as_array(answer: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    try:
+        array = np.asarray(answer, np.float64)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise PolicyError(f"The network must return an array of numbers: {error}") from error
+    if array.shape != shape:
+        raise PolicyError(
+            f"The network must return probabilities of the masks' shape {shape}; got {array.shape}."
+        )
+    return array

@@ -1,0 +1,1 @@
+"""A policy that people can read: what it does, and where it is exploitable."""

@@ -1,0 +1,101 @@
+"""How often play reaches each of a player's infosets, and what each action costs."""
+
+import collections
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyspiel
+
+from openspiel_bandit.core.arrays import Floats
+from openspiel_bandit.core.progress import counted
+from openspiel_bandit.core.rng import Rng, new_rng
+from openspiel_bandit.evaluation.engines import sequence_forms
+from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.games.episodes import play_episode
+from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.policies import csv_files
+from openspiel_bandit.policies.policy import Seat
+from openspiel_bandit.policies.table import Table, tabulate
+from openspiel_bandit.treeplex import shape
+from openspiel_bandit.treeplex.index import InfosetIndex
+from openspiel_bandit.treeplex.treeplex import Treeplex, best_values
+
+
+class Figures(NamedTuple):
+    """One player's figures."""
+
+    table: Table
+    reach: Floats  # [infosets]
+    costs: Floats | None  # [sequences], or None where there is no exact score.
+    names: list[list[str]] | None = None  # Of each infoset's actions, if the game is not compiled.
+
+    def described(self, infosets: Sequence[int]) -> Iterable[tuple[str, list[str]]]:
+        """Returns the labels of some infosets, and the names of their actions."""
+        if self.names is None:
+            return csv_files.described(self.table, infosets)
+        return [(self.table.treeplex.infostate(j), self.names[j]) for j in infosets]
+
+
+def exact_figures(
+    compiled: Compiled, seats: Sequence[Seat], players: Sequence[int]
+) -> list[Figures]:
+    """Returns some players' figures, by two passes over the game."""
+    tables = [tabulate(compiled, seat) for seat in seats]
+    strategies = sequence_forms(compiled, [table.behavioral for table in tables])
+    costs = []
+    for player, gradient in zip(players, compiled.gradients(players, strategies), strict=True):
+        values, best = best_values(compiled.treeplexes[player], gradient)
+        shortfalls = shape.spread(compiled.treeplexes[player], values[best], values[0]) - values
+        costs.append(strategies[player] * shortfalls)
+    # With every payoff 1, a sequence's return is the probability that play ends after it.
+    endings = compiled.gradients(players, strategies, np.ones_like(compiled.nodes.payoffs))
+    found = []
+    for player, ending, cost in zip(players, endings, costs, strict=True):
+        treeplex = compiled.treeplexes[player]
+        reach = shape.infoset_sums(
+            treeplex, shape.subtree_sums(treeplex, ending * strategies[player])
+        )
+        found.append(Figures(tables[player], reach, cost))
+    return found
+
+
+def sampled_figures(
+    rules: Rules, seats: Sequence[Seat], players: Sequence[int], episodes: int, seed: int
+) -> list[Figures]:
+    """Returns the infosets that some episodes meet, with the share of them that does."""
+    recorders, rng = list(map(_Recorder, seats)), new_rng(seed)
+    with rules.playing():
+        for _ in counted("Playing", range(episodes), episodes):
+            play_episode(rules, recorders, rng)
+    return [recorders[player].figures(episodes) for player in players]
+
+
+class _Recorder:
+    """Plays a seat, and notes what it meets."""
+
+    def __init__(self, seat: Seat) -> None:
+        self._seat, self._player, self._index = seat, seat.new_player(), InfosetIndex()
+        self._visits: collections.Counter[int] = collections.Counter()
+        self._behavioral, self._sequence = [1.0], 0
+        self._names: list[list[str]] = []
+
+    def begin(self, exploring: bool, rng: Rng) -> None:
+        self._player.begin(exploring, rng)
+        self._sequence = 0
+
+    def choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> int:
+        infoset, first, is_new = self._index.lookup(label, self._sequence, actions, add=True)
+        if is_new:
+            self._behavioral += self._player.probabilities(state, label, actions)
+            self._names.append([state.action_to_string(self._seat.player, a) for a in actions])
+        self._visits[infoset] += 1
+        action = self._player.choose(state, label, actions, rng)
+        self._sequence = first + actions.index(action)
+        return action
+
+    def figures(self, episodes: int) -> Figures:
+        seat, treeplex = self._seat, Treeplex(self._index)
+        table = Table(seat.rules, seat.player, treeplex, np.array(self._behavioral), False)
+        visits = np.array([self._visits[j] for j in range(treeplex.num_infosets)])
+        return Figures(table, visits / episodes, None, self._names)

@@ -1,0 +1,162 @@
+"""The function that reads a policy, and what it returns."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any, overload
+
+from openspiel_bandit.core import files, spreadsheets
+from openspiel_bandit.core.errors import (
+    GameError,
+    GameTooLargeError,
+    InputError,
+    check_choice,
+    check_count,
+    check_player,
+)
+from openspiel_bandit.core.facade import Facade, wrap
+from openspiel_bandit.core.files import PathLike
+from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.games.resolving import GameLike, given_compiled, rules_of
+from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.policies.policy import PolicyLike, scored_form, seats_of
+from openspiel_bandit.reading import views
+from openspiel_bandit.reading.figures import exact_figures, sampled_figures
+from openspiel_bandit.reading.report import Report, Row, choose
+
+EPISODES, PREVIEW = 10_000, 10
+SORTS = ("cost", "reach")
+
+_GRAPH_LIMIT = 10_000
+
+
+class PolicyReport(Sequence[Row], Facade[Report]):
+    """A list of rows, one for each action of each infoset. Get one from `show_policy`.
+
+    A row is a dict with the keys `player`, `infoset`, `action`, `action_name`, `probability`,
+    `reach` and, where there is an exact score, `cost`. Printed, or in a notebook, it shows its
+    first infosets.
+    """
+
+    @functools.cached_property
+    def _rows(self) -> list[Row]:
+        return [row for entry in self._inner.entries for row in entry.rows()]
+
+    @property
+    def left_out(self) -> int:
+        """How many rows of the chosen players it does not hold."""
+        return self._inner.left_out(self._inner.entries)
+
+    def save(self, path: PathLike) -> None:
+        """Writes a .csv file or an .html page, atomically.
+
+        Unless a limit or some text chose the rows, the CSV has every one, and loads as the policy.
+        """
+        report = self._inner
+        if check_suffix(path) != ".csv":
+            files.write_text(path, views.page(report))
+        elif report.is_filtered:
+            spreadsheets.write_csv(path, report.columns, (list(row.values()) for row in self))
+        else:
+            spreadsheets.write_csv(path, report.columns, report.every_row())
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    @overload
+    def __getitem__(self, index: int) -> Row: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> list[Row]: ...
+
+    def __getitem__(self, index: int | slice) -> Any:
+        return self._rows[index]
+
+    def __repr__(self) -> str:
+        return views.text(self._inner, self._inner.entries[:PREVIEW])
+
+    def _repr_html_(self) -> str:
+        return views.table(self._inner, self._inner.entries[: 3 * PREVIEW])
+
+
+def show_policy(
+    game: GameLike,
+    policy: PolicyLike,
+    *,
+    player: int | None = None,
+    contains: str | None = None,
+    sort: str = "cost",
+    limit: int | None = None,
+    episodes: int = EPISODES,
+    seed: int = 0,
+) -> PolicyReport:
+    """Returns what a policy does at each infoset, how often play gets there, and what it costs.
+
+    An action's cost is its sequence's weight in the player's own strategy, times how far its
+    best-response value falls short of the best action's. A player's costs add up to what it
+    gains by best responding.
+
+    Args:
+        game: Any game. One with no exact score has no costs, and its reach is sampled.
+        policy: Any policy for all players.
+        player: Whose infosets to show. The default is everyone's.
+        contains: Text that an infoset's string, or the name of one of its actions, must have.
+        sort: "cost" or "reach". The greatest comes first.
+        limit: The most infosets. The default is all, or 10,000 on a graph.
+        episodes: With no exact score, how many episodes to sample.
+        seed: The seed of those.
+
+    Example:
+        >>> from openspiel_bandit import uniform_policy
+        >>> rows = show_policy("kuhn_poker", uniform_policy("kuhn_poker"), player=0)
+        >>> round(sum(row["cost"] for row in rows), 6)
+        0.375
+    """
+    rules = rules_of(game)
+    try:
+        compiled = scored_form(given_compiled(game) or rules, policy)
+    except GameError as error:
+        if not (rules.sampled_chance or isinstance(error, GameTooLargeError)):
+            raise
+        compiled = None
+    return report_on(rules, compiled, policy, player, contains, sort, limit, episodes, seed)
+
+
+def report_on(
+    rules: Rules,
+    compiled: Compiled | None,
+    policy: PolicyLike,
+    player: int | None,
+    contains: str | None,
+    sort: str,
+    limit: int | None,
+    episodes: int,
+    seed: int,
+) -> PolicyReport:
+    """Is `show_policy`, on a form that has been chosen."""
+    check_choice("sort", sort, SORTS)
+    limit = None if limit is None else check_count("limit", limit, 1)
+    players = (
+        range(rules.num_players) if player is None else [check_player(player, rules.num_players)]
+    )
+    seats, notes = seats_of(rules, policy), []
+    if compiled:
+        figures = exact_figures(compiled, seats, players)
+    else:
+        figures = sampled_figures(rules, seats, players, check_count("episodes", episodes, 1), seed)
+        notes.append(
+            f"The game has no exact score, so the cost is left out. These are the infosets that "
+            f"{episodes:,} episodes met, and reach is their share of those."
+        )
+    most = limit or (_GRAPH_LIMIT if compiled and compiled.form == "graph" else None)
+    entries = choose(figures, sort, contains and str(contains), most, notes)
+    return wrap(
+        PolicyReport, Report(rules, seats, figures, entries, bool(limit or contains), notes)
+    )
+
+
+def check_suffix(path: PathLike) -> str:
+    """Returns the suffix of a file that a report can be saved as."""
+    suffix = files.as_path(path).suffix.lower()
+    if suffix not in (".csv", ".html", ".htm"):
+        raise InputError(f"A report is saved as .csv or .html, and {path} is neither.")
+    return suffix
