@@ -18,6 +18,7 @@ from openspiel_bandit.core.files import write_text
 OUT = flags.DEFINE_string("out", None, "The Markdown file to write. Default: print it.")
 EPISODES = flags.DEFINE_integer("episodes", 20, "The episodes to train on each game.")
 MAX_NODES = flags.DEFINE_integer("max_nodes", None, "The largest game to compile.")
+GRAPHS = flags.DEFINE_bool("graphs", True, "Try the graph of each C++ game that runs on demand.")
 
 _LABELS = {
     "information_state": "information state",
@@ -29,11 +30,12 @@ _HEAD = """# Every registered game
 
 How `Trainer(game, LocalOMD())` handles each game of OpenSpiel {version} that loads with no
 parameters and is not mean-field: {trained} of {total} train. [Games](games.md) explains the
-columns. On demand, imperfect recall is noted only if {episodes} episodes showed it.
+columns. Scores and commands use the [graph](large_games.md) where the table gives one. On demand,
+imperfect recall is noted only if {episodes} episodes showed it.
 `python scripts/all_games.py --out=docs/all_games.md` writes this page.
 
-| Game | Players | Mode | Nodes | Infosets from | Notes |
-|---|---|---|---|---|---|
+| Game | Players | Mode | Nodes | Graph | Infosets from | Notes |
+|---|---|---|---|---|---|---|
 """
 
 
@@ -46,6 +48,18 @@ def game_names() -> list[str]:
     )
 
 
+def graph_cell(name: str) -> str:
+    """Returns the size of a game's graph, or why it has none."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            graph = ob.compile_graph(name)
+    except ob.GameTooLargeError:
+        return "too large"
+    except ob.GameError:
+        return "fails a check"
+    return f"{graph.num_nodes:,} nodes for {graph.num_histories:.1e} histories"
+
+
 def try_game(name: str, episodes: int, max_nodes: int | None) -> list[str]:
     """Trains on a game, and returns its row."""
     try:
@@ -54,7 +68,7 @@ def try_game(name: str, episodes: int, max_nodes: int | None) -> list[str]:
             trainer = ob.Trainer(name, ob.LocalOMD(), max_nodes=max_nodes)
             trainer.train(episodes)
     except ob.GameError as error:
-        return [name, "", "refused", "", "", str(error)]
+        return [name, "", "refused", "", "", "", str(error)]
     rules, said = unwrap(trainer).rules, " ".join(str(warning.message) for warning in caught)
     notes = {
         "simultaneous": rules.converted,
@@ -64,9 +78,12 @@ def try_game(name: str, episodes: int, max_nodes: int | None) -> list[str]:
         "returns outside its bounds": "clipped" in said,
     }
     nodes = f"{ob.compile_game(name).num_nodes:,}" if trainer.mode == "compiled" else ""
+    tries_graph = GRAPHS.value and not (nodes or rules.sampled_chance or rules.has_python)
+    graph = graph_cell(name) if tries_graph else ""
+    ob.clear_cache()
     noted = "; ".join(note for note, holds in notes.items() if holds)
     mode = trainer.mode.replace("_", " ")
-    return [name, str(rules.num_players), mode, nodes, _LABELS[rules.labeller.source], noted]
+    return [name, str(rules.num_players), mode, nodes, graph, _LABELS[rules.labeller.source], noted]
 
 
 def main(argv: Sequence[str]) -> None:

@@ -10,6 +10,7 @@ import contextlib
 import functools
 import importlib.util
 import io
+import itertools
 import os
 import random
 import statistics
@@ -33,9 +34,10 @@ ONLY = flags.DEFINE_list("only", None, "The sections to run. Default: all.")
 QUICK = flags.DEFINE_bool("quick", False, "Short runs on Kuhn alone, to check the script itself.")
 
 KUHN, LEDUC, LIARS = "kuhn_poker", "leduc_poker", "liars_dice"
-SMALL_LEDUC = "leduc_poker(suit_isomorphism=True)"
 
-Row = tuple[str, str, str, str, str]  # What, game, ours, the peer's, ratio.
+PHANTOM, ABRUPT = "phantom_ttt", "phantom_ttt(gameversion=abrupt)"
+
+Row = tuple[str, ...]  # What, the game, and ours; then any peer's figure, and the ratio.
 Work = Callable[[int], object]  # Runs so many episodes, or calls.
 
 
@@ -79,7 +81,7 @@ def versus(what: str, game: str, ours: float, theirs: float) -> Row:
         game,
         duration(ours),
         duration(theirs),
-        f"{ratio:.{0 if ratio > 50 else 1 if ratio > 2 else 2}f}x",
+        f"{ratio:,.{0 if ratio > 50 else 1 if ratio > 2 else 2}f}x",
     )
 
 
@@ -109,18 +111,20 @@ def python(program: str) -> str:
     return subprocess.run([sys.executable, "-c", program], **options).stdout
 
 
-def peak_megabytes(program: str) -> str:
-    """Linux only. Its getrusage would count this process too, from before the fork."""
+def with_peak_memory(program: str) -> tuple[str, str]:
+    """Returns what a program prints, and its peak. Linux only: getrusage would count us too."""
     status = python(
         f"import openspiel_bandit as ob; {program}; print(open('/proc/self/status').read())"
     )
-    return f"{int(status.split('VmHWM:')[1].split()[0]) * 1024 / 1e6:.0f} MB"
+    return status.split("Name:")[
+        0
+    ], f"{int(status.split('VmHWM:')[1].split()[0]) * 1024 / 1e6:,.0f} MB"
 
 
 def episodes() -> Iterator[Row]:
     """Time per self-play episode, against OpenSpiel's C++ outcome sampling"""
     cases: list[tuple[ob.Algorithm, str]] = [(ob.LocalOMD(), game) for game in (KUHN, LEDUC, LIARS)]
-    cases += [(ob.BanditOMD(), KUHN), (ob.BanditOMD(), SMALL_LEDUC)]
+    cases += [(ob.BanditOMD(), game) for game in (KUHN, LEDUC, LIARS)]
     others = ob.MCCFR, ob.IXOMD, ob.BalancedOMD, ob.BalancedFTRL, ob.EFCEOMD, ob.BalancedEFCEOMD
     for algorithm, game in sized(cases + [(kind(), LEDUC) for kind in others], cases[:1]):
         trainer = ob.Trainer(game, algorithm)
@@ -129,13 +133,17 @@ def episodes() -> Iterator[Row]:
         )
 
 
-def seconds_to(target: float, game: str, work: Work, solver: Any) -> float:
+def seconds_until(target: float, work: Work, nash_conv: Callable[[], float]) -> float:
     """Returns the training time until NashConv is seen at the target. Checks are 10% apart."""
     done, seconds = 0, 0.0
-    while not done or ob.nash_conv(game, solver.average_policy()) > target:
+    while not done or nash_conv() > target:
         count = done // 10 + 1 if done else 10
         seconds, done = seconds + timed(work, count), done + count
     return seconds
+
+
+def seconds_to(target: float, game: str, work: Work, solver: Any) -> float:
+    return seconds_until(target, work, lambda: ob.nash_conv(game, solver.average_policy()))
 
 
 def solving() -> Iterator[Row]:
@@ -149,13 +157,112 @@ def solving() -> Iterator[Row]:
             theirs = seconds_to(0.15, game, repeating(solver.run_iteration), solver)
             pairs.append((seconds_to(0.15, game, trainer.train, trainer), theirs))
         yield versus("LocalOMD to 0.15, against C++ external sampling", game, *np.median(pairs, 0))
-    game = sized(LEDUC, KUHN)
-    ob.Trainer(game, ob.CFRPlus()).train(1)
-    trainers = [ob.Trainer(game, ob.CFRPlus()) for _ in range(3)]
-    ours = statistics.median(seconds_to(0.005, game, one.train, one) for one in trainers)
-    solver = pyspiel.CFRPlusSolver(trainers[0].game)
-    theirs = seconds_to(0.005, game, repeating(solver.evaluate_and_update_policy), solver)
-    yield versus("CFRPlus to 0.005, against `pyspiel.CFRPlusSolver`", game, ours, theirs)
+
+
+def lite_efg_environment(game: str, traverse_type: str, module: str) -> tuple[Any, Any]:
+    import LiteEFG
+
+    with (
+        tempfile.TemporaryDirectory() as home,  # It writes its games under the home folder.
+        mock.patch.dict(os.environ, HOME=home),
+        contextlib.redirect_stdout(io.StringIO()),
+    ):
+        environment = LiteEFG.OpenSpielEnv(pyspiel.load_game(game), traverse_type=traverse_type)
+        graph = importlib.import_module(f"LiteEFG.baselines.{module}").graph()
+        environment.set_graph(graph)
+    return environment, graph
+
+
+def lite_efg_seconds(game: str, module: str, target: float) -> float:
+    """Each solver is read as its own example reads it."""
+    environment, graph = lite_efg_environment(game, "Enumerate", module)
+    is_dcfr = module == "DCFR"
+    node = graph.current_strategy("average-iterate") if is_dcfr else graph.current_strategy()
+
+    def iteration() -> None:
+        graph.update_graph(environment)
+        environment.update_strategy(node)
+
+    kind = "last-iterate" if is_dcfr else "linear-avg-iterate"
+    return seconds_until(
+        target, repeating(iteration), lambda: sum(environment.exploitability(node, kind))
+    )
+
+
+def equilibrium() -> Iterator[Row]:
+    """Time for `solve` to reach NashConv 1e-4, its checks included; the others' are not"""
+    for game in sized((LEDUC, LIARS), (KUHN,)):
+        ob.solve(game, nash_conv=0.01)
+        ob.Trainer(game, ob.CFRPlus()).train(1)
+        ours = statistics.median(timed(ob.solve, game, 1e-4) for _ in range(3))
+        trainers = [ob.Trainer(game, ob.CFRPlus()) for _ in range(3)]
+        theirs = statistics.median(seconds_to(1e-4, game, one.train, one) for one in trainers)
+        yield versus("Our `CFRPlus`", game, ours, theirs)
+        # To the end, it would take many minutes. It runs the algorithm that ours does.
+        step = pyspiel.CFRPlusSolver(trainers[0].game).evaluate_and_update_policy
+        theirs = trainers[0].episodes * seconds_each(repeating(step))[0]
+        yield versus("OpenSpiel's CFR+ (its time a round, times our rounds)", game, ours, theirs)
+        for module in ("CFRplus", "DCFR") if importlib.util.find_spec("LiteEFG") else ():
+            yield versus(f"LiteEFG's {module}", game, ours, lite_efg_seconds(game, module, 1e-4))
+
+
+def graph_speed() -> Iterator[Row]:
+    """Graphs: time per history scored, and per episode, against OpenSpiel"""
+    small = ob.compile_game(sized(LIARS, KUHN))
+    table = ob.uniform_policy(small).to_pyspiel()
+    theirs = min(timed(pyspiel.nash_conv, small.game, table) for _ in range(2)) / small.num_nodes
+    games = [(PHANTOM, None), ("dark_hex", "own_observations"), (ABRUPT, None)]
+    for game, information in sized(games, [(KUHN, None)]):
+        graph = ob.compile_graph(game, information=information)
+        trainer = ob.Trainer(graph, ob.LocalOMD())
+        trainer.train(sized(1_000_000, 10))
+        policy = trainer.average_policy()
+        seconds = min(timed(ob.nash_conv, graph, policy) for _ in range(1 if game == ABRUPT else 3))
+        what = f"A history, against `pyspiel.nash_conv` on `{small.game.get_type().short_name}`"
+        yield versus(what, game, seconds / graph.num_histories, theirs)
+        if game in (PHANTOM, KUHN):
+            yield versus(
+                "A LocalOMD episode, against C++ outcome sampling",
+                game,
+                *seconds_each(trainer.train, cpp_sampling(game)),
+            )
+
+
+def graph_costs() -> Iterator[Row]:
+    """Graphs: whole jobs, each in a process of its own"""
+    game, episodes = sized((PHANTOM, 10**7), (KUHN, 10))
+    start = (
+        "import time, openspiel_bandit as ob; ob.compile_graph('matrix_mp'); start = time.time()"
+    )
+    with (
+        tempfile.TemporaryDirectory() as cache,
+        mock.patch.dict(os.environ, OPENSPIEL_BANDIT_CACHE=cache),
+    ):
+        for what in ("First compile, checks included", "From the disk cache"):
+            seconds = python(f"{start}; ob.compile_graph('{game}'); print(time.time() - start)")
+            yield what, game, duration(float(seconds))
+    for name in sized((PHANTOM, ABRUPT), (KUHN,)):
+        program = (
+            f"t = ob.Trainer('{name}', ob.LocalOMD(), mode='graph'); t.train({episodes}); "
+            f"print(ob.nash_conv('{name}', t.average_policy()))"
+        )
+        printed, peak = with_peak_memory(program)
+        yield f"NashConv after {episodes:,} episodes", name, f"{float(printed):.3g}"
+        yield "Peak memory to train and score", name, peak
+    graph = ob.compile_graph(game)
+    for what in ("Scoring a network, the first time", "Scoring a network again"):
+        begun = time.perf_counter()
+        policy = ob.policy_from_tensors(
+            graph, lambda player, x, masks: masks / masks.sum(1)[:, None]
+        )
+        ob.nash_conv(graph, policy)
+        yield what, game, duration(time.perf_counter() - begun)
+    with tempfile.TemporaryDirectory() as folder:
+        policy.save(f"{folder}/policy.npz")
+        seconds = python(
+            f"{start}; ob.load_policy('{folder}/policy.npz'); print(time.time() - start)"
+        )
+        yield "Loading a binary policy", game, duration(float(seconds))
 
 
 def evaluation() -> Iterator[Row]:
@@ -198,10 +305,10 @@ def compiling() -> Iterator[Row]:
     yield versus("A short `train`, against importing pyspiel and numba", KUHN, *np.median(runs, 0))
     if sys.platform == "linux":
         game = sized("leduc_poker(players=3)", KUHN)
-        yield "Peak memory, compiling", game, peak_megabytes(f"ob.compile_game('{game}')"), "", ""
+        yield "Peak memory, compiling", game, with_peak_memory(f"ob.compile_game('{game}')")[1]
         game = sized(LIARS, KUHN)
         program = f"ob.Trainer('{game}', ob.BalancedEFCEOMD()).train({sized(100_000, 1)})"
-        yield "Peak memory, BalancedEFCEOMD", game, peak_megabytes(program), "", ""
+        yield "Peak memory, BalancedEFCEOMD", game, with_peak_memory(program)[1]
 
 
 def bare_walk(game: str) -> Work:
@@ -238,38 +345,35 @@ def growth() -> Iterator[Row]:
     game, seconds = sized("dark_hex", KUHN), 0.0
     ob.Trainer(game, ob.LocalOMD(), mode="on_demand").train(10)
     trainer, uniform = ob.Trainer(game, ob.LocalOMD(), mode="on_demand"), ob.uniform_policy(game)
-    for total in sized((100_000, 200_000, 1_000_000), (100, 200)):
+    for total in sized((200_000,), (100, 200)):
         seconds += timed(trainer.train, total - trainer.episodes)
         infosets = trainer.num_infosets
-        size = f"{infosets:,} infosets of {trainer.nbytes / infosets:.0f} bytes"
-        yield f"{total:,} episodes", game, f"{duration(seconds)}, {size}", "", ""
+        yield f"Time for {total:,} episodes", game, duration(seconds)
+        yield "Infosets then", game, f"{infosets:,}"
+        yield "Bytes for each", game, f"{trainer.nbytes / infosets:.0f}"
         if total == sized(200_000, 200):
             policy = trainer.average_policy()
             first = ob.head_to_head(game, [policy, uniform], sized(20_000, 20), seed=0)
             second = ob.head_to_head(game, [uniform, policy], sized(20_000, 20), seed=1)
             width = np.hypot(first.half_widths[0], second.half_widths[1])
             margin = f"{first.means[0] + second.means[1]:+.3f} ± {width:.3f}"
-            yield "Then its return against uniform play, both seats summed", game, margin, "", ""
+            yield "Then its return against uniform play, both seats summed", game, margin
     for horizon in sized((100, 1000), (3,)):
         game = f"laser_tag(horizon={horizon})"
         trainer = ob.Trainer(
             game, ob.LocalOMD(), mode="on_demand", utility_bounds=(-horizon, horizon)
         )
-        yield "An episode", game, duration(*seconds_each(trainer.train)), "", ""
+        yield "An episode", game, duration(*seconds_each(trainer.train))
 
 
 def lite_efg() -> Iterator[Row]:
     """Time per episode, against LiteEFG's outcome-sampling MCCFR"""
     if importlib.util.find_spec("LiteEFG") is None:
-        yield "LiteEFG is not installed", "", "", "", ""
+        yield "LiteEFG is not installed", "", "-"
         return
-    import LiteEFG
-    from LiteEFG.baselines import OS_MCCFR
 
     def peer(game: str, averaging: bool) -> Work:
-        environment = LiteEFG.OpenSpielEnv(pyspiel.load_game(game), traverse_type="Outcome")
-        graph = OS_MCCFR.graph()
-        environment.set_graph(graph)
+        environment, graph = lite_efg_environment(game, "Outcome", "OS_MCCFR")
 
         def iteration() -> None:
             graph.update_graph(environment)  # An episode for each player.
@@ -280,18 +384,25 @@ def lite_efg() -> Iterator[Row]:
 
     for game in sized((KUHN, LEDUC, LIARS), (KUHN,)):
         for averaging in (True, False):
-            with (
-                tempfile.TemporaryDirectory() as home,  # It writes its games under the home folder.
-                mock.patch.dict(os.environ, HOME=home),
-                contextlib.redirect_stdout(io.StringIO()),
-            ):
-                theirs = peer(game, averaging)
+            theirs = peer(game, averaging)
             what = f"LocalOMD, against it with averaging {'on' if averaging else 'off'}"
             yield versus(what, game, *seconds_each(ob.Trainer(game, ob.LocalOMD()).train, theirs))
 
 
 SECTIONS = {
-    f.__name__: f for f in (episodes, solving, evaluation, compiling, on_demand, growth, lite_efg)
+    f.__name__: f
+    for f in (
+        graph_speed,
+        graph_costs,
+        episodes,
+        solving,
+        equilibrium,
+        evaluation,
+        compiling,
+        on_demand,
+        growth,
+        lite_efg,
+    )
 }
 
 
@@ -302,10 +413,12 @@ def main(argv: Sequence[str]) -> None:
     warnings.simplefilter("ignore", ob.GameWarning)
     for name in ONLY.value or SECTIONS:
         print(f"### {SECTIONS[name].__doc__}\n")
-        print("| What | Game | Measured | Peer | Speed-up |\n|---|---|---|---|---|")
-        for what, game, *figures in SECTIONS[name]():
-            print(f"| {what} | {game and f'`{game}`'} | {' | '.join(figures)} |", flush=True)
-        print()
+        for width, rows in itertools.groupby(SECTIONS[name](), len):
+            heads = ["What", "Game", "Ours", "Theirs", "Speed-up"][:width]
+            print(f"| {' | '.join(heads)} |\n{'|---' * width}|")
+            for what, game, *figures in rows:
+                print(f"| {what} | {game and f'`{game}`'} | {' | '.join(figures)} |", flush=True)
+            print()
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ from openspiel_bandit.learners.state import settle
 from openspiel_bandit.treeplex import shape
 from openspiel_bandit.treeplex.treeplex import Treeplex
 
-_RATE = 8  # So that one default `learning_rate` suits both of BanditOMD's steps.
+_RATE = 10  # So that one default `learning_rate` suits both of BanditOMD's steps.
 _MEMORY = 1000  # A baseline is the mean of about so many losses.
 _MAX_PERIOD, _PERIOD_GROWTH = 16, 64  # The rounds between steps, and the rounds that add one.
 _WIDTH = 8  # So many children are queued at once, needed or not: a branch would cost more.

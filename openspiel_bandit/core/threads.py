@@ -1,12 +1,14 @@
-"""Kernels that release the interpreter, run side by side, with Ctrl-C answered at once."""
+"""Calls on other threads, with Ctrl-C answered at once."""
 
 import concurrent.futures
+import threading
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 Result = TypeVar("Result")
 
 _POLL_SECONDS = 0.1
+_DEEP_STACK = 2**27
 
 
 def side_by_side(
@@ -24,3 +26,12 @@ def side_by_side(
             stop()
             raise
         return [future.result() for future in futures]
+
+
+def on_deep_stack(call: Callable[[], Result]) -> Result:
+    """Returns the result of a call into C++ that recurses deeply."""
+    usual = threading.stack_size(_DEEP_STACK)
+    try:
+        return side_by_side([call])[0]
+    finally:
+        threading.stack_size(usual)

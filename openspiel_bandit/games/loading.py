@@ -13,6 +13,7 @@ from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import Error, GameError, shortened, suggest
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.source import describe_failure, users_line
+from openspiel_bandit.core.threads import on_deep_stack
 from openspiel_bandit.gambit import efg, nfg
 
 Parameters = dict[str, Any]  # A game's name and parameters. A wrapper's include other games'.
@@ -52,7 +53,8 @@ def load(parameters: Parameters, text: str) -> pyspiel.Game:
         if not data_files(parameters):
             return load_parameters(parameters)
         with tempfile.TemporaryDirectory() as scratch, working(f"Reading {shortened(text)}"):
-            return load_parameters(_readable(parameters, Path(scratch)))
+            readable = _readable(parameters, Path(scratch))
+            return on_deep_stack(lambda: load_parameters(readable))  # OpenSpiel's parser recurses.
     except Error:
         raise
     except Exception as error:

@@ -16,8 +16,8 @@ from openspiel_bandit.games.resolving import GameLike, given_compiled, rules_of
 from openspiel_bandit.graphs.choice import exact_form
 from openspiel_bandit.learners.algorithm import Algorithm
 from openspiel_bandit.policies.policy import Policy
+from openspiel_bandit.training.duels import Duel
 from openspiel_bandit.training.pacing import Pacer
-from openspiel_bandit.training.trainer import Trainer
 
 _FIRST_ROUNDS = 16
 _SHARE = 8  # The solver that trails gets one round in this many, in case it overtakes.
@@ -76,18 +76,18 @@ class _Racer:
     """A solver, and its NashConv at each check."""
 
     def __init__(self, compiled: Compiled, algorithm: Algorithm) -> None:
-        self._compiled, self.trainer = compiled, Trainer(compiled, algorithm)
+        self._compiled, self.duel, self._pacer = compiled, Duel(compiled, algorithm), Pacer()
         self.rounds: list[int] = []
         self.values: list[float] = []
 
     def advance(self, deadline: float) -> tuple[Policy, float]:
         """Runs to the next check, or to the deadline."""
-        trainer, pacer = self.trainer, Pacer()
-        end = trainer.episodes + max(trainer.episodes // 6, _FIRST_ROUNDS)
-        while trainer.episodes < end and time.monotonic() < deadline:
-            pacer.run(trainer.train, end - trainer.episodes)
-        policy = trainer.average_policy()
-        self.rounds.append(max(trainer.episodes, 1))
+        duel = self.duel
+        end = duel.rounds + max(duel.rounds // 8, _FIRST_ROUNDS)
+        while duel.rounds < end and time.monotonic() < deadline:
+            self._pacer.run(duel.run, end - duel.rounds)
+        policy = duel.average_policy()
+        self.rounds.append(max(duel.rounds, 1))
         self.values.append(float(gains_and_returns(self._compiled, policy)[0].sum()))
         return policy, self.values[-1]
 
@@ -106,7 +106,7 @@ def equilibrium(
         while (
             best[1] > target
             and time.monotonic() < deadline
-            and max(r.trainer.episodes for r in racers) < max_rounds
+            and max(r.duel.rounds for r in racers) < max_rounds
         ):
             task.what = f"Solving {compiled.rules}: NashConv {best[1]:.2g}"
             best = min(best, _next(racers).advance(deadline), key=lambda found: found[1])
@@ -115,8 +115,8 @@ def equilibrium(
 
 def _next(racers: list[_Racer]) -> _Racer:
     """Returns the one that was ahead at equal rounds, unless the other is owed its small share."""
-    behind, far = sorted(racers, key=lambda racer: racer.trainer.episodes)
-    rounds = behind.trainer.episodes
-    if not rounds or rounds * _SHARE < far.trainer.episodes:
+    behind, far = sorted(racers, key=lambda racer: racer.duel.rounds)
+    rounds = behind.duel.rounds
+    if not rounds or rounds * _SHARE < far.duel.rounds:
         return behind
     return behind if behind.values[-1] < far.value_at(rounds) else far

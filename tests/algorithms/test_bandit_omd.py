@@ -180,7 +180,7 @@ def test_the_local_step_is_its_formula(seed):
             sums[s] += excess / policy[s]
             squares[j] += excess**2
             share = 0.75 / visits[j] ** (1 / 3)
-            soft = scipy.special.softmax(-0.64 * sums[own] / np.sqrt(0.25 + squares[j]))
+            soft = scipy.special.softmax(-0.8 * sums[own] / np.sqrt(0.25 + squares[j]))
             policy[own] = (1 - share) * soft + share / len(own)
         np.testing.assert_allclose(
             learner.current_strategy(), treeplex.to_sequence_form(policy), atol=1e-9
