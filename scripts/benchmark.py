@@ -35,6 +35,7 @@ QUICK = flags.DEFINE_bool("quick", False, "Short runs on Kuhn alone, to check th
 
 KUHN, LEDUC, LIARS = "kuhn_poker", "leduc_poker", "liars_dice"
 
+SMALL_LEDUC = "leduc_poker(suit_isomorphism=True)"
 PHANTOM, ABRUPT = "phantom_ttt", "phantom_ttt(gameversion=abrupt)"
 
 Row = tuple[str, ...]  # What, the game, and ours; then any peer's figure, and the ratio.
@@ -124,7 +125,7 @@ def with_peak_memory(program: str) -> tuple[str, str]:
 def episodes() -> Iterator[Row]:
     """Time per self-play episode, against OpenSpiel's C++ outcome sampling"""
     cases: list[tuple[ob.Algorithm, str]] = [(ob.LocalOMD(), game) for game in (KUHN, LEDUC, LIARS)]
-    cases += [(ob.BanditOMD(), game) for game in (KUHN, LEDUC, LIARS)]
+    cases += [(ob.BanditOMD(), game) for game in (KUHN, SMALL_LEDUC, LEDUC, LIARS)]
     others = ob.MCCFR, ob.IXOMD, ob.BalancedOMD, ob.BalancedFTRL, ob.EFCEOMD, ob.BalancedEFCEOMD
     for algorithm, game in sized(cases + [(kind(), LEDUC) for kind in others], cases[:1]):
         trainer = ob.Trainer(game, algorithm)

@@ -5,6 +5,7 @@ import importlib
 import pkgutil
 import re
 import shlex
+import shutil
 
 import pytest
 
@@ -42,6 +43,7 @@ def pages_with(find):
 @pages_with(lambda page: blocks(page, "python"))
 def test_python_runs(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "scripts", "scripts")
     program = "".join(blocks(page, "python"))
     exec(compile(program, page.name, "exec"), {})
     printed = capsys.readouterr().out
@@ -51,6 +53,7 @@ def test_python_runs(page, tmp_path, monkeypatch, capsys):
 
 @pages_with(commands)
 def test_commands_run(page, cli):
+    shutil.copytree(ROOT / "scripts", "scripts")
     for command in commands(page):
         shorter = () if "--redraw" in command else SHORTER.get(command[0], ())
         assert cli(*command, *shorter).out

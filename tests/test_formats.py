@@ -10,41 +10,63 @@ import openspiel_bandit as ob
 from openspiel_bandit import experiments
 from tests.support import DATA
 
-VERSION_1 = DATA / "version1"
+VERSION_1, VERSION_2 = DATA / "version1", DATA / "version2"
 # What each file scored when it was written.
-FIGURES = json.loads((VERSION_1 / "figures.json").read_text())
+FIGURES = {
+    folder / name: figure
+    for folder in (VERSION_1, VERSION_2)
+    for name, figure in json.loads((folder / "figures.json").read_text()).items()
+}
 
 
-def named(prefix):
-    return [name for name in FIGURES if name.startswith(prefix)]
+def over(prefix):
+    paths = [path for path in FIGURES if path.name.startswith(prefix)]
+    return pytest.mark.parametrize(
+        "path", paths, ids=lambda path: f"{path.parent.name}/{path.name}"
+    )
 
 
-@pytest.mark.parametrize("name", named("policy"))
-def test_policy(name):
-    policy = ob.load_policy(VERSION_1 / name)
-    assert ob.nash_conv(policy.game, policy) == pytest.approx(FIGURES[name], abs=1e-12)
+def nash_conv(policy):
+    return ob.nash_conv(policy._inner.exact_form(), policy)
 
 
-@pytest.mark.parametrize("name", named("checkpoint"))
-def test_checkpoint(name, tmp_path):
-    trainer = ob.Trainer.load(VERSION_1 / name)
-    found = ob.nash_conv(trainer.game, trainer.average_policy())
-    assert found == pytest.approx(FIGURES[name], abs=1e-12)
-    trainer.save(tmp_path / name)
-    with np.load(VERSION_1 / name) as old, np.load(tmp_path / name) as new:
+@over("policy")
+def test_policy(path):
+    policy = ob.load_policy(path, "kuhn_poker" if path.suffix == ".csv" else None)
+    assert nash_conv(policy) == pytest.approx(FIGURES[path], abs=1e-12)
+
+
+@over("checkpoint")
+def test_checkpoint(path, tmp_path):
+    trainer = ob.Trainer.load(path)
+    assert nash_conv(trainer.average_policy()) == pytest.approx(FIGURES[path], abs=1e-12)
+    trainer.save(tmp_path / path.name)
+    with np.load(path) as old, np.load(tmp_path / path.name) as new:
         for key in set(old.files) - {"header"}:
             np.testing.assert_array_equal(new[key], old[key], err_msg=key)
     trainer.train(10)
     assert trainer.episodes == 60
 
 
-def test_device():
-    device = ob.CorrelationDevice.load(VERSION_1 / "device.npz")
-    assert ob.efce_gap("kuhn_poker", device) == pytest.approx(FIGURES["device.npz"], abs=1e-12)
+def test_a_checkpoint_of_the_former_bandit_default_goes_on_as_it_would_have():
+    trainer = ob.Trainer.load(VERSION_1 / "checkpoint_bandit_omd.npz")
+    trainer.train(500)
+    expected = json.loads((DATA / "released" / "bandit_omd_550.json").read_text())
+    assert nash_conv(trainer.average_policy()) == pytest.approx(expected, abs=1e-12)
 
 
-def test_study(tmp_path):
-    folder = shutil.copytree(VERSION_1 / "study", tmp_path / "study")
+@over("device")
+def test_device(path):
+    device = ob.CorrelationDevice.load(path)
+    assert ob.efce_gap("kuhn_poker", device) == pytest.approx(FIGURES[path], abs=1e-12)
+
+
+@pytest.mark.parametrize("version", [VERSION_1, VERSION_2], ids=lambda path: path.name)
+def test_study(version, tmp_path):
+    folder = shutil.copytree(version / "study", tmp_path / "study")
     (folder / "results.csv").unlink()
     assert not experiments.redraw(folder).failures
-    assert (folder / "results.csv").read_text() == (VERSION_1 / "study/results.csv").read_text()
+    assert (folder / "results.csv").read_text() == (version / "study/results.csv").read_text()
+    assert (
+        experiments.compare("kuhn_poker", "local_omd", out=folder, episodes=3, seeds=2).reused == 1
+    )

@@ -52,6 +52,14 @@ def test_every_registered_game_trains():
 
 
 def test_benchmark_prints_its_tables():
-    printed = run("benchmark.py", "--quick", "--only=episodes,solving,evaluation,growth").stdout
-    assert printed.count("### ") == 4
-    assert len(re.findall(r"\dx \|$", printed, re.MULTILINE)) == 4
+    printed = run(
+        "benchmark.py", "--quick", "--only=episodes,solving,evaluation,growth,graph_speed"
+    ).stdout
+    assert printed.count("### ") == 5
+    assert len(re.findall(r"\dx \|$", printed, re.MULTILINE)) == 5
+
+
+def test_network_example():
+    values = figures(run("example_network.py", "--game=kuhn_poker").stdout)
+    assert len(set(values)) == 2
+    assert all(0 < value < 4 for value in values)

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 
 Value = TypeVar("Value")
 
-_ALL: list["Cache[Any]"] = []
+_ALL: list[Any] = []
 
 
 class Cache(Generic[Value]):
@@ -48,6 +48,11 @@ class Cache(Generic[Value]):
         """Forgets everything."""
         with self._lock:
             self._entries.clear()
+
+
+def also_clear(mapping: Any) -> None:
+    """Lets `clear_cache` empty a mapping that is no Cache."""
+    _ALL.append(mapping)
 
 
 def clear_cache() -> None:

@@ -53,8 +53,9 @@ class Cluster(concurrent.futures.Executor):
                 "--scheduler needs Dask. Install this package with its extra: pip install "
                 "'.[dask]'."
             ) from error
-        for name in ("distributed", "tornado", "asyncio", "concurrent.futures"):
-            logging.getLogger(name).setLevel(logging.CRITICAL)  # We say in one line what failed.
+        for name in list(logging.root.manager.loggerDict):  # We say in one line what failed.
+            if name.startswith(("distributed", "tornado", "asyncio", "concurrent")):
+                logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
             self._client = distributed.Client(
                 address, timeout=_CONNECT_SECONDS, set_as_default=False

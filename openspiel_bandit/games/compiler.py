@@ -4,7 +4,7 @@ import weakref
 from collections.abc import Hashable
 from typing import Generic, TypeVar
 
-from openspiel_bandit.core.caches import Cache
+from openspiel_bandit.core.caches import Cache, also_clear
 from openspiel_bandit.core.errors import GameError, GameTooLargeError, check_count
 from openspiel_bandit.games.compiled import Compiled, report_imperfect_recall
 from openspiel_bandit.games.contract import check_tree, watching_generators
@@ -28,6 +28,7 @@ class Shelf(Generic[Form]):
     def __init__(self) -> None:
         self._recent: Cache[Form] = Cache(64, 2**30, lambda compiled: compiled.nbytes)
         self._own: weakref.WeakValueDictionary[Hashable, Form] = weakref.WeakValueDictionary()
+        also_clear(self._own)
 
     def get(self, rules: Rules) -> Form | None:
         """Returns the compiled game, or None."""

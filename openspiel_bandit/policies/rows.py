@@ -26,6 +26,9 @@ def checked_row(row: Mapping[Any, Any], legal: Sequence[int], rounded: bool = Fa
         legal: The legal actions.
         rounded: Whether to allow for probabilities that were written with few digits.
     """
+    plain = [row.get(action) for action in legal]  # Millions of rows may come this short way.
+    if len(row) == len(plain) and set(map(type, plain)) == {float} and _is_distribution(plain):
+        return plain  # type: ignore[return-value]
     entries = {action: _probability(action, value) for action, value in row.items()}
     probabilities = [entries.pop(action, 0.0) for action in legal]
     for action, probability in entries.items():
@@ -116,6 +119,10 @@ def fault(player: int, label: str, problem: object) -> PolicyError:
     return PolicyError(
         f"The policy {problem} at player {player}'s infoset {shortened(repr(label), 400)}."
     )
+
+
+def _is_distribution(probabilities: list[Any]) -> bool:
+    return abs(sum(probabilities) - 1) < 1e-13 and min(probabilities) >= 0
 
 
 def _played(row: Mapping[Any, Any], actions: Mapping[Any, Any]) -> dict[Any, Any]:

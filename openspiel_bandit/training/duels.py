@@ -83,14 +83,15 @@ def _side(tree: Tree, losses: Floats, player: int) -> _Side:
 def _play_rounds(states: tuple[State, ...], sides: tuple[_Side, ...], rounds: int) -> None:
     """Regret matching soon gives most sequences the weight 0, and their leaves are skipped."""
     for turn in range(2 * rounds):
-        side, theirs = sides[turn & 1], states[1 - (turn & 1)].sequences
+        side, own, theirs = sides[turn & 1], states[turn & 1], states[1 - (turn & 1)].sequences
         for infoset in range(len(side.parents)):
             reach = side.reach[side.parents[infoset]]
             for sequence in range(side.starts[infoset], side.starts[infoset + 1]):
                 side.reach[sequence] = reach * theirs[sequence].policy
         side.losses[:] = 0.0
         for sequence in range(len(side.reach)):
-            if (reach := side.reach[sequence]) > 0:
+            reach = side.reach[sequence]
+            if reach > 0:
                 for leaf in range(side.offsets[sequence], side.offsets[sequence + 1]):
                     side.losses[side.sequences[leaf]] += reach * side.weights[leaf]
-        states[turn & 1].learn_from_vector(side.losses)
+        own.learn_from_vector(side.losses)

@@ -1,11 +1,14 @@
 import io
 import json
+import signal
 from pathlib import Path
 
 import pytest
 
 import openspiel_bandit as ob
+from openspiel_bandit import experiments
 from openspiel_bandit.cli.main import COMMANDS
+from openspiel_bandit.experiments import executors
 from tests import support
 
 QUICK = ("--responder_episodes=50", "--match_episodes=20")
@@ -131,3 +134,48 @@ def test_tune_warns_at_the_edge_and_prints_the_string_to_use(cli):
     printed = cli("tune", "--game=kuhn_poker", *grid, "--out=o")
     assert "edge of the grid" in printed.err
     assert "Use: --algorithm='local_omd(learning_rate=0.1)'" in printed.out
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_flag_file_from_windows(encoding, cli):
+    Path("flags").write_bytes(
+        "--game=kuhn_poker\r\n# A note\r\n--max-nodes=99\r\n".encode(encoding)
+    )
+    assert json.loads(cli("info", "--flagfile=flags", "--json").out)["nodes"] == 58
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "exploitability --policy=uniform --game=kuhn_poker --match_episodes=9",
+        "exploitability --policy=uniform --game=kuhn_poker --metric=cce_gap --engine=openspiel",
+        "train --game=kuhn_poker --episodes=1 --out=o --max_memory=1e9",
+        "info --game=leduc_poker --game=kuhn_poker",
+    ],
+)
+def test_no_flag_is_ignored_in_silence(arguments, cli):
+    assert f"warning: {arguments.split()[-1].partition('=')[0]}" in cli(*arguments.split()).err
+
+
+def test_repeated_algorithms_add_up_and_every_curve_spans_its_panel(cli):
+    grid = (
+        "--game=kuhn_poker",
+        "--episodes=2000",
+        "--seconds=0.05",
+        "--seeds=1",
+        "--plot_format=pdf,svg",
+    )
+    cli("compare", *grid, "--algorithms=mccfr", "--algorithms=openspiel_os_mccfr,dcfr", "--out=o")
+    assert sorted(path.name for path in Path("o").glob("plot.*")) == ["plot.pdf", "plot.svg"]
+    by_episodes, by_seconds = experiments.redraw("o").figure().axes
+    assert [line.get_xdata()[-1] for line in by_episodes.lines] == [2000] * 2
+    assert [line.get_xdata()[-1] for line in by_seconds.lines] == [0.05] * 3
+    assert len({line.get_marker() for line in by_seconds.lines}) == 3
+
+
+def test_after_ctrl_c_a_study_says_how_to_go_on(cli, monkeypatch):
+    monkeypatch.setattr(executors, "execute", lambda run: signal.raise_signal(signal.SIGINT))
+    printed = cli(
+        "compare", "--game=kuhn_poker", "--algorithms=mccfr", "--out=o", "--overwrite", status=130
+    )
+    assert "run the same command without --overwrite again" in printed.err

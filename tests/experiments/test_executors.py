@@ -2,6 +2,8 @@ import contextlib
 import csv
 import json
 import os
+import pickle
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,16 +13,25 @@ from pathlib import Path
 import pytest
 
 import openspiel_bandit as ob
+from openspiel_bandit import experiments
 from openspiel_bandit.core.errors import TransientError
 from openspiel_bandit.experiments import processes
+from tests import support
+from tests.python_games import Picks
 
 GRID = (
     "compare",
-    "--game=kuhn_poker,matrix_pd",
-    "--algorithms=local_omd,openspiel_os_mccfr",
+    "--imports=mine/example_game.py,mine/example_algorithm.py",
+    "--game=kuhn_poker,bluff,mine/matrix_2x3.nfg",
+    "--algorithms=floored_mccfr,openspiel_os_mccfr",
     "--episodes=300",
     "--seeds=2",
 )
+
+
+def start(*arguments):
+    command = [sys.executable, "-m", "openspiel_bandit", *arguments]
+    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
 
 
 def figures(folder):
@@ -57,26 +68,50 @@ def wait_for(condition):
     pytest.fail("Nothing happened for a minute.")
 
 
-def test_results_are_the_same_here_in_processes_and_on_dask(cli):
-    cli(*GRID, "--out=here")
-    cli(*GRID, "--out=jobs", "--jobs=2")
+def test_results_are_the_same_here_in_processes_and_on_dask(tmp_path, monkeypatch):
+    """The workers cannot find the user's code, which must be sent to them."""
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(support.ROOT / "scripts", "mine")
+    for more in (["--out=here"], ["--out=jobs", "--jobs=2"]):
+        with start(*GRID, *more) as study:
+            assert study.wait() == 0, study.stderr.read()
     assert figures("jobs") == figures("here")
     worker = ("worker", "--nthreads=1", "--no-nanny", "--local-directory=.")
-    with dask("scheduler", "--port=0"), dask(*worker), dask(*worker) as doomed:
+    with dask("scheduler", "--port=0") as scheduler, dask(*worker), dask(*worker) as doomed:
         address = wait_for(lambda: json.loads(Path("cluster.json").read_text()))["address"]
-        command = [
-            sys.executable,
-            "-m",
-            "openspiel_bandit",
-            *GRID,
-            "--out=dask",
-            f"--scheduler={address}",
-        ]
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as study:
+        with start(*GRID, "--out=dask", f"--scheduler={address}") as study:
             wait_for(lambda: list(Path("dask/runs").iterdir()))
             doomed.kill()
-            assert study.wait(120) == 0
+            assert study.wait(120) == 0, study.stderr.read()
+        endless = "--algorithms=mccfr(episodes=9),mccfr(seconds=900)", "--seeds=1"
+        with start(
+            "compare", "--game=kuhn_poker", *endless, "--out=lost", f"--scheduler={address}"
+        ) as study:
+            wait_for(Path("lost/settings.json").exists)
+            scheduler.kill()
+            said = [
+                line for line in study.communicate(timeout=120)[1].splitlines() if line[:1] != "["
+            ]
     assert figures("dask") == figures("here")
+    assert len(said) == 1
+    assert "scheduler" in said[0]
+
+
+def test_a_game_and_its_file_travel_in_a_pickle(tmp_path):
+    path = Path(shutil.copy(support.ROOT / "scripts" / "matrix_2x3.nfg", tmp_path))
+    policy = support.trained(path, 50).average_policy()
+    pickled = pickle.dumps(policy)
+    path.unlink()
+    assert pickle.loads(pickled).to_dict() == policy.to_dict()
+
+
+def test_game_objects_run_in_processes(tmp_path):
+    games = [Picks(prize=1), Picks(prize=2)]
+    study = experiments.compare(games, ob.MCCFR(), out=tmp_path, episodes=50, seeds=1, jobs=2)
+    found = {row["game"]: row["nash_conv"] for row in study.rows}
+    assert list(found.values()) == [
+        ob.nash_conv(g, support.trained(g, 50, ob.MCCFR()).average_policy()) for g in games
+    ]
 
 
 def test_a_killed_or_crashed_process_fails_only_its_own_call():

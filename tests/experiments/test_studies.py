@@ -2,6 +2,7 @@ import concurrent.futures
 import csv
 import json
 import re
+import shutil
 
 import pyspiel
 import pytest
@@ -10,6 +11,7 @@ import openspiel_bandit as ob
 from openspiel_bandit import experiments
 from openspiel_bandit.experiments import executors, plots, tables
 from tests import support
+from tests.python_games import Picks, picks
 
 SMALL = {"episodes": 400, "seeds": 2}
 
@@ -133,3 +135,121 @@ def test_tune_scores_its_winner_on_fresh_seeds(tmp_path):
 
 def test_users_text_stays_text_in_the_csv():
     assert "'=1+1,-2" in tables.csv_text([{"game": "=1+1", "algorithm": -2}])
+
+
+def test_a_study_grows_from_its_folder(tmp_path, executed):
+    experiments.compare("kuhn_poker", ob.MCCFR(), out=tmp_path, **SMALL)
+    assert "Reused 2 stored runs" in str(experiments.compare(algorithms="ixomd", out=tmp_path))
+    study = experiments.compare(out=tmp_path, seeds=3)
+    assert executed[2:] == [("ixomd", 0), ("ixomd", 1), ("mccfr", 2), ("ixomd", 2)]
+    assert [row["episodes"] for row in finals(study).values()] == [400] * 6
+    assert list(finals(experiments.redraw(tmp_path, algorithms="ixomd", seeds=[1]))) == [
+        ("ixomd", 1)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"games": Picks(prize=2)}, "the game has changed"),
+        ({"episodes": 9}, "episodes was 400, and is now 9"),
+        ({"metric": "cce_gap"}, "metric was nash_conv"),
+        ({"utility_bounds": (-30, 30)}, "utility_bounds was None"),
+    ],
+)
+def test_what_has_changed_is_named_and_nothing_is_deleted(change, message, tmp_path):
+    arguments = {"games": Picks(), "algorithms": "mccfr", "out": tmp_path} | SMALL
+    rows = experiments.compare(**arguments).rows
+    with pytest.raises(ob.FileError, match=message):
+        experiments.compare(**arguments | change)
+    again = experiments.compare(**arguments | {"games": Picks()})
+    assert (again.reused, again.rows) == (2, rows)
+
+
+def test_changed_code_is_not_reused(tmp_path):
+    class Mine(ob.MCCFR):
+        pass
+
+    experiments.compare("kuhn_poker", Mine(), out=tmp_path, **SMALL)
+
+    class Mine(ob.MCCFR):
+        def check(self):
+            pass
+
+    with pytest.raises(ob.FileError, match="source code has changed"):
+        experiments.compare("kuhn_poker", Mine(), out=tmp_path, **SMALL)
+
+
+def test_runs_of_the_former_bandit_default_keep_apart(tmp_path):
+    folder = shutil.copytree(support.DATA / "released" / "regret", tmp_path / "study")
+    old = experiments.redraw(folder).rows
+    grown = finals(experiments.regret(out=folder, seeds=2))
+    seats = [ob.BanditOMD(update="dilated"), ob.uniform_policy("kuhn_poker")]
+    for seed in range(2):
+        expected = support.trained(episodes=50, algorithm=seats, seed=seed).regret(0)
+        assert grown["bandit_omd", seed]["regret"] == pytest.approx(expected)
+    both = finals(experiments.regret(algorithms="bandit_omd", out=folder))
+    assert both["bandit_omd(update=dilated)", 0]["regret"] == old[-1]["regret"]
+    assert both["bandit_omd", 0]["regret"] != old[-1]["regret"]
+    assert len(both) == 4
+
+
+def test_each_run_gets_both_budgets_and_a_pass_is_no_episode(tmp_path, executed):
+    names = "mccfr,cfr_plus,openspiel_cfr_plus,ixomd(episodes=7)"
+    study = experiments.compare("kuhn_poker", names, out=tmp_path, seconds=0.02, **SMALL)
+    rows = finals(study)
+    assert [name for name, seed in executed if seed] == ["mccfr", "ixomd(episodes=7)"]
+    assert (
+        rows.pop(("ixomd(episodes=7)", 0))["episodes"]
+        == rows.pop(("ixomd(episodes=7)", 1))["episodes"]
+        == 7
+    )
+    assert all(row["seconds"] >= 0.02 for row in rows.values())
+    assert [row["episodes"] is None for row in rows.values()] == [False, False, True, True]
+    assert any(row["episodes"] == 400 for row in study.rows)
+    assert "at 0.02 s" in str(study)
+
+
+def test_the_last_iterate_and_openspiels_cfr(tmp_path):
+    names = "mccfr,openspiel_cfr_plus(iterations=9)"
+    rows = finals(
+        experiments.compare("kuhn_poker", names, out=tmp_path, iterate="average,last", **SMALL)
+    )
+    assert rows["mccfr", 0]["last_nash_conv"] == ob.nash_conv(
+        "kuhn_poker", support.trained(episodes=400, algorithm=ob.MCCFR()).current_policy()
+    )
+    ours = support.trained(episodes=9, algorithm=ob.CFRPlus()).average_policy()
+    assert rows["openspiel_cfr_plus(iterations=9)", 0]["nash_conv"] == pytest.approx(
+        ob.nash_conv("kuhn_poker", ours)
+    )
+
+
+@pytest.mark.parametrize(
+    ("game", "options", "reason"),
+    [
+        (
+            picks(
+                sees=lambda moves, player: "", actions=lambda moves: list(range(2 + 7 * len(moves)))
+            ),
+            {},
+            "two sets of actions",
+        ),
+        ("kuhn_poker", {"information": "own_observations"}, "see more"),
+        (support.CATCH, {}, "no information-state strings"),
+        ("go", {"responder_episodes": 0, "match_episodes": 2}, "fails within"),
+    ],
+    ids=["shared string", "own observations", "no strings", "NaN"],
+)
+def test_a_baseline_that_cannot_run_is_left_out(game, options, reason, tmp_path):
+    study = experiments.compare(
+        game, "mccfr,openspiel_os_mccfr", out=tmp_path, episodes=2, seeds=1, **options
+    )
+    assert (list(finals(study)), study.failures) == ([("mccfr", 0)], [])
+    assert reason in str(study)
+
+
+def test_confirmation_is_claimed_only_where_it_happened(tmp_path, quiet):
+    text = str(
+        experiments.compare(["kuhn_poker", support.FORGETFUL], "mccfr", out=tmp_path, **SMALL)
+    )
+    assert text.count("best response confirmed") == text.count("cannot score") == 1

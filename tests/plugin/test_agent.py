@@ -99,3 +99,24 @@ def test_sampled_chance_works_with_the_full_state(quiet):
     agents = learners("negotiation")
     play("negotiation", agents, 10, include_full_state=True)
     assert agents[1].episodes == 10
+
+
+def play_once(environment, agents):
+    step = environment.reset()
+    while not step.last():
+        step = environment.step([agents[step.current_player()].step(step).action])
+    for agent in agents:
+        agent.step(step)
+
+
+def test_a_discount_is_refused():
+    agents = [ob.Agent("kuhn_poker", player, ob.IXOMD()) for player in range(2)]
+    with pytest.raises(ob.InputError, match=r"discount 0\.9"):
+        play_once(rl_environment.Environment("kuhn_poker", discount=0.9), agents)
+
+
+def test_a_terminal_state_need_not_deserialise():
+    game = pyspiel.load_game("bridge_uncontested_bidding(num_redeals=1)")
+    agents = [ob.Agent(game, player, ob.MCCFR(), utility_bounds=(-1e4, 1e4)) for player in range(2)]
+    play_once(rl_environment.Environment(game, include_full_state=True), agents)
+    assert [agent.episodes for agent in agents] == [1, 1]

@@ -189,3 +189,25 @@ def test_a_bot_in_the_wrong_place_says_so():
             bot.step(dealt())
     with pytest.raises(ob.GameError, match="another game"):
         ob.LearningBot("leduc_poker", 0, ob.LocalOMD()).step(dealt())
+
+
+def test_clones_draw_independently():
+    game = pyspiel.load_game("tic_tac_toe")
+    for bot in (
+        ob.PolicyBot(0, ob.uniform_policy(game)),
+        ob.LearningBot(game, 0, ob.LocalOMD(), mode="on_demand"),
+    ):
+        assert len({bot.clone().step(game.new_initial_state()) for _ in range(60)}) > 4
+
+
+def test_a_joint_action_that_is_announced_ends_the_episode():
+    game = pyspiel.load_game("matrix_pd")
+    bots = [ob.LearningBot(game, player, ob.IXOMD()) for player in range(2)]
+    for _ in range(20):
+        state = game.new_initial_state()
+        for bot in bots:
+            bot.restart()
+        joint = [bot.step(state) for bot in bots]
+        for bot in bots:
+            bot.inform_actions(state, joint)
+    assert [bot.episodes for bot in bots] == [20, 20]
