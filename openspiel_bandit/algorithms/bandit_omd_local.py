@@ -29,7 +29,7 @@ from openspiel_bandit.treeplex.treeplex import Treeplex
 
 _RATE = 10  # So that one default `learning_rate` suits both of BanditOMD's steps.
 _MEMORY = 1000  # A baseline is the mean of about so many losses.
-_MAX_PERIOD, _PERIOD_GROWTH = 16, 64  # The rounds between steps, and the rounds that add one.
+_MAX_PERIOD, _PERIOD_GROWTH = 32, 128  # The rounds between steps, and the rounds that add one.
 _WIDTH = 8  # So many children are queued at once, needed or not: a branch would cost more.
 
 # `even_mass` and `even_seen` keep the unweighted mean, which regret is measured by.
@@ -59,6 +59,7 @@ def local_state(treeplex: Treeplex, learning_rate: float, exploration: float) ->
         np.append(np.argsort(treeplex.parents, kind="stable"), [0] * _WIDTH).astype(np.uint32),
         np.zeros(treeplex.num_infosets + _WIDTH, np.uint32),
         np.zeros(treeplex.num_infosets, np.uint32),
+        np.zeros(treeplex.num_infosets, np.uint32),
         np.zeros(1, _DRAW),
         np.zeros(treeplex.num_sequences, np.int64),
         bounded_step(learning_rate * _RATE),
@@ -76,6 +77,7 @@ class LocalBanditState(NamedTuple):
     children: Ints  # The infosets, grouped by parent.
     reached: Ints  # The pure strategy's infosets, parents first.
     taken: Ints  # Its sequence at each of those.
+    going_on: Ints  # Scratch space for the sequences of one depth that have infosets below.
     draw: Records  # [1] how many strategies were drawn, and how many infosets the last reaches.
     drawn_in: Ints  # [sequences] the last draw that took each.
     rate: float
@@ -87,10 +89,16 @@ class LocalBanditState(NamedTuple):
 
     def begin(self, rng: Rng) -> None:
         number, done, size = self.draw[0].number + 1, 0, _enqueue(self, 0, 0)
-        while done < size:
-            sequence = _draw(self, self.reached[np.uint64(done)], uniform(rng))
-            self.taken[np.uint64(done)], self.drawn_in[sequence] = sequence, number
-            done, size = done + 1, _enqueue(self, sequence, size)
+        while done < size:  # One depth at a time.
+            end, inner = size, 0
+            for place in range(np.uint64(done), np.uint64(end)):
+                sequence = _draw(self, self.reached[place], uniform(rng))
+                self.taken[place], self.drawn_in[sequence] = sequence, number
+                self.going_on[np.uint64(inner)] = sequence
+                inner += self.child_starts[sequence] != self.child_starts[sequence + 1]
+            for sequence in self.going_on[:inner]:
+                size = _enqueue(self, sequence, size)
+            done = end
         self.draw[0].number, self.draw[0].size = number, size
 
     def probability(self, sequence: int, count: int, exploring: bool) -> float:
@@ -113,16 +121,17 @@ class LocalBanditState(NamedTuple):
 @inline
 def _draw(state: LocalBanditState, infoset: int, draw: float) -> int:
     """Returns a sequence. Up to three actions take no branch."""
-    rows, first, last = state.sequences, state.starts[infoset], state.starts[infoset + 1] - 1
-    second = min(signed(first) + 1, signed(last))
+    rows, first = state.sequences, state.starts[infoset]
+    count = signed(state.starts[infoset + 1]) - signed(first)
     rest = draw - rows[first].policy
-    sequence = signed(first) + (rest >= 0)
-    rest -= rows[np.uint64(second)].policy
-    sequence += rest >= 0
-    for candidate in range(second + 1, signed(last)):
-        rest -= rows[np.uint64(candidate)].policy
-        sequence += rest >= 0
-    return np.uint32(min(sequence, signed(last)))  # type: ignore[return-value]
+    position = signed((rest >= 0) & (count > 1))
+    rest -= rows[np.uint64(signed(first) + (count > 1))].policy
+    position += (rest >= 0) & (count > 2)
+    if count > 3:
+        for offset in range(2, count - 1):
+            rest -= rows[np.uint64(signed(first) + offset)].policy
+            position += rest >= 0
+    return np.uint32(signed(first) + position)  # type: ignore[return-value]
 
 
 @inline
