@@ -143,3 +143,13 @@ def test_plain_python_solvers_enter_a_study(tmp_path):
     assert finals["python_cfr(iterations=5)", 0]["nash_conv"] == ob.nash_conv(
         "kuhn_poker", solver.average_policy()
     )
+
+
+def test_tune_searches_the_only_float_within_what_is_accepted(tmp_path):
+    found = experiments.tune(
+        "kuhn_poker", edited(tmp_path), out=tmp_path, points=2, episodes=50, seeds=1
+    )
+    assert list(dict.fromkeys(row["algorithm"] for row in found.search.rows)) == [
+        "floored_mccfr(exploration=0.0375)",
+        "floored_mccfr(exploration=0.925)",
+    ]

@@ -55,7 +55,7 @@ class BanditOMD(ScheduledAlgorithm):
     * The estimate is centred on the infoset's recent mean loss, and old estimates fade slowly.
     * A centred estimate can be negative, and could lock a bad action in. So every infoset plays
       uniformly with a probability that falls with its visits. Strategies and regret include that.
-    * The policy moves less often as rounds pass, and in the end every 32nd round.
+    * The policy moves less often as rounds pass, and in the end every 16th round.
     * The average gives round t the weight t.
 
     `update="dilated"` keeps the paper's mirror step. There the estimate is centred on the mean

@@ -29,8 +29,8 @@ from openspiel_bandit.treeplex.treeplex import Treeplex
 
 _RATE = 10  # So that one default `learning_rate` suits both of BanditOMD's steps.
 _MEMORY = 1000  # A baseline is the mean of about so many losses.
-_MAX_PERIOD, _PERIOD_GROWTH = 32, 128  # The rounds between steps, and the rounds that add one.
-_WIDTH = 8  # So many children are queued at once, needed or not: a branch would cost more.
+_MAX_PERIOD, _PERIOD_GROWTH = 16, 64  # The rounds between steps, and the rounds that add one.
+_WIDTH = 12  # So many children are queued at once, needed or not: a branch would cost more.
 
 # `even_mass` and `even_seen` keep the unweighted mean, which regret is measured by.
 _SEQUENCE = record_type(policy=np.float64, mass=np.float64, even_mass=np.float64, loss=np.float64)

@@ -15,6 +15,7 @@ def define(values: options.Values) -> None:
     """Defines the flags."""
     grid.define_inputs(values)
     options.text(values, "algorithm", "local_omd", f"What to tune. {options.ALGORITHM_HELP}")
+    options.text(values, "setting", None, "What to search. Default: learning_rate.")
     options.number(values, "low", None, "The smallest step. Default: the algorithm's, over 16.")
     options.number(values, "high", None, "The largest step. Default: the algorithm's, times 16.")
     options.count(values, "points", tuning.POINTS, "The number of steps to try.", minimum=2)
@@ -28,7 +29,9 @@ def run(values: options.Values) -> int:
     """Runs the command."""
     if values.metric != REGRET:
         options.warn_unused(values, ["opponent", "player"], "only --metric=regret has an opponent")
-    with grid.arguments(values, "metric", "low", "high", "points", "opponent", "player") as common:
+    with grid.arguments(
+        values, "metric", "setting", "low", "high", "points", "opponent", "player"
+    ) as common:
         found = tuning.tune(algorithm=values.algorithm, **common)
     say(f"{found}\n\nWrote the runs and their plots to {values.out}.")
     if found.at_edge:

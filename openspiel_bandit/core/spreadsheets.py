@@ -54,7 +54,7 @@ def read_csv(path: PathLike, columns: Sequence[str]) -> Iterator[tuple[int, dict
     text = re.sub(r"\A\s*(sep=.\n)?", "", text)
     delimiter = max(",;\t", key=text.partition("\n")[0].count)
     csv.field_size_limit(max(csv.field_size_limit(), min(len(text), _MAX_CELL)))
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, strict=True)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         header = [name.strip().lower() for name in next(reader, [])]
         for name in columns:

@@ -9,9 +9,8 @@ from openspiel_bandit.treeplex.treeplex import sequence_form
 EPISODES, SECONDS = 300_000, 1.5
 REGRET_ALGORITHMS = ("bandit_omd", "bandit_omd(paper=True)", "mccfr", "ixomd")
 
-# A bandit episode visits every infoset that its pure strategies reach. With this many of those
-# for each decision of an episode, it takes as long as the other default runs do together.
-_AFFORDABLE_VISITS = 200
+# Rough seconds on one core. They only choose the default algorithms, so no figure depends on them.
+_BANDIT_VISIT, _OUR_EPISODE, _THEIR_EPISODE = 16e-9, 0.25e-6, 4e-6
 
 
 def default_budget(arena: Arena) -> Budget:
@@ -19,7 +18,7 @@ def default_budget(arena: Arena) -> Budget:
     return Budget(EPISODES, SECONDS if arena.metric == "nash_conv" else None)
 
 
-def default_algorithms(arena: Arena, notes: list[str]) -> list[str]:
+def default_algorithms(arena: Arena, budget: Budget, notes: list[str]) -> list[str]:
     """Returns a few algorithms that suit the game and the metric, and notes one left out."""
     if arena.metric == REGRET:
         return list(REGRET_ALGORITHMS)
@@ -28,7 +27,7 @@ def default_algorithms(arena: Arena, notes: list[str]) -> list[str]:
     names = ["local_omd", "mccfr", "ixomd"]
     if arena.compiled is None:
         notes.append(f"bandit_omd is left out on {arena.rules}: it needs a compiled game.")
-    elif _is_bandit_affordable(arena.compiled):
+    elif _is_bandit_affordable(arena.compiled, budget):
         names.append("bandit_omd")
     else:
         notes.append(
@@ -38,8 +37,14 @@ def default_algorithms(arena: Arena, notes: list[str]) -> list[str]:
     return [*names, OUTCOME_SAMPLING, EXTERNAL_SAMPLING]
 
 
-def _is_bandit_affordable(compiled: Compiled) -> bool:
-    treeplexes = compiled.treeplexes
-    visits = sum(sequence_form(t, t.uniform())[t.parents].sum() for t in treeplexes)
-    peers_run = compiled.rules.has_infostates and compiled.form == "tree"
-    return visits <= _AFFORDABLE_VISITS * len(treeplexes) * (2 if peers_run else 1)
+def _is_bandit_affordable(compiled: Compiled, budget: Budget) -> bool:
+    """A bandit episode visits every infoset that its pure strategies reach."""
+
+    def seconds(each: float) -> float:
+        return max(each * (budget.episodes or 0), budget.seconds or 0)
+
+    visits = sum(sequence_form(t, t.uniform())[t.parents].sum() for t in compiled.treeplexes)
+    peers = compiled.rules.has_infostates * (2 if compiled.form == "tree" else 1)
+    return seconds(_BANDIT_VISIT * visits) <= 3 * seconds(_OUR_EPISODE) + peers * seconds(
+        _THEIR_EPISODE
+    )

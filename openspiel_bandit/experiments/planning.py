@@ -209,7 +209,7 @@ def _entrants(
         return
     chosen = request.algorithms
     if chosen is None:
-        chosen = default_algorithms(arena, notes)
+        chosen = default_algorithms(arena, shared, notes)
     budgets = {earlier.label(run): _budget(run) for run in own if not any(request.budget)}
     for label, algorithm in {label_of(one): one for one in listed("algorithms", chosen)}.items():
         budget = budgets.get(label, shared)

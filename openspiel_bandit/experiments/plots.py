@@ -20,6 +20,7 @@ _PANEL_INCHES = 4.6, 3.3
 _COLORS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
 _MARKERS = "os^DvPX*<h>pd"
 _DASHES = ("-", (0, (5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (2, 1.2)))
+_SPANS = {"episodes": 1000, "seconds": 300}  # The first milliseconds are mostly overhead.
 _AXES = {"episodes": "episodes", "seconds": "seconds of training"}
 
 
@@ -62,14 +63,16 @@ def draw_curves(games: Mapping[str, Sequence[Curve]]) -> "Figure":
     return figure
 
 
-def draw_search(rates: Sequence[float], games: Mapping[str, Sequence[Curve]]) -> "Figure":
+def draw_search(
+    setting: str, rates: Sequence[float], games: Mapping[str, Sequence[Curve]]
+) -> "Figure":
     """Draws each game's final figure against the step size."""
     figure, panels = _new_figure(len(games), 1)
     for (panel,), (game, curves) in zip(panels, games.items(), strict=True):
         seeds = min(len(curve.results) for curve in curves)
         finals = np.array([curve.final(curve.metric)[:seeds] for curve in curves]).T
         _band(panel, np.array(rates), finals, _style(0) | {"markevery": 1})
-        _finish(panel, game, "learning_rate", NAMES[curves[0].metric])
+        _finish(panel, game, setting, NAMES[curves[0].metric])
         _scale([panel])
     return figure
 
@@ -93,7 +96,7 @@ def _panel(
     shared = any(curve.budget(axis) for curve in curves)
     if shared:  # A budget of its own may take a curve further.
         end = max(curve.budget(axis) or end for curve in curves)
-    start = max(min(curve.span(axis)[0] for curve in curves), end / 1000)
+    start = max(min(curve.span(axis)[0] for curve in curves), end / _SPANS[axis])
     late = max(curve.span(axis)[0] for curve in curves)
     start = late if start < late < end / 30 else start
     for curve in curves:

@@ -1,5 +1,6 @@
 """The search for an algorithm's step size."""
 
+import contextlib
 import dataclasses
 from collections.abc import Sequence
 from typing import Any
@@ -13,9 +14,11 @@ from openspiel_bandit.core.errors import (
     check_choice,
     check_count,
     check_positive,
+    suggest,
 )
 from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.files import PathLike, as_path
+from openspiel_bandit.core.source import is_ours
 from openspiel_bandit.experiments import planning, plots, scores, studies, tables
 from openspiel_bandit.experiments.curves import NAMES, Curve, curves_by_game
 from openspiel_bandit.experiments.defaults import EPISODES
@@ -35,7 +38,7 @@ class Tuning:
 
     Attributes:
         algorithm: The string of the winner.
-        learning_rate: Its step size.
+        learning_rate: Its step size, or its value of the setting that was searched.
         at_edge: Whether that is an end of the grid, so that a better one may lie beyond.
         search: The runs that chose it. Their best figure is biased low by the choice.
         check: The winner and the starting algorithm, on fresh seeds.
@@ -46,12 +49,13 @@ class Tuning:
     at_edge: bool
     search: Study
     check: Study
+    _setting: str
     _rates: list[float]
     _curves: dict[str, list[Curve]] = dataclasses.field(repr=False)
 
     def __str__(self) -> str:
         rows = [
-            ["learning_rate", *(f"{g} {NAMES[c[0].metric]}" for g, c in self._curves.items()), ""]
+            [self._setting, *(f"{g} {NAMES[c[0].metric]}" for g, c in self._curves.items()), ""]
         ]
         for rate, finals in zip(self._rates, _finals(self._curves).T, strict=True):
             mark = "<- best" if rate == self.learning_rate else ""
@@ -68,6 +72,7 @@ def tune(
     *,
     out: PathLike,
     metric: str = "nash_conv",
+    setting: str | None = None,
     low: float | None = None,
     high: float | None = None,
     points: int = POINTS,
@@ -84,8 +89,10 @@ def tune(
         algorithm: An algorithm or its string.
         out: The folder. The two stages are studies in its `search` and `check`.
         metric: "nash_conv", "cce_gap", "efce_gap", or "regret" with `opponent` and `player`.
+        setting: What to search. By default `learning_rate`, or in an algorithm of your own that has
+            none, its only setting that is a float.
         low: The smallest step. By default, a sixteenth of the algorithm's.
-        high: The largest step. By default, sixteen times the algorithm's.
+        high: The largest step. By default, sixteen times the algorithm's, or the most it accepts.
         points: The number of steps to try.
         episodes: The length of each run. The default is 300,000, unless `seconds` is given.
         seeds: A count or a list. As many fresh ones score the winner.
@@ -96,13 +103,11 @@ def tune(
     budget = budget if any(budget) else Budget(EPISODES)
     given = planning.label_of(algorithm)
     start, own = parse_entrant(given, budget) if isinstance(algorithm, str) else (algorithm, budget)
-    if not isinstance(start, Algorithm) or not hasattr(start, "learning_rate"):
+    if not isinstance(start, Algorithm):
         raise InputError(f"{given} has no step size to tune. Try local_omd or bandit_omd.")
-    rates, first_seeds = (
-        _log_grid(start.learning_rate, low, high, points),
-        planning.seed_list(seeds),
-    )
-    tried = [dataclasses.replace(start, learning_rate=rate) for rate in rates]  # type: ignore[call-arg]
+    setting, first_seeds = _searched(start, setting), planning.seed_list(seeds)
+    rates = _log_grid(start, setting, low, high, points)
+    tried = [_changed(start, setting, rate) for rate in rates]
     names, out = list(map(format_algorithm, tried)), as_path(out)
     grid |= {"episodes": own.episodes or own.iterations, "seconds": own.seconds}
     search = studies.run_grid(games, tried, out / "search", metric, seeds=first_seeds, **grid)
@@ -113,7 +118,7 @@ def tune(
             f"{search.failures[0]}"
         )
     curves = _in_order(search, [*planning.named_games(games)], names, first_seeds)
-    figure = plots.draw_search(rates, curves)
+    figure = plots.draw_search(setting, rates, curves)
     for name in filter(lambda name: name.startswith("plot"), unwrap(search).written):
         plots.save(figure, out / "search" / name.replace("plot", "steps"))
     best = int(np.log(np.maximum(_finals(curves), 1e-12)).mean(axis=0).argmin())
@@ -123,13 +128,48 @@ def tune(
     pair = [tried[best], start]
     check = studies.run_grid(games, pair, folder, metric, seeds=fresh, **grid)
     return Tuning(
-        names[best], rates[best], best in (0, len(rates) - 1), search, check, rates, curves
+        names[best], rates[best], best in (0, len(rates) - 1), search, check, setting, rates, curves
     )
 
 
-def _log_grid(centre: float, low: float | None, high: float | None, points: int) -> list[float]:
-    low = centre / _SPAN if low is None else check_positive("low", low)
-    high = centre * _SPAN if high is None else check_positive("high", high)
+def _searched(start: Algorithm, setting: str | None) -> str:
+    known = {
+        k: v for k, v in dataclasses.asdict(start).items() if type(v) in (int, float) and v > 0
+    }
+    floats = [name for name, value in known.items() if type(value) is float]
+    if setting is None and "learning_rate" not in known:
+        if len(floats) == 1 and not is_ours(type(start)):
+            return floats[0]
+        way_out = f"Pass --setting={floats[0]}, or try" if floats else "Try"
+        raise InputError(
+            f"{start.name} has no step size to tune. {way_out} local_omd or bandit_omd."
+        )
+    if setting is not None and setting not in known:
+        raise InputError(
+            f"{start.name} has no setting {setting!r} above 0. {suggest(setting, known)}"
+        )
+    return setting or "learning_rate"
+
+
+def _changed(start: Algorithm, setting: str, value: float) -> Algorithm:
+    change: dict[str, Any] = {setting: value}
+    return dataclasses.replace(start, **change)
+
+
+def _farthest(start: Algorithm, setting: str, factor: float) -> float:
+    """Returns the setting times a factor, or as near to that as the algorithm accepts."""
+    centre = getattr(start, setting)
+    for value in np.geomspace(centre * factor, centre, 33).tolist():
+        with contextlib.suppress(ValueError):
+            return getattr(_changed(start, setting, value), setting)
+    return centre
+
+
+def _log_grid(
+    start: Algorithm, setting: str, low: float | None, high: float | None, points: int
+) -> list[float]:
+    low = _farthest(start, setting, 1 / _SPAN) if low is None else check_positive("low", low)
+    high = _farthest(start, setting, _SPAN) if high is None else check_positive("high", high)
     if low >= high:
         raise InputError(f"low must be below high; got {low:g} and {high:g}.")
     steps = np.geomspace(low, high, check_count("points", points, 2))

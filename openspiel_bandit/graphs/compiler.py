@@ -20,8 +20,9 @@ from openspiel_bandit.graphs.checks import Checker
 from openspiel_bandit.graphs.graph import Facts, GameGraph, Graph, Tables
 from openspiel_bandit.graphs.merging import Merger, UnsoundError, count_histories
 from openspiel_bandit.graphs.product import factorize
+from openspiel_bandit.treeplex.index import MAX_SEQUENCES
 
-MAX_NODES = 2_000_000
+MAX_NODES = 1_000_000
 MAX_MEMORY = 4 * 2**30
 
 # A treeplex, and what a score takes: the policy, its sequence form, and each lane's gradient.
@@ -50,7 +51,7 @@ def compile_graph(
         game: A game string, a Gambit file or a pyspiel.Game.
         information: "own_observations" lets a player know only its observations at its own turns,
             and its own actions. The default is "information_state".
-        max_nodes: The most distinct states. The default is 2,000,000.
+        max_nodes: The most distinct states. The default is 1,000,000.
         max_memory: The most bytes for the treeplexes and a score. The default is 4 GiB.
         recall: "refine" splits infosets that lack perfect recall, and warns. "strict" refuses.
 
@@ -143,7 +144,9 @@ def _load_or_build(rules: Rules, max_nodes: int, max_memory: int) -> Graph:
 
 def _build(rules: Rules, max_nodes: int, max_memory: int) -> Graph:
     with working(f"Sizing the graph of {rules}"):
-        sizing.refuse_wide_treeplexes(rules)
+        sizing.refuse_at_a_glance(
+            rules, max_nodes, min(max(max_memory, MAX_MEMORY) // _BYTES_PER_SEQUENCE, MAX_SEQUENCES)
+        )
     failure = None
     for labeller in labelling.candidates(rules):
         try:

@@ -3,56 +3,85 @@
 import collections
 import math
 import random
+import statistics
+from collections.abc import Callable, Hashable
+
+import pyspiel
 
 from openspiel_bandit.core.errors import GameTooLargeError
 from openspiel_bandit.games.episodes import possible_actions
-from openspiel_bandit.games.labels import Labeller
+from openspiel_bandit.games.labels import DEFAULT_INFORMATION, Labeller, Memory
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.graphs.merging import key_function
-from openspiel_bandit.treeplex.index import MAX_SEQUENCES
 
-_PLAYS, _MAX_MOVES = 30, 2000
-_BIRTHDAY_MOVES = 80_000
-_MARGIN = 1000
+_PLAYS, _MAX_MOVES, _MARGIN = 21, 2000, 10
+_BIRTHDAY_MOVES, _SHALLOW = 80_000, 10
 
 
-def refuse_wide_treeplexes(rules: Rules) -> None:
-    """Knuth's estimate: the product of a player's numbers of actions counts its sequences.
-
-    An estimate overshoots a thousandfold at most once in a thousand (Markov's inequality).
-    """
+def refuse_at_a_glance(rules: Rules, max_nodes: int, max_sequences: int) -> None:
+    """Refuses what no choice of labels could save."""
+    # Some games are slow to end, so this looks at their first moves alone.
+    _birthday(rules, Labeller(), lambda state, player, memory: str(state), max_nodes, _SHALLOW)
+    # Knuth's estimate overshoots tenfold at most once in ten (Markov), so their median never does.
     draws = random.Random(0)
-    for _ in range(_PLAYS):
-        state, widths = rules.game.new_initial_state(), [1.0] * rules.num_players
-        for _ in range(_MAX_MOVES):
-            if not (actions := possible_actions(rules, state)):
-                break
-            if (player := state.current_player()) >= 0:
-                widths[player] *= len(actions)
-                if widths[player] > _MARGIN * MAX_SEQUENCES:
-                    raise GameTooLargeError(f"player {player} has billions of sequences")
-            state.apply_action(draws.choice(actions))
+    widths: list[float] = []
+    while len(widths) < _PLAYS and sum(w > _MARGIN * max_sequences for w in widths) <= _PLAYS // 2:
+        widths.append(_width(rules, draws, _MARGIN * max_sequences))
+    if statistics.median(widths) > _MARGIN * max_sequences:
+        raise GameTooLargeError(
+            f"it has far more than the {max_sequences:.0e} sequences that its memory limit allows"
+        )
 
 
 def refuse_many_states(rules: Rules, labeller: Labeller, max_nodes: int) -> None:
-    """The birthday test: where random plays seldom meet, there are many states."""
-    draws, key, moves = random.Random(0), key_function(rules, labeller), 0
-    layers: dict[int, collections.Counter[int]] = collections.defaultdict(collections.Counter)
-    while moves < (_BIRTHDAY_MOVES // 40 if rules.has_python else _BIRTHDAY_MOVES):
-        state, moves = rules.game.new_initial_state(), moves + 1
-        memory = labeller.start(state)
-        while actions := possible_actions(rules, state):
-            player, moves = state.current_player(), moves + 1
-            layers[state.move_number()][hash(key(state, player, memory))] += 1
-            memory = labeller.apply(state, player, draws.choice(actions), memory)
-        if moves > 2000 and sum(map(len, layers.values())) < moves / 8:
-            return
-    least = sum(
-        math.comb(layer.total(), 2) / (2 * sum(math.comb(n, 2) for n in layer.values()) + 3)
-        for layer in layers.values()
+    """Refuses a game whose states, with these labels, seldom merge."""
+    _birthday(rules, labeller, key_function(rules, labeller), max_nodes, math.inf)
+
+
+def _width(rules: Rules, draws: random.Random, enough: float) -> float:
+    """Estimates a player's sequences, by the product of the numbers of moves that it sees."""
+    sees_all = rules.information == DEFAULT_INFORMATION and (
+        rules.kind.information != pyspiel.GameType.Information.IMPERFECT_INFORMATION
     )
-    if least > max_nodes:
-        raise GameTooLargeError(
-            f"its states seldom merge: it has an estimated {least:.0e} or more, over "
-            f"max_nodes={max_nodes:,}"
+    state, widths, others = rules.game.new_initial_state(), [1.0] * rules.num_players, 1.0
+    most = 1.0
+    for _ in range(_MAX_MOVES):
+        if most > enough or not (actions := possible_actions(rules, state)):
+            break
+        others *= len(actions)
+        if (player := state.current_player()) >= 0:
+            widths[player] *= len(actions)
+            most = max(most, others if sees_all and not rules.converted else widths[player])
+        state.apply_action(draws.choice(actions))
+    return most
+
+
+def _birthday(
+    rules: Rules,
+    labeller: Labeller,
+    key: Callable[[pyspiel.State, int, Memory], Hashable],
+    max_nodes: int,
+    depth: float,
+) -> None:
+    """Where random plays seldom meet, there are many states."""
+    draws, moves, budget = random.Random(0), 0, _BIRTHDAY_MOVES // (40 if rules.has_python else 1)
+    layers: dict[int, collections.Counter[int]] = collections.defaultdict(collections.Counter)
+    for stage in range(1, 21):
+        while moves < budget * stage // 20:
+            state, moves = rules.game.new_initial_state(), moves + 1
+            memory = labeller.start(state)
+            while state.move_number() < depth and (actions := possible_actions(rules, state)):
+                player, moves = state.current_player(), moves + 1
+                layers[state.move_number()][hash(key(state, player, memory))] += 1
+                memory = labeller.apply(state, player, draws.choice(actions), memory)
+        least = sum(
+            math.comb(layer.total(), 2) / (2 * sum(math.comb(n, 2) for n in layer.values()) + 3)
+            for layer in layers.values()
         )
+        if least > max_nodes:
+            raise GameTooLargeError(
+                f"its states seldom merge: it has an estimated {least:.0e} or more, over "
+                f"max_nodes={max_nodes:,}"
+            )
+        if sum(map(len, layers.values())) < moves / (8 if depth == math.inf else 2):
+            return

@@ -2,12 +2,13 @@
 
 import abc
 import contextlib
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from openspiel_bandit.core.arrays import Floats, record_type
-from openspiel_bandit.core.jit import specialize
+from openspiel_bandit.core.jit import pinned, specialize
 from openspiel_bandit.core.rng import new_rng
 from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.episodes import play_episode
@@ -91,8 +92,12 @@ class CompiledSession(Session):
         """Returns a copy of a seat's current policy."""
         return calls.current_behavioral(self._states[player], self._compiled.treeplexes[player])
 
-    def _sample(self, count: int) -> None:
-        specialize(play_episodes, *map(type, self._states), *[Links] * bool(self._links))(
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_play"}
+
+    @functools.cached_property
+    def _play(self) -> Callable[[int, int], None]:
+        fixed = (
             self._states,
             self._compiled.nodes,
             self._links,
@@ -102,9 +107,13 @@ class CompiledSession(Session):
             self._cursors,
             self.returns,
             self.rng,
-            self.episodes,
-            count,
         )
+        kernel = specialize(play_episodes, *map(type, self._states), *[Links] * bool(self._links))
+        with abandonable():  # Compiling takes seconds, and need not hold up Ctrl-C.
+            return functools.partial(pinned(kernel, *fixed, 0, 0), *fixed)
+
+    def _sample(self, count: int) -> None:
+        self._play(self.episodes, count)
         self.episodes += count
 
     def _full_feedback_round(self) -> None:
