@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from openspiel_bandit.core.arrays import Ints, Records, record_type, signed
+from openspiel_bandit.core.arrays import Ints, Records, at, record_type, signed
 from openspiel_bandit.core.jit import inline
 from openspiel_bandit.core.rng import Rng, uniform
 from openspiel_bandit.learners.algorithm import bounded_step, new_infosets, new_sequences
@@ -30,7 +30,6 @@ from openspiel_bandit.treeplex.treeplex import Treeplex
 _RATE = 10  # So that one default `learning_rate` suits both of BanditOMD's steps.
 _MEMORY = 1000  # A baseline is the mean of about so many losses.
 _MAX_PERIOD, _PERIOD_GROWTH = 16, 64  # The rounds between steps, and the rounds that add one.
-_WIDTH = 12  # So many children are queued at once, needed or not: a branch would cost more.
 
 # `even_mass` and `even_seen` keep the unweighted mean, which regret is measured by.
 _SEQUENCE = record_type(policy=np.float64, mass=np.float64, even_mass=np.float64, loss=np.float64)
@@ -56,10 +55,10 @@ def local_state(treeplex: Treeplex, learning_rate: float, exploration: float) ->
         treeplex.parents,
         treeplex.starts.astype(np.uint32),
         np.concatenate(([0], np.cumsum(shape.num_children(treeplex)))).astype(np.uint32),
-        np.append(np.argsort(treeplex.parents, kind="stable"), [0] * _WIDTH).astype(np.uint32),
-        np.zeros(treeplex.num_infosets + _WIDTH, np.uint32),
+        np.argsort(treeplex.parents, kind="stable").astype(np.uint32),
         np.zeros(treeplex.num_infosets, np.uint32),
         np.zeros(treeplex.num_infosets, np.uint32),
+        np.zeros(treeplex.num_infosets + 1, np.uint32),
         np.zeros(1, _DRAW),
         np.zeros(treeplex.num_sequences, np.int64),
         bounded_step(learning_rate * _RATE),
@@ -77,7 +76,7 @@ class LocalBanditState(NamedTuple):
     children: Ints  # The infosets, grouped by parent.
     reached: Ints  # The pure strategy's infosets, parents first.
     taken: Ints  # Its sequence at each of those.
-    going_on: Ints  # Scratch space for the sequences of one depth that have infosets below.
+    jumps: Ints  # Beside `reached`: 1 + a place in `children` where siblings start, and else 0.
     draw: Records  # [1] how many strategies were drawn, and how many infosets the last reaches.
     drawn_in: Ints  # [sequences] the last draw that took each.
     rate: float
@@ -89,16 +88,19 @@ class LocalBanditState(NamedTuple):
 
     def begin(self, rng: Rng) -> None:
         number, done, size = self.draw[0].number + 1, 0, _enqueue(self, 0, 0)
-        while done < size:  # One depth at a time.
-            end, inner = size, 0
+        while done < size:  # One depth at a time, with no branch that depends on a draw.
+            end, child = size, 0
             for place in range(np.uint64(done), np.uint64(end)):
-                sequence = _draw(self, self.reached[place], uniform(rng))
-                self.taken[place], self.drawn_in[sequence] = sequence, number
-                self.going_on[np.uint64(inner)] = sequence
-                inner += self.child_starts[sequence] != self.child_starts[sequence + 1]
-            for sequence in self.going_on[:inner]:
-                size = _enqueue(self, sequence, size)
+                jump, self.jumps[place] = signed(self.jumps[place]), 0
+                child = jump - 1 + (jump == 0) * (child + 2)  # With no jump, the next sibling.
+                self.reached[place] = at(self.children, child)
+            for place in range(np.uint64(done), np.uint64(end)):
+                self.taken[place] = _draw(self, self.reached[place], uniform(rng))
+            # The loops are apart: a store whose address waits for a draw holds up the next draw.
+            for sequence in self.taken[done:end]:
+                self.drawn_in[sequence], size = number, _enqueue(self, sequence, size)
             done = end
+        self.jumps[size] = 0
         self.draw[0].number, self.draw[0].size = number, size
 
     def probability(self, sequence: int, count: int, exploring: bool) -> float:
@@ -136,12 +138,9 @@ def _draw(state: LocalBanditState, infoset: int, draw: float) -> int:
 
 @inline
 def _enqueue(state: LocalBanditState, sequence: int, size: int) -> int:
-    """Adds the infosets below a sequence to those reached, and returns their new number."""
+    """Makes room in `reached` for the infosets below a sequence, and returns its new size."""
     low, high = signed(state.child_starts[sequence]), signed(state.child_starts[sequence + 1])
-    for offset in range(_WIDTH):
-        state.reached[np.uint64(size + offset)] = state.children[np.uint64(low + offset)]
-    for offset in range(_WIDTH, high - low):
-        state.reached[np.uint64(size + offset)] = state.children[np.uint64(low + offset)]
+    state.jumps[np.uint64(size)] = low + 1  # If there are none, the next sequence overwrites it.
     return size + high - low
 
 

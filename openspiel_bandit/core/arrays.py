@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from openspiel_bandit.core.jit import INTERPRETED
+from openspiel_bandit.core.jit import INTERPRETED, inline
 
 Floats = NDArray[np.float64]
 Ints = NDArray[Any]
@@ -50,3 +50,9 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+@inline
+def at(rows: Records, index: int) -> Record:
+    """Returns a row. Unlike `rows[index]`, a kernel spends nothing on a negative index."""
+    return rows[np.uint64(index)]

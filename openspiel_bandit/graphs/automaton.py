@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from openspiel_bandit.core.arrays import Ints, Records, record_type, signed
+from openspiel_bandit.core.arrays import Ints, Records, at, record_type, signed
 from openspiel_bandit.core.errors import GameTooLargeError
 from openspiel_bandit.core.jit import inline, threaded_kernel
 from openspiel_bandit.core.progress import working
@@ -65,7 +65,8 @@ def follow(links: Links, slot: int, label: int) -> int:
     while high - low > 4:
         middle = (low + high) >> 1
         low, high = (low, middle) if links.table[middle].label > label else (middle, high)
-    while links.table[low].label != label:
+    low += at(links.table, low).label != label  # Two links take no branch.
+    while at(links.table, low).label != label:
         low += 1
     return low
 

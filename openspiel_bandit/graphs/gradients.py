@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from openspiel_bandit.core.arrays import Floats, Ints, Record, Records, record_type, signed
+from openspiel_bandit.core.arrays import Floats, Ints, Record, Records, at, record_type, signed
 from openspiel_bandit.core.jit import inline, threaded_kernel
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.threads import side_by_side
@@ -148,7 +148,7 @@ def _walk(
             _close(gradients, pool, frames, lists, depth)
             depth -= 1
             continue
-        number, step = frame.step, product.steps[frame.step]
+        number, step = frame.step, at(product.steps, frame.step)
         frame.step += 1
         chance = frame.chance * step.chance if mover < 0 else frame.chance
         if step.row >= 0:
@@ -189,7 +189,7 @@ def _walk(
 
 @inline
 def _put(pool: Records, place: int, view: int, slot: int, sequence: int) -> None:
-    entry = pool[place]
+    entry = at(pool, place)
     entry.seen, entry.slot, entry.sequence = view, slot, sequence
 
 
@@ -205,7 +205,7 @@ def _open(
     top: int,
 ) -> None:
     """Starts a frame, with the mover's infosets: those of its list, and all that loops lead to."""
-    referee, frame = product.referees[state], frames[depth]
+    referee, frame = at(product.referees, state), frames[depth]
     frame.player, frame.step, frame.end = referee.player, referee.first, referee.end
     frame.low = frame.high = top
     if referee.player < 0:
@@ -219,11 +219,11 @@ def _open(
         return
     place = top
     while place < end:
-        entry = pool[own.low + place - top] if place - top < count else pool[place]
-        cell = product.locals[find(product.locals, bucket, mask, signed(entry.seen) + 1)]
-        link = links.table[follow(links, entry.slot, cell.label)]
+        entry = at(pool, own.low + place - top if place - top < count else place)
+        cell = at(product.locals, find(product.locals, bucket, mask, signed(entry.seen) + 1))
+        link = at(links.table, follow(links, entry.slot, cell.label))
         move, first = signed(cell.value), entry.sequence + link.sequences
-        while moves[move].step == LOOP:
+        while at(moves, move).step == LOOP:
             if end == len(pool):
                 frame.high = -1
                 return
@@ -248,7 +248,7 @@ def _take(
     """Lists the mover's histories that make a step. Returns the list's end, or -1, and its sum."""
     total, moves = 0.0, product.moves
     for place in range(frame.low, frame.high):
-        infoset = pool[place]
+        infoset = at(pool, place)
         move = infoset.seen
         while moves[move].step == step:
             if top == len(pool):
@@ -277,7 +277,7 @@ def _change(
     if top + old.high - old.low > len(pool):
         return -1
     for place in range(old.low, old.high):
-        entry = pool[place]
+        entry = at(pool, place)
         key = signed(entry.seen) * num_players + player + 1
         cell = product.changes[find(product.changes, signed(step.bucket), signed(step.mask), key)]
         _put(pool, top, cell.value if cell.key else entry.seen, entry.slot, entry.sequence)
@@ -286,9 +286,9 @@ def _change(
 
 
 @inline
-def _others(lists: Records, depth: int, first: int, second: int) -> float:
+def _others(lists: Records, depth: int, num_players: int, first: int, second: int) -> float:
     product = 1.0
-    for player in range(lists.shape[1]):
+    for player in range(num_players):
         if player != first and player != second:
             product *= lists[depth, player].total
     return product
@@ -308,13 +308,13 @@ def _pay(
     chance: float,
 ) -> None:
     """Makes a step that ends the game."""
-    frame, moves, row = frames[depth], product.moves, product.steps[step].row
+    frame, moves, row = frames[depth], product.moves, at(product.steps, step).row
     mover, total = frame.player, 1.0
     if mover >= 0:
         strategy, gradient, total = strategies[mover], gradients[mover], 0.0
-        prize = chance * payoffs[row, mover] * _others(lists, depth, mover, mover)
+        prize = chance * payoffs[row, mover] * _others(lists, depth, len(strategies), mover, mover)
         for place in range(frame.low, frame.high):
-            infoset = pool[place]
+            infoset = at(pool, place)
             move = infoset.seen
             while moves[move].step == step:
                 sequence = infoset.sequence + moves[move].position
@@ -325,7 +325,7 @@ def _pay(
             infoset.seen = move
     for player in range(len(strategies)):
         if player != mover:
-            others = _others(lists, depth, player, mover)
+            others = _others(lists, depth, len(strategies), player, mover)
             lists[depth, player].earned += chance * total * payoffs[row, player] * others
 
 
@@ -341,4 +341,4 @@ def _close(
         elif own.earned != 0:
             gradient, earned = gradients[player], own.earned
             for place in range(own.low, own.high):
-                gradient[pool[place].sequence] += earned
+                gradient[at(pool, place).sequence] += earned

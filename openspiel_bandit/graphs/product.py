@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type, signed
+from openspiel_bandit.core.arrays import Floats, Ints, Records, at, record_type, signed
 from openspiel_bandit.core.jit import inline, kernel
 from openspiel_bandit.games.compiled import TERMINAL
 from openspiel_bandit.graphs.merging import Merged
@@ -44,7 +44,9 @@ class Product(NamedTuple):
 def find(cells: Records, bucket: int, mask: int, key: int) -> int:
     """Returns the cell of a key that is above 0, or the free cell where it belongs."""
     place = ((key * 2654435761) >> 12) & mask
-    while cells[bucket + place].key != key and cells[bucket + place].key != 0:
+    held = at(cells, bucket + place).key
+    place = (place + ((held != key) & (held != 0))) & mask  # One collision takes no branch.
+    while at(cells, bucket + place).key not in (key, 0):
         place = (place + 1) & mask
     return bucket + place
 
