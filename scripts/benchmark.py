@@ -58,7 +58,8 @@ def seconds_each(*works: Work) -> list[float]:
     for work in works:
         work(2)
         count = 2
-        while timed(work, count) < sized(0.3, 0.002):
+        # Twice, since a kernel may first be compiled in the middle of a run.
+        while any(timed(work, count) < sized(0.3, 0.002) for _ in range(2)):
             count *= 2
         counts.append(count)
     rounds = [
