@@ -3,7 +3,7 @@
 python scripts/large_games.py [--only=0,4] [--solve=0.002]
 
 The sizes are those published for the benchmark of Rudolph et al. (2025), and so are the values, to
-about 0.0003. The table takes five minutes; solving takes minutes for each classical game, and hours
+about 0.0003. The table takes some minutes; solving takes minutes for each classical game, and hours
 for an abrupt one.
 """
 

@@ -39,7 +39,7 @@ def completed(table: Table) -> Table:
 def rows_of(table: Table) -> Iterator[tuple[Any, ...]]:
     """Yields each sequence and its cells. If play elsewhere is uniform, sequence 0 says so."""
     treeplex, player = table.treeplex, table.player
-    named = counted(f"player {player}", _named(table), treeplex.num_infosets)
+    named = counted(f"Player {player}'s infosets", _named(table), treeplex.num_infosets)
     for infoset, (label, names) in enumerate(named):
         text, legal = infoset_name(table, infoset, label), treeplex.legal_actions(infoset)
         cells = zip(legal, names, table.row(infoset, len(legal)), strict=True)

@@ -33,7 +33,9 @@ def write(path: PathLike, header: dict[str, Any], tables: Sequence[Table]) -> No
             unlisted = "none" if table.complete else "uniform"
             start = f'{{"player": {table.player}, "unlisted": "{unlisted}", "infosets": {opening}'
             stream.write(f"{',' if position else ''}\n  {start}".encode())
-            lines = counted(f"player {table.player}", _lines(table), table.treeplex.num_infosets)
+            lines = counted(
+                f"Player {table.player}'s infosets", _lines(table), table.treeplex.num_infosets
+            )
             for number, line in enumerate(lines):
                 stream.write(f"{',' if number else ''}\n   {line}".encode())
             stream.write(f"\n  {closing}}}".encode())
@@ -140,7 +142,7 @@ def _listed_table(
     starts, behavioral = [1], [1.0]
     parents: list[int] = []
     actions: list[list[int]] = []
-    for label, after, row in counted(f"player {player}", rows, len(rows)):
+    for label, after, row in counted(f"Player {player}'s infosets", rows, len(rows)):
         if after is not None and not (
             0 <= after[0] < len(parents) and after[1] in rows[after[0]][2]
         ):
