@@ -52,7 +52,8 @@ class BanditOMD(ScheduledAlgorithm):
 
     * Its step is local: each infoset runs exponential weights of its own, at its own rate, and
       passes nothing up. `bandit_omd_local` has the formulas.
-    * The estimate is centred on the infoset's recent mean loss, and old estimates fade slowly.
+    * The estimate is centred on the infoset's recent mean loss.
+    * No action may trail the best by more than a fixed margin, so old losses are soon unlearned.
     * A centred estimate can be negative, and could lock a bad action in. So every infoset plays
       uniformly with a probability that falls with its visits. Strategies and regret include that.
     * The policy moves less often as rounds pass, and in the end every 16th round.

@@ -1,13 +1,17 @@
 """BanditOMD's default step: exponential weights at each infoset, on the one number l.
 
-At each infoset j that the pure strategy reaches, with the action a that it takes there,
+At each infoset j that the pure strategy reaches, with its k actions and the action a that it takes,
 
-    n_j += 1;   G[j] *= (1 - 1/n_j)^(1/4);   G[j, a] += (l - b_j) / π(a|j);   S_j += (l - b_j)²
-    π(·|j) = (1 - ε) softmax(-rate G[j] / √(1/4 + S_j)) + ε uniform,   ε = 1.5 exploration / ∛n_j
+    n_j += 1;   G[j, a] += (l - b_j) / π(a|j);   S_j += (l - b_j)²;   η = rate / (k √(1/4 + S_j))
+    G[j] = min(G[j], min G[j] + 8/η);   ε = 1.5 exploration / ∛n_j
+    π(·|j) = (1 - ε) normalised(exp(-η (G[j] - min G[j])) - exp(-8)) + ε uniform
 
 Given that j is reached, the increment of G[j, a] is unbiased for the loss of playing a at j and the
 strategy elsewhere, less b_j. Between two actions, that differs by the gap in their counterfactual
 losses. Nothing is passed up to the parent, so no noise piles up over a subtree.
+
+An infoset learns only while its own player goes there. Without the cap on G, it would come back
+from an absence with a lead that takes as long to unlearn, and self-play could circle ever wider.
 
 One number says little, so the policy moves only every few rounds. The rounds between just add up
 their losses, which makes them several times cheaper.
@@ -27,7 +31,8 @@ from openspiel_bandit.learners.state import settle
 from openspiel_bandit.treeplex import shape
 from openspiel_bandit.treeplex.treeplex import Treeplex
 
-_RATE = 10  # So that one default `learning_rate` suits both of BanditOMD's steps.
+_RATE = 20  # So that one default `learning_rate` suits both of BanditOMD's steps.
+_MAX_LAG = 8.0  # How far an action's logit may trail the best. There it has no weight.
 _MEMORY = 1000  # A baseline is the mean of about so many losses.
 _MAX_PERIOD, _PERIOD_GROWTH = 16, 64  # The rounds between steps, and the rounds that add one.
 
@@ -155,20 +160,21 @@ def _step(state: LocalBanditState, index: int) -> None:
         rows[sequence].even_mass += (gathered - infoset.even_seen) * rows[sequence].policy
         draws += state.recent[sequence].draws
     infoset.even_seen, infoset.visits = gathered, infoset.visits + draws
-    keep = math.sqrt(math.sqrt(1.0 - draws / infoset.visits))
     baseline, least, excess = infoset.baseline, HUGE, 0.0
     for sequence in range(first, end):
         row, recent = rows[sequence], state.recent[sequence]
         own = recent.total - baseline * recent.draws
-        row.loss = bounded(keep * row.loss + own / max(row.policy, 1 / HUGE))
+        row.loss = bounded(row.loss + own / max(row.policy, 1 / HUGE))
         infoset.squares += recent.squares - baseline * (recent.total + own)
         least, excess = min(least, row.loss), excess + own
         recent.draws = recent.total = recent.squares = 0.0
     infoset.baseline += excess / max(min(infoset.visits, _MEMORY), draws)
-    rate, total = state.rate / math.sqrt(0.25 + infoset.squares), 0.0
+    rate, total = state.rate / ((end - first) * math.sqrt(0.25 + infoset.squares)), 0.0
     for sequence in range(first, end):
-        rows[sequence].policy = math.exp(rate * (least - rows[sequence].loss))
-        total += rows[sequence].policy
+        row = rows[sequence]
+        row.loss = min(row.loss, least + _MAX_LAG / rate)
+        row.policy = max(math.exp(rate * (least - row.loss)) - math.exp(-_MAX_LAG), 0.0)
+        total += row.policy
     share = min(1.5 * state.exploration / np.cbrt(infoset.visits), 1.0)
     for sequence in range(first, end):
         rows[sequence].policy = rows[sequence].policy * (1 - share) / total + share / (end - first)

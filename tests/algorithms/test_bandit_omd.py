@@ -2,7 +2,6 @@ import copy
 
 import numpy as np
 import pytest
-import scipy.special
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -149,7 +148,7 @@ def test_the_local_estimate_is_unbiased_for_gaps_in_counterfactual_loss(seed):
     treeplex, x, losses = problem(seed)
     policy, mean = treeplex.to_behavioral(x), np.zeros(len(x))
     for y in support.vertices(treeplex):
-        learner = ob.BanditOMD().learner(treeplex)
+        learner = ob.BanditOMD(learning_rate=1e-9).learner(treeplex)  # So that no sum is capped.
         learner._state.sequences["policy"] = treeplex.to_behavioral(y)
         np.testing.assert_array_equal(learner.next_strategy(), y)
         learner._state.sequences["policy"] = policy
@@ -163,10 +162,12 @@ def test_the_local_estimate_is_unbiased_for_gaps_in_counterfactual_loss(seed):
         assert np.ptp(mean[own] / x[treeplex.parents[j]] - counterfactual) < 1e-12
 
 
+@pytest.mark.parametrize("learning_rate", [0.08, 1], ids=["default", "often capped"])
 @given(seeds)
-def test_the_local_step_is_its_formula(seed):
+def test_the_local_step_is_its_formula(learning_rate, seed):
     treeplex, _, losses = problem(seed)
-    learner, policy = ob.BanditOMD().learner(treeplex, seed), treeplex.uniform()
+    learner = ob.BanditOMD(learning_rate=learning_rate).learner(treeplex, seed)
+    policy = treeplex.uniform()
     sums, (visits, squares), seen = np.zeros(len(policy)), np.zeros((2, treeplex.num_infosets)), {}
     for _ in range(40):
         y = learner.next_strategy()
@@ -176,12 +177,13 @@ def test_the_local_step_is_its_formula(seed):
             own, excess = support.sequences_of(treeplex, j), losses @ y - np.mean(seen.get(j, 0.5))
             seen.setdefault(j, []).append(losses @ y)
             visits[j] += 1
-            sums[own] *= (1 - 1 / visits[j]) ** 0.25
             sums[s] += excess / policy[s]
             squares[j] += excess**2
             share = 0.75 / visits[j] ** (1 / 3)
-            soft = scipy.special.softmax(-0.8 * sums[own] / np.sqrt(0.25 + squares[j]))
-            policy[own] = (1 - share) * soft + share / len(own)
+            rate = 20 * learning_rate / len(own) / np.sqrt(0.25 + squares[j])
+            sums[own] = np.minimum(sums[own] - sums[own].min(), 8 / rate)
+            weights = np.exp(-rate * sums[own]) - np.exp(-8)
+            policy[own] = (1 - share) * weights / weights.sum() + share / len(own)
         np.testing.assert_allclose(
             learner.current_strategy(), treeplex.to_sequence_form(policy), atol=1e-9
         )
@@ -189,9 +191,10 @@ def test_the_local_step_is_its_formula(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_it_follows_losses_that_switch(seed):
+    """It unlearns in fewer rounds than it took to learn."""
     treeplex = ob.Treeplex.from_parents([0, 1, 2], [2, 2, 2])
     learner = ob.BanditOMD().learner(treeplex, seed)
-    for best, rounds in ((3, 2000), (6, 10_000)):
+    for best, rounds in ((3, 10_000), (6, 5000), (4, 6000)):
         for _ in range(rounds):
             learner.observe_loss_evaluation(0.9 - 0.8 * learner.next_strategy()[best])
         assert learner.current_strategy()[best] > 0.75
