@@ -59,8 +59,7 @@ def local_state(treeplex: Treeplex, learning_rate: float, exploration: float) ->
         np.zeros(treeplex.num_sequences, _RECENT),
         treeplex.parents,
         treeplex.starts.astype(np.uint32),
-        np.concatenate(([0], np.cumsum(shape.num_children(treeplex)))).astype(np.uint32),
-        np.argsort(treeplex.parents, kind="stable").astype(np.uint32),
+        *shape.children(treeplex),
         np.zeros(treeplex.num_infosets, np.uint32),
         np.zeros(treeplex.num_infosets, np.uint32),
         np.zeros(treeplex.num_infosets + 1, np.uint32),
@@ -132,11 +131,11 @@ def _draw(state: LocalBanditState, infoset: int, draw: float) -> int:
     count = signed(state.starts[infoset + 1]) - signed(first)
     rest = draw - rows[first].policy
     position = signed((rest >= 0) & (count > 1))
-    rest -= rows[np.uint64(signed(first) + (count > 1))].policy
+    rest -= at(rows, signed(first) + (count > 1)).policy
     position += (rest >= 0) & (count > 2)
     if count > 3:
         for offset in range(2, count - 1):
-            rest -= rows[np.uint64(signed(first) + offset)].policy
+            rest -= at(rows, signed(first) + offset).policy
             position += rest >= 0
     return np.uint32(signed(first) + position)  # type: ignore[return-value]
 

@@ -287,6 +287,7 @@ def _change(
 
 @inline
 def _others(lists: Records, depth: int, num_players: int, first: int, second: int) -> float:
+    """Multiplies the other players' sums. Unlike a shape, `num_players` is known as it compiles."""
     product = 1.0
     for player in range(num_players):
         if player != first and player != second:

@@ -39,6 +39,12 @@ def num_children(treeplex: Treeplex) -> Ints:
     return np.bincount(treeplex.parents, minlength=treeplex.num_sequences)
 
 
+def children(treeplex: Treeplex) -> tuple[Ints, Ints]:
+    """Returns [sequences + 1] each one's stretch of a list, and that list: infosets by parent."""
+    starts = np.concatenate(([0], np.cumsum(num_children(treeplex))))
+    return starts.astype(np.uint32), np.argsort(treeplex.parents, kind="stable").astype(np.uint32)
+
+
 def subtree_sizes(treeplex: Treeplex) -> tuple[Floats, Floats]:
     """Returns the number of sequences at or below each sequence, and each infoset."""
     sizes = subtree_sums(treeplex, np.ones(treeplex.num_sequences))
