@@ -3,6 +3,8 @@
 The names exported here are the public API. Everything else may change between releases.
 """
 
+from openspiel_bandit.algorithm_base.algorithm import Algorithm
+from openspiel_bandit.algorithm_base.learner import Learner
 from openspiel_bandit.algorithms.ahr import AHR
 from openspiel_bandit.algorithms.bandit_omd import BanditOMD
 from openspiel_bandit.algorithms.cfr_plus import CFRPlus
@@ -43,14 +45,12 @@ from openspiel_bandit.games.compiler import compile_game
 from openspiel_bandit.games.tree import GameTree
 from openspiel_bandit.graphs.compiler import compile_graph
 from openspiel_bandit.graphs.graph import GameGraph
-from openspiel_bandit.learners.algorithm import Algorithm
-from openspiel_bandit.learners.learner import Learner
+from openspiel_bandit.inspection.show import PolicyReport, show_policy
 from openspiel_bandit.plugin.agent import Agent
 from openspiel_bandit.plugin.bots import LearningBot, PolicyBot
 from openspiel_bandit.policies.device import CorrelationDevice
 from openspiel_bandit.policies.networks import policy_from_tensors
 from openspiel_bandit.policies.policy import Policy, joint_policy, load_policy, uniform_policy
-from openspiel_bandit.reading.show import PolicyReport, show_policy
 from openspiel_bandit.training.responder import nash_conv_lower_bound
 from openspiel_bandit.training.solving import solve
 from openspiel_bandit.training.trainer import Trainer

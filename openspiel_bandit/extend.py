@@ -6,15 +6,14 @@ That has the fields `sequences` and `infosets`, and any of the methods of `State
 Numba compiles into the episode loop.
 """
 
+from openspiel_bandit.algorithm_base.algorithm import Algorithm, new_infosets, new_sequences
+from openspiel_bandit.algorithm_base.simplex import match_regrets
+from openspiel_bandit.algorithm_base.state import StateMethods, settle, settle_all, settle_path
 from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
 from openspiel_bandit.core.jit import inline
 from openspiel_bandit.core.rng import Rng, uniform
 from openspiel_bandit.experiments.solvers import register_solver
-from openspiel_bandit.learners.algorithm import Algorithm, new_infosets, new_sequences
-from openspiel_bandit.learners.simplex import match_regrets
-from openspiel_bandit.learners.state import Defaults as StateMethods
-from openspiel_bandit.learners.state import settle, settle_all, settle_path
-from openspiel_bandit.plugin.contract import check_algorithm
+from openspiel_bandit.plugin.algorithm_checks import check_algorithm
 from openspiel_bandit.treeplex.treeplex import Treeplex
 
 __all__ = [

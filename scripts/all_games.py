@@ -78,7 +78,7 @@ def try_game(name: str, episodes: int, max_nodes: int | None) -> list[str]:
         "returns outside its bounds": "clipped" in said,
     }
     nodes = f"{ob.compile_game(name).num_nodes:,}" if trainer.mode == "compiled" else ""
-    tries_graph = GRAPHS.value and not (nodes or rules.sampled_chance or rules.has_python)
+    tries_graph = GRAPHS.value and not (nodes or rules.sampled_chance or rules.origin.has_python)
     graph = graph_cell(name) if tries_graph else ""
     ob.clear_cache()
     noted = "; ".join(note for note, holds in notes.items() if holds)

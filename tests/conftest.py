@@ -8,10 +8,10 @@ import hypothesis
 import pytest
 
 import openspiel_bandit as ob
+from openspiel_bandit.algorithm_base import registry
 from openspiel_bandit.cli.main import main
 from openspiel_bandit.core import display, imports
 from openspiel_bandit.experiments import solvers
-from openspiel_bandit.learners import registry
 
 hypothesis.settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=25, database=None

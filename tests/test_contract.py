@@ -12,8 +12,8 @@ from open_spiel.python import rl_environment
 
 import openspiel_bandit as ob
 from openspiel_bandit import extend
-from openspiel_bandit.learners.names import format_algorithm
-from openspiel_bandit.learners.registry import ALGORITHMS
+from openspiel_bandit.algorithm_base.names import format_algorithm
+from openspiel_bandit.algorithm_base.registry import ALGORITHMS
 from tests import support
 
 OURS = [kind for kind in ALGORITHMS.values() if kind.__name__ in ob.__all__]

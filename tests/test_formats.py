@@ -8,6 +8,7 @@ import pytest
 
 import openspiel_bandit as ob
 from openspiel_bandit import experiments
+from openspiel_bandit.forms.choice import exact_form
 from tests.support import DATA
 
 VERSION_1, VERSION_2 = DATA / "version1", DATA / "version2"
@@ -27,7 +28,7 @@ def over(prefix):
 
 
 def nash_conv(policy):
-    return ob.nash_conv(policy._inner.exact_form(), policy)
+    return ob.nash_conv(exact_form(policy._inner.form), policy)
 
 
 @over("policy")

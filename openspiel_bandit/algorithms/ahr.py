@@ -6,17 +6,17 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
-from openspiel_bandit.core.errors import InputError
-from openspiel_bandit.core.jit import allocating_kernel
-from openspiel_bandit.core.rng import Rng, uniform
-from openspiel_bandit.learners.algorithm import (
+from openspiel_bandit.algorithm_base.algorithm import (
     ScheduledAlgorithm,
     decay,
     new_infosets,
     new_sequences,
 )
-from openspiel_bandit.learners.state import settle_all
+from openspiel_bandit.algorithm_base.state import settle_all
+from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
+from openspiel_bandit.core.errors import InputError
+from openspiel_bandit.core.jit import allocating_kernel
+from openspiel_bandit.core.rng import Rng, uniform
 from openspiel_bandit.treeplex.shape import balanced_policy
 from openspiel_bandit.treeplex.treeplex import Treeplex, normalize
 

@@ -17,14 +17,18 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from openspiel_bandit.algorithm_base.algorithm import (
+    ScheduledAlgorithm,
+    new_infosets,
+    new_sequences,
+)
+from openspiel_bandit.algorithm_base.simplex import HUGE, bounded, tilt
+from openspiel_bandit.algorithm_base.state import State, settle
 from openspiel_bandit.algorithms.bandit_omd_local import local_state
 from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
 from openspiel_bandit.core.errors import check_choice, check_flag, check_number
 from openspiel_bandit.core.jit import inline
 from openspiel_bandit.core.rng import Rng, uniform
-from openspiel_bandit.learners.algorithm import ScheduledAlgorithm, new_infosets, new_sequences
-from openspiel_bandit.learners.simplex import HUGE, bounded, tilt
-from openspiel_bandit.learners.state import State, settle
 from openspiel_bandit.treeplex import shape
 from openspiel_bandit.treeplex.entropy import WEIGHTS, DilatedEntropy
 from openspiel_bandit.treeplex.treeplex import Treeplex

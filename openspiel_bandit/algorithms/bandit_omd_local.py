@@ -22,12 +22,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from openspiel_bandit.algorithm_base.algorithm import bounded_step, new_infosets, new_sequences
+from openspiel_bandit.algorithm_base.simplex import HUGE, bounded
+from openspiel_bandit.algorithm_base.state import settle
 from openspiel_bandit.core.arrays import Ints, Records, at, record_type, signed
 from openspiel_bandit.core.jit import inline
 from openspiel_bandit.core.rng import Rng, uniform
-from openspiel_bandit.learners.algorithm import bounded_step, new_infosets, new_sequences
-from openspiel_bandit.learners.simplex import HUGE, bounded
-from openspiel_bandit.learners.state import settle
 from openspiel_bandit.treeplex import shape
 from openspiel_bandit.treeplex.treeplex import Treeplex
 

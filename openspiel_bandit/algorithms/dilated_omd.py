@@ -5,16 +5,16 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
-from openspiel_bandit.core.errors import check_choice
-from openspiel_bandit.learners.algorithm import (
+from openspiel_bandit.algorithm_base.algorithm import (
     ScheduledAlgorithm,
     decay,
     new_infosets,
     new_sequences,
 )
-from openspiel_bandit.learners.simplex import bounded, softmax
-from openspiel_bandit.learners.state import settle_all
+from openspiel_bandit.algorithm_base.simplex import bounded, softmax
+from openspiel_bandit.algorithm_base.state import settle_all
+from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
+from openspiel_bandit.core.errors import check_choice
 from openspiel_bandit.treeplex.entropy import WEIGHTS, DilatedEntropy
 from openspiel_bandit.treeplex.shape import spread
 from openspiel_bandit.treeplex.treeplex import Treeplex

@@ -11,19 +11,19 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
-from openspiel_bandit.core.errors import InputError, check_choice, check_count, check_number
-from openspiel_bandit.core.jit import helper, inline, kernel
-from openspiel_bandit.learners.algorithm import (
+from openspiel_bandit.algorithm_base.algorithm import (
     ScheduledAlgorithm,
     decay,
     new_infosets,
     new_sequences,
     paper_sizes,
 )
-from openspiel_bandit.learners.fixed_point import INHERITED, solve_infoset
-from openspiel_bandit.learners.simplex import HUGE, bounded, softmax, tilt
-from openspiel_bandit.learners.state import settle_all
+from openspiel_bandit.algorithm_base.fixed_point import INHERITED, solve_infoset
+from openspiel_bandit.algorithm_base.simplex import HUGE, bounded, softmax, tilt
+from openspiel_bandit.algorithm_base.state import settle_all
+from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
+from openspiel_bandit.core.errors import InputError, check_choice, check_count, check_number
+from openspiel_bandit.core.jit import helper, inline, kernel
 from openspiel_bandit.treeplex import shape
 from openspiel_bandit.treeplex.treeplex import Treeplex
 from openspiel_bandit.treeplex.triggers import parent_entry, row, trigger_blocks

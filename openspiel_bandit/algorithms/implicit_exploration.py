@@ -7,17 +7,17 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from openspiel_bandit.core.arrays import Floats, Records, record_type
-from openspiel_bandit.core.errors import check_number
-from openspiel_bandit.learners.algorithm import (
+from openspiel_bandit.algorithm_base.algorithm import (
     ScheduledAlgorithm,
     decay,
     new_infosets,
     new_sequences,
     paper_sizes,
 )
-from openspiel_bandit.learners.simplex import HUGE, bounded, open_uniform, tilt
-from openspiel_bandit.learners.state import settle_path
+from openspiel_bandit.algorithm_base.simplex import HUGE, bounded, open_uniform, tilt
+from openspiel_bandit.algorithm_base.state import settle_path
+from openspiel_bandit.core.arrays import Floats, Records, record_type
+from openspiel_bandit.core.errors import check_number
 from openspiel_bandit.treeplex import shape
 from openspiel_bandit.treeplex.treeplex import Treeplex
 

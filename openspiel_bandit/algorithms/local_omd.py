@@ -11,6 +11,9 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from openspiel_bandit.algorithm_base.algorithm import Algorithm, bounded_step, new_sequences
+from openspiel_bandit.algorithm_base.simplex import bounded
+from openspiel_bandit.algorithm_base.state import settle_path
 from openspiel_bandit.core.arrays import Record, Records, record_type
 from openspiel_bandit.core.errors import (
     InputError,
@@ -20,9 +23,6 @@ from openspiel_bandit.core.errors import (
     check_positive,
 )
 from openspiel_bandit.core.jit import inline
-from openspiel_bandit.learners.algorithm import Algorithm, bounded_step, new_sequences
-from openspiel_bandit.learners.simplex import bounded
-from openspiel_bandit.learners.state import settle_path
 from openspiel_bandit.treeplex import shape
 from openspiel_bandit.treeplex.treeplex import Treeplex
 

@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from openspiel_bandit.algorithm_base.names import split_list
 from openspiel_bandit.cli import options
 from openspiel_bandit.cli.options import Values
 from openspiel_bandit.core import files
@@ -13,7 +14,6 @@ from openspiel_bandit.core.errors import InputError
 from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.experiments import defaults, executors, planning, scores, studies
 from openspiel_bandit.experiments.store import SETTINGS
-from openspiel_bandit.learners.names import split_list
 
 _REDRAW_FLAGS = ("out", "redraw", "game", "games", "algorithms", "seeds", "plot_format", "imports")
 
@@ -112,19 +112,20 @@ def run_study(values: Values, study_function: Callable[..., studies.Study], *nam
     else:
         with arguments(values, *names) as common:
             study = study_function(algorithms=algorithms, **common)
-    if written := unwrap(study).written:
+    return finish(values, study, announce=True)
+
+
+def finish(values: Values, study: studies.Study, announce: bool = False) -> int:
+    """Prints the study if asked, and the runs that have no result. Returns the exit status."""
+    findings = unwrap(study)
+    if announce and (written := findings.written):
         say(f"{study}\n\nWrote {', '.join(written[:-1])} and {written[-1]} to {study.folder}.")
-    return finish(values, study)
-
-
-def finish(values: Values, study: studies.Study) -> int:
-    """Prints the runs that have no result, and returns the exit status."""
     bounded = any(scores.LOWER_BOUND in row and "nash_conv" not in row for row in study.rows)
     if study.rows and not bounded and not options.given(values, "redraw"):
         options.warn_unused(values, options.SAMPLING_FLAGS, "the figures are exact")
     for failure in study.failures:
         say(f"failed: {failure}", aside=True)
-    if unwrap(study).may_retry:
+    if findings.may_retry:
         say("Run it again with the same --out to do only what is missing.", aside=True)
     return 1 if study.failures else 0
 

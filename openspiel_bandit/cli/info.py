@@ -9,11 +9,10 @@ from typing import Any
 from openspiel_bandit.cli import options
 from openspiel_bandit.core.display import say
 from openspiel_bandit.experiments.tables import aligned
+from openspiel_bandit.forms.choice import choose_form
 from openspiel_bandit.games.labels import OWN_OBSERVATIONS
-from openspiel_bandit.games.resolving import rules_of
+from openspiel_bandit.games.resolving import open_game
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.graphs.choice import form_if_any
-from openspiel_bandit.training.modes import choose_form, mode_of
 
 _SOURCES = {
     "information_state": "information-state strings",
@@ -35,30 +34,21 @@ def define(values: options.Values) -> None:
 def run(values: options.Values) -> None:
     """Runs the command."""
     options.require(values, "game")
-    rules = rules_of(values.game, values.information)
-    compiled, refusal = form_if_any(rules, values.max_nodes)
-    reason = choose_form(rules, compiled, [], "auto", values.max_nodes, "refine")[1]
+    form = choose_form(open_game(values.game, values.information), max_nodes=values.max_nodes)
+    rules = form.rules
     facts: dict[str, Any] = {
-        "game": rules.name,
+        "game": rules.origin.name,
         "players": rules.num_players,
         "constant_sum": rules.constant_sum,
         "simultaneous": rules.converted,
         "utility_bounds": [rules.game.min_utility(), rules.game.max_utility()],
         "information": rules.information,
         "labels": rules.labeller.source,
-        "mode": mode_of(compiled),
-        "mode_reason": reason.partition("; if")[0] if refusal else reason,
-        "notes": [note for note in (refusal, _benchmark_note(rules)) if note],
+        "mode": form.mode,
+        "mode_reason": form.reason,
+        "notes": [note for note in (*form.notes, _benchmark_note(rules)) if note],
+        **form.sizes(),
     }
-    if compiled is not None:
-        facts |= {
-            "nodes": compiled.num_nodes,
-            "histories": compiled.num_histories,
-            "refined": compiled.refined,
-            "infosets": [treeplex.num_infosets for treeplex in compiled.treeplexes],
-            "sequences": [treeplex.num_sequences for treeplex in compiled.treeplexes],
-            "depths": [treeplex.depth for treeplex in compiled.treeplexes],
-        }
     say(json.dumps(facts) if values.json else "\n\n".join([_describe(facts), *facts["notes"]]))
 
 
@@ -73,7 +63,8 @@ def _benchmark_note(rules: Rules) -> str:
 def _describe(facts: dict[str, Any]) -> str:
     low, high = facts["utility_bounds"]
     lines = {
-        "game": facts["game"] + (" (simultaneous, made turn-based)" * facts["simultaneous"]),
+        "game": facts["game"]
+        + (" (simultaneous, made turn-based)" if facts["simultaneous"] else ""),
         "players": f"{facts['players']}, {'constant' if facts['constant_sum'] else 'general'}-sum",
         "returns": f"{low:g} to {high:g}",
         "infosets": f"from {_SOURCES[facts['labels']]}"
@@ -85,7 +76,7 @@ def _describe(facts: dict[str, Any]) -> str:
     sizes = zip(facts["infosets"], facts["sequences"], facts["depths"], strict=True)
     rows = [[str(player), *map(str, row)] for player, row in enumerate(sizes)]
     lines["mode"], lines["nodes"] = facts["mode"], str(facts["nodes"])
-    if facts["mode"] == "graph":
+    if facts["histories"] != facts["nodes"]:
         lines["histories"] = f"{facts['histories']:,}"
     return f"{_labelled(lines)}\n\n{aligned([['player', 'infosets', 'sequences', 'depth'], *rows])}"
 

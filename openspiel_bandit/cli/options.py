@@ -6,18 +6,22 @@ from typing import Any, TypeAlias
 
 from absl import flags
 
+from openspiel_bandit.algorithm_base.registry import ALGORITHMS
 from openspiel_bandit.core.display import say
 from openspiel_bandit.core.errors import InputError
-from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.source import is_ours
 from openspiel_bandit.experiments.planning import split_items
-from openspiel_bandit.experiments.scores import METRICS, GameOptions, form_for
-from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.experiments.scores import METRICS, GameOptions
+from openspiel_bandit.forms.choice import at_hand, choose_form
+from openspiel_bandit.games.form import Form
 from openspiel_bandit.games.labels import INFORMATION
-from openspiel_bandit.games.resolving import rules_of
-from openspiel_bandit.graphs.choice import at_hand
-from openspiel_bandit.learners.registry import ALGORITHMS
-from openspiel_bandit.policies.policy import Policy, load_policy, uniform_policy
+from openspiel_bandit.games.on_demand import OnDemand
+from openspiel_bandit.games.resolving import open_game, rules_of
+from openspiel_bandit.policies.policy import (
+    Joint,
+    read_joint,
+    uniform_play,
+)
 
 Values: TypeAlias = flags.FlagValues
 
@@ -162,24 +166,21 @@ def define_policy(values: Values, about: str) -> None:
     define_information(values)
 
 
-def policy(values: Values) -> Policy:
+def policy(values: Values) -> Joint:
     """Returns the policy that --policy and --game name."""
     require(values, "policy")
-    game, information = values.game, given(values, "information")
-    if game is not None and information is not None:
-        game = rules_of(game, information)
+    information = given(values, "information")
+    game = open_game(values.game, information) if values.game and information else values.game
     if game is not None and given(values, "max_nodes"):  # So that a plain file can be read.
-        form_for(rules_of(game), "nash_conv", values.max_nodes, graphs=False)
+        choose_form(open_game(game), max_nodes=values.max_nodes, graphs=False)
     if values.policy != "uniform":
-        return load_policy(values.policy, game, information=information)
+        return read_joint(values.policy, game, information)
     require(values, "game")
-    return uniform_policy(game)
+    return uniform_play(rules_of(game))
 
 
-def scored_form(values: Values, policy: Policy, metric: str = "nash_conv") -> Compiled | None:
+def scored_form(values: Values, policy: Joint) -> Form:
     """Returns the form that a policy was saved on, or else the one that the flags allow."""
-    joint = unwrap(policy)
-    known = joint.compiled or at_hand(joint.rules)
-    if known and known.num_nodes <= (values.max_nodes or known.num_nodes):
-        return known
-    return form_for(joint.rules, metric, values.max_nodes)[0]
+    return choose_form(
+        OnDemand(policy.rules), max_nodes=values.max_nodes, made_on=at_hand(policy.form)
+    )

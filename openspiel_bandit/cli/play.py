@@ -12,7 +12,6 @@ import pyspiel
 from openspiel_bandit.cli import options
 from openspiel_bandit.core.display import say
 from openspiel_bandit.core.errors import check_player
-from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.rng import Rng, new_rng
 from openspiel_bandit.games.episodes import Player, play_episode
@@ -33,7 +32,7 @@ def define(values: options.Values) -> None:
 def run(values: options.Values) -> None:
     """Runs the command."""
     with working(""):
-        policy = unwrap(options.policy(values))
+        policy = options.policy(values)
     rules = policy.rules
     seat = check_player(values.player, rules.num_players)
     players: list[Player] = [

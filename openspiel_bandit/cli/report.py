@@ -4,14 +4,14 @@ import json
 from typing import Any, NamedTuple
 
 from openspiel_bandit.core.errors import GameError, PolicyError
-from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.evaluation import exact, gaps
 from openspiel_bandit.experiments import scores
 from openspiel_bandit.experiments.curves import NAMES
 from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.games.form import Form
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.policies.device import CorrelationDevice
-from openspiel_bandit.policies.policy import Policy, behaviorals_of, policy_on
+from openspiel_bandit.policies.device import Mixture
+from openspiel_bandit.policies.policy import Joint, behaviorals_of, policy_on
 
 
 class Report(NamedTuple):
@@ -30,7 +30,7 @@ class Report(NamedTuple):
 
 
 def exact_report(
-    compiled: Compiled, policy: Policy, engine: str, with_bounds: bool = False
+    compiled: Compiled, policy: Joint, engine: str, with_bounds: bool = False
 ) -> Report:
     """Returns NashConv, by OpenSpiel's engine if that is asked for and it can."""
     rules, notes = compiled.rules, _caveats(compiled.rules)
@@ -39,16 +39,14 @@ def exact_report(
     try:
         gains, own_returns = exact.gains_and_returns(compiled, policy, engine)
     except (PolicyError, GameError) as error:
-        engine, reason = "sequence_form", str(error).partition(". ")[0]
+        engine, reason = "sequence_form", error.cause or str(error).rstrip(".")
         gains, own_returns = exact.gains_and_returns(compiled, policy)
         notes.append(f"{reason}. The sequence-form engine did the scoring.")
     value, returns = float(gains.sum()), own_returns.tolist()
     share = value / rules.num_players if rules.constant_sum else None
     figures = _named(rules) | {"engine": engine, "nash_conv": value, "exploitability": share}
     figures |= {"player_improvements": gains.tolist(), "returns": returns}
-    if (
-        with_bounds and compiled.form == "graph"
-    ):  # A game that is not compiled has these. Here they are exact.
+    if with_bounds and not compiled.is_walkable:  # On demand a game has these. Here they are exact.
         zeros, against = [0.0] * len(returns), scores.AgainstUniform(compiled).returns(policy)
         figures |= _bounds(value, share, gains.tolist(), returns, zeros, against, zeros)
     lines = [("game", str(rules)), ("engine", engine), ("NashConv", f"{value:.6g}")]
@@ -60,32 +58,32 @@ def exact_report(
     return Report(figures, lines, notes)
 
 
-def gap_report(device: CorrelationDevice, metric: str) -> Report:
+def gap_report(device: Mixture, metric: str) -> Report:
     """Returns a device's CCE or EFCE gap."""
-    compiled = unwrap(device).compiled
+    compiled = device.compiled
     if metric == "cce_gap":
-        gains = gaps.cce_gains(compiled, device).tolist()
+        gains = gaps.coarse_gains(device).tolist()
         ways = ["by ignoring the device"] * len(gains)
     else:
-        triggers = gaps.best_triggers(compiled, device)
+        triggers = gaps.triggers_of(device)
         gains = [trigger.gain for trigger in triggers]
         ways = [f"by deviating when told {t.action} at {t.infostate!r}" for t in triggers]
     name = str(compiled.rules)
     figures = _named(compiled.rules) | {
         metric: max(gains),
         "player_gains": gains,
-        "policies": len(device),
+        "policies": len(device.weights),
     }
-    lines = [("game", name), ("joint policies", str(len(device)))]
+    lines = [("game", name), ("joint policies", str(len(device.weights)))]
     lines.append((NAMES[metric], f"{max(gains):.6g}"))
     for player, (gain, way) in enumerate(zip(gains, ways, strict=True)):
         lines.append((f"player {player}", f"gains {gain:.6g} {way}"))
     return Report(figures, lines, _caveats(compiled.rules))
 
 
-def sampled_report(rules: Rules, policy: Policy, options: scores.GameOptions, seed: int) -> Report:
+def sampled_report(form: Form, policy: Joint, options: scores.GameOptions, seed: int) -> Report:
     """Returns head-to-head figures and a lower bound, for a game that is not compiled."""
-    bound = scores.lower_bound(rules, policy, options, seed)
+    rules, bound = form.rules, scores.lower_bound(form, policy, options, seed)
     means, widths = scores.against_uniform(rules, policy, options, seed)
     share = bound.nash_conv / rules.num_players if rules.constant_sum else None
     own_play = bound.self_play.means.tolist(), bound.self_play.half_widths.tolist()
@@ -108,7 +106,7 @@ def sampled_report(rules: Rules, policy: Policy, options: scores.GameOptions, se
 
 
 def _named(rules: Rules) -> dict[str, Any]:
-    return {"game": rules.name, "information": rules.information}
+    return {"game": rules.origin.name, "information": rules.information}
 
 
 def _bounds(*figures: object) -> dict[str, Any]:

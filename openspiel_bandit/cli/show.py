@@ -8,8 +8,7 @@ Example: openspiel-bandit show --policy=results/leduc --out=policy.html
 
 from openspiel_bandit.cli import options
 from openspiel_bandit.core.display import say
-from openspiel_bandit.core.facade import unwrap
-from openspiel_bandit.reading import show, views
+from openspiel_bandit.inspection import show, views
 
 
 def define(values: options.Values) -> None:
@@ -33,32 +32,17 @@ def run(values: options.Values) -> None:
     """Runs the command."""
     suffix = values.out and show.check_suffix(values.out)
     policy = options.policy(values)
-    rules, compiled = unwrap(policy).rules, options.scored_form(values, policy)
-    options.warn_unused(values, ["episodes", "seed"] if compiled else [], "the figures are exact")
-    options.warn_unused(
-        values, ["sort"] * (not compiled and values.sort == "cost"), "the game has no exact score"
-    )
     limit = values.limit if values.out else values.limit or show.PREVIEW
-    found = show.report_on(
-        rules,
-        compiled,
-        policy,
-        values.player,
-        values.contains,
-        values.sort,
-        limit,
-        values.episodes,
-        values.seed,
-    )
-    report = unwrap(found)
+    choice = values.player, values.contains, values.sort, limit, values.episodes, values.seed
+    report = show.report_on(options.scored_form(values, policy), policy, *choice)
+    if report.is_exact:
+        options.warn_unused(values, ["episodes", "seed"], "the figures are exact")
+    elif values.sort == "cost":
+        options.warn_unused(values, ["sort"], "the game has no exact score")
     if not values.out:
         say(views.text(report, report.entries))
         return
-    found.save(values.out)
-    whole = suffix == ".csv" and not report.is_filtered
-    left_out = (
-        0
-        if whole
-        else report.left_out(views.on_page(report) if suffix != ".csv" else report.entries)
-    )
-    say(f"Wrote {values.out}, with {f'{left_out:,} rows left out' if left_out else 'every row'}.")
+    show.save_report(report, values.out)
+    left_out = report.left_out(report.entries if suffix == ".csv" else views.on_page(report))
+    whole = not left_out or (suffix == ".csv" and not report.is_filtered)
+    say(f"Wrote {values.out}, with {'every row' if whole else f'{left_out:,} rows left out'}.")

@@ -10,25 +10,24 @@ import signal
 import time
 from pathlib import Path
 
+from openspiel_bandit.algorithm_base.names import format_algorithm, parse_algorithm
 from openspiel_bandit.cli import options, report
 from openspiel_bandit.cli.options import Values
 from openspiel_bandit.core.display import say
 from openspiel_bandit.core.errors import FileError, GameTooLargeError, InputError, MemoryLimitError
-from openspiel_bandit.core.facade import unwrap, wrap
 from openspiel_bandit.core.files import as_path, remove_leftovers
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.experiments import scores
+from openspiel_bandit.forms.choice import MODES, choose_form
 from openspiel_bandit.games.compiled import Compiled
-from openspiel_bandit.games.resolving import rules_of
-from openspiel_bandit.graphs.choice import form_if_any
-from openspiel_bandit.learners.names import format_algorithm, parse_algorithm
+from openspiel_bandit.games.form import MAX_MEMORY, Form
+from openspiel_bandit.games.on_demand import OnDemand
+from openspiel_bandit.games.resolving import open_game
 from openspiel_bandit.policies.files import FORMS
 from openspiel_bandit.training import checkpoint
-from openspiel_bandit.training.memory import MAX_MEMORY
-from openspiel_bandit.training.modes import MODES
 from openspiel_bandit.training.pacing import Abandoned, Pacer, abandonable, catching
-from openspiel_bandit.training.trainer import Trainer
+from openspiel_bandit.training.sessions import Options, Session, new_session
 
 CHECKPOINT, DEVICE = "checkpoint.npz", "device.npz"
 POLICIES = {form: f"policy.{form}" for form in FORMS}
@@ -70,30 +69,16 @@ def run(values: Values) -> int:
     """Runs the command."""
     options.require(values, "out")
     folder, settings = as_path(values.out), scores.GameOptions(**options.game_options(values))
-    trainer = _resume(values, folder) if values.resume else _start(values, folder)
-    rules, compiled = unwrap(trainer).rules, unwrap(trainer).compiled
-    compiled = compiled or scores.form_for(rules, values.metric, values.max_nodes)[0]
-    if values.target is not None and compiled is None:
-        raise InputError(
-            f"--target needs an exact figure, and {rules} allows only a lower bound. "
-            "Stop by --episodes or --time_limit."
-        )
-    options.warn_unused(values, options.SAMPLING_FLAGS if compiled else (), "the figures are exact")
-    options.warn_unused(
-        values, ["max_memory"] * (trainer.mode == "compiled"), "a tree is limited by --max_nodes"
-    )
-    reason = (
-        trainer.mode_reason.partition("; if")[0]
-        if values.mode == "auto" and not rules.has_python
-        else trainer.mode_reason
-    )
-    say(f"{rules}: {trainer.mode}, because {reason}.", aside=True)
+    session = _resume(values, folder) if values.resume else _start(values, folder)
+    scored = choose_form(OnDemand(session.rules), max_nodes=values.max_nodes, made_on=session.form)
+    _check_flags(values, session, scored)
+    say(f"{session.rules}: {session.form.mode}, because {session.mode_reason}.", aside=True)
     with catching(signal.SIGINT, signal.SIGTERM) as caught:
-        _begin_folder(values, folder, trainer)
+        _begin_folder(values, folder, session)
         try:
-            reason = _train(values, folder, trainer, compiled, caught)
+            reason = _train(values, folder, session, scored, caught)
         except MemoryLimitError as error:
-            say(_save_all(values, folder, trainer, "at the memory limit"))
+            say(_save_all(values, folder, session, "at the memory limit"))
             raise MemoryLimitError(f"{error} Pass --resume with a larger --max_memory.") from error
         except Abandoned:
             reason = ""
@@ -103,7 +88,7 @@ def run(values: Values) -> int:
                 "Stopping. The checkpoint is written first; Ctrl-C again skips the rest.",
                 aside=True,
             )
-        say(_save_all(values, folder, trainer, reason))
+        say(_save_all(values, folder, session, reason))
     if caught:
         imports = "".join(f" --imports={shlex.quote(item)}" for item in values.imports or ())
         say(
@@ -111,17 +96,31 @@ def run(values: Values) -> int:
         )
         return 128 + caught[0]
     with working("Scoring"):
-        if compiled is None:
-            score = report.sampled_report(rules, trainer.average_policy(), settings, values.seed)
-        elif values.metric in scores.GAPS:
-            score = report.gap_report(trainer.correlation_device(), values.metric)
+        if values.metric in scores.GAPS:
+            score = report.gap_report(session.device(), values.metric)
+        elif isinstance(scored, Compiled):
+            score = report.exact_report(scored, session.policy(average=True), "sequence_form")
         else:
-            score = report.exact_report(compiled, trainer.average_policy(), "sequence_form")
+            score = report.sampled_report(
+                scored, session.policy(average=True), settings, values.seed
+            )
     say(score.text(as_json=False))
     return 0
 
 
-def _start(values: Values, folder: Path) -> Trainer:
+def _check_flags(values: Values, session: Session, scored: Form) -> None:
+    if scored.is_exact:
+        options.warn_unused(values, options.SAMPLING_FLAGS, "the figures are exact")
+    elif values.target is not None:
+        raise InputError(
+            f"--target needs an exact figure, and {scored.rules} allows only a lower bound. "
+            "Stop by --episodes or --time_limit."
+        )
+    if session.form.is_walkable:
+        options.warn_unused(values, ["max_memory"], "a tree is limited by --max_nodes")
+
+
+def _start(values: Values, folder: Path) -> Session:
     options.require(values, "game")
     if not values.overwrite and any(
         (folder / name).exists() for name in (*POLICIES.values(), CHECKPOINT, DEVICE)
@@ -130,61 +129,56 @@ def _start(values: Values, folder: Path) -> Trainer:
             f"{folder} already holds a run. Pass --resume to go on with it, --overwrite to replace "
             "it, or another --out."
         )
-    rules, algorithm = (
-        rules_of(values.game, values.information),
-        parse_algorithm(values.algorithm, values.episodes),
-    )
-    settings = {
-        name: values[name].value for name in ("seed", "mode", "max_nodes", "recall", "max_memory")
-    }
-    settings["utility_bounds"] = options.game_options(values).get("utility_bounds")
-    settings["keep_device"] = values.metric in scores.GAPS or None
-    if values.mode == "auto" and (
-        compiled := form_if_any(rules, values.max_nodes, values.max_memory, values.recall)[0]
-    ):
-        try:
-            return Trainer(compiled, algorithm, **settings)
-        except GameTooLargeError:
-            if algorithm.needs_whole_treeplex:
-                raise
-    return Trainer(rules, algorithm, **settings)
+    given = open_game(values.game, values.information)
+    algorithm = parse_algorithm(values.algorithm, values.episodes)
+    limits = {name: values[name].value for name in ("max_nodes", "max_memory", "recall")}
+    form = choose_form(given, values.mode, patient=algorithm.needs_whole_treeplex, **limits)
+    bounds = options.game_options(values).get("utility_bounds")
+    keep_device = values.metric in scores.GAPS or None
+    settings = Options(values.seed, values.recall, bounds, values.max_memory, keep_device)
+    seats = [algorithm] * given.rules.num_players
+    try:
+        return new_session(form, seats, settings)
+    except GameTooLargeError:  # The learners do not fit on the graph.
+        if algorithm.needs_whole_treeplex or values.mode != "auto":
+            raise
+        return new_session(choose_form(given, graphs=False, **limits), seats, settings)
 
 
-def _resume(values: Values, folder: Path) -> Trainer:
+def _resume(values: Values, folder: Path) -> Session:
     if values.overwrite:
         raise InputError(
             "Pass --resume to go on with a run or --overwrite to replace it, not both."
         )
     if not (folder / CHECKPOINT).exists():
         raise FileError(f"{folder} has no {CHECKPOINT} to resume. Leave --resume out to start.")
-    training, notes = checkpoint.read(folder / CHECKPOINT, values.game, {})
-    trainer = wrap(Trainer, training)
+    session, notes = checkpoint.read(folder / CHECKPOINT, values.game, {})
     for name in _REMEMBERED:
         if name in notes and not values[name].present:
             values[name].value = notes[name]
-    _refuse_changes(values, trainer)
-    if values.metric in scores.GAPS and unwrap(trainer).reservoir is None:
+    _refuse_changes(values, session)
+    if values.metric in scores.GAPS and session.reservoir is None:
         raise InputError(f"This run kept no correlation device, so it has no {values.metric}.")
     if values["max_memory"].present:
-        trainer.max_memory = values.max_memory
-    return trainer
+        session.options.max_memory = values.max_memory
+    return session
 
 
-def _refuse_changes(values: Values, trainer: Trainer) -> None:
+def _refuse_changes(values: Values, session: Session) -> None:
     """A flag that contradicts the checkpoint must not be ignored in silence."""
-    algorithm = next(filter(None, trainer.algorithms), None)
+    algorithm = next(filter(None, session.algorithms), None)
     pairs = {
         "algorithm": (
             parse_algorithm(values.algorithm, getattr(algorithm, "horizon", None) or 1),
             algorithm,
         ),
-        "information": (values.information, unwrap(trainer).rules.information),
-        "seed": (values.seed, unwrap(trainer).seed),
-        "mode": (trainer.mode if values.mode == "auto" else values.mode, trainer.mode),
-        "recall": (values.recall, unwrap(trainer).recall),
+        "information": (values.information, session.rules.information),
+        "seed": (values.seed, session.options.seed),
+        "mode": (session.form.mode if values.mode == "auto" else values.mode, session.form.mode),
+        "recall": (values.recall, session.options.recall),
         "utility_bounds": (
             options.game_options(values).get("utility_bounds"),
-            tuple(unwrap(trainer).session.scale),
+            tuple(session.scale),
         ),
     }
     for name, (given, stored) in pairs.items():
@@ -196,49 +190,39 @@ def _refuse_changes(values: Values, trainer: Trainer) -> None:
             )
 
 
-def _begin_folder(values: Values, folder: Path, trainer: Trainer) -> None:
+def _begin_folder(values: Values, folder: Path, session: Session) -> None:
     """Writes the first checkpoint, and only then clears what it supersedes."""
     if not values.resume:
-        _save_checkpoint(values, folder, trainer)
+        _save_checkpoint(values, folder, session)
     for name in (*POLICIES.values(), CHECKPOINT, DEVICE):
         remove_leftovers(folder / name)
         if not values.resume and name != CHECKPOINT:
             (folder / name).unlink(missing_ok=True)
 
 
-def _train(
-    values: Values, folder: Path, trainer: Trainer, compiled: Compiled | None, caught: list[int]
-) -> str:
+def _train(values: Values, folder: Path, session: Session, scored: Form, caught: list[int]) -> str:
     """Trains until something says to stop, and returns what."""
     pacer, start = Pacer(), time.monotonic()
-    saved, tested, found = start, trainer.episodes, ""
+    saved, tested, found = start, session.episodes, ""
     # A score on a graph takes as long as millions of episodes do.
-    first = (
-        _GRAPH_TEST
-        if compiled
-        and compiled.num_histories > _SLOW_HISTORIES
-        and trainer.algorithms[0]
-        and trainer.algorithms[0].feedback != "full"
-        else 16
-    )
+    is_slow = scored.sizes().get("histories", 0) > _SLOW_HISTORIES and not session.rounds.played
+    first = _GRAPH_TEST if is_slow else 16
     with working("", values.episodes) as task:
-        while trainer.episodes < values.episodes and not caught:
-            task.what, task.done = (
-                f"Training, {trainer.episodes:,} episodes{found}",
-                trainer.episodes,
-            )
+        while session.episodes < values.episodes and not caught:
+            task.what = f"Training, {session.episodes:,} episodes{found}"
+            task.done = session.episodes
             if values.time_limit is not None and time.monotonic() - start >= values.time_limit:
                 return "at the time limit"
             stop = values.episodes if values.target is None else _next_test(tested, first)
-            pacer.run(trainer.train, min(stop, values.episodes) - trainer.episodes)
-            if values.target is not None and compiled and trainer.episodes == stop:
+            pacer.run(session.train, min(stop, values.episodes) - session.episodes)
+            if values.target is not None and session.episodes == stop:
                 with abandonable():
-                    tested, value = stop, _metric(trainer, compiled, values.metric)
+                    tested, value = stop, _metric(session, scored.exact(), values.metric)
                 found = f", {values.metric} {value:.3g}"
                 if value <= values.target:
                     return "at the target"
             if time.monotonic() - saved >= values.checkpoint_seconds:
-                _save_checkpoint(values, folder, trainer)
+                _save_checkpoint(values, folder, session)
                 saved = time.monotonic()
     return "at the total asked for"
 
@@ -251,26 +235,26 @@ def _next_test(episodes: int, first: int) -> int:
     return test
 
 
-def _metric(trainer: Trainer, compiled: Compiled, metric: str) -> float:
+def _metric(session: Session, compiled: Compiled, metric: str) -> float:
     if metric in scores.GAPS:
-        return scores.GAPS[metric](compiled, trainer.correlation_device())
-    return nash_conv(compiled, trainer.average_policy())
+        return report.gap_report(session.device(), metric).figures[metric]
+    return nash_conv(compiled, session.policy(average=True))
 
 
-def _save_checkpoint(values: Values, folder: Path, trainer: Trainer) -> None:
+def _save_checkpoint(values: Values, folder: Path, session: Session) -> None:
     notes = {name: values[name].value for name in _REMEMBERED}
-    checkpoint.write(folder / CHECKPOINT, unwrap(trainer), notes)
+    checkpoint.write(folder / CHECKPOINT, session, notes)
 
 
-def _save_all(values: Values, folder: Path, trainer: Trainer, reason: str) -> str:
-    _save_checkpoint(values, folder, trainer)
+def _save_all(values: Values, folder: Path, session: Session, reason: str) -> str:
+    _save_checkpoint(values, folder, session)
     names = [POLICIES[values.policy_format], CHECKPOINT]
     # A policy that an earlier run left in another format must not go stale.
     names += [name for name in POLICIES.values() if name not in names and (folder / name).exists()]
     for name in set(names) - {CHECKPOINT}:
-        trainer.average_policy().save(folder / name)
-    if unwrap(trainer).reservoir is not None:
-        trainer.correlation_device().save(folder / DEVICE)
+        session.policy(average=True).save(folder / name)
+    if session.reservoir is not None:
+        session.device().save(folder / DEVICE)
         names.append(DEVICE)
     written = f"Wrote {', '.join(names)} to {folder}."
-    return f"Stopped {reason}, after {trainer.episodes:,} episodes. {written}"
+    return f"Stopped {reason}, after {session.episodes:,} episodes. {written}"

@@ -1,7 +1,7 @@
 """Array types, and arrays that grow."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +11,19 @@ from openspiel_bandit.core.jit import INTERPRETED, inline
 Floats = NDArray[np.float64]
 Ints = NDArray[Any]
 Records = NDArray[Any]  # Structured arrays. Kernels read their fields as attributes.
-Record = Any  # One row of one.
 
 # In a kernel, makes an unsigned field signed: Numba's `int` keeps it unsigned.
 signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
 _GROWTH = 1.5
+
+
+class Record(Protocol):
+    """One row of a structured array."""
+
+    def __getattr__(self, field: str) -> Any: ...
+
+    def __setattr__(self, field: str, value: Any) -> None: ...
 
 
 class _Row(np.void):  # type: ignore[misc]

@@ -10,6 +10,8 @@ from typing import Any
 class Error(Exception):
     """Base of every error that a user can cause."""
 
+    cause = ""  # What went wrong, apart from the way out, where a caller has one of its own.
+
 
 class InputError(Error, ValueError):
     """An argument is not one that the call accepts."""
@@ -41,6 +43,13 @@ class GameWarning(UserWarning):
 
 class TransientError(Error):
     """A run was lost for a reason outside it, so running it again can help."""
+
+
+def refused(kind: type[Error], cause: str, way_out: str) -> Error:
+    """Returns an error that keeps its cause apart from the way out."""
+    error = kind(f"{cause}. {way_out}")
+    error.cause = cause
+    return error
 
 
 def suggest(name: str, known: Collection[str]) -> str:

@@ -24,7 +24,7 @@ from openspiel_bandit.core.source import is_ours
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent.parent
-_LAYERS_WITH_KERNELS = "core treeplex learners algorithms games graphs evaluation training"
+_LAYERS_WITH_KERNELS = "core treeplex algorithm_base algorithms games graphs evaluation training"
 _CONFIG_LOCK = threading.Lock()
 _CANNOT_COMPILE = (numba_errors.NumbaError, numba_errors.UnsupportedBytecodeError)
 

@@ -44,5 +44,6 @@ def working(what: str, total: float | None = None, *, blocks: bool = False) -> I
 def counted(what: str, items: Iterable[Item], total: int) -> Iterator[Item]:
     """Yields the items, as a task."""
     with working(what, total) as task:
-        for task.done, item in enumerate(items):
+        for item in items:
             yield item
+            task.done += 1

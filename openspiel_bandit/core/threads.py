@@ -5,17 +5,17 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-Result = TypeVar("Result")
+Value = TypeVar("Value")
 
 _POLL_SECONDS = 0.1
 _DEEP_STACK = 2**27
 
 
 def side_by_side(
-    calls: Sequence[Callable[[], Result]],
+    calls: Sequence[Callable[[], Value]],
     stop: Callable[[], object] = lambda: None,
     poll: Callable[[], object] = lambda: None,
-) -> list[Result]:
+) -> list[Value]:
     """Returns each call's result. If this thread is interrupted, `stop` must end them soon."""
     with concurrent.futures.ThreadPoolExecutor(len(calls)) as pool:
         try:
@@ -28,7 +28,7 @@ def side_by_side(
         return [future.result() for future in futures]
 
 
-def on_deep_stack(call: Callable[[], Result]) -> Result:
+def on_deep_stack(call: Callable[[], Value]) -> Value:
     """Returns the result of a call into C++ that recurses deeply."""
     usual = threading.stack_size(_DEEP_STACK)
     try:

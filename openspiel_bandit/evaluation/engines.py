@@ -6,8 +6,13 @@ import numpy as np
 import pyspiel
 
 from openspiel_bandit.core.arrays import Floats, Ints
-from openspiel_bandit.core.errors import GameError, GameTooLargeError, PolicyError, check_choice
-from openspiel_bandit.core.facade import unwrap
+from openspiel_bandit.core.errors import (
+    GameError,
+    GameTooLargeError,
+    PolicyError,
+    check_choice,
+    refused,
+)
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.contract import observer_fault
@@ -71,21 +76,18 @@ class _OpenSpiel:
     def __init__(self, compiled: Compiled, behaviorals: list[Floats]) -> None:
         self._compiled, self._behaviorals, self._rules = compiled, behaviorals, compiled.rules
         self._last: dict[int, pyspiel.TabularBestResponse] = {}
-        if compiled.form == "graph" and compiled.num_histories > _MAX_HISTORIES:
-            raise GameTooLargeError(
-                f"{self._rules} has {compiled.num_histories:,} histories, too many for OpenSpiel's "
-                "best response. Use engine='sequence_form'."
+        rules, way_out = compiled.rules, "Use engine='sequence_form'."
+        if compiled.num_histories > max(_MAX_HISTORIES, compiled.num_nodes):
+            size = f"{rules} has {compiled.num_histories:,} histories"
+            raise refused(
+                GameTooLargeError, f"{size}, too many for OpenSpiel's best response", way_out
             )
-        if reason := observer_fault(self._rules):
-            raise GameError(
-                f"OpenSpiel's best response cannot score {self._rules}: {reason}. Use "
-                "engine='sequence_form', or give the game a make_py_observer."
-            )
+        if reason := observer_fault(rules):
+            cause = f"OpenSpiel's best response cannot score {rules}: {reason}"
+            raise refused(GameError, cause, f"{way_out} Or give the game a make_py_observer.")
         if compiled.pruned:
-            raise PolicyError(
-                f"{self._rules} has outcomes of probability 0 that were left out, and OpenSpiel's "
-                "best response would play them. Use engine='sequence_form'."
-            )
+            cause = f"{rules} has outcomes of probability 0 that were left out, and OpenSpiel's"
+            raise refused(PolicyError, f"{cause} best response would play them", way_out)
 
     def returns(self) -> Floats:
         policies = [pyspiel.TabularPolicy(self._table([p])) for p in self._compiled.players]
@@ -106,15 +108,12 @@ class _OpenSpiel:
         treeplex = self._compiled.treeplexes[player]
         with self._rules.playing():
             actions = self._responder(player).get_best_response_actions()
-        pairs = zip(unwrap(treeplex).labels(), treeplex.starts[:-1].tolist(), strict=True)
-        # OpenSpiel leaves out the infosets that its search never came to. Any action is best there.
-        return np.array(
-            [
-                treeplex.sequence(label, actions[label]) if label in actions else first
-                for label, first in pairs
-            ],
-            np.int64,
+        pairs = zip(
+            self._compiled.infosets[player].labels(), treeplex.starts[:-1].tolist(), strict=True
         )
+        # OpenSpiel leaves out the infosets that its search never came to. Any action is best there.
+        best = [treeplex.sequence(j, actions[j]) if j in actions else first for j, first in pairs]
+        return np.array(best, np.int64)
 
     def _responder(self, player: int) -> pyspiel.TabularBestResponse:
         if player not in self._last:

@@ -11,16 +11,16 @@ import numpy as np
 
 from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.errors import GameError, InputError, check_player
-from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.evaluation.engines import Engine, new_engine
+from openspiel_bandit.forms.choice import exact_form
 from openspiel_bandit.games.compiled import Compiled
-from openspiel_bandit.games.resolving import GameLike, given_compiled, rules_of
+from openspiel_bandit.games.resolving import GameLike, open_game
 from openspiel_bandit.policies.policy import (
-    Policy,
+    Joint,
     PolicyLike,
     behaviorals_of,
+    form_of,
     policy_on,
-    scored_form,
 )
 from openspiel_bandit.policies.strings import why_strings_fail
 
@@ -75,26 +75,27 @@ def nash_conv(
         >>> round(nash_conv("kuhn_poker", uniform_policy("kuhn_poker")), 4)
         0.9167
     """
-    gains = gains_and_returns(scored_form(game, policy), policy, engine)[0]
+    gains = gains_and_returns(_form_for(game, policy), policy, engine)[0]
     return float(gains.sum()) if return_only_nash_conv else NashConv(float(gains.sum()), gains)
 
 
 def exploitability(game: GameLike, policy: PolicyLike, *, engine: str = "sequence_form") -> float:
     """Returns NashConv over the number of players. Like OpenSpiel, it needs a constant sum."""
-    rules = rules_of(game)
+    form = open_game(game)
+    rules = form.rules
     if not rules.constant_sum:
         raise GameError(
             f"Exploitability is defined for constant-sum games, and {rules} is general-sum. "
             "Use nash_conv."
         )
-    return nash_conv(given_compiled(game) or rules, policy, engine=engine) / rules.num_players
+    return nash_conv(form, policy, engine=engine) / rules.num_players
 
 
 def expected_returns(
     game: GameLike, policy: PolicyLike, *, engine: str = "sequence_form"
 ) -> Floats:
     """Returns each player's exact expected return."""
-    return _evaluate(scored_form(game, policy), policy, engine).returns()
+    return _evaluate(_form_for(game, policy), policy, engine).returns()
 
 
 def best_response(
@@ -115,9 +116,9 @@ def best_response(
         three of OpenSpiel's keys exist only where strings identify infosets. On a graph,
         `best_response_action` too is computed if it is looked up.
     """
-    rules = rules_of(game)
-    responder = check_player(player_id if player is None else player, rules.num_players)
-    compiled = scored_form(given_compiled(game) or rules, policy)
+    form = open_game(game)
+    responder = check_player(player_id if player is None else player, form.rules.num_players)
+    compiled = _form_for(form, policy)
     behaviorals = behaviorals_of(compiled, policy)
     evaluation = new_engine(engine, compiled, behaviorals)
     value, returns = evaluation.best_value(responder), evaluation.returns()
@@ -131,9 +132,9 @@ def best_response(
         on_policy_value=float(returns[responder]),
         on_policy_values=returns,
         nash_conv=value - float(returns[responder]),
-        policy=policy_on(compiled, {responder: pure}),
+        policy=policy_on(compiled, {responder: pure}).public(),
     )
-    if compiled.form == "tree" and why_strings_fail(compiled) is None:
+    if compiled.infosets[responder].is_stored and why_strings_fail(compiled) is None:
         result.__missing__("best_response_action")
     return result
 
@@ -149,7 +150,7 @@ def gains_and_returns(
 
 
 class _BestResponse(dict[str, Any]):
-    def __init__(self, compiled: Compiled, policy: Policy, player: int, best: Ints) -> None:
+    def __init__(self, compiled: Compiled, policy: Joint, player: int, best: Ints) -> None:
         super().__init__()
         self._question = compiled, policy, player, best
 
@@ -159,17 +160,23 @@ class _BestResponse(dict[str, Any]):
         compiled, policy, player, best = self._question
         if reason := why_strings_fail(compiled):
             raise InputError(f"{reason}, and {key} is keyed by strings. Use the entry 'policy'.")
-        treeplex = compiled.treeplexes[player]
         if key == "best_response_action":
-            actions = treeplex.actions[best].tolist()
-            return self.setdefault(key, dict(zip(unwrap(treeplex).labels(), actions, strict=True)))
+            infosets = compiled.infosets[player]
+            actions = infosets.actions[best].tolist()
+            return self.setdefault(key, dict(zip(infosets.labels(), actions, strict=True)))
         new_engine("openspiel", compiled, [])  # It refuses a game that OpenSpiel cannot walk.
         from open_spiel.python.algorithms import exploitability as theirs  # Seldom needed.
 
-        for name, value in theirs.best_response(compiled.rules.game, policy, player).items():
+        for name, value in theirs.best_response(
+            compiled.rules.game, policy.public(), player
+        ).items():
             self.setdefault(name, value)
         return self[key]
 
 
 def _evaluate(compiled: Compiled, policy: PolicyLike, engine: str) -> Engine:
     return new_engine(engine, compiled, behaviorals_of(compiled, policy))
+
+
+def _form_for(game: GameLike, policy: PolicyLike) -> Compiled:
+    return exact_form(open_game(game), form_of(policy))

@@ -52,7 +52,11 @@ def efce_gains(game: GameLike, device: DeviceLike) -> Floats:
 
 def best_triggers(game: GameLike, device: DeviceLike) -> list[Trigger]:
     """Returns each player's best trigger, with its gain."""
-    checked = mixture_on(game, device)
+    return triggers_of(mixture_on(game, device))
+
+
+def triggers_of(checked: Mixture) -> list[Trigger]:
+    """Is `best_triggers`, for a device that has been checked."""
     return [
         best_trigger(treeplex, player, _rounds(checked, player))
         for player, treeplex in enumerate(checked.compiled.treeplexes)
@@ -69,7 +73,12 @@ def cce_gap(game: GameLike, device: DeviceLike) -> float:
 
 def cce_gains(game: GameLike, device: DeviceLike) -> Floats:
     """Returns each player's gain from its best fixed policy, or 0 if the device does better."""
-    checked, gains = mixture_on(game, device), []
+    return coarse_gains(mixture_on(game, device))
+
+
+def coarse_gains(checked: Mixture) -> Floats:
+    """Is `cce_gains`, for a device that has been checked."""
+    gains = []
     for player, treeplex in enumerate(checked.compiled.treeplexes):
         mean, followed = np.zeros(treeplex.num_sequences), 0.0
         for weight, strategy, gradient in _rounds(checked, player):

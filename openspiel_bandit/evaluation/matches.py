@@ -11,6 +11,7 @@ from openspiel_bandit.core.progress import counted
 from openspiel_bandit.core.rng import new_rng
 from openspiel_bandit.games.episodes import play_episode
 from openspiel_bandit.games.resolving import GameLike, rules_of
+from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.policy import PolicyLike, seats_of
 
 _MATCH_STREAM = 2  # So that a match never repeats the episodes of a trainer with the same seed.
@@ -65,7 +66,14 @@ def head_to_head(
         seed: Equal seeds give equal results.
         confidence: The level of the intervals.
     """
-    rules, episodes = rules_of(game), check_count("episodes", episodes, 2)
+    return play_match(rules_of(game), policies, episodes, seed, confidence)
+
+
+def play_match(
+    rules: Rules, policies: PolicyLike, episodes: int, seed: int, confidence: float = 0.95
+) -> HeadToHead:
+    """Is `head_to_head`, for this package's own use."""
+    episodes = check_count("episodes", episodes, 2)
     check_confidence(confidence)
     players = [seat.new_player() for seat in seats_of(rules, policies, only_to_play=True)]
     rng, returns = new_rng(seed, _MATCH_STREAM), np.zeros((episodes, rules.num_players))

@@ -6,7 +6,6 @@ import time
 from collections.abc import Iterator
 
 from openspiel_bandit.core.errors import Error
-from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.experiments import processes
 from openspiel_bandit.experiments.solvers import (
     EXTERNAL_SAMPLING,
@@ -14,9 +13,10 @@ from openspiel_bandit.experiments.solvers import (
     Solver,
     SolverKind,
 )
-from openspiel_bandit.games.compiled import TERMINAL, Compiled
+from openspiel_bandit.games.compiled import TERMINAL
 from openspiel_bandit.games.contract import observer_fault
 from openspiel_bandit.games.episodes import random_states
+from openspiel_bandit.games.form import Form
 from openspiel_bandit.games.labels import OWN_OBSERVATIONS
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.tree import Tree
@@ -25,8 +25,9 @@ _PROBES, _SAMPLED_MOVES = 1000, 5000
 _TRIAL_ITERATIONS, _TRIAL_SECONDS = 200, 1.0
 
 
-def why_unusable(rules: Rules, compiled: Compiled | None, kind: SolverKind) -> str | None:
+def why_unusable(form: Form, kind: SolverKind) -> str | None:
     """Returns why a solver cannot run on a game, or None if it can."""
+    rules = form.rules
     if rules.information == OWN_OBSERVATIONS:
         return "it reads information-state strings, so it would see more than the learners do"
     if not kind.is_openspiels:
@@ -37,37 +38,43 @@ def why_unusable(rules: Rules, compiled: Compiled | None, kind: SolverKind) -> s
         return "the game samples its own chance"
     if reason := observer_fault(rules):
         return reason
-    if kind.name != OUTCOME_SAMPLING and not isinstance(compiled, Tree):
-        return "one iteration would walk too much of so large a game"
-    if kind.name != OUTCOME_SAMPLING and compiled and compiled.pruned:
-        return "it would play the outcomes of probability 0"
+    if kind.name != OUTCOME_SAMPLING:
+        if not form.is_walkable:
+            return "one iteration would walk too much of so large a game"
+        if form.exact().pruned:
+            return "it would play the outcomes of probability 0"
     actions: dict[str, list[int]] = {}
-    for _, label, legal in _decisions(rules, compiled):
+    for _, label, legal in _decisions(form):
         if actions.setdefault(label, legal) != legal:
             return f"its one table cannot hold the string {label!r:.60} with two sets of actions"
-    return None if isinstance(compiled, Tree) else _failure_in_trial(rules, kind)
+    return _failure_in_trial(rules, kind) if may_abort(form, kind) else None
 
 
-def shared_strings(rules: Rules, compiled: Compiled | None) -> str | None:
+def may_abort(form: Form, kind: SolverKind) -> bool:
+    """Whether a solver may end its process, on strings that could not all be checked."""
+    return kind.is_openspiels and not form.is_walkable
+
+
+def shared_strings(form: Form) -> str | None:
     """Returns a note if two players share a string, which OpenSpiel's solvers then tie together."""
     owners: dict[str, int] = {}
-    for player, label, _ in _decisions(rules, compiled):
+    for player, label, _ in _decisions(form):
         if owners.setdefault(label, player) != player:
             return (
-                f"OpenSpiel's solvers keep one table for all players, and in {rules} two players "
-                f"have the same string {label!r:.40}. They must play alike there, which may hold "
-                "those solvers back."
+                f"OpenSpiel's solvers keep one table for all players, and in {form.rules} two "
+                f"players have the same string {label!r:.40}. They must play alike there, which "
+                "may hold those solvers back."
             )
     return None
 
 
-def episodes_of_work(compiled: Compiled | None, kind: SolverKind) -> float | None:
+def episodes_of_work(form: Form, kind: SolverKind) -> float | None:
     """Estimates the episodes that visit as many nodes as one iteration does, if the game is a tree.
 
     Such a budget does not depend on the machine. An iteration other than external sampling's is
     taken to walk the tree once for each player.
     """
-    if not isinstance(compiled, Tree):
+    if not isinstance(compiled := form, Tree):
         return None
     draws, table, in_iterations, in_episodes = random.Random(0), compiled.nodes.table, 0.0, 0
     for _ in range(_PROBES):
@@ -84,14 +91,14 @@ def episodes_of_work(compiled: Compiled | None, kind: SolverKind) -> float | Non
     return in_iterations / in_episodes
 
 
-def _decisions(rules: Rules, compiled: Compiled | None) -> Iterator[tuple[int, str, list[int]]]:
+def _decisions(form: Form) -> Iterator[tuple[int, str, list[int]]]:
     """Yields the player, string and actions of a tree's infosets, or else of some random play."""
-    if isinstance(compiled, Tree):
-        for player, treeplex in enumerate(compiled.treeplexes):
-            for infoset, label in enumerate(unwrap(treeplex).labels()):
+    if isinstance(form, Tree):
+        for player, treeplex in enumerate(form.treeplexes):
+            for infoset, label in enumerate(form.infosets[player].labels()):
                 yield player, label, treeplex.legal_actions(infoset)
         return
-    for state in random_states(rules, _SAMPLED_MOVES):
+    for state in random_states(form.rules, _SAMPLED_MOVES):
         if (player := state.current_player()) >= 0:
             yield player, state.information_state_string(player), state.legal_actions()
 

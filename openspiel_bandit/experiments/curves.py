@@ -6,13 +6,14 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from openspiel_bandit.algorithm_base import registry
+from openspiel_bandit.algorithm_base.algorithm import Algorithm
+from openspiel_bandit.algorithm_base.names import parse_call
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import Error
-from openspiel_bandit.experiments.runs import REGRET, Point, Result, has_own_budget
+from openspiel_bandit.experiments.records import Point, Result
+from openspiel_bandit.experiments.runs import REGRET, has_own_budget
 from openspiel_bandit.experiments.scores import LOWER_BOUND
-from openspiel_bandit.learners import registry
-from openspiel_bandit.learners.algorithm import Algorithm
-from openspiel_bandit.learners.names import parse_call
 
 AS_PLAYED, LAST_NASH_CONV = "as_played", "last_nash_conv"
 NAMES = {
@@ -54,7 +55,10 @@ class Curve:
 
     def budget(self, axis: str) -> float | None:
         """Returns the episodes or the seconds that its runs were given, if they were."""
-        return self.results[0]["run"].get(axis) if axis == "seconds" or self.is_episodic else None
+        run = self.results[0]["run"]
+        if axis == "seconds":
+            return run.get("seconds")
+        return run.get("episodes") if self.is_episodic else None
 
     def has(self, column: str) -> bool:
         """Whether every run's last point has a column."""

@@ -25,9 +25,9 @@ def default_algorithms(arena: Arena, budget: Budget, notes: list[str]) -> list[s
     if arena.metric in scores.GAPS:
         return ["efce_omd", "balanced_efce_omd", "local_omd"]
     names = ["local_omd", "mccfr", "ixomd"]
-    if arena.compiled is None:
+    if not isinstance(arena.form, Compiled):
         notes.append(f"bandit_omd is left out on {arena.rules}: it needs a compiled game.")
-    elif _is_bandit_affordable(arena.compiled, budget):
+    elif _is_bandit_affordable(arena.form, budget):
         names.append("bandit_omd")
     else:
         notes.append(
@@ -44,7 +44,7 @@ def _is_bandit_affordable(compiled: Compiled, budget: Budget) -> bool:
         return max(each * (budget.episodes or 0), budget.seconds or 0)
 
     visits = sum(sequence_form(t, t.uniform())[t.parents].sum() for t in compiled.treeplexes)
-    peers = compiled.rules.has_infostates * (2 if compiled.form == "tree" else 1)
+    peers = compiled.rules.has_infostates * (1 + compiled.is_walkable)
     return seconds(_BANDIT_VISIT * visits) <= 3 * seconds(_OUR_EPISODE) + peers * seconds(
         _THEIR_EPISODE
     )

@@ -7,26 +7,17 @@ from collections.abc import Callable
 
 import numpy as np
 
+from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.core.errors import InputError, check_player
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.experiments import baselines, processes, scores
-from openspiel_bandit.experiments.runs import (
-    LAST,
-    REGRET,
-    Arena,
-    Peer,
-    Point,
-    Result,
-    Run,
-    versions,
-)
+from openspiel_bandit.experiments.records import Point, Result
+from openspiel_bandit.experiments.runs import LAST, REGRET, Arena, Peer, Run, versions
 from openspiel_bandit.experiments.solvers import Solver
-from openspiel_bandit.games.tree import Tree
-from openspiel_bandit.learners.algorithm import Algorithm
-from openspiel_bandit.policies.policy import Policy, PolicyLike, seats_of
+from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.policies.policy import Joint, PolicyLike, seats_of
 from openspiel_bandit.policies.table import tabulate
-from openspiel_bandit.training.modes import mode_of
 from openspiel_bandit.training.pacing import Pacer
 from openspiel_bandit.training.trainer import Trainer
 
@@ -49,13 +40,11 @@ def new_solver(run: Run) -> Trainer | Solver:
     seats: list[Algorithm | PolicyLike] = [arena.opponent or entrant] * rules.num_players
     seats[check_player(arena.player, rules.num_players)] = entrant
     return Trainer(
-        arena.compiled or rules,
+        arena.form,
         seats,
         run.seed,
-        mode=mode_of(arena.compiled)
-        if arena.compiled or not entrant.needs_whole_treeplex
-        else "auto",
-        max_nodes=None if arena.compiled else arena.options.max_nodes,
+        mode="auto" if entrant.needs_whole_treeplex else arena.form.mode,
+        max_nodes=arena.form.sizes().get("nodes", arena.options.max_nodes),
         utility_bounds=arena.options.utility_bounds,
         keep_device=arena.metric in scores.GAPS,
     )
@@ -63,15 +52,14 @@ def new_solver(run: Run) -> Trainer | Solver:
 
 def warm_up(run: Run) -> None:
     """Checks a run and compiles its code, which must be neither timed nor found wrong hours in."""
-    solver, compiled = new_solver(run), run.arena.compiled
-    if isinstance(solver, Trainer) and (_episodes_per_step(run) or isinstance(compiled, Tree)):
+    solver = new_solver(run)
+    if isinstance(solver, Trainer) and (_episodes_per_step(run) or run.arena.form.is_walkable):
         solver.train(len(solver.algorithms))
 
 
 def execute(run: Run) -> Result:
     """Trains and scores a run."""
-    risky = isinstance(run.entrant, Peer) and run.entrant.kind.is_openspiels
-    if risky and not isinstance(run.arena.compiled, Tree):  # Its strings could not all be checked.
+    if isinstance(run.entrant, Peer) and baselines.may_abort(run.arena.form, run.entrant.kind):
         return processes.in_child(functools.partial(_execute, run))
     return _execute(run)
 
@@ -80,7 +68,7 @@ def _execute(run: Run) -> Result:
     if isinstance(run.entrant, Algorithm):
         warm_up(run)
     solver, total, limit = new_solver(run), _steps(run), run.budget.seconds
-    count, decades = _POINTS[mode_of(run.arena.compiled)]
+    count, decades = _POINTS[run.arena.form.mode]
     shares = np.logspace(-decades, 0, count).tolist()
     by_steps = sorted({max(round(total * share), 1) for share in shares}) if total else []
     by_time = [limit * share for share in shares] if limit else []
@@ -121,7 +109,7 @@ def _steps(run: Run) -> int | None:
         return iterations
     if each or isinstance(run.entrant, Algorithm):
         return max(episodes // (each or 1), 1)
-    if work := baselines.episodes_of_work(run.arena.compiled, run.entrant.kind):
+    if work := baselines.episodes_of_work(run.arena.form, run.entrant.kind):
         return max(round(episodes / work), 1)
     raise InputError(
         f"An iteration of {run.algorithm} is no episode. Pass --seconds, or give it a budget of "
@@ -131,12 +119,12 @@ def _steps(run: Run) -> int | None:
 
 def _scorer(run: Run, solver: Trainer | Solver) -> Callable[[bool], Point]:
     arena = run.arena
-    if arena.compiled is None:
+    if not isinstance(arena.form, Compiled):
         return lambda is_final: _sampled(arena, solver.average_policy(), run.seed)
     if arena.metric == REGRET:
         assert isinstance(solver, Trainer)
         return lambda is_final: _regrets(solver, arena.player)
-    return functools.partial(_exact, arena, solver, scores.AgainstUniform(arena.compiled))
+    return functools.partial(_exact, arena, solver, scores.AgainstUniform(arena.form))
 
 
 def _regrets(trainer: Trainer, player: int) -> Point:
@@ -151,17 +139,16 @@ def _regrets(trainer: Trainer, player: int) -> Point:
 def _exact(
     arena: Arena, solver: Trainer | Solver, uniform: scores.AgainstUniform, is_final: bool
 ) -> Point:
-    compiled = arena.compiled
-    assert compiled is not None
+    compiled = uniform.compiled
     seats = seats_of(arena.rules, solver.average_policy())
-    policy = Policy(arena.rules, [tabulate(compiled, seat) for seat in seats])
+    policy = Joint(arena.rules, [tabulate(compiled, seat) for seat in seats])
     value = nash_conv(compiled, policy)
     point: Point = {"nash_conv": value}
     if arena.metric in scores.GAPS:
         assert isinstance(solver, Trainer)
         point[arena.metric] = scores.GAPS[arena.metric](compiled, solver.correlation_device())
     point["openspiel_nash_conv"] = scores.confirm(compiled, policy, value) if is_final else None
-    if compiled.form == "graph":  # A run on demand has these columns. Here they are exact.
+    if compiled.mode == "graph":  # A run on demand has these columns. Here they are exact.
         point |= _bounds(value, uniform.returns(policy), [0.0])
     del seats, policy
     if LAST in arena.iterates:
@@ -173,7 +160,7 @@ def _exact(
 def _sampled(arena: Arena, policy: PolicyLike, seed: int) -> Point:
     means, widths = scores.against_uniform(arena.rules, policy, arena.options, seed)
     return _bounds(
-        scores.lower_bound(arena.rules, policy, arena.options, seed).nash_conv, means, widths
+        scores.lower_bound(arena.form, policy, arena.options, seed).nash_conv, means, widths
     )
 
 

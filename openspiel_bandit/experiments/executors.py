@@ -13,7 +13,7 @@ from openspiel_bandit.core.errors import Error, InputError, TransientError, chec
 from openspiel_bandit.core.source import describe_failure
 from openspiel_bandit.experiments import processes
 from openspiel_bandit.experiments.execution import execute
-from openspiel_bandit.experiments.processes import Outcome
+from openspiel_bandit.experiments.records import Result
 from openspiel_bandit.experiments.runs import Run
 
 _CONNECT_SECONDS = 10
@@ -28,7 +28,7 @@ def check_jobs(jobs: int, executor: object) -> int:
 
 def outcomes(
     runs: Sequence[Run], executor: concurrent.futures.Executor | None, jobs: int
-) -> Generator[tuple[Run, Outcome], None, None]:
+) -> Generator[tuple[Run, Result | Error], None, None]:
     """Yields each run's result or its Error, as it ends."""
     calls = [(run, functools.partial(execute, run)) for run in runs]
     if executor is not None:
@@ -121,13 +121,13 @@ def _dumps(run: Run) -> bytes:
     return pickle.dumps(run)
 
 
-def _work(job: _Job | _Parcel) -> Outcome:
+def _work(job: _Job | _Parcel) -> Result | Error:
     return processes.attempt(lambda: execute(job.open()))
 
 
 def _elsewhere(
     runs: Sequence[Run], executor: concurrent.futures.Executor
-) -> Iterator[tuple[Run, Outcome]]:
+) -> Iterator[tuple[Run, Result | Error]]:
     futures = {executor.submit(_work, _Job(run)): run for run in runs}
     try:
         while futures:

@@ -4,23 +4,23 @@ import functools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from openspiel_bandit.algorithm_base import registry
+from openspiel_bandit.algorithm_base.names import format_call, parse_call
 from openspiel_bandit.core.errors import FileError, shortened
+from openspiel_bandit.experiments.records import Description
 from openspiel_bandit.experiments.runs import (
     AVERAGE,
     Budget,
-    Description,
     Run,
     has_own_budget,
     is_deterministic,
     run_key,
 )
 from openspiel_bandit.experiments.store import Plan, Store
+from openspiel_bandit.forms import identity
 from openspiel_bandit.games import samples
 from openspiel_bandit.games.labels import DEFAULT_INFORMATION
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.learners import registry
-from openspiel_bandit.learners.names import format_call, parse_call
-from openspiel_bandit.policies import identity
 
 # What all runs on a game share, with the values for descriptions that do not have them.
 _OF_THE_GAME = {

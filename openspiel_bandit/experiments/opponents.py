@@ -11,7 +11,7 @@ from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.policies.policy import (
-    Policy,
+    Joint,
     PolicyLike,
     load_policy,
     seats_of,
@@ -28,7 +28,7 @@ _MAX_ROUNDS = 2**15
 
 def find_opponent(
     compiled: Compiled, opponent: "PathLike | PolicyLike", player: int, by_cfr_plus: bool
-) -> tuple[Policy, dict[str, Any], str]:
+) -> tuple[PolicyLike, dict[str, Any], str]:
     """Returns the policy for "nash", "uniform", a file or a policy; its fields in runs; and a note.
 
     A study whose equilibrium came `by_cfr_plus` must go on against that one.
@@ -58,12 +58,12 @@ def find_opponent(
     tables = [tabulate(compiled, seat) for seat in seats_of(rules, parts)]
     others = b"".join(table.behavioral.tobytes() for table in tables if table.player != player)
     fields["opponent"] = f"policy {hashlib.sha256(others).hexdigest()[:16]}"
-    return Policy(rules, tables), fields, f"{start} is {name}."
+    return Joint(rules, tables), fields, f"{start} is {name}."
 
 
-def _nash(compiled: Compiled, solves: bool) -> tuple[Policy, float]:
+def _nash(compiled: Compiled, solves: bool) -> tuple[PolicyLike, float]:
     spread = float(compiled.nodes.payoffs.max() - compiled.nodes.payoffs.min())
-    target = (_TARGET if compiled.form == "tree" else _GOOD_ENOUGH) * spread
+    target = (_TARGET if compiled.is_walkable else _GOOD_ENOUGH) * spread
     policy, value = (
         equilibrium(compiled, target, max_rounds=_MAX_ROUNDS)
         if solves
@@ -77,7 +77,7 @@ def _nash(compiled: Compiled, solves: bool) -> tuple[Policy, float]:
     return policy, value
 
 
-def _by_cfr_plus(compiled: Compiled, target: float) -> tuple[Policy, float]:
+def _by_cfr_plus(compiled: Compiled, target: float) -> tuple[PolicyLike, float]:
     trainer = Trainer(compiled, CFRPlus())
     with working(f"Solving {compiled.rules}"):
         while True:

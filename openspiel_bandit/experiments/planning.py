@@ -2,9 +2,12 @@
 
 import dataclasses
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
+from openspiel_bandit.algorithm_base import registry
+from openspiel_bandit.algorithm_base.algorithm import Algorithm, as_algorithm
+from openspiel_bandit.algorithm_base.names import format_algorithm, split_list
 from openspiel_bandit.core.errors import (
     GameError,
     InputError,
@@ -17,6 +20,7 @@ from openspiel_bandit.experiments import baselines, scores
 from openspiel_bandit.experiments.defaults import default_algorithms, default_budget
 from openspiel_bandit.experiments.execution import warm_up
 from openspiel_bandit.experiments.opponents import find_opponent
+from openspiel_bandit.experiments.records import Description
 from openspiel_bandit.experiments.runs import (
     AVERAGE,
     ITERATES,
@@ -24,7 +28,6 @@ from openspiel_bandit.experiments.runs import (
     REGRET,
     Arena,
     Budget,
-    Description,
     Entrant,
     Peer,
     Run,
@@ -33,15 +36,9 @@ from openspiel_bandit.experiments.runs import (
     parse_entrant,
 )
 from openspiel_bandit.experiments.store import Plan
-from openspiel_bandit.games.probing import probe_size
-from openspiel_bandit.games.resolving import GameLike, given_compiled, rules_of
-from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.graphs.compiler import graph_of
-from openspiel_bandit.learners import registry
-from openspiel_bandit.learners.algorithm import Algorithm
-from openspiel_bandit.learners.names import format_algorithm, split_list
+from openspiel_bandit.forms.choice import choose_form
+from openspiel_bandit.games.resolving import GameLike, open_game, open_stored, rules_of
 from openspiel_bandit.policies.policy import PolicyLike
-from openspiel_bandit.training.modes import check_algorithm
 
 Games: TypeAlias = "GameLike | Sequence[GameLike]"
 Names: TypeAlias = str | Algorithm | Sequence[str | Algorithm]
@@ -75,14 +72,14 @@ def plan_runs(request: Request, earlier: Plan) -> tuple[list[Run], list[str]]:
     left_out: list[str] = []
     for name, game in _games(request, earlier).items():
         own = [run for run in earlier.runs if run["game"] == name]
-        arena = _arena(request, name, game, (own or earlier.runs or [{}])[0], bool(own), notes)
+        arena = _arena(request, name, game, next(iter(own or earlier.runs), {}), bool(own), notes)
         for label, entrant, budget in _entrants(request, arena, earlier, own, notes):
             if isinstance(entrant, Peer):
-                if reason := baselines.why_unusable(arena.rules, arena.compiled, entrant.kind):
+                if reason := baselines.why_unusable(arena.form, entrant.kind):
                     left_out.append(f"{label} is left out on {arena.rules}: {reason}.")
                     continue
                 if entrant.kind.is_openspiels:
-                    notes += filter(None, [baselines.shared_strings(arena.rules, arena.compiled)])
+                    notes += filter(None, [baselines.shared_strings(arena.form)])
             chosen = seeds[:1] if is_deterministic(entrant) else seeds
             runs += [Run(arena, label, entrant, budget, seed) for seed in chosen]
             warm_up(runs[-1])
@@ -107,7 +104,7 @@ def listed(what: str, items: Any) -> list[Any]:
 
 def label_of(algorithm: str | Algorithm) -> str:
     """Returns what a study calls an algorithm."""
-    return algorithm if isinstance(algorithm, str) else format_algorithm(check_algorithm(algorithm))
+    return algorithm if isinstance(algorithm, str) else format_algorithm(as_algorithm(algorithm))
 
 
 def seed_list(seeds: Seeds) -> list[int]:
@@ -132,7 +129,7 @@ def named_games(games: Games) -> "dict[str, GameLike]":
         if isinstance(game, str | os.PathLike):
             named[os.fspath(game)] = game
         elif not any(game is other for other in named.values()):
-            name = rules_of(game).name
+            name = rules_of(game).origin.name
             named[f"{name} #{len(named) + 1}" if name in named else name] = game
     return named
 
@@ -141,13 +138,17 @@ def _arena(
     request: Request,
     name: str,
     game: GameLike,
-    stored: Description,
+    stored: Mapping[str, Any],
     is_known: bool,
     notes: list[str],
 ) -> Arena:
     """`stored` is an earlier run, of this very game if it `is_known`."""
-    compiled = given_compiled(game)
-    rules = rules_of(game, request.information or (None if compiled else stored.get("information")))
+    information = request.information
+    form = (
+        open_game(game, information)
+        if information
+        else open_stored(game, stored.get("information"))
+    )
     metric = request.metric or stored.get("metric", "nash_conv")
     if request.metric is None and metric == REGRET:
         metric = "nash_conv"
@@ -155,23 +156,24 @@ def _arena(
     iterates = listed("iterates", request.iterate or stored.get("iterate", AVERAGE))
     for iterate in iterates:
         check_choice("iterate", iterate, ITERATES)
-    if compiled is None:
-        if is_known and stored.get("form") == "graph":
-            compiled = graph_of(rules)
-        else:  # Runs that were scored without the graph are joined only by their like.
-            compiled, refusal = scores.form_for(
-                rules, metric, options.max_nodes, graphs=not is_known
-            )
-            notes += [] if compiled else [_why_on_demand(rules, refusal)]
-    if LAST in iterates and (compiled is None or metric == REGRET):
+    rules = form.rules
+    if is_known and stored.get("form") == "graph":
+        form = choose_form(form, "graph")
+    elif (
+        not form.is_exact
+    ):  # Runs that were scored without the graph are joined only by their like.
+        form = choose_form(form, max_nodes=options.max_nodes, graphs=not is_known)
+    if metric != "nash_conv":
+        form.exact(metric)
+    notes += [] if form.is_exact else [f"{rules} runs on demand because {form.reason}."]
+    notes += form.notes
+    if LAST in iterates and (not form.is_exact or metric == REGRET):
         raise InputError(
             "The last iterate is scored by exact NashConv in self-play, which this study of "
             f"{rules} lacks. Leave --iterate out."
         )
-    arena = Arena(
-        name, rules, compiled, metric, options, ITERATES if LAST in iterates else (AVERAGE,)
-    )
-    if metric != REGRET or compiled is None:
+    arena = Arena(name, form, metric, options, ITERATES if LAST in iterates else (AVERAGE,))
+    if metric != REGRET:
         notes += filter(None, [scores.nash_conv_caveat(rules)])
         return arena
     player = check_player(
@@ -181,14 +183,9 @@ def _arena(
     if opponent is None:
         opponent = stored.get("opponent_file") or stored.get("opponent") or "nash"
     by_cfr_plus = is_known and stored.get("opponent") == "nash" and "opponent_solver" not in stored
-    policy, fields, note = find_opponent(compiled, opponent, player, by_cfr_plus)
+    policy, fields, note = find_opponent(form.exact(), opponent, player, by_cfr_plus)
     notes.append(note)
     return dataclasses.replace(arena, opponent=policy, opponent_fields=fields, player=player)
-
-
-def _why_on_demand(rules: Rules, refusal: str) -> str:
-    why = "samples its chance" if rules.sampled_chance else f"has {probe_size(rules).describe()}"
-    return f"{rules} {why}, so it runs on demand. {refusal}".strip()
 
 
 def _entrants(
@@ -228,4 +225,4 @@ def _shared_budget(request: Request, arena: Arena, stored: list[Description]) ->
 
 
 def _budget(stored: Description) -> Budget:
-    return Budget(*map(stored.get, Budget._fields)).checked()
+    return Budget(stored.get("episodes"), stored.get("seconds"), stored.get("iterations")).checked()

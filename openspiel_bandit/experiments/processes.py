@@ -15,14 +15,14 @@ from openspiel_bandit.core.errors import Error, TransientError
 from openspiel_bandit.core.source import describe_failure
 
 Key = TypeVar("Key")
-Outcome = Any  # What a call returned, or an Error.
+Value = TypeVar("Value")
 
 CAN_FORK = hasattr(os, "fork")
 
 _FROM_OUTSIDE = ("SIGKILL", "SIGTERM", "SIGHUP")
 
 
-def attempt(call: Callable[[], Any]) -> Outcome:
+def attempt(call: Callable[[], Value]) -> Value | Error:
     """Returns a call's result, or its failure as an Error that pickles."""
     try:
         return call()
@@ -34,7 +34,7 @@ def attempt(call: Callable[[], Any]) -> Outcome:
         )
 
 
-def in_child(call: Callable[[], Any]) -> Any:
+def in_child(call: Callable[[], Value]) -> Value:
     """Returns the result of a call that might abort its process, or raises an Error."""
     ((_, outcome),) = forked([(None, call)], 1) if CAN_FORK else [(None, attempt(call))]
     if isinstance(outcome, Error):
@@ -43,8 +43,8 @@ def in_child(call: Callable[[], Any]) -> Any:
 
 
 def forked(
-    calls: Iterable[tuple[Key, Callable[[], Any]]], jobs: int
-) -> Iterator[tuple[Key, Outcome]]:
+    calls: Iterable[tuple[Key, Callable[[], Value]]], jobs: int
+) -> Iterator[tuple[Key, Value | Error]]:
     """Yields each call's outcome as it ends. A fork inherits the games and the user's code."""
     waiting = list(calls)[::-1]
     running: dict[Any, tuple[Key, int]] = {}

@@ -8,21 +8,18 @@ import platform
 import re
 from typing import Any, NamedTuple
 
+from openspiel_bandit.algorithm_base import registry
+from openspiel_bandit.algorithm_base.algorithm import Algorithm
+from openspiel_bandit.algorithm_base.names import format_call, parse_algorithm, parse_call
 from openspiel_bandit.core import VERSION, source
 from openspiel_bandit.core.errors import check_count, check_positive
+from openspiel_bandit.experiments.records import Description
 from openspiel_bandit.experiments.scores import GameOptions
 from openspiel_bandit.experiments.solvers import SOLVERS, SolverKind
-from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.forms import identity
+from openspiel_bandit.games.form import Form
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.learners import registry
-from openspiel_bandit.learners.algorithm import Algorithm
-from openspiel_bandit.learners.names import format_call, parse_algorithm, parse_call
-from openspiel_bandit.policies import identity
-from openspiel_bandit.policies.policy import Policy
-
-Description = dict[str, Any]
-Point = dict[str, Any]
-Result = dict[str, Any]
+from openspiel_bandit.policies.policy import PolicyLike
 
 REGRET = "regret"
 AVERAGE, LAST = ITERATES = "average", "last"
@@ -86,7 +83,7 @@ class Arena:
 
     Attributes:
         name: What the study calls the game.
-        compiled: Its tree or graph, or None to learn on demand.
+        form: Its tree, its graph, or play on demand.
         metric: One of `scores.METRICS` for self-play, or "regret".
         iterates: Which policies are scored.
         opponent: For regret, the fixed policy of the other seats.
@@ -95,16 +92,20 @@ class Arena:
     """
 
     name: str
-    rules: Rules
-    compiled: Compiled | None
+    form: Form
     metric: str
     options: GameOptions
     iterates: tuple[str, ...]
-    opponent: Policy | None = None
+    opponent: PolicyLike | None = None
     opponent_fields: dict[str, Any] = dataclasses.field(default_factory=lambda: {"opponent": None})
     player: int = 0
 
-    def describe(self) -> Description:
+    @property
+    def rules(self) -> Rules:
+        """How the game is played."""
+        return self.form.rules
+
+    def describe(self) -> dict[str, Any]:
         """Returns its part of a run's description."""
         rules = self.rules
         fields = {
@@ -116,12 +117,12 @@ class Arena:
             **self.opponent_fields,
             "player": self.player,
         }
-        if self.compiled and self.compiled.form == "graph":
+        if self.form.mode == "graph":
             fields["form"] = "graph"
-        if rules.key is None:
-            fields["identity"] = identity.identify(rules, self.compiled)
-        if rules.portable_name != self.name:
-            fields["game_string"] = rules.portable_name
+        if rules.origin.key is None:
+            fields["identity"] = identity.identify(self.form)
+        if rules.origin.portable_name != self.name:
+            fields["game_string"] = rules.origin.portable_name
         return fields
 
 
@@ -152,7 +153,8 @@ class Run:
         """Returns the modules that define its game and its entrant."""
         entrant = self.entrant.kind.build if isinstance(self.entrant, Peer) else type(self.entrant)
         return [
-            getattr(part, "__module__", "") for part in (type(self.arena.rules.original), entrant)
+            getattr(part, "__module__", "")
+            for part in (type(self.arena.rules.origin.game), entrant)
         ]
 
 

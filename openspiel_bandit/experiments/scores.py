@@ -17,12 +17,15 @@ from openspiel_bandit.core.errors import (
 from openspiel_bandit.evaluation.engines import dot, sequence_forms
 from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.evaluation.gaps import cce_gap, efce_gap
-from openspiel_bandit.evaluation.matches import head_to_head
+from openspiel_bandit.evaluation.matches import play_match
 from openspiel_bandit.games.compiled import Compiled
-from openspiel_bandit.games.compiler import tree_if_small
+from openspiel_bandit.games.form import Form
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.graphs.choice import form_if_any
-from openspiel_bandit.policies.policy import PolicyLike, behaviorals_of, uniform_policy
+from openspiel_bandit.policies.policy import (
+    PolicyLike,
+    behaviorals_of,
+    uniform_play,
+)
 from openspiel_bandit.training.responder import LowerBound, nash_conv_lower_bound
 
 GAPS = {"cce_gap": cce_gap, "efce_gap": efce_gap}
@@ -61,37 +64,21 @@ def check_options(options: dict[str, Any]) -> None:
         )
 
 
-def form_for(
-    rules: Rules, metric: str, max_nodes: int | None, graphs: bool = True
-) -> tuple[Compiled | None, str]:
-    """Returns the compiled game; or None if there is no exact score, and any graph's refusal."""
-    compiled, refusal = (
-        form_if_any(rules, max_nodes) if graphs else (tree_if_small(rules, max_nodes), "")
-    )
-    if compiled is None and metric != "nash_conv":
-        raise GameError(
-            f"{metric} needs a compiled game, and {rules} is too large or samples its own chance. "
-            f"Raise max_nodes, or use the metric nash_conv, which is bounded from below. "
-            f"{refusal}".strip()
-        )
-    return compiled, refusal
-
-
 class AgainstUniform:
     """Exact returns in each seat against uniform play."""
 
     def __init__(self, compiled: Compiled) -> None:
-        self._compiled = compiled
+        self.compiled = compiled
 
     @functools.cached_property
     def _gradients(self) -> list[Floats]:
-        compiled = self._compiled
+        compiled = self.compiled
         uniform = sequence_forms(compiled, [treeplex.uniform() for treeplex in compiled.treeplexes])
         return compiled.gradients(compiled.players, uniform)
 
     def returns(self, policy: PolicyLike) -> list[float]:
         """Returns what each of a policy's seats wins."""
-        gradients, compiled = self._gradients, self._compiled
+        gradients, compiled = self._gradients, self.compiled
         return list(map(dot, gradients, sequence_forms(compiled, behaviorals_of(compiled, policy))))
 
 
@@ -108,10 +95,10 @@ def confirm(compiled: Compiled, policy: PolicyLike, ours: float) -> float | None
     return theirs
 
 
-def lower_bound(rules: Rules, policy: PolicyLike, options: GameOptions, seed: int) -> LowerBound:
+def lower_bound(form: Form, policy: PolicyLike, options: GameOptions, seed: int) -> LowerBound:
     """Returns a lower bound on the NashConv of a policy for a game that is not compiled."""
     return nash_conv_lower_bound(
-        rules,
+        form,
         policy,
         training_episodes=options.responder_episodes,
         episodes=options.match_episodes,
@@ -125,10 +112,10 @@ def against_uniform(
     rules: Rules, policy: PolicyLike, options: GameOptions, seed: int
 ) -> tuple[list[float], list[float]]:
     """Returns the mean return in each seat against uniform play, and the 95% half-widths."""
-    uniform, players, means, widths = uniform_policy(rules), range(rules.num_players), [], []
+    uniform, players, means, widths = uniform_play(rules), range(rules.num_players), [], []
     for player in players:
         seats = [policy if seat == player else uniform for seat in players]
-        match = head_to_head(rules, seats, options.match_episodes, seed * len(players) + player)
+        match = play_match(rules, seats, options.match_episodes, seed * len(players) + player)
         means.append(float(match.means[player]))
         widths.append(float(match.half_widths[player]))
     return means, widths

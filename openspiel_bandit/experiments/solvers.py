@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pyspiel
 
+from openspiel_bandit.algorithm_base.names import check_settings
+from openspiel_bandit.algorithm_base.registry import ALGORITHMS
 from openspiel_bandit.core.errors import InputError, check_count, check_flag, check_number
-from openspiel_bandit.learners.names import check_settings
-from openspiel_bandit.learners.registry import ALGORITHMS
 from openspiel_bandit.policies.policy import PolicyLike
 
 OUTCOME_SAMPLING, EXTERNAL_SAMPLING = "openspiel_os_mccfr", "openspiel_es_mccfr"

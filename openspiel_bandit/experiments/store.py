@@ -6,7 +6,8 @@ from pathlib import Path
 from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import FileError
 from openspiel_bandit.core.files import PathLike
-from openspiel_bandit.experiments.runs import Description, Result, run_key, versions
+from openspiel_bandit.experiments.records import Description, Result
+from openspiel_bandit.experiments.runs import run_key, versions
 
 STUDY_FORMAT = files.Format("study", 2)
 RUN_FORMAT = files.Format("run", 2)
@@ -44,7 +45,7 @@ class Store:
         document = files.read_json(path)
         STUDY_FORMAT.check(document, path)
         with files.parsing(path):
-            runs = [dict(run) for run in document["runs"]]
+            runs = [run.copy() for run in document["runs"]]
             for run in runs:
                 kinds = {"game": str, "algorithm": str, "seed": int, "metric": str, "options": dict}
                 if not all(isinstance(run[field], kind) for field, kind in kinds.items()):

@@ -24,7 +24,8 @@ from openspiel_bandit.experiments.planning import (
     plan_runs,
     seed_list,
 )
-from openspiel_bandit.experiments.runs import REGRET, Budget, Description, Result
+from openspiel_bandit.experiments.records import Description, Result
+from openspiel_bandit.experiments.runs import REGRET, Budget
 from openspiel_bandit.experiments.store import PLOT_FORMATS, SETTINGS, TABLE, Plan, Store
 from openspiel_bandit.policies.policy import PolicyLike
 
@@ -113,7 +114,7 @@ def compare(
     """
     if metric is not None:
         check_choice("metric", metric, scores.METRICS)
-    return run_grid(games, algorithms, out, metric, **grid)
+    return wrap(Study, run_grid(games, algorithms, out, metric, **grid))
 
 
 def regret(
@@ -129,7 +130,8 @@ def regret(
 
     The opponent is "nash" (the default), "uniform", a policy file or a policy.
     """
-    return run_grid(games, algorithms, out, REGRET, opponent=opponent, player=player, **grid)
+    found = run_grid(games, algorithms, out, REGRET, opponent=opponent, player=player, **grid)
+    return wrap(Study, found)
 
 
 def redraw(
@@ -185,13 +187,10 @@ def run_grid(
     overwrite: bool = False,
     progress: bool = False,
     **game_options: Any,
-) -> Study:
+) -> Findings:
     """Checks the whole grid, then runs what the folder lacks."""
-    jobs, formats, store = (
-        executors.check_jobs(jobs, executor),
-        _plot_formats(plot_format),
-        Store(out),
-    )
+    jobs, store = executors.check_jobs(jobs, executor), Store(out)
+    formats = _plot_formats(plot_format)
     scores.check_options(game_options)
     request = Request(
         games=games,
@@ -227,7 +226,7 @@ def run_grid(
         findings = _report(store, plan, plan.runs, formats)
     findings.reused, findings.failures = reused, [f"{run}: {error}" for run, error in failures]
     findings.may_retry = any(isinstance(error, TransientError) for _, error in failures)
-    return wrap(Study, findings)
+    return findings
 
 
 def _is_outdated(note: str, runs: Sequence[Any]) -> bool:
@@ -254,7 +253,7 @@ def _selected(runs: list[Description], what: str, wanted: Any, read: Any) -> lis
 
 def _report(store: Store, plan: Plan, runs: list[Description], formats: list[str]) -> Findings:
     """Writes the table and the plots. A plot that the folder has is never left stale."""
-    results = [
+    results: list[Result] = [
         store.read(run) | {"run": run | {"algorithm": plan.label(run)}}
         for run in runs
         if store.has(run)

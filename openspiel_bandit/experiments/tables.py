@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from openspiel_bandit.experiments.curves import AS_PLAYED, LAST_NASH_CONV, NAMES, Curve, common_end
-from openspiel_bandit.experiments.runs import Result
+from openspiel_bandit.experiments.records import Description, Result
 from openspiel_bandit.experiments.scores import LOWER_BOUND
 
 _FIRST_COLUMNS = ("game", "algorithm", "seed", "episodes", "iterations", "seconds")
@@ -19,7 +19,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 def rows_of(results: Iterable[Result]) -> list[dict[str, Any]]:
     """Returns one row for each point of each run."""
     return [
-        {name: result["run"][name] for name in ("game", "algorithm", "seed")}
+        {name: result["run"].get(name) for name in ("game", "algorithm", "seed")}
         | point
         | _information(result["run"])
         for result in results
@@ -127,7 +127,7 @@ def _cells(curve: Curve, equal_time: float | None) -> dict[str, str]:
     return cells
 
 
-def _information(run: dict[str, Any]) -> dict[str, str]:
+def _information(run: Description) -> dict[str, str]:
     return {"information": run["information"]} if "information" in run else {}
 
 

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from openspiel_bandit.algorithm_base.algorithm import Algorithm
+from openspiel_bandit.algorithm_base.names import format_algorithm
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import (
     Error,
@@ -16,16 +18,14 @@ from openspiel_bandit.core.errors import (
     check_positive,
     suggest,
 )
-from openspiel_bandit.core.facade import unwrap
+from openspiel_bandit.core.facade import wrap
 from openspiel_bandit.core.files import PathLike, as_path
 from openspiel_bandit.core.source import is_ours
 from openspiel_bandit.experiments import planning, plots, scores, studies, tables
 from openspiel_bandit.experiments.curves import NAMES, Curve, curves_by_game
 from openspiel_bandit.experiments.defaults import EPISODES
 from openspiel_bandit.experiments.runs import REGRET, Budget, parse_entrant
-from openspiel_bandit.experiments.studies import Study
-from openspiel_bandit.learners.algorithm import Algorithm
-from openspiel_bandit.learners.names import format_algorithm
+from openspiel_bandit.experiments.studies import Findings, Study
 
 POINTS = 9
 
@@ -112,14 +112,14 @@ def tune(
     grid |= {"episodes": own.episodes or own.iterations, "seconds": own.seconds}
     search = studies.run_grid(games, tried, out / "search", metric, seeds=first_seeds, **grid)
     if search.failures:
-        again = " Run it again to do only those." * unwrap(search).may_retry
+        again = " Run it again to do only those." * search.may_retry
         raise Error(
             f"{len(search.failures)} runs failed, so there is no winner.{again} The first: "
             f"{search.failures[0]}"
         )
     curves = _in_order(search, [*planning.named_games(games)], names, first_seeds)
     figure = plots.draw_search(setting, rates, curves)
-    for name in filter(lambda name: name.startswith("plot"), unwrap(search).written):
+    for name in filter(lambda name: name.startswith("plot"), search.written):
         plots.save(figure, out / "search" / name.replace("plot", "steps"))
     best = int(np.log(np.maximum(_finals(curves), 1e-12)).mean(axis=0).argmin())
     fresh = [max(first_seeds) + 1 + offset for offset in range(len(first_seeds))]
@@ -127,9 +127,8 @@ def tune(
     folder = out / "check" / f"{rates[best]:g}-from-seed-{fresh[0]}"
     pair = [tried[best], start]
     check = studies.run_grid(games, pair, folder, metric, seeds=fresh, **grid)
-    return Tuning(
-        names[best], rates[best], best in (0, len(rates) - 1), search, check, setting, rates, curves
-    )
+    stages, at_edge = (wrap(Study, search), wrap(Study, check)), best in (0, len(rates) - 1)
+    return Tuning(names[best], rates[best], at_edge, *stages, setting, rates, curves)
 
 
 def _searched(start: Algorithm, setting: str | None) -> str:
@@ -177,10 +176,10 @@ def _log_grid(
 
 
 def _in_order(
-    search: Study, games: Sequence[str], names: Sequence[str], seeds: Sequence[int]
+    search: Findings, games: Sequence[str], names: Sequence[str], seeds: Sequence[int]
 ) -> dict[str, list[Curve]]:
     """Returns this search's curves. The folder may hold those of earlier ones too."""
-    results = [r for r in unwrap(search).results if r["run"]["algorithm"] in names]
+    results = [r for r in search.results if r["run"]["algorithm"] in names]
     found = curves_by_game([r for r in results if r["run"]["seed"] in seeds] or results)
     return {
         game: sorted(found[game], key=lambda curve: names.index(curve.algorithm)) for game in games

@@ -5,7 +5,7 @@ import copy
 import functools
 import hashlib
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 
 from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
 from openspiel_bandit.core.errors import GameError
-from openspiel_bandit.core.facade import Facade, unwrap
+from openspiel_bandit.core.facade import Facade, Outer, wrap
+from openspiel_bandit.games.form import Form, report_imperfect_recall
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.treeplex.treeplex import Treeplex
+from openspiel_bandit.treeplex.treeplex import Infosets, Treeplex
 
 # A node's `player` is a player's number, or one of these.
 CHANCE, UNIFORM_CHANCE, TERMINAL = -1, -2, -3
@@ -38,21 +39,32 @@ class Nodes(NamedTuple):
     payoffs: Floats  # [distinct returns, players]
 
 
-class Compiled(abc.ABC):
+class Compiled(Form):
     """A whole game as arrays.
 
     Attributes:
-        form: "tree" or "graph".
+        name: What files call the form: "tree" or "graph".
+        max_named: The most infosets to name unasked. Naming a graph's takes a replay for each.
         pruned: Whether chance outcomes of probability 0 were left out.
         num_histories: The number of histories that the arrays stand for.
+        depth: At least the most moves that a player makes in an episode.
+        links: How an episode finds its infosets, or None if each node has its own.
     """
 
-    form: ClassVar[str]
-    rules: Rules
-    treeplexes: tuple[Treeplex, ...]
-    nodes: Nodes
-    pruned: bool
-    num_histories: int
+    name: ClassVar[str]
+    max_named: ClassVar[int | None] = None
+    is_exact = True
+    depth: int
+    links: Any = None
+
+    def __init__(
+        self, rules: Rules, infosets: Iterable[Infosets], nodes: Nodes, pruned: bool, histories: int
+    ) -> None:
+        self.rules, self.nodes, self.pruned, self.num_histories = rules, nodes, pruned, histories
+        self.infosets = tuple(infosets)
+        self.treeplexes = tuple(one.treeplex() for one in self.infosets)
+        self.first: Self | None = None  # The one that `played_by` made this one from.
+        self._facade: Any = None
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
@@ -70,7 +82,7 @@ class Compiled(abc.ABC):
     @property
     def refined(self) -> bool:
         """Whether imperfect recall made it necessary to split information states."""
-        return self.rules.has_infostates and any(unwrap(t).labels_repeat for t in self.treeplexes)
+        return self.rules.has_infostates and any(one.labels_repeat for one in self.infosets)
 
     @property
     def nbytes(self) -> int:
@@ -82,15 +94,53 @@ class Compiled(abc.ABC):
         """A hash of all of the game: its moves, chances, payoffs and infosets."""
         return hash_arrays(itertools.chain(self.nodes, self.contents()))
 
+    def exact(self, purpose: str = "") -> Self:
+        return self
+
+    def describe(self) -> dict[str, Any]:
+        return {"form": self.name, "nodes": self.num_nodes, "digest": self.digest}
+
+    def sizes(self) -> dict[str, Any]:
+        return {
+            "nodes": self.num_nodes,
+            "histories": self.num_histories,
+            "refined": self.refined,
+            "infosets": [treeplex.num_infosets for treeplex in self.treeplexes],
+            "sequences": [treeplex.num_sequences for treeplex in self.treeplexes],
+            "depths": [treeplex.depth for treeplex in self.treeplexes],
+        }
+
+    def return_range(self) -> tuple[float, float]:
+        return float(self.nodes.payoffs.min()), float(self.nodes.payoffs.max())
+
+    def described(
+        self, player: int, infosets: Infosets, wanted: Ints
+    ) -> Iterator[tuple[str, list[str]]]:
+        size = self.max_named or len(wanted) + 1
+        for batch in (wanted[start : start + size] for start in range(0, len(wanted), size)):
+            names = {
+                infoset: [state.action_to_string(player, a) for a in state.legal_actions()]
+                for infoset, state in self.states(player, batch)
+            }
+            yield from zip(self.labels(player, batch), map(names.__getitem__, batch), strict=True)
+
+    def report_recall(self, recall: str) -> Self:
+        """Warns if any infosets are refined, or refuses that if `recall` is "strict"."""
+        for player, infosets in enumerate(self.infosets):
+            report_imperfect_recall(self.rules, recall, player, infosets)
+        return self
+
+    def public(self, kind: type[Outer]) -> Outer:
+        """Returns what users hold. It is the same object each time."""
+        self._facade = self._facade or wrap(kind, self)
+        return self._facade
+
     def played_by(self, rules: Rules) -> Self:
         """Returns these arrays for another object of a game that its string pins down."""
         if rules is self.rules:
             return self
         twin = copy.copy(self)
-        vars(twin).update(
-            rules=rules, original=vars(self).get("original", self)
-        )  # Caches find the arrays through that.
-        vars(twin).pop("public", None)
+        twin.rules, twin.first, twin._facade = rules, self.first or self, None  # noqa: SLF001
         return twin
 
     def gradient(
@@ -101,6 +151,10 @@ class Compiled(abc.ABC):
         `payoffs` replaces the table of returns, as losses do.
         """
         return self.gradients([player], strategies, payoffs)[0]
+
+    def duel_gradients(self, payoffs: Floats) -> Callable[[list[int], list[Floats]], list[Floats]]:
+        """Returns `gradients` for a solver whose two players take turns, and call it very often."""
+        return functools.partial(self.gradients, payoffs=payoffs)
 
     @abc.abstractmethod
     def gradients(
@@ -194,27 +248,6 @@ class Distributions:
         if not np.isfinite(payoffs).all():
             raise GameError(f"{self._rules} has a return that is not a finite number.")
         return Nodes(table, np.array(self._thresholds, np.float64), payoffs)
-
-
-def report_imperfect_recall(rules: Rules, recall: str, player: int, treeplex: Treeplex) -> None:
-    """Warns if a treeplex's infosets are refined, or refuses it if `recall` is "strict"."""
-    infosets = unwrap(treeplex)
-    if not (rules.has_infostates and infosets.labels_repeat):
-        return
-    if recall != "strict" and rules.has_warned("recall"):
-        return
-    example = repr(infosets.repeated_label()[:200]) if infosets.is_stored else "one string"
-    fault = (
-        f"{rules} has imperfect recall: player {player} meets {example} after different pasts, "
-        "or with different legal actions."
-    )
-    if recall == "strict":
-        raise GameError(f"{fault} Pass recall='refine' to split such infosets.")
-    rules.warn_once(
-        "recall",
-        f"{fault} Infosets are refined by the player's own earlier infosets and actions, and "
-        "results are those of the refined game. Pass recall='strict' to refuse instead.",
-    )
 
 
 def hash_arrays(arrays: Iterable[NDArray[Any]]) -> str:

@@ -5,10 +5,11 @@ from collections.abc import Hashable
 from typing import Generic, TypeVar
 
 from openspiel_bandit.core.caches import Cache, also_clear
-from openspiel_bandit.core.errors import GameError, GameTooLargeError, check_count
-from openspiel_bandit.games.compiled import Compiled, report_imperfect_recall
+from openspiel_bandit.core.errors import check_count
+from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.contract import check_tree, watching_generators
 from openspiel_bandit.games.probing import probe_size
+from openspiel_bandit.games.refusals import Cause, Refusal
 from openspiel_bandit.games.resolving import GameLike, rules_of
 from openspiel_bandit.games.rules import Rules, check_recall
 from openspiel_bandit.games.tree import GameTree, Tree
@@ -19,23 +20,23 @@ PYTHON_SLOWDOWN = 25  # About how much longer a Python game takes to walk than a
 
 _WALK_UNPROBED = 50_000  # Up to this limit a walk is quick, and surer than an estimate.
 
-Form = TypeVar("Form", bound=Compiled)
+Kind = TypeVar("Kind", bound=Compiled)
 
 
-class Shelf(Generic[Form]):
+class Shelf(Generic[Kind]):
     """The compiled games that were used last, and all that something else still holds."""
 
     def __init__(self) -> None:
-        self._recent: Cache[Form] = Cache(64, 2**30, lambda compiled: compiled.nbytes)
-        self._own: weakref.WeakValueDictionary[Hashable, Form] = weakref.WeakValueDictionary()
+        self._recent: Cache[Kind] = Cache(64, 2**30, lambda compiled: compiled.nbytes)
+        self._own: weakref.WeakValueDictionary[Hashable, Kind] = weakref.WeakValueDictionary()
         also_clear(self._own)
 
-    def get(self, rules: Rules) -> Form | None:
+    def get(self, rules: Rules) -> Kind | None:
         """Returns the compiled game, or None."""
         found = self._own.get(rules) or self._own.get(rules.cache_key)
         return found and self.put(found.played_by(rules))
 
-    def put(self, compiled: Form) -> Form:
+    def put(self, compiled: Kind) -> Kind:
         """Stores a compiled game and returns it."""
         self._own[compiled.rules] = compiled
         self._own.setdefault(compiled.rules.cache_key, compiled)
@@ -72,72 +73,62 @@ def compile_game(
         Treeplex(6 infosets, 13 sequences)
     """
     check_recall(recall)
-    tree = tree_of(rules_of(game, information), max_nodes, recall)
-    first = vars(tree).get("original", tree)  # Any string for a built-in game gives one tree.
-    alike = (
-        isinstance(game, str) and first.rules.given_simultaneous == tree.rules.given_simultaneous
-    )
-    return (first if alike else tree).public
+    tree = required(find_tree(rules_of(game, information), max_nodes)).report_recall(recall)
+    first = tree.first or tree  # Any string for a built-in game gives one tree.
+    alike = first.rules.given_simultaneous == tree.rules.given_simultaneous
+    return (first if alike and isinstance(game, str) else tree).public(GameTree)
 
 
-def tree_of(
-    rules: Rules, max_nodes: int | None = None, recall: str = "refine", trust_limit: bool = False
-) -> Tree:
-    """Returns the tree, as `compile_game` does. To `trust_limit` is to walk with no estimate."""
+def find_tree(rules: Rules, max_nodes: int | None = None, estimate: bool = True) -> Tree | Refusal:
+    """Returns the tree, or why there is none. Without an `estimate`, it walks up to the limit."""
     limit = MAX_NODES if max_nodes is None else check_count("max_nodes", max_nodes, 1)
+    if refusal := sampled_chance_refusal(rules):
+        return refusal
     with rules.lock:
-        tree = TREES.get(rules) or TREES.put(_compile(rules, limit, trust_limit))
-    if max_nodes is not None and tree.num_nodes > limit:
-        raise _too_large(rules, f"{tree.num_nodes:,} nodes", limit)
-    for player, treeplex in enumerate(tree.treeplexes):
-        report_imperfect_recall(rules, recall, player, treeplex)
+        tree = TREES.get(rules) or _compile(rules, limit, estimate)
+    if isinstance(tree, Tree) and tree.num_nodes > (max_nodes or tree.num_nodes):
+        return _too_large(rules, f"{tree.num_nodes:,} nodes", limit)
     return tree
 
 
-def tree_if_small(
-    rules: Rules, max_nodes: int | None = None, recall: str = "refine", patient: bool = False
-) -> Tree | None:
-    """Returns the tree, or None if the game is too large to walk or samples its own chance.
-
-    Python games are slow to walk, so their default limit is lower unless the caller is `patient`.
-    """
-    if rules.sampled_chance:
-        return None
-    if max_nodes is None:
-        max_nodes = MAX_NODES // PYTHON_SLOWDOWN if rules.is_python and not patient else MAX_NODES
-    try:
-        return tree_of(rules, max_nodes, recall)
-    except GameTooLargeError:
-        return None
+def usual_limit(rules: Rules) -> int:
+    """Returns the most nodes to walk for a caller that can do without the tree."""
+    return MAX_NODES // PYTHON_SLOWDOWN if rules.origin.is_python else MAX_NODES
 
 
-def refuse_sampled_chance(rules: Rules) -> None:
+def required(found: Kind | Refusal) -> Kind:
+    """Returns a compiled game, or raises its refusal."""
+    if isinstance(found, Refusal):
+        raise found.error()
+    return found
+
+
+def sampled_chance_refusal(rules: Rules) -> Refusal | None:
     """Refuses a game whose outcomes cannot be listed."""
-    if rules.sampled_chance:
-        raise GameError(
-            f"{rules} has sampled chance: it draws outcomes itself, so its tree cannot be "
-            "walked. Trainer learns it on demand, and head_to_head scores policies for it."
-        )
+    ways_out = "Trainer learns it on demand, and head_to_head scores policies for it."
+    return Refusal(str(rules), Cause.SAMPLED_CHANCE, ways_out) if rules.sampled_chance else None
 
 
-def _compile(rules: Rules, max_nodes: int, trust_limit: bool) -> Tree:
-    refuse_sampled_chance(rules)
-    if not trust_limit and max_nodes > _WALK_UNPROBED and probe_size(rules).exceed(max_nodes):
-        raise _too_large(rules, probe_size(rules).describe(), max_nodes)
+def _compile(rules: Rules, max_nodes: int, estimate: bool) -> Tree | Refusal:
+    if estimate and max_nodes > _WALK_UNPROBED and probe_size(rules).exceed(max_nodes):
+        return _too_large(rules, probe_size(rules).describe(), max_nodes)
     if (_KNOWN_TO_EXCEED.get(rules.cache_key) or 0) < max_nodes:
         with rules.playing(), watching_generators(rules):
             tree = walk(rules, max_nodes)
-            if tree is not None and rules.has_python:
+            if tree is not None and rules.origin.has_python:
                 check_tree(tree)
-        rules.attributes = rules.read_attributes()  # The game may keep notes as it is played.
+        rules.origin.attributes = (
+            rules.origin.read_attributes()
+        )  # It may keep notes as it is played.
         if tree is not None:
-            return tree
+            return TREES.put(tree)
         _KNOWN_TO_EXCEED.put(rules.cache_key, max_nodes)
-    raise _too_large(rules, f"over {max_nodes:,} nodes", max_nodes)
+    return _too_large(rules, f"over {max_nodes:,} nodes", max_nodes)
 
 
-def _too_large(rules: Rules, size: str, max_nodes: int) -> GameTooLargeError:
-    return GameTooLargeError(
-        f"{rules} has {size}, more than max_nodes={max_nodes:,}. Raise max_nodes, choose smaller "
-        "game parameters, try compile_graph, or learn it on demand, which needs no tree."
+def _too_large(rules: Rules, size: str, max_nodes: int) -> Refusal:
+    ways_out = (
+        "Raise max_nodes, choose smaller game parameters, try compile_graph, or learn it on "
+        "demand, which needs no tree."
     )
+    return Refusal(str(rules), Cause.TOO_MANY_NODES, ways_out, size, max_nodes)

@@ -44,7 +44,7 @@ def check_contract(rules: Rules) -> None:
 
 def observer_fault(rules: Rules) -> str | None:
     """Returns why OpenSpiel's C++ would not see the strings that a Python game's states give."""
-    if not (rules.is_python and rules.has_infostates):
+    if not (rules.origin.is_python and rules.has_infostates):
         return None
     for turn in random_states(rules, _MOVES):
         if (player := turn.current_player()) < 0:
@@ -96,7 +96,7 @@ def watching_generators(rules: Rules) -> Iterator[None]:
     def read() -> object:
         return random.getstate(), pickle.dumps(np.random.get_state(legacy=False))  # noqa: NPY002
 
-    before = rules.has_python and not rules.sampled_chance and read()
+    before = rules.origin.has_python and not rules.sampled_chance and read()
     yield
     if before and before != read():
         rules.warn_once(

@@ -2,7 +2,7 @@
 
 import collections
 import random
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Protocol
 
 import pyspiel
@@ -24,6 +24,25 @@ class Player(Protocol):
         """Returns one of the legal actions."""
 
 
+class PolicyPlayer:
+    """Draws its moves from a function of a state and its legal actions."""
+
+    def __init__(self, ask: Callable[[pyspiel.State, list[int]], list[float]]) -> None:
+        self._ask = ask
+
+    def begin(self, exploring: bool, rng: Rng) -> None:
+        """Starts an episode."""
+
+    def probabilities(self, state: pyspiel.State, label: str, actions: list[int]) -> list[float]:
+        """Returns what `choose` draws from."""
+        return self._ask(state, actions)
+
+    def choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> int:
+        """Draws an action."""
+        row = self.probabilities(state, label, actions)
+        return pick(list(zip(actions, row, strict=True)), uniform(rng))
+
+
 def play_episode(
     rules: Rules, players: Sequence[Player], rng: Rng, explorer: int = -1
 ) -> pyspiel.State:
@@ -38,7 +57,7 @@ def play_episode(
             action = pick(rules.outcomes(state), uniform(rng))
         else:
             actions = state.legal_actions()
-            if rules.key is None or not actions:
+            if rules.origin.key is None or not actions:
                 rules.check_actions(state, actions)
             action = players[player].choose(state, label(state, player, memory), actions, rng)
         memory = apply(state, player, action, memory)

@@ -89,7 +89,7 @@ class Follower:
         labeller, state = self._rules.labeller, self._state
         player, legal = state.current_player(), state.legal_actions()
         if action not in legal:
-            raise InputError(f"The state's history is not one of {self._rules.name}.")
+            raise InputError(f"The state's history is not one of {self._rules.origin.name}.")
         if player >= 0:
             self.moves[player].append((labeller.label(state, player, self._memory), legal, action))
         self._memory = labeller.apply(state, player, action, self._memory)

@@ -7,7 +7,7 @@ import numpy as np
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import GameError, InputError
-from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.games.form import Form
 from openspiel_bandit.games.probing import probe_returns
 from openspiel_bandit.games.rules import Rules
 
@@ -25,12 +25,12 @@ class LossScale(NamedTuple):
         """Returns the loss for a return that was met in play."""
         if not self.low <= value <= self.high:
             if not math.isfinite(value):
-                raise GameError(f"{rules.name} gave the return {value}; returns must be finite.")
+                raise GameError(f"{rules} gave the return {value}; returns must be finite.")
             clipped = min(max(value, self.low), self.high)
             if not math.isclose(value, clipped, rel_tol=1e-9, abs_tol=1e-9):
                 rules.warn_once(
                     "clipping",
-                    f"{rules.name} gave the return {value:g}, outside the utility bounds "
+                    f"{rules} gave the return {value:g}, outside the utility bounds "
                     f"[{self.low:g}, {self.high:g}]. Learners see such returns clipped; pass "
                     "wider utility_bounds to avoid that.",
                 )
@@ -42,24 +42,22 @@ class LossScale(NamedTuple):
         return (self.high - returns) / (self.high - self.low or 1.0)
 
 
-def loss_scale(
-    rules: Rules, compiled: Compiled | None, utility_bounds: tuple[float, float] | None
-) -> LossScale:
+def loss_scale(form: Form, utility_bounds: tuple[float, float] | None) -> LossScale:
     """Returns the scale for the bounds given, or else for the game's own."""
-    seen = (compiled.nodes.payoffs.min(), compiled.nodes.payoffs.max()) if compiled else None
+    rules, seen = form.rules, form.return_range()
     if utility_bounds is not None:
         return _checked(rules, utility_bounds, seen)
     low, high = rules.game.min_utility(), rules.game.max_utility()
     if not math.isfinite(high - low):
-        raise GameError(f"{rules.name} has no finite utility bounds. Pass utility_bounds=(lo, hi).")
+        raise GameError(f"{rules} has no finite utility bounds. Pass utility_bounds=(lo, hi).")
     if seen is not None:
-        low, high = float(min(low, seen[0])), float(max(high, seen[1]))
+        low, high = min(low, seen[0]), max(high, seen[1])
     elif high - low > _NARROW:
         seen = probe_returns(rules)
     if seen is not None and 0 < _LOOSE * (seen[1] - seen[0]) < high - low:
         rules.warn_once(
             "bounds",
-            f"{rules.name} declares very loose utility bounds, [{low:g}, {high:g}], but the "
+            f"{rules} declares very loose utility bounds, [{low:g}, {high:g}], but the "
             f"returns seen lie in [{seen[0]:g}, {seen[1]:g}]. That slows learning; pass "
             "utility_bounds=(low, high) to override them.",
         )
@@ -76,7 +74,7 @@ def _checked(rules: Rules, bounds: object, seen: tuple[float, float] | None) -> 
         raise InputError(f"utility_bounds must be two finite numbers (low, high); got {bounds!r}.")
     if seen is not None and not low <= seen[0] <= seen[1] <= high:
         raise InputError(
-            f"utility_bounds=({low:g}, {high:g}) leaves out returns of {rules.name}, which run "
+            f"utility_bounds=({low:g}, {high:g}) leaves out returns of {rules}, which run "
             f"from {seen[0]:g} to {seen[1]:g}. Widen the bounds."
         )
     return LossScale(low, high)

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import os
 import threading
 import warnings
 from collections.abc import Hashable, Iterator
@@ -11,11 +10,10 @@ from typing import Any
 import pyspiel
 
 from openspiel_bandit.core.errors import GameError, GameWarning, check_choice, shortened
-from openspiel_bandit.core.files import as_path, read_bytes
-from openspiel_bandit.core.source import data_digest
-from openspiel_bandit.games import loading, pinning
+from openspiel_bandit.games import loading
 from openspiel_bandit.games.labels import DEFAULT_INFORMATION, choose_labeller
 from openspiel_bandit.games.loading import Parameters
+from openspiel_bandit.games.origin import Origin
 
 Outcomes = list[tuple[int, float]]
 
@@ -24,53 +22,25 @@ _MANY_OUTCOMES = 10_000
 
 
 class Rules:
-    """An OpenSpiel game that can be learned. Get one from `rules_of`.
+    """How a game is played: in turns, and with its answers checked. Get one from `rules_of`.
 
     Attributes:
+        origin: What the game is.
+        labeller: What a player sees. It follows from `information`.
         game: The turn-based game.
-        original: The game inside any turn-based wrapper, which may be simultaneous.
-        kind: The type of the original.
-        spec: The string that was loaded or that pins the game down, or None.
-        parameters: What that string says, or None.
-        key: Equal for equal games that their strings pin down, and None for any other game.
-        name: What messages and files call the game.
-        files_digest: A hash of the files that the game read.
-        given_simultaneous: Whether the caller passed the original, and not its turn-based form.
-        information: What the players know: "information_state" or "own_observations".
+        kind: The type of the game inside any turn-based wrapper.
         converted: Whether `game` wraps a simultaneous game.
-        is_python: Whether the original is written in Python.
-        has_python: Whether it may have Python anywhere inside.
+        given_simultaneous: Whether the caller passed that game, and not its turn-based form.
         sampled_chance: Whether the game draws its chance outcomes itself.
-        labeller: Says what a player sees.
     """
 
     def __init__(
         self, game: pyspiel.Game, information: str, spec: str | None, parameters: Parameters | None
     ) -> None:
         _refuse_unplayable(game.get_type())
-        self.game, self.information = _turn_based(game), information
+        self.origin, self.information = Origin(game, spec, parameters), information
+        self.game, self.kind = _turn_based(game), self.origin.game.get_type()
         self.converted = self.game.get_type().short_name == loading.TURN_BASED
-        self.original = game
-        if self.converted and self.game is game:
-            root = game.new_initial_state()  # It owns the inner state, so it must outlive the call.
-            self.original = root.simultaneous_game_state().get_game()
-        self.kind = self.original.get_type()
-        self.is_python = pinning.is_python(self.original)
-        if parameters is None:
-            native = self.parameters = pinning.of_object(self.original)
-            self.spec = None if native is None else str(self.original)
-            self.has_python = self.is_python or (native is None and _wraps_python(game))
-        else:
-            native = None if self.is_python else pinning.completed(parameters)
-            self.spec, self.parameters = spec, native or parameters
-            self.has_python = native is None
-        self.key = pinning.key_of(native) if native and pinning.pins(native) else None
-        self.name: str = (spec or str(game)).removesuffix("()")
-        self.portable_name = self.name  # With paths that hold in any folder.
-        paths = loading.data_files(self.parameters or game.get_parameters())
-        if paths and spec:
-            self.portable_name = loading.with_paths(self.name, os.path.abspath)
-        self.files_digest = data_digest([read_bytes(p) for p in paths if as_path(p).is_file()])
         self.given_simultaneous = self.game is not game
         self.num_players: int = game.num_players()
         self.sampled_chance = self.kind.chance_mode == _Type.ChanceMode.SAMPLED_STOCHASTIC
@@ -80,16 +50,20 @@ class Rules:
         )
         self.labeller = choose_labeller(self.kind, self.converted, information)
         self.lock = threading.RLock()
-        self.attributes = self.read_attributes()
         self._warned: set[str] = set()
         self._first_outcomes: Outcomes | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from openspiel_bandit.games.copying import reduced  # It needs this module.
+
+        return reduced(self)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Rules":
         return self
 
     def __str__(self) -> str:
         changed = self.information != DEFAULT_INFORMATION
-        return shortened(self.name, 200) + (" with own observations" if changed else "")
+        return shortened(self.origin.name, 200) + (" with own observations" if changed else "")
 
     @property
     def has_infostates(self) -> bool:
@@ -99,18 +73,16 @@ class Rules:
     @property
     def cache_key(self) -> Hashable:
         """Equal only where work on one game may be used for the other."""
-        return self if self.key is None else (self.key, self.information)
-
-    def read_attributes(self) -> str:
-        """Returns a hash of a Python game's attributes, which its owner may change."""
-        return data_digest(vars(self.original)) if self.is_python else ""
+        return self if self.origin.key is None else (self.origin.key, self.information)
 
     def new_episode(self, draw: float) -> pyspiel.State:
         """Returns an initial state. A draw from [0, 1) seeds a game that samples its own chance."""
-        if not self.sampled_chance or self.parameters is None:
+        if not self.sampled_chance or self.origin.parameters is None:
             return self.game.new_initial_state()
         parameters = (
-            self.original.get_parameters() | self.parameters if self.is_python else self.parameters
+            self.origin.game.get_parameters() | self.origin.parameters
+            if self.origin.is_python
+            else self.origin.parameters
         )
         seeded = loading.with_seed(parameters, int(draw * 2**30))
         return _turn_based(loading.load_parameters(seeded)).new_initial_state()
@@ -120,7 +92,7 @@ class Rules:
         if self._first_outcomes and state.move_number() == 0:
             return self._first_outcomes
         outcomes = state.chance_outcomes()
-        if self.key is None or not outcomes:
+        if self.origin.key is None or not outcomes:
             self.check_outcomes(outcomes)
         if len(outcomes) > _MANY_OUTCOMES:
             outcomes = [outcome for outcome in outcomes if outcome[1] > 0]
@@ -163,17 +135,6 @@ class Rules:
             self._warned.add(topic)
             warnings.warn(message, GameWarning, stacklevel=4)
 
-    @contextlib.contextmanager
-    def quiet(self, topic: str) -> Iterator[None]:
-        """Holds a warning back, for work that the caller did not ask for."""
-        was_given = topic in self._warned
-        self._warned.add(topic)
-        try:
-            yield
-        finally:
-            if not was_given:
-                self._warned.discard(topic)
-
     def has_warned(self, topic: str) -> bool:
         """Whether `warn_once` would say nothing."""
         return topic in self._warned
@@ -198,18 +159,6 @@ class Rules:
 def check_recall(recall: str) -> None:
     """Refuses an unknown way of treating imperfect recall."""
     check_choice("recall", recall, ("refine", "strict"))
-
-
-def _wraps_python(game: pyspiel.Game) -> bool:
-    inner = list(loading.nested(game.get_parameters()))[1:]
-    try:
-        return any(
-            pinning.completed(parameters) is None
-            for parameters in inner
-            if parameters["name"] in pyspiel.registered_names()
-        )
-    except Exception:  # Only Python's constructors fail on the parameters of a game that exists.
-        return True
 
 
 def _turn_based(game: pyspiel.Game) -> pyspiel.Game:

@@ -3,13 +3,45 @@
 import hashlib
 import math
 import random
+from typing import Any
 
 from openspiel_bandit.core import source
+from openspiel_bandit.core.caches import Cache
 from openspiel_bandit.games import loading, pinning
+from openspiel_bandit.games.compiler import TREES, find_tree
 from openspiel_bandit.games.episodes import possible_actions
+from openspiel_bandit.games.refusals import Refusal
 from openspiel_bandit.games.rules import Rules
 
+Identity = dict[str, Any]
+
+CODE_CHANGED = "its source code or its attributes have changed"
+TREE_CHANGED = "its moves, chances, payoffs or infosets differ"
+
 _MOVES = 2000
+_QUICK_NODES = {False: 50_000, True: 10_000}  # By whether the game has Python in it.
+_SAMPLED: Cache[Identity] = Cache(32)
+_REASONS = {"files": "its file has changed", "sample": "it plays differently", "code": CODE_CHANGED}
+
+
+def sampled_identity(rules: Rules) -> Identity:
+    """Returns digests that can show that two games differ, but never that they are one."""
+    if known := _SAMPLED.get(rules):
+        return known
+    found = rules.origin.files_digest, sample_digest(rules), code_digest(rules)
+    return _SAMPLED.put(rules, dict(zip(_REASONS, found, strict=True)))
+
+
+def sampled_difference(identity: Identity, rules: Rules) -> str | None:
+    """Returns how a game differs from a sampled identity, or None if nothing shows that it does."""
+    found = sampled_identity(rules)
+    return next((why for part, why in _REASONS.items() if identity[part] != found[part]), None)
+
+
+def quick_identity(rules: Rules) -> Identity:
+    """Returns a digest of the whole tree if it is at hand or small, and else a sampled identity."""
+    tree = TREES.get(rules) or find_tree(rules, _QUICK_NODES[rules.origin.has_python])
+    return sampled_identity(rules) if isinstance(tree, Refusal) else tree.describe()
 
 
 def sample_digest(rules: Rules) -> str:
@@ -17,7 +49,9 @@ def sample_digest(rules: Rules) -> str:
     if rules.sampled_chance:
         return ""
     # Reading such a game's returns would change them.
-    noisy = pinning.draws_as_it_goes(rules.parameters or rules.game.get_parameters() | {"name": ""})
+    noisy = pinning.draws_as_it_goes(
+        rules.origin.parameters or rules.game.get_parameters() | {"name": ""}
+    )
     digest, draws, moves, labeller = hashlib.sha256(), random.Random(0), 0, rules.labeller
     with rules.playing():
         while moves < _MOVES // 4:
@@ -40,9 +74,9 @@ def sample_digest(rules: Rules) -> str:
 
 def code_digest(rules: Rules) -> str:
     """Returns a hash of the code and the attributes of a user's Python game."""
-    games = [rules.original] if rules.is_python else []
-    if rules.has_python and not games:
-        inner = list(loading.nested(rules.parameters or rules.game.get_parameters()))[1:]
+    games = [rules.origin.game] if rules.origin.is_python else []
+    if rules.origin.has_python and not games:
+        inner = list(loading.nested(rules.origin.parameters or rules.game.get_parameters()))[1:]
         games = [game for game in map(loading.load_parameters, inner) if pinning.is_python(game)]
     return source.code_digest(
         [(type(g), type(g.new_initial_state()), g.get_parameters(), vars(g)) for g in games]

@@ -2,7 +2,7 @@
 
 import functools
 import hashlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from openspiel_bandit.core.arrays import Floats, Ints, Records
 from openspiel_bandit.core.errors import GameError, check_player
-from openspiel_bandit.core.facade import unwrap, wrap
-from openspiel_bandit.core.jit import kernel
+from openspiel_bandit.core.jit import kernel, pinned
 from openspiel_bandit.games.compiled import Compiled, CompiledGame, Nodes
 from openspiel_bandit.games.episodes import possible_actions
+from openspiel_bandit.games.form import Finder
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.treeplex.treeplex import Treeplex
+from openspiel_bandit.treeplex.treeplex import Infosets
 
 if TYPE_CHECKING:
     import scipy.sparse
@@ -56,23 +56,20 @@ class GameTree(CompiledGame):
 class Tree(Compiled):
     """What a GameTree holds. A node's children are adjacent."""
 
-    form = "tree"
+    name, mode, is_walkable = "tree", "compiled", True
 
     def __init__(
-        self,
-        rules: Rules,
-        treeplexes: Iterable[Treeplex],
-        nodes: Nodes,
-        leaves: Leaves,
-        pruned: bool,
+        self, rules: Rules, infosets: Iterable[Infosets], nodes: Nodes, leaves: Leaves, pruned: bool
     ) -> None:
-        self.rules, self.treeplexes, self.nodes = rules, tuple(treeplexes), nodes
-        self.leaves, self.pruned, self.num_histories = leaves, pruned, len(nodes.table)
+        super().__init__(rules, infosets, nodes, pruned, len(nodes.table))
+        self.leaves, self.depth = leaves, max(treeplex.depth for treeplex in self.treeplexes)
 
-    @functools.cached_property
-    def public(self) -> GameTree:
-        """What users hold."""
-        return wrap(GameTree, self)
+    @property
+    def reason(self) -> str:
+        return f"it has {self.num_nodes:,} nodes"
+
+    def finder(self, player: int) -> Finder:
+        return Finder(self.infosets[player].names.index(), grows=False)
 
     @functools.cached_property
     def version1_digest(self) -> str:
@@ -86,8 +83,8 @@ class Tree(Compiled):
         return digest.hexdigest()[:32]
 
     def contents(self) -> Iterator[NDArray[Any]]:
-        for treeplex in self.treeplexes:
-            yield from unwrap(treeplex).to_arrays().values()
+        for infosets in self.infosets:
+            yield from infosets.to_arrays().values()
 
     def gradients(
         self, players: Sequence[int], strategies: Sequence[Floats], payoffs: Floats | None = None
@@ -95,8 +92,25 @@ class Tree(Compiled):
         table = self.nodes.payoffs if payoffs is None else payoffs
         return [self._gradient(p, strategies, np.ascontiguousarray(table[:, p])) for p in players]
 
+    def duel_gradients(self, payoffs: Floats) -> Callable[[list[int], list[Floats]], list[Floats]]:
+        sides, (sequences, chance, rows) = [], self.leaves
+        for player, own in enumerate(self.treeplexes):
+            theirs, size = sequences[1 - player], self.treeplexes[1 - player].num_sequences
+            order = np.argsort(theirs, kind="stable")
+            offsets = np.searchsorted(theirs[order], np.arange(size + 1)).astype(np.uint32)
+            weights = (chance * payoffs[rows, player])[order]
+            side = offsets, sequences[player][order], weights, np.zeros(own.num_sequences)
+            sides.append((functools.partial(pinned(_gather, *side, weights), *side), side[-1]))
+
+        def gradients(players: list[int], strategies: list[Floats]) -> list[Floats]:
+            gather, gradient = sides[players[0]]
+            gather(strategies[1 - players[0]])
+            return [gradient]
+
+        return gradients
+
     def labels(self, player: int, infosets: Ints) -> Iterable[str]:
-        return map(unwrap(self.treeplexes[player]).names.label, infosets.tolist())
+        return map(self.infosets[player].names.label, infosets.tolist())
 
     def states(
         self, player: int, infosets: Ints | None = None
@@ -168,6 +182,17 @@ def _accumulate(
 ) -> None:
     for leaf in range(len(own)):
         gradient[own[leaf]] += weights[leaf] * strategy[theirs[leaf]] * payoffs[rows[leaf]]
+
+
+@kernel
+def _gather(offsets: Ints, own: Ints, weights: Floats, gradient: Floats, theirs: Floats) -> None:
+    """Regret matching soon gives most sequences the weight 0, and their leaves are skipped."""
+    gradient[:] = 0.0
+    for sequence in range(len(theirs)):
+        reach = theirs[sequence]
+        if reach > 0:
+            for leaf in range(offsets[sequence], offsets[sequence + 1]):
+                gradient[own[leaf]] += reach * weights[leaf]
 
 
 @kernel

@@ -10,7 +10,7 @@ from openspiel_bandit.games.compiled import NODE, TERMINAL, Distributions
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.tree import Leaves, Tree
 from openspiel_bandit.treeplex.index import InfosetIndex
-from openspiel_bandit.treeplex.treeplex import Treeplex
+from openspiel_bandit.treeplex.treeplex import Infosets
 
 _OPENSPIEL_CHANCE, _OPENSPIEL_TERMINAL = -1, -4
 _MAX_IMPOSSIBLE = 10_000
@@ -97,7 +97,7 @@ class _Walk:
             outcomes = [outcome for outcome in rules.outcomes(state) if outcome[1] > 0]
         else:
             outcomes = state.chance_outcomes()
-            if rules.key is None or not outcomes:
+            if rules.origin.key is None or not outcomes:
                 rules.check_outcomes(outcomes)
         actions, chances = zip(*outcomes, strict=True)
         if 0 in chances:
@@ -126,7 +126,7 @@ class _Walk:
         )
         return Tree(
             self._rules,
-            map(Treeplex, indices),
+            map(Infosets.of, indices),
             self._distributions.nodes(table),
             Leaves(leaves[:, 1:].T.copy(), np.array(self._leaf_chance), leaves[:, 0].copy()),
             self._prune,

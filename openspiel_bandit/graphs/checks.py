@@ -33,7 +33,7 @@ class Checker:
 
     def run(self) -> None:
         """Raises UnsoundError at the first difference."""
-        share, draws = _PYTHON_SHARE if self._rules.has_python else 1, random.Random(0)
+        share, draws = _PYTHON_SHARE if self._rules.origin.has_python else 1, random.Random(0)
         if self._graph.num_histories <= EXHAUSTIVE // share:
             with working(f"Checking the graph of {self._rules}"):
                 self._play(None)

@@ -5,13 +5,14 @@ import gc
 from collections.abc import Iterator
 
 from openspiel_bandit.core.caches import Cache
-from openspiel_bandit.core.errors import GameError, GameTooLargeError, check_count
+from openspiel_bandit.core.errors import GameTooLargeError, check_count
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.source import data_digest
-from openspiel_bandit.games.compiled import report_imperfect_recall
-from openspiel_bandit.games.compiler import Shelf, refuse_sampled_chance
+from openspiel_bandit.games.compiler import Shelf, required, sampled_chance_refusal
 from openspiel_bandit.games.contract import watching_generators
+from openspiel_bandit.games.form import MAX_MEMORY
 from openspiel_bandit.games.labels import OWN_OBSERVATIONS, Labeller
+from openspiel_bandit.games.refusals import Cause, Refusal
 from openspiel_bandit.games.resolving import GameLike, rules_of
 from openspiel_bandit.games.rules import Rules, check_recall
 from openspiel_bandit.graphs import disk, labelling, sizing
@@ -23,15 +24,19 @@ from openspiel_bandit.graphs.product import factorize
 from openspiel_bandit.treeplex.index import MAX_SEQUENCES
 
 MAX_NODES = 1_000_000
-MAX_MEMORY = 4 * 2**30
 
 # A treeplex, and what a score takes: the policy, its sequence form, and each lane's gradient.
 _BYTES_PER_INFOSET, _BYTES_PER_SEQUENCE = 8, 4 + 4 * 8
 # Beyond these, a gradient would take hours: without the product form, and with it.
 _MAX_HISTORIES = {False: 10**11, True: 10**13}
 
+_IF_UNSOUND = (
+    "Make str(state) show all that the future depends on, or use the game's tree or learn it on "
+    "demand."
+)
+
 GRAPHS: Shelf[Graph] = Shelf()
-_REFUSALS: Cache[GameError] = Cache(64)
+_REFUSALS: Cache[Refusal] = Cache(64)
 
 
 def compile_graph(
@@ -64,31 +69,34 @@ def compile_graph(
         19934533171
     """
     check_recall(recall)
-    return graph_of(rules_of(game, information), max_nodes, max_memory, recall).public
+    graph = required(find_graph(rules_of(game, information), max_nodes, max_memory))
+    return graph.report_recall(recall).public(GameGraph)
 
 
-def graph_of(
-    rules: Rules,
-    max_nodes: int | None = None,
-    max_memory: int | None = None,
-    recall: str = "refine",
-) -> Graph:
-    """Returns the graph, as `compile_graph` does. A limit of None spares one that is at hand."""
+def find_graph(
+    rules: Rules, max_nodes: int | None = None, max_memory: int | None = None
+) -> Graph | Refusal:
+    """Returns the graph, or why there is none. A limit of None spares one that is at hand."""
     nodes = MAX_NODES if max_nodes is None else check_count("max_nodes", max_nodes, 1)
     memory = MAX_MEMORY if max_memory is None else check_count("max_memory", max_memory, 1)
-    refuse_sampled_chance(rules)
-    with rules.lock, _explaining(rules):
-        graph = GRAPHS.get(rules) or GRAPHS.put(_load_or_build(rules, nodes, memory))
+    key = rules.cache_key, nodes, memory
+    if refusal := sampled_chance_refusal(rules) or (not GRAPHS.get(rules) and _REFUSALS.get(key)):
+        return refusal
+    try:
+        with rules.lock:
+            graph = GRAPHS.get(rules) or GRAPHS.put(_load_or_build(rules, nodes, memory))
         if max_nodes is not None and graph.num_nodes > nodes:
             raise GameTooLargeError(f"it has {graph.num_nodes:,} states, over max_nodes={nodes:,}")
         if max_memory is not None:
             _check_memory(graph.tables.automata, memory)
-    for player, treeplex in enumerate(graph.treeplexes):
-        report_imperfect_recall(rules, recall, player, treeplex)
-    return graph
+    except GameTooLargeError as error:
+        refusal = Refusal(str(rules), Cause.GRAPH_TOO_LARGE, _hint(rules), str(error))
+    except UnsoundError as error:
+        refusal = Refusal(str(rules), Cause.GRAPH_UNSOUND, _IF_UNSOUND, str(error))
+    return _REFUSALS.put(key, refusal) if refusal else graph
 
 
-def hint(rules: Rules) -> str:
+def _hint(rules: Rules) -> str:
     """Returns a sentence on the game's other form, if it has one that may be smaller."""
     kind = rules.kind
     if rules.information == OWN_OBSERVATIONS or not (
@@ -98,32 +106,15 @@ def hint(rules: Rules) -> str:
     ):
         return ""
     return (
-        " Its strings may tell a player more than it observes, such as how many hidden moves were "
+        "Its strings may tell a player more than it observes, such as how many hidden moves were "
         "made. With information='own_observations' (--information=own_observations) they do not: "
         "that is a smaller game, and the form in which the exploitability benchmark of Rudolph et "
         "al. plays its games."
     )
 
 
-@contextlib.contextmanager
-def _explaining(rules: Rules) -> Iterator[None]:
-    try:
-        yield
-    except GameTooLargeError as error:
-        raise GameTooLargeError(
-            f"{rules} is too large for a graph: {error}.{hint(rules)}"
-        ) from None
-    except UnsoundError as error:
-        raise GameError(
-            f"{rules} cannot be a graph: {error}. Make str(state) show all that the future depends "
-            "on, or use the game's tree or learn it on demand."
-        ) from None
-
-
 def _load_or_build(rules: Rules, max_nodes: int, max_memory: int) -> Graph:
     limits = [max_nodes, max_memory]
-    if refusal := _REFUSALS.get((rules.cache_key, *limits)):
-        raise refusal.with_traceback(None)
     header, tables, facts = disk.read(rules)
     if tables and facts:
         _check_memory(tables.automata, max_memory)
@@ -136,8 +127,8 @@ def _load_or_build(rules: Rules, max_nodes: int, max_memory: int) -> Graph:
     except (GameTooLargeError, UnsoundError) as error:
         too_large = isinstance(error, GameTooLargeError)
         disk.write(rules, {"refusal": str(error), "too_large": too_large, "limits": limits})
-        raise _REFUSALS.put((rules.cache_key, *limits), type(error)(str(error))) from None
-    rules.attributes = rules.read_attributes()
+        raise
+    rules.origin.attributes = rules.origin.read_attributes()
     disk.write(rules, {"facts": graph.facts._asdict()}, graph.tables)
     return graph
 

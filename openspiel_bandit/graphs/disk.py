@@ -52,7 +52,7 @@ def write(rules: Rules, header: dict[str, Any], tables: Tables | None = None) ->
 
 def _path(rules: Rules) -> Path | None:
     setting = os.environ.get(VARIABLE)
-    if rules.key is None or setting in ("off", "0", "") or INTERPRETED:
+    if rules.origin.key is None or setting in ("off", "0", "") or INTERPRETED:
         return None
     folder = (
         files.as_path(setting) if setting else files.user_cache() / "openspiel_bandit" / "graphs"

@@ -1,7 +1,5 @@
 """A whole game as the graph of its distinct states, with treeplexes that store no strings."""
 
-import functools
-import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -9,18 +7,18 @@ import numpy as np
 import pyspiel
 from numpy.typing import NDArray
 
-from openspiel_bandit.core.arrays import Floats, Ints
-from openspiel_bandit.core.facade import wrap
+from openspiel_bandit.core.arrays import Floats, Ints, read_only
 from openspiel_bandit.core.jit import kernel
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.games.compiled import Compiled, CompiledGame, Nodes
 from openspiel_bandit.games.episodes import replayed
+from openspiel_bandit.games.form import Finder
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.graphs.automaton import Automata, Links, follow, unfold, write_histories
 from openspiel_bandit.graphs.gradients import Gradients
 from openspiel_bandit.graphs.product import Product
 from openspiel_bandit.treeplex.index import MISSING, InfosetIndex
-from openspiel_bandit.treeplex.treeplex import Infosets, Treeplex, treeplex_of
+from openspiel_bandit.treeplex.treeplex import Infosets
 
 _BATCH = 4096
 _TWINS = 20_000
@@ -55,29 +53,32 @@ class GameGraph(CompiledGame):
 class Graph(Compiled):
     """What a GameGraph holds."""
 
-    form = "graph"
+    name, mode, max_named = "graph", "graph", 10_000
+    links: Links
 
     def __init__(self, rules: Rules, tables: Tables, facts: Facts) -> None:
-        self.rules, self.tables, self.facts, self.nodes = rules, tables, facts, tables.nodes
-        self.pruned, self.num_histories = facts.pruned, facts.num_histories
-        self.links: Links = tables.automata.links
+        self.tables, self.facts = tables, facts
+        self.links, self.depth = tables.automata.links, facts.depth
         self._gradients = Gradients(tables.product, self.links, facts.depth, facts.num_histories)
-        self._names = [_Names(self, player) for player in self.players]
+        self._names = [_Names(self, player) for player in range(rules.num_players)]
         self._examples: list[Ints] = []  # For each player, an infoset for each link.
-        self.treeplexes = tuple(map(self._unfold, self.players))
+        infosets = map(self._unfold, range(rules.num_players))
+        super().__init__(rules, infosets, tables.nodes, facts.pruned, facts.num_histories)
 
     def __reduce__(self) -> tuple[object, ...]:
         return Graph, (self.rules, self.tables, self.facts)
 
     def __copy__(self) -> "Graph":
-        twin = Graph.__new__(Graph)
-        vars(twin).update(vars(self))
+        twin = Graph.__new__(Graph)  # Or `__reduce__` would unfold the treeplexes again.
+        twin.__dict__ = self.__dict__.copy()
         return twin
 
-    @functools.cached_property
-    def public(self) -> GameGraph:
-        """What users hold."""
-        return wrap(GameGraph, self)
+    @property
+    def reason(self) -> str:
+        return f"its {self.num_histories:,} histories merge into {self.num_nodes:,} nodes"
+
+    def finder(self, player: int) -> Finder:
+        return _ByHistory(self, player)
 
     def contents(self) -> Iterator[NDArray[Any]]:
         yield from (self.tables.actions, *self.links)
@@ -106,33 +107,21 @@ class Graph(Compiled):
         for start in range(0, len(infosets), _BATCH):
             batch = np.array(infosets[start : start + _BATCH], np.int64)
             moves, lengths = np.zeros((len(batch), width), np.int32), np.zeros(len(batch), np.int64)
-            write_histories(
-                self.tables.automata,
-                player,
-                batch,
-                members[start : start + _BATCH],
-                chain,
-                moves,
-                lengths,
-            )
-            yield from (
-                row[width - n :] for row, n in zip(moves.tolist(), lengths.tolist(), strict=True)
-            )
+            automata, chosen = self.tables.automata, members[start : start + _BATCH]
+            write_histories(automata, player, batch, chosen, chain, moves, lengths)
+            for row, length in zip(moves.tolist(), lengths.tolist(), strict=True):
+                yield row[width - length :]
 
     def states(
         self, player: int, infosets: Ints | None = None
     ) -> Iterator[tuple[int, pyspiel.State]]:
-        return self._states(
-            player,
-            np.arange(self.treeplexes[player].num_infosets) if infosets is None else infosets,
-            None,
-        )
+        every = np.arange(len(self.infosets[player])) if infosets is None else infosets
+        return self._states(player, every, None)
 
     def other_states(self, player: int, every: bool) -> Iterator[tuple[int, pyspiel.State]]:
         infosets = self.sample(player, _EVERY_TWIN if every else _TWINS)
-        return self._states(
-            player, infosets, np.random.default_rng(0).integers(2**31, size=len(infosets))
-        )
+        members = np.random.default_rng(0).integers(2**31, size=len(infosets))
+        return self._states(player, infosets, members)
 
     def sample(self, player: int, size: int) -> Ints:
         """Returns infosets, some maybe twice: one for each link, and as many more at random."""
@@ -161,12 +150,12 @@ class Graph(Compiled):
     def _states(
         self, player: int, infosets: Ints, members: Ints | None
     ) -> Iterator[tuple[int, pyspiel.State]]:
-        states = map(
-            replayed, itertools.repeat(self.rules), self.histories(player, infosets, members)
+        states = (
+            replayed(self.rules, moves) for moves in self.histories(player, infosets, members)
         )
         return zip(map(int, infosets), states, strict=True)
 
-    def _unfold(self, player: int) -> Treeplex:
+    def _unfold(self, player: int) -> Infosets:
         infosets, sequences = self.tables.automata.sizes[player].tolist()
         parents, starts, actions, via = (
             np.empty(n, np.int32) for n in (infosets, infosets + 1, sequences, infosets)
@@ -175,8 +164,29 @@ class Graph(Compiled):
         examples = np.full(len(self.links.table), MISSING, np.int32)
         examples[via] = np.arange(infosets, dtype=np.int32)
         self._examples.append(examples[examples != MISSING])
-        names = Infosets(self._names[player], infosets, self.facts.labels_repeat[player])
-        return treeplex_of(parents, starts, actions, names)
+        arrays = map(read_only, (parents, starts, actions))
+        return Infosets(self._names[player], self.facts.labels_repeat[player], *arrays)
+
+
+class _ByHistory(Finder):
+    """A graph keeps no labels, so it finds an infoset by the moves that led there."""
+
+    needs_history = True
+
+    def __init__(self, graph: Graph, player: int) -> None:
+        super().__init__(InfosetIndex(), grows=False)
+        self._graph, self._player = graph, player
+
+    def infosets(self) -> Infosets:
+        return self._graph.infosets[self._player]
+
+    def find(
+        self, state: pyspiel.State, label: str, parent: int, actions: list[int]
+    ) -> tuple[int, int, bool]:
+        infoset = self._graph.locate(state.history(), self._player)
+        treeplex = self._graph.treeplexes[self._player]
+        fits = infoset != MISSING and treeplex.legal_actions(infoset) == actions
+        return infoset if fits else MISSING, int(treeplex.starts[infoset]), False
 
 
 class _Names:
@@ -189,22 +199,17 @@ class _Names:
     def __reduce__(self) -> tuple[object, ...]:
         return _Names, (self._graph, self._player)
 
-    def treeplex(self) -> Treeplex:
-        return self._graph.treeplexes[self._player]
+    def infosets(self) -> Infosets:
+        return self._graph.infosets[self._player]
 
     def label(self, infoset: int) -> str:
         return next(iter(self._graph.labels(self._player, np.array([infoset]))))
 
     def index(self) -> InfosetIndex:
         if self.built is None:
-            treeplex, what = self.treeplex(), f"Naming player {self._player}'s infosets"
-            labels = self._graph.labels(self._player, np.arange(treeplex.num_infosets))
-            self.built = InfosetIndex.from_labels(
-                counted(what, labels, treeplex.num_infosets),
-                treeplex.parents,
-                treeplex.starts,
-                treeplex.actions,
-            )
+            own, what = self.infosets(), f"Naming player {self._player}'s infosets"
+            labels = counted(what, self._graph.labels(self._player, np.arange(len(own))), len(own))
+            self.built = InfosetIndex.from_labels(labels, own.parents, own.starts, own.actions)
         return self.built
 
 

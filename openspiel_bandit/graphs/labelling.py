@@ -36,7 +36,7 @@ def _agrees_in_play(rules: Rules, labeller: Labeller) -> bool:
     draws, moves = random.Random(0), 0
     by_label: dict[tuple, int] = {}
     by_string: dict[tuple, int] = {}
-    while moves < (_MOVES // 10 if rules.has_python else _MOVES):
+    while moves < (_MOVES // 10 if rules.origin.has_python else _MOVES):
         state, moves = rules.game.new_initial_state(), moves + 1
         memory, last = labeller.start(state), [(-1, -1)] * rules.num_players
         while actions := possible_actions(rules, state):

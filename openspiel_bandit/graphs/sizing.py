@@ -64,7 +64,11 @@ def _birthday(
     depth: float,
 ) -> None:
     """Where random plays seldom meet, there are many states."""
-    draws, moves, budget = random.Random(0), 0, _BIRTHDAY_MOVES // (40 if rules.has_python else 1)
+    draws, moves, budget = (
+        random.Random(0),
+        0,
+        _BIRTHDAY_MOVES // (40 if rules.origin.has_python else 1),
+    )
     layers: dict[int, collections.Counter[int]] = collections.defaultdict(collections.Counter)
     for stage in range(1, 21):
         while moves < budget * stage // 20:

@@ -7,10 +7,11 @@ import numpy as np
 import pyspiel
 from open_spiel.python import rl_agent
 
+from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.core.errors import GameError, InputError
+from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.resolving import GameLike
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.learners.algorithm import Algorithm
 from openspiel_bandit.plugin.participant import Participant
 from openspiel_bandit.plugin.tensors import AMBIGUOUS, read_state, tensor_table
 from openspiel_bandit.policies.policy import Policy
@@ -159,12 +160,12 @@ class Agent(rl_agent.AbstractAgent):
         way_out = _PASS_STATE
         if is_evaluation:
             way_out += " RLAgentPolicy passes no state: use agent.average_policy() in its place."
-        if not self._participant.compiled:
+        if not isinstance(form := self._participant.form, Compiled):
             raise GameError(
                 f"{rules} runs on demand, so there is no telling whether its tensors "
                 f"identify its infosets. {way_out}"
             )
-        table = tensor_table(self._participant.compiled, self.player_id, len(tensor))
+        table = tensor_table(form, self.player_id, len(tensor))
         infoset = table.find(tensor, legal)
         if infoset is None:
             raise GameError(

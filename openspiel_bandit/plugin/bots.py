@@ -5,10 +5,10 @@ from typing import Any, Self
 
 import pyspiel
 
+from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.core.errors import InputError, check_count
 from openspiel_bandit.core.rng import branched, new_rng, pick, uniform
 from openspiel_bandit.games.resolving import GameLike, rules_of
-from openspiel_bandit.learners.algorithm import Algorithm
 from openspiel_bandit.plugin.participant import Participant
 from openspiel_bandit.policies.policy import Policy, PolicyLike, Seat, seat_of
 
@@ -99,10 +99,8 @@ class PolicyBot(_Bot):
         if not legal:
             return [(pyspiel.INVALID_ACTION, 1.0)]  # The player sits this round out.
         if self._seat is None or self._seat[0] is not game:
-            self._seat = (
-                game,
-                seat_of(rules_of(game), self._policy, self._player, only_to_play=True),
-            )
+            seat = seat_of(rules_of(game), self._policy, self._player, only_to_play=True)
+            self._seat = game, seat
         return list(zip(legal, self._seat[1].at_state(state, legal), strict=True))
 
     def step_with_policy(self, state: pyspiel.State) -> tuple[ActionsAndProbabilities, int]:

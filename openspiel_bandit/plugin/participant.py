@@ -1,17 +1,20 @@
 """A learner in episodes that someone else's loop runs. Bots and agents share it."""
 
+from typing import Any
+
 import pyspiel
 
+from openspiel_bandit.algorithm_base.algorithm import Algorithm, as_algorithm
 from openspiel_bandit.core.errors import InputError, check_count, check_flag, check_player
 from openspiel_bandit.core.rng import branched, new_rng, pick, uniform
+from openspiel_bandit.forms.choice import choose_form
 from openspiel_bandit.games.follower import Follower, is_unconverted, present_label
+from openspiel_bandit.games.form import MAX_MEMORY
 from openspiel_bandit.games.losses import loss_scale
-from openspiel_bandit.games.resolving import GameLike, given_compiled, rules_of
-from openspiel_bandit.learners.algorithm import Algorithm
+from openspiel_bandit.games.resolving import GameLike, open_game
 from openspiel_bandit.policies.policy import Policy
 from openspiel_bandit.policies.table import Table
-from openspiel_bandit.training.memory import MAX_MEMORY, check_graph_memory
-from openspiel_bandit.training.modes import check_algorithm, choose_form
+from openspiel_bandit.training.requirements import check_form, check_graph_memory
 from openspiel_bandit.training.seat import LearningSeat, check_memory
 
 _PLAY_STREAM, _EVALUATION_STREAM = 3, 4
@@ -38,9 +41,10 @@ class Participant:
         utility_bounds: tuple[float, float] | None = None,
         max_memory: int = MAX_MEMORY,
     ) -> None:
-        self.rules = rules = rules_of(game, information)
+        given = open_game(game, information)
+        self.rules = rules = given.rules
         self.player = check_player(player, rules.num_players)
-        if check_algorithm(algorithm).feedback == "full":
+        if as_algorithm(algorithm).feedback == "full":
             raise InputError(
                 f"{type(algorithm).__name__} needs full feedback, which play does not give. "
                 "Train it with Trainer, and give its policy to a PolicyBot."
@@ -49,13 +53,18 @@ class Participant:
         self._rng = new_rng(seed, _PLAY_STREAM, self.player)
         self._evaluation_rng = new_rng(seed, _EVALUATION_STREAM, self.player)
         self._max_memory = check_count("max_memory", max_memory, 1)
-        given = given_compiled(game)
-        compiled = choose_form(rules, given, [algorithm], mode, max_nodes, recall, max_memory)[0]
-        check_graph_memory(compiled, {self.player: algorithm}, max_memory)
-        self.compiled = compiled
-        self._scale = loss_scale(rules, compiled, utility_bounds)
-        self.seat = LearningSeat(rules, self.player, algorithm, compiled, recall)
-        converts = rules.converted and compiled is not None and compiled.form == "graph"
+        limits: dict[str, Any] = {
+            "max_nodes": max_nodes,
+            "max_memory": max_memory,
+            "recall": recall,
+        }
+        patient = algorithm.needs_whole_treeplex
+        self.form = form = choose_form(given, mode, graphs=False, patient=patient, **limits)
+        check_form(form, [algorithm])
+        check_graph_memory(form, {self.player: algorithm}, max_memory)
+        self._scale = loss_scale(form, utility_bounds)
+        self.seat = LearningSeat(form, self.player, algorithm, recall)
+        converts = rules.converted and self.seat.finder.needs_history
         self._follower = Follower(rules) if rules.labeller.needs_history or converts else None
         self._cycle = rules.num_players if take_turns and algorithm.off_policy else 1
         self._snapshots: dict[bool, Table] = {}
@@ -64,10 +73,8 @@ class Participant:
 
     def reseed(self, branch: int) -> None:
         """Gives a copy random numbers of its own."""
-        self._rng, self._evaluation_rng = (
-            branched(self._rng, branch),
-            branched(self._evaluation_rng, branch),
-        )
+        self._rng = branched(self._rng, branch)
+        self._evaluation_rng = branched(self._evaluation_rng, branch)
 
     def drop(self) -> None:
         """Forgets the episode under way."""
@@ -164,7 +171,7 @@ class Participant:
 
     def _begin(self) -> None:
         if not self._begun:
-            if not self.compiled:
+            if self.seat.finder.grows:
                 check_memory([self.seat], self._max_memory)
             self.seat.begin(self.seat.algorithm.off_policy and self._my_turn(), self._rng)
             self._begun = True

@@ -52,7 +52,7 @@ _TABLES: Cache[TensorTable] = Cache(32)
 
 def tensor_table(compiled: Compiled, player: int, length: int) -> TensorTable:
     """Returns the table, which is built once."""
-    key = compiled.rules.cache_key, compiled.form, player, length
+    key = compiled.rules.cache_key, compiled.name, player, length
     return _TABLES.get(key) or _TABLES.put(key, TensorTable(compiled, player, length))
 
 
@@ -62,7 +62,7 @@ def _hash(tensor: Sequence[float], legal: Sequence[int]) -> int:
 
 def _readers(rules: Rules, player: int, length: int) -> Iterator[Callable[[Any], Any]]:
     """Yields the ways that an environment, on either form of the game, makes such a tensor."""
-    for game in [rules.game, rules.original] if rules.converted else [rules.game]:
+    for game in [rules.game, rules.origin.game] if rules.converted else [rules.game]:
         for kind in ("information_state_tensor", "observation_tensor"):
             if (
                 getattr(game.get_type(), f"provides_{kind}")
@@ -78,7 +78,7 @@ def _read(kind: str, player: int, inner: bool, state: pyspiel.State) -> Any:
 def read_state(rules: Rules, serialized: str) -> pyspiel.State:
     """Returns the state in `serialize_game_and_state`'s text, without loading the game again."""
     head, _, body = serialized.partition("[State]\n")
-    game = rules.game if "turn_based_simultaneous_game" in head else rules.original
+    game = rules.game if "turn_based_simultaneous_game" in head else rules.origin.game
     try:
         if rules.kind.short_name not in head:
             raise ValueError("it is of another game.")
@@ -86,5 +86,5 @@ def read_state(rules: Rules, serialized: str) -> pyspiel.State:
         return game.deserialize_state("\n".join(filter(None, body.split("\n"))))
     except GAME_FAILURES as error:
         raise GameError(
-            f"The environment's serialised state does not load in {rules.name}: {first_line(error)}"
+            f"The environment's serialised state does not load in {rules}: {first_line(error)}"
         ) from error

@@ -1,27 +1,24 @@
 """Policies as CSV, with one action a row."""
 
 import collections
-import itertools
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from openspiel_bandit.core import spreadsheets
 from openspiel_bandit.core.errors import FileError
-from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.core.progress import counted
-from openspiel_bandit.games.compiler import tree_if_small
-from openspiel_bandit.games.episodes import sampled_action_names
+from openspiel_bandit.forms.choice import choose_form
+from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.policies.table import Table, tabulate
 
 COLUMNS = ("player", "infoset", "action", "action_name", "probability")
 
 _ELSEWHERE = "uniform elsewhere"
 _PLACED = re.compile(r"\[(\d{1,12})(?: after (\d{1,12}):(-?\d{1,12}))?\] ?(.*)", re.DOTALL)
-_BATCH = 2**16
 
 
 def write_policy(path: PathLike, tables: Sequence[Table]) -> None:
@@ -32,20 +29,21 @@ def write_policy(path: PathLike, tables: Sequence[Table]) -> None:
 
 def completed(table: Table) -> Table:
     """Returns a table on its game's tree, if it has no compiled form and the game is small."""
-    tree = None if table.compiled else tree_if_small(table.rules)
-    return table if tree is None else tabulate(tree, table)
+    form = choose_form(table.form, graphs=False)
+    return tabulate(form, table) if isinstance(form, Compiled) else table
 
 
 def rows_of(table: Table) -> Iterator[tuple[Any, ...]]:
     """Yields each sequence and its cells. If play elsewhere is uniform, sequence 0 says so."""
     treeplex, player = table.treeplex, table.player
-    named = counted(f"Player {player}'s infosets", _named(table), treeplex.num_infosets)
+    named = table.form.described(player, table.infosets, np.arange(treeplex.num_infosets))
+    named = counted(f"Player {player}'s infosets", named, treeplex.num_infosets)
     for infoset, (label, names) in enumerate(named):
         text, legal = infoset_name(table, infoset, label), treeplex.legal_actions(infoset)
         cells = zip(legal, names, table.row(infoset, len(legal)), strict=True)
         for sequence, own in enumerate(cells, treeplex.starts[infoset]):
             yield sequence, player, text, *own
-    if not (table.complete or table.compiled) or not treeplex.num_infosets:
+    if not (table.complete or table.form.describe()) or not treeplex.num_infosets:
         yield 0, player, None, None, _ELSEWHERE, None
 
 
@@ -57,17 +55,6 @@ def infoset_name(table: Table, infoset: int, label: str) -> str:
     parent = treeplex.parents[infoset]
     after = f" after {treeplex.infosets[parent]}:{treeplex.actions[parent]}" if parent else ""
     return f"[{infoset}{after}] {label}"
-
-
-def described(table: Table, infosets: Sequence[int]) -> Iterator[tuple[str, list[str]]]:
-    """Yields the label and the actions' names of some infosets of a compiled game."""
-    assert table.compiled is not None
-    wanted, player = np.array(infosets, np.int64), table.player
-    names = {
-        infoset: [state.action_to_string(player, action) for action in state.legal_actions()]
-        for infoset, state in table.compiled.states(player, wanted)
-    }
-    return zip(table.compiled.labels(player, wanted), map(names.__getitem__, infosets), strict=True)
 
 
 def read_policy(path: PathLike) -> list[dict[str, Any]]:
@@ -100,18 +87,6 @@ def read_policy(path: PathLike) -> list[dict[str, Any]]:
         }
         for player, rows in sorted(listed.items())
     ]
-
-
-def _named(table: Table) -> Iterable[tuple[str, list[str | None]] | tuple[str, list[str]]]:
-    treeplex = table.treeplex
-    if table.compiled is None:
-        names = sampled_action_names(table.rules, table.player)
-        labels = enumerate(unwrap(treeplex).labels())
-        return ((label, [*map(names.get, treeplex.legal_actions(j))]) for j, label in labels)
-    every = range(treeplex.num_infosets)
-    size = _BATCH if table.compiled.form == "graph" else len(every) + 1
-    batches = (every[start : start + size] for start in every[::size])
-    return itertools.chain.from_iterable(described(table, batch) for batch in batches)
 
 
 def _infosets(rows: dict[str, dict[Any, float]]) -> Any:

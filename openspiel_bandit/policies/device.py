@@ -13,11 +13,11 @@ from openspiel_bandit.core.errors import FileError, PolicyError
 from openspiel_bandit.core.facade import Facade, unwrap, wrap
 from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.core.rng import new_rng, pick, uniform
+from openspiel_bandit.forms.choice import exact_form
+from openspiel_bandit.forms.identity import same_game
+from openspiel_bandit.forms.naming import find_compiled, find_game, name_game
 from openspiel_bandit.games.compiled import Compiled
-from openspiel_bandit.games.resolving import GameLike
-from openspiel_bandit.graphs.choice import exact_form
-from openspiel_bandit.policies.identity import describe, same_game
-from openspiel_bandit.policies.naming import find_compiled, find_game, name_game
+from openspiel_bandit.games.resolving import GameLike, open_game
 from openspiel_bandit.policies.policy import Policy, PolicyLike, behaviorals_of, policy_on
 from openspiel_bandit.treeplex.treeplex import is_behavioral
 
@@ -33,6 +33,13 @@ class Mixture(NamedTuple):
     weights: Floats
     behaviorals: list[Floats]  # For each player, [entries, sequences].
 
+    def save(self, path: PathLike) -> None:
+        """Writes an .npz archive, atomically."""
+        header = FORMAT.header() | name_game(self.compiled, path)
+        header["compiled"] = self.compiled.describe()
+        players = {f"player{player}": rows for player, rows in enumerate(self.behaviorals)}
+        files.write_archive(path, header, {"weights": self.weights, **players})
+
 
 class CorrelationDevice(Sequence[tuple[float, Policy]], Facade[Mixture]):
     """A mediator draws one joint policy by its weight, and each player follows its own part.
@@ -45,30 +52,12 @@ class CorrelationDevice(Sequence[tuple[float, Policy]], Facade[Mixture]):
     """
 
     def __init__(self, game: GameLike, entries: DeviceLike) -> None:
-        compiled = exact_form(game)
-        try:
-            pairs = [(float(weight), policy) for weight, policy in entries]
-        except (TypeError, ValueError) as error:
-            raise PolicyError("A correlation device is a list of (weight, policy).") from error
-        weights = _checked_weights(np.array([weight for weight, _ in pairs]))
-        joint = [behaviorals_of(compiled, policy) for _, policy in pairs]
-        self._inner = Mixture(compiled, weights, [*map(np.array, zip(*joint, strict=True))])
+        self._inner = mix(exact_form(open_game(game)), entries)
 
     @classmethod
     def load(cls, path: PathLike, game: "GameLike | None" = None) -> "CorrelationDevice":
         """Reads what `save` wrote. A game that has no string must be given."""
-        header, arrays = files.read_archive(path, FORMAT)
-        with files.parsing(path):
-            stored = header["compiled"] if header["version"] > 1 else {"digest": header["tree"]}
-            compiled = find_compiled(find_game(header, path, game), stored, path)
-            weights = _checked_weights(arrays["weights"].astype(float))
-            behaviorals = [arrays[f"player{p}"].astype(float) for p in compiled.players]
-            for treeplex, rows in zip(compiled.treeplexes, behaviorals, strict=True):
-                if len(rows) != len(weights) or not all(
-                    is_behavioral(treeplex, row) for row in rows
-                ):
-                    raise FileError(f"{path} is damaged: its policies are not probabilities.")
-        return wrap(cls, Mixture(compiled, weights, behaviorals))
+        return wrap(cls, read_mixture(path, game))
 
     @property
     def weights(self) -> Floats:
@@ -88,7 +77,7 @@ class CorrelationDevice(Sequence[tuple[float, Policy]], Facade[Mixture]):
         if isinstance(index, slice):
             return [self[position] for position in range(len(self))[index]]
         joint = {player: rows[index] for player, rows in enumerate(self._inner.behaviorals)}
-        return float(self.weights[index]), policy_on(self._inner.compiled, joint)
+        return float(self.weights[index]), policy_on(self._inner.compiled, joint).public()
 
     def __repr__(self) -> str:
         return f"CorrelationDevice({self._inner.compiled.rules}, {len(self)} joint policies)"
@@ -107,25 +96,45 @@ class CorrelationDevice(Sequence[tuple[float, Policy]], Facade[Mixture]):
 
     def save(self, path: PathLike) -> None:
         """Writes the device as an .npz archive, atomically."""
-        compiled = self._inner.compiled
-        header = FORMAT.header() | name_game(compiled.rules, compiled, path)
-        header["compiled"] = describe(compiled)
-        players = {f"player{player}": rows for player, rows in enumerate(self._inner.behaviorals)}
-        files.write_archive(path, header, {"weights": self.weights, **players})
+        self._inner.save(path)
+
+
+def mix(compiled: Compiled, entries: DeviceLike) -> Mixture:
+    """Returns the mixture for pairs of a weight and a policy."""
+    try:
+        pairs = [(float(weight), policy) for weight, policy in entries]
+    except (TypeError, ValueError) as error:
+        raise PolicyError("A correlation device is a list of (weight, policy).") from error
+    weights = _checked_weights(np.array([weight for weight, _ in pairs]))
+    joint = [behaviorals_of(compiled, policy) for _, policy in pairs]
+    return Mixture(compiled, weights, [*map(np.array, zip(*joint, strict=True))])
 
 
 def mixture_on(game: GameLike, device: DeviceLike) -> Mixture:
     """Returns a device, or a list of (weight, policy), checked against the game."""
-    compiled = exact_form(game)
+    compiled = exact_form(open_game(game))
     if isinstance(device, CorrelationDevice):
-        own = unwrap(device).compiled
-        if own is compiled or own.digest == compiled.digest:
-            return unwrap(device)
-        if not same_game(own.rules, own, compiled.rules):
-            raise PolicyError(
-                f"The correlation device is for another game: {own.rules}, not {compiled.rules}."
-            )
-    return unwrap(CorrelationDevice(compiled, device))
+        own = unwrap(device)
+        if own.compiled is compiled or own.compiled.digest == compiled.digest:
+            return own
+        if not same_game(own.compiled, compiled.rules):
+            games = f"{own.compiled.rules}, not {compiled.rules}"
+            raise PolicyError(f"The correlation device is for another game: {games}.")
+    return mix(compiled, device)
+
+
+def read_mixture(path: PathLike, game: "GameLike | None") -> Mixture:
+    """Reads what `Mixture.save` wrote."""
+    header, arrays = files.read_archive(path, FORMAT)
+    with files.parsing(path):
+        stored = header["compiled"] if header["version"] > 1 else {"digest": header["tree"]}
+        compiled = find_compiled(find_game(header, path, game).rules, stored, path)
+        weights = _checked_weights(arrays["weights"].astype(float))
+        behaviorals = [arrays[f"player{p}"].astype(float) for p in compiled.players]
+        for treeplex, rows in zip(compiled.treeplexes, behaviorals, strict=True):
+            if len(rows) != len(weights) or not all(is_behavioral(treeplex, row) for row in rows):
+                raise FileError(f"{path} is damaged: its policies are not probabilities.")
+    return Mixture(compiled, weights, behaviorals)
 
 
 def _checked_weights(weights: Floats) -> Floats:

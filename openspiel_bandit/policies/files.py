@@ -7,39 +7,36 @@ from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import FileError, InputError, PolicyError, check_player
 from openspiel_bandit.core.files import Arrays, PathLike
 from openspiel_bandit.core.progress import working
-from openspiel_bandit.games.resolving import GameLike, rules_of
+from openspiel_bandit.forms.naming import find_game, name_game
+from openspiel_bandit.games.form import Form
+from openspiel_bandit.games.resolving import GameLike, open_game
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.graphs.choice import at_hand
 from openspiel_bandit.policies import csv_files, json_files, stored
 from openspiel_bandit.policies.foreign import Foreign
-from openspiel_bandit.policies.naming import find_game, name_game
 from openspiel_bandit.policies.table import Table
 
 FORMAT = files.Format("policy", 2)
 FORMS = ("json", "npz", "csv")
 
 
-def write_policy(path: PathLike, rules: Rules, tables: Sequence[Table]) -> None:
+def write_policy(path: PathLike, form: Form, tables: Sequence[Table]) -> None:
     """Writes the tables."""
     suffix = files.as_path(path).suffix.lower()
     with working(f"Writing {path}"):
         if suffix == ".csv":
             csv_files.write_policy(path, tables)
             return
-        compiled = next((table.compiled for table in tables if table.compiled), None)
-        header = FORMAT.header() | name_game(rules, compiled or at_hand(rules), path)
-        header["labels"] = rules.labeller.source
+        header = FORMAT.header() | name_game(form, path)
+        header["labels"] = form.rules.labeller.source
         if suffix == ".npz":
             arrays: Arrays = {}
             header["players"] = [
-                {"player": table.player} | stored.store(table, arrays, f"player{table.player}")
+                {"player": table.player} | table.store(arrays, f"player{table.player}")
                 for table in tables
             ]
             files.write_archive(path, header, arrays)
             return
-        if "identity" not in header and not any(
-            t.compiled and t.compiled.form == "graph" for t in tables
-        ):
+        if "identity" not in header and all(table.infosets.is_stored for table in tables):
             header["version"] = 1  # It has nothing that is new, so earlier releases may open it.
         json_files.write(path, header, [table.listed() for table in tables])
 
@@ -59,7 +56,7 @@ def _read(path: PathLike, game: "GameLike | None") -> tuple[Rules, Sequence[Tabl
     if suffix == ".npz" or files.is_archive(path):
         header, arrays = files.read_archive(path, FORMAT)
         with files.parsing(path):
-            rules = _checked_game(header, path, game)
+            rules = _checked_game(header, path, game).rules
             players = [
                 check_player(entry["player"], rules.num_players) for entry in header["players"]
             ]
@@ -68,16 +65,16 @@ def _read(path: PathLike, game: "GameLike | None") -> tuple[Rules, Sequence[Tabl
                 for player, entry in zip(players, header["players"], strict=True)
             ]
     if suffix in (".csv", ".tsv"):
-        entries, rules = csv_files.read_policy(path), _required(game, path)
-        return rules, json_files.tables(rules, entries, game)
+        entries, form = csv_files.read_policy(path), _required(game, path)
+        return form.rules, json_files.tables(form, entries)
     document = files.read_json(path)
     with files.parsing(path):
         if json_files.is_plain(document):
-            rules = _required(game, path)
-            return rules, json_files.plain_seats(rules, document)
+            form = _required(game, path)
+            return form.rules, json_files.plain_seats(form, document)
         FORMAT.check(document, path)
-        rules = _checked_game(document, path, game)
-        return rules, json_files.tables(rules, document["players"], game)
+        form = _checked_game(document, path, game)
+        return form.rules, json_files.tables(form, document["players"])
 
 
 def _in_folder(path: PathLike) -> PathLike:
@@ -94,17 +91,18 @@ def _in_folder(path: PathLike) -> PathLike:
     return max(found, key=lambda file: (file.suffix != ".csv", file.stat().st_mtime))
 
 
-def _required(game: "GameLike | None", path: PathLike) -> Rules:
+def _required(game: "GameLike | None", path: PathLike) -> Form:
     if game is None:
         raise FileError(f"{path} does not name its game. Give it as game= or --game.")
-    return rules_of(game)
+    return open_game(game)
 
 
-def _checked_game(document: dict[str, Any], path: PathLike, game: "GameLike | None") -> Rules:
-    rules = find_game(document, path, game)
+def _checked_game(document: dict[str, Any], path: PathLike, game: "GameLike | None") -> Form:
+    form = find_game(document, path, game)
+    rules = form.rules
     if document["labels"] != rules.labeller.source:
         raise FileError(
             f"{path} names infosets by {document['labels']!r}, but this version of {rules} names "
             f"them by {rules.labeller.source!r}."
         )
-    return rules
+    return form

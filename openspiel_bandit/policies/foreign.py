@@ -10,12 +10,13 @@ import pyspiel
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import Error, PolicyError, shortened
 from openspiel_bandit.core.progress import counted
-from openspiel_bandit.core.rng import Rng, pick, uniform
 from openspiel_bandit.core.source import describe_failure, users_line
 from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.games.episodes import PolicyPlayer
 from openspiel_bandit.games.follower import Follower, is_unconverted
 from openspiel_bandit.games.labels import OWN_OBSERVATIONS, turn_based_prefix
 from openspiel_bandit.games.loading import first_line
+from openspiel_bandit.games.on_demand import OnDemand
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.rows import RowError, checked_row, fault, keyed, numbered
 
@@ -25,8 +26,6 @@ class Foreign:
 
     A policy `from_file` may be rounded, and has text for all its keys.
     """
-
-    compiled = None
 
     def __init__(self, rules: Rules, player: int, policy: Any, from_file: bool = False) -> None:
         if isinstance(policy, pyspiel.TabularPolicy):
@@ -45,7 +44,7 @@ class Foreign:
                 f"got {type(policy).__name__}."
             )
         self.rules, self.player, self.policy, self._from_file = rules, player, policy, from_file
-        self._num_actions = rules.game.num_distinct_actions()
+        self.form, self._num_actions = OnDemand(rules), rules.game.num_distinct_actions()
         game = getattr(policy, "game", None)
         self._simultaneous = (
             isinstance(game, pyspiel.Game)
@@ -61,11 +60,8 @@ class Foreign:
     def on(self, compiled: Compiled) -> Floats:
         """Returns the behavioural vector on the player's compiled treeplex."""
         treeplex = compiled.treeplexes[self.player]
-        behavioral, starts, size = (
-            np.ones(treeplex.num_sequences),
-            treeplex.starts,
-            treeplex.num_infosets,
-        )
+        behavioral, starts = np.ones(treeplex.num_sequences), treeplex.starts
+        size = treeplex.num_infosets
         labelled = self._is_table and not self._has_names
         places: Iterable[tuple[int, Any]] = (
             enumerate(compiled.labels(self.player, np.arange(size)))
@@ -81,20 +77,9 @@ class Foreign:
                 self._refuse_peeking(compiled, behavioral)
         return behavioral
 
-    def new_player(self) -> "Foreign":
-        """Returns a player of episodes. This one has nothing to remember."""
-        return self
-
-    def begin(self, exploring: bool, rng: Rng) -> None:
-        """Starts an episode."""
-
-    def probabilities(self, state: pyspiel.State, label: str, actions: list[int]) -> list[float]:
-        """Returns what `choose` draws from."""
-        return self._ask(state, actions)
-
-    def choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> int:
-        """Draws an action."""
-        return pick(list(zip(actions, self._ask(state, actions), strict=True)), uniform(rng))
+    def new_player(self) -> PolicyPlayer:
+        """Returns a player of episodes."""
+        return PolicyPlayer(self._ask)
 
     def key(self, label: str) -> str:
         """Returns a dict's key for a label: it may use the strings of the simultaneous game."""
@@ -112,7 +97,7 @@ class Foreign:
     def _refuse_peeking(self, compiled: Compiled, behavioral: Floats) -> None:
         """A function is shown the whole state, so it can read what its player may not."""
         starts = compiled.treeplexes[self.player].starts
-        every = compiled.form == "tree" and compiled.num_nodes < 200_000
+        every = compiled.num_histories < 200_000
         for infoset, state in compiled.other_states(self.player, every):
             row = self._ask(state, state.legal_actions())
             known = behavioral[starts[infoset] : starts[infoset + 1]].tolist()

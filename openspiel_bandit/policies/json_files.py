@@ -8,20 +8,19 @@ import numpy as np
 
 from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import PolicyError, check_player
-from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.core.progress import counted
+from openspiel_bandit.forms.choice import choose_form, exact_form
+from openspiel_bandit.forms.naming import known_tree
 from openspiel_bandit.games.compiled import Compiled
-from openspiel_bandit.games.compiler import tree_if_small
-from openspiel_bandit.games.resolving import GameLike, given_compiled
+from openspiel_bandit.games.form import Form
+from openspiel_bandit.games.on_demand import OnDemand
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.graphs.choice import exact_form
 from openspiel_bandit.policies.foreign import Foreign
-from openspiel_bandit.policies.naming import known_tree
 from openspiel_bandit.policies.rows import RowError, checked_row, fault
 from openspiel_bandit.policies.table import Table, tabulate
 from openspiel_bandit.treeplex.index import InfosetIndex
-from openspiel_bandit.treeplex.treeplex import Treeplex
+from openspiel_bandit.treeplex.treeplex import Infosets
 
 
 def write(path: PathLike, header: dict[str, Any], tables: Sequence[Table]) -> None:
@@ -51,24 +50,24 @@ def is_plain(document: Any) -> bool:
     )
 
 
-def plain_seats(rules: Rules, document: dict[str, Any]) -> Sequence[Table | Foreign]:
+def plain_seats(given: Form, document: dict[str, Any]) -> Sequence[Table | Foreign]:
     """Returns every player's part of a plain document."""
+    rules, form = given.rules, choose_form(OnDemand(given.rules), graphs=False)
     seats = [Foreign(rules, p, document, from_file=True) for p in range(rules.num_players)]
-    tree = tree_if_small(rules)
-    return seats if tree is None else _complete_tables(tree, seats)
+    return _complete_tables(form, seats) if isinstance(form, Compiled) else seats
 
 
-def tables(rules: Rules, entries: list[dict[str, Any]], game: "GameLike | None") -> list[Table]:
+def tables(form: Form, entries: list[dict[str, Any]]) -> list[Table]:
     """Returns the tables for a document's `players`."""
-    players = [check_player(entry["player"], rules.num_players) for entry in entries]
+    players = [check_player(entry["player"], form.rules.num_players) for entry in entries]
     if len(set(players)) < len(players):
         raise PolicyError("It lists a player twice.")
-    return [_read_table(rules, p, entry, game) for p, entry in zip(players, entries, strict=True)]
+    return [_read_table(form, p, entry) for p, entry in zip(players, entries, strict=True)]
 
 
 def _lines(table: Table) -> Iterator[str]:
     treeplex = table.treeplex
-    for infoset, text in enumerate(unwrap(treeplex).labels()):
+    for infoset, text in enumerate(table.infosets.labels()):
         label, legal = json.dumps(text), treeplex.legal_actions(infoset)
         pairs = zip(legal, table.row(infoset, len(legal)), strict=True)
         row = ", ".join([f'"{action}": {probability!r}' for action, probability in pairs])
@@ -96,7 +95,7 @@ def _complete_tables(compiled: Compiled, seats: Sequence[Foreign]) -> list[Table
     """Returns seats that share a dict on the compiled game. Every key must be one of theirs."""
     unused, found = set(seats[0].policy), [tabulate(compiled, seat) for seat in seats]
     for seat in seats:
-        unused -= set(map(seat.key, unwrap(compiled.treeplexes[seat.player]).labels()))
+        unused -= set(map(seat.key, compiled.infosets[seat.player].labels()))
     if unused and not compiled.pruned:
         raise PolicyError(
             f"{compiled.rules} has no infoset {min(unused)!r}. Is the policy for another game?"
@@ -104,14 +103,13 @@ def _complete_tables(compiled: Compiled, seats: Sequence[Foreign]) -> list[Table
     return found
 
 
-def _whole_game(rules: Rules, entry: dict[str, Any], game: "GameLike | None") -> Compiled:
+def _whole_game(form: Form, entry: dict[str, Any]) -> Compiled:
     """A file of ours lists every infoset only of a tree, whatever limit that needed."""
-    if compiled := game is not None and given_compiled(game):
-        return compiled
-    return exact_form(rules) if entry.get("of_any_form") else known_tree(rules)
+    return exact_form(form) if form.is_exact or entry.get("of_any_form") else known_tree(form.rules)
 
 
-def _read_table(rules: Rules, player: int, entry: dict[str, Any], game: "GameLike | None") -> Table:
+def _read_table(form: Form, player: int, entry: dict[str, Any]) -> Table:
+    rules = form.rules
     listed, complete = entry["infosets"], {"none": True, "uniform": False}[entry["unlisted"]]
     if isinstance(listed, dict):
         rows = (
@@ -121,14 +119,14 @@ def _read_table(rules: Rules, player: int, entry: dict[str, Any], game: "GameLik
         )
         if complete:
             seat = Foreign(rules, player, rows, from_file=True)
-            return _complete_tables(_whole_game(rules, entry, game), [seat])[0]
+            return _complete_tables(_whole_game(form, entry), [seat])[0]
         steps = [(label, None, _numbered(row, label)) for label, row in rows.items()]
         return _listed_table(rules, player, steps, False, by_label=True)
     if [row["id"] for row in listed] != list(range(len(listed))):
         raise PolicyError(f"Player {player}'s infosets must have the ids 0, 1, 2, ... in order.")
     steps = [(row["sees"], row["after"], _numbered(row["actions"], row["sees"])) for row in listed]
     table = _listed_table(rules, player, steps, complete, by_label=False)
-    return tabulate(_whole_game(rules, entry, game), table) if complete else table
+    return tabulate(_whole_game(form, entry), table) if complete else table
 
 
 def _listed_table(
@@ -155,4 +153,6 @@ def _listed_table(
         except RowError as error:
             raise fault(player, label, error) from None
     index = InfosetIndex.from_rows([label for label, _, _ in rows], parents, actions)
-    return Table(rules, player, Treeplex(index), np.array(behavioral), complete, by_label)
+    return Table(
+        OnDemand(rules), player, Infosets.of(index), np.array(behavioral), complete, by_label
+    )

@@ -20,10 +20,10 @@ from openspiel_bandit.core.errors import (
     check_player,
 )
 from openspiel_bandit.core.progress import counted
+from openspiel_bandit.forms.choice import exact_form
 from openspiel_bandit.games.compiled import Compiled
-from openspiel_bandit.games.resolving import GameLike, given_compiled, rules_of
-from openspiel_bandit.graphs.choice import exact_form
-from openspiel_bandit.graphs.compiler import MAX_MEMORY
+from openspiel_bandit.games.form import MAX_MEMORY
+from openspiel_bandit.games.resolving import GameLike, open_game
 from openspiel_bandit.policies.policy import Policy, policy_on
 from openspiel_bandit.policies.rows import fault
 from openspiel_bandit.treeplex.shape import sequences_of
@@ -41,7 +41,7 @@ class _Tensors:
         self._compiled, self._player, self._kind = compiled, player, kind
         rules, count = compiled.rules, compiled.treeplexes[player].num_infosets
         self._inner = rules.given_simultaneous
-        game = rules.original if self._inner else rules.game
+        game = rules.origin.game if self._inner else rules.game
         self._width, self._max_memory = getattr(game, f"{kind}_tensor_size")(), max_memory
         self.rows = self._allocate(count, -(-self._width // 8), np.uint8)
         states = counted(f"Reading player {player}'s tensors", compiled.states(player), count)
@@ -135,23 +135,24 @@ def policy_from_tensors(
     batch_size = check_count("batch_size", batch_size, 1)
     if not callable(network):
         raise InputError(f"network must be a function; got {type(network).__name__}.")
-    rules = rules_of(game)
+    form = open_game(game)
+    rules = form.rules
     if not getattr(rules.kind, f"provides_{tensors}_tensor"):
         other = " Pass tensors='observation'." * rules.kind.provides_observation_tensor
         raise GameError(
             f"{rules} has no {tensors.replace('_', '-')} tensors."
             + (other or " Pass a function from a state to {action: probability} as the policy.")
         )
-    compiled, behaviorals = exact_form(given_compiled(game) or rules), {}
+    compiled, behaviorals = exact_form(form), {}
     for player in compiled.players if players is None else players:
         player = check_player(player, rules.num_players)
-        key = rules.cache_key, compiled.form, rules.given_simultaneous, player, tensors
+        key = rules.cache_key, compiled.name, rules.given_simultaneous, player, tensors
         with rules.playing():
             stored = _TENSORS.get(key) or _TENSORS.put(
                 key, _Tensors(compiled, player, tensors, max_memory)
             )
         behaviorals[player] = _ask(compiled, player, stored, network, batch_size)
-    return policy_on(compiled, behaviorals)
+    return policy_on(compiled, behaviorals).public()
 
 
 def _ask(
@@ -159,10 +160,8 @@ def _ask(
 ) -> Floats:
     treeplex = compiled.treeplexes[player]
     width = max(compiled.rules.game.num_distinct_actions(), int(treeplex.actions.max()) + 1)
-    behavioral, starts = (
-        np.ones(treeplex.num_sequences),
-        range(0, treeplex.num_infosets, batch_size),
-    )
+    behavioral = np.ones(treeplex.num_sequences)
+    starts = range(0, treeplex.num_infosets, batch_size)
     for start in counted(f"Asking player {player}'s network", starts, len(starts)):
         infosets = np.arange(start, min(start + batch_size, treeplex.num_infosets))
         sequences = sequences_of(treeplex, infosets)

@@ -11,16 +11,17 @@ from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import InputError, PolicyError
 from openspiel_bandit.core.facade import Facade, unwrap
 from openspiel_bandit.core.files import PathLike
+from openspiel_bandit.forms.choice import exact_form
+from openspiel_bandit.forms.identity import same_game
 from openspiel_bandit.games.compiled import Compiled
-from openspiel_bandit.games.compiler import TREES
-from openspiel_bandit.games.resolving import GameLike, given_compiled, rules_of
+from openspiel_bandit.games.form import Form
+from openspiel_bandit.games.on_demand import OnDemand
+from openspiel_bandit.games.resolving import GameLike, open_game, rules_of
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.graphs.choice import exact_form
 from openspiel_bandit.policies import files
 from openspiel_bandit.policies.foreign import Foreign
-from openspiel_bandit.policies.identity import same_game
 from openspiel_bandit.policies.strings import merged_table
-from openspiel_bandit.policies.table import Table, tabulate
+from openspiel_bandit.policies.table import Table, tabulate, uniform_table, whole_table
 
 Seat = Table | Foreign
 Row: TypeAlias = Mapping[Any, float] | Sequence[float] | Sequence[tuple[int, float]] | Floats
@@ -34,7 +35,6 @@ class OpenSpielPolicy(Protocol):
 
 
 SinglePolicy: TypeAlias = OpenSpielPolicy | Mapping[str, Row] | Callable[[pyspiel.State], Row]
-PolicyLike: TypeAlias = SinglePolicy | Sequence["PolicyLike"]  # A list has one for each seat.
 
 
 class Joint:
@@ -44,13 +44,19 @@ class Joint:
         self.rules, self.seats = rules, {seat.player: seat for seat in seats}
 
     @property
-    def compiled(self) -> Compiled | None:
-        """The tree or the graph that the policy was made on, if any."""
-        return next((seat.compiled for seat in self.seats.values() if seat.compiled), None)
+    def form(self) -> Form:
+        """The tree or the graph that the policy was made on, or else play on demand."""
+        forms = (seat.form for seat in self.seats.values())
+        return next((form for form in forms if form.is_exact), None) or OnDemand(self.rules)
 
-    def exact_form(self) -> Compiled:
-        """Returns the form that the policy was made on, or else the one that scores would use."""
-        return self.compiled or exact_form(self.rules)
+    def public(self) -> "Policy":
+        """Returns what users hold."""
+        return Policy(self.rules, self.seats.values())
+
+    def save(self, path: PathLike) -> None:
+        """Writes the policy in the form that the path's suffix asks for."""
+        tables = [*map(self.table, sorted(self.seats))]
+        files.write_policy(path, Joint(self.rules, tables).form, tables)
 
     def seat(self, player: int) -> Seat:
         """Returns one player's part."""
@@ -64,7 +70,10 @@ class Joint:
     def table(self, player: int) -> Table:
         """Returns one player's part as a table."""
         seat = self.seat(player)
-        return seat if isinstance(seat, Table) else tabulate(self.exact_form(), seat)
+        return seat if isinstance(seat, Table) else tabulate(exact_form(self.form), seat)
+
+
+PolicyLike: TypeAlias = SinglePolicy | Joint | Sequence["PolicyLike"]  # Or one for each seat.
 
 
 class Policy(openspiel_policy.Policy, Facade[Joint]):
@@ -118,7 +127,7 @@ class Policy(openspiel_policy.Policy, Facade[Joint]):
             PolicyError: Strings do not identify the game's infosets.
             GameTooLargeError: The game cannot be compiled.
         """
-        compiled = self._inner.exact_form()
+        compiled = exact_form(self._inner.form)
         return merged_table(compiled, {p: s.on(compiled) for p, s in self._inner.seats.items()})
 
     def to_pyspiel(self) -> pyspiel.TabularPolicy:
@@ -137,7 +146,7 @@ class Policy(openspiel_policy.Policy, Facade[Joint]):
 
     def save(self, path: PathLike) -> None:
         """Writes the policy atomically: binary for .npz, a table for .csv, and else JSON."""
-        files.write_policy(path, self._inner.rules, [*map(self._inner.table, self.player_ids)])
+        self._inner.save(path)
 
 
 def load_policy(
@@ -152,18 +161,27 @@ def load_policy(
             names its game too, the two must agree.
         information: For CSV, what the players know. Other files record it.
     """
+    return read_joint(path, game, information).public()
+
+
+def read_joint(path: PathLike, game: "GameLike | None", information: str | None = None) -> Joint:
+    """Is `load_policy`, for this package's own use."""
     if game is not None and information is not None:
-        game = rules_of(game, information)
+        game = open_game(game, information)
     rules, seats = files.read_policy(path, game)
     if information not in (None, rules.information):
         raise PolicyError(f"{path} is for information={rules.information!r}, not {information!r}.")
-    return Policy(rules, seats)
+    return Joint(rules, seats)
 
 
 def uniform_policy(game: GameLike) -> Policy:
     """Returns uniform play for all players, in a game of any size."""
-    rules = rules_of(game)
-    return Policy(rules, [Table.uniform(rules, player) for player in range(rules.num_players)])
+    return uniform_play(rules_of(game)).public()
+
+
+def uniform_play(rules: Rules) -> Joint:
+    """Is `uniform_policy`, for this package's own use."""
+    return Joint(rules, [uniform_table(rules, player) for player in range(rules.num_players)])
 
 
 def joint_policy(game: GameLike, policies: Sequence[SinglePolicy]) -> Policy:
@@ -189,16 +207,15 @@ def seats_of(rules: Rules, policy: PolicyLike, only_to_play: bool = False) -> li
 def seat_of(rules: Rules, policy: PolicyLike, player: int, only_to_play: bool = False) -> Seat:
     """Returns one player's part of a policy. `only_to_play`, it may have other information."""
     if type(policy) is openspiel_policy.UniformRandomPolicy:
-        return Table.uniform(rules, player)
-    if not isinstance(policy, Policy):
+        return uniform_table(rules, player)
+    if (joint := _joint_of(policy)) is None:
         return Foreign(rules, player, policy)
-    joint = unwrap(policy)
     theirs, differs = joint.rules, joint.rules.information != rules.information
     comparable = rules_of(rules.game, theirs.information) if differs else rules
-    if theirs is not rules and not same_game(theirs, joint.compiled, comparable):
+    if theirs is not rules and not same_game(joint.form, comparable):
         other = (
-            f"{theirs.name} before it changed"
-            if theirs.name == rules.name
+            f"{theirs.origin.name} before it changed"
+            if theirs.origin.name == rules.origin.name
             else f"{theirs}, not {rules}"
         )
         raise PolicyError(
@@ -207,24 +224,20 @@ def seat_of(rules: Rules, policy: PolicyLike, player: int, only_to_play: bool = 
         )
     seat = joint.seat(player)
     if isinstance(seat, Table) and not seat.treeplex.num_infosets:
-        return Table.uniform(rules, player)
+        return uniform_table(rules, player)
     if differs and not only_to_play:
         raise PolicyError(
             f"The policy is for information={theirs.information!r}, and this game has "
             f"{rules.information!r}. Pass compile_game or compile_graph(game, "
             f"information={theirs.information!r}) as the game."
         )
-    return Foreign(rules, player, policy) if differs else seat
+    return Foreign(rules, player, joint.public()) if differs else seat
 
 
-def scored_form(game: GameLike, policy: PolicyLike) -> Compiled:
-    """Returns the form to score on. A policy's own serves, if it is of that very game."""
-    if isinstance(policy, Policy) and not given_compiled(game):
-        rules, own = rules_of(game), unwrap(policy).compiled
-        if own and own.rules.cache_key == rules.cache_key and not TREES.get(rules):
-            return own.played_by(rules)
-        game = rules
-    return exact_form(game)
+def form_of(policy: PolicyLike) -> Form | None:
+    """Returns the form that one of our own policies was made on."""
+    joint = _joint_of(policy)
+    return None if joint is None else joint.form
 
 
 def behaviorals_of(compiled: Compiled, policy: PolicyLike) -> list[Floats]:
@@ -232,6 +245,11 @@ def behaviorals_of(compiled: Compiled, policy: PolicyLike) -> list[Floats]:
     return [seat.on(compiled) for seat in seats_of(compiled.rules, policy)]
 
 
-def policy_on(compiled: Compiled, behaviorals: Mapping[int, Floats]) -> Policy:
+def policy_on(compiled: Compiled, behaviorals: Mapping[int, Floats]) -> Joint:
     """Returns the policy for some players' behavioural vectors."""
-    return Policy(compiled.rules, [Table.whole(compiled, p, b) for p, b in behaviorals.items()])
+    return Joint(compiled.rules, [whole_table(compiled, p, b) for p, b in behaviorals.items()])
+
+
+def _joint_of(policy: PolicyLike) -> Joint | None:
+    inner = unwrap(policy) if isinstance(policy, Policy) else policy
+    return inner if isinstance(inner, Joint) else None

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 
 from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.core.errors import PolicyError
-from openspiel_bandit.core.facade import unwrap
+from openspiel_bandit.core.errors import PolicyError, refused
 from openspiel_bandit.games.compiled import Compiled
+
+_WAY_OUT = "Use the policy itself, with engine='sequence_form'."
 
 
 def why_strings_fail(compiled: Compiled) -> str | None:
@@ -22,20 +23,20 @@ def merged_table(
 ) -> dict[str, dict[int, float]]:
     """Returns one table for these players, or says why a table would misrepresent them."""
     if reason := why_strings_fail(compiled):
-        raise PolicyError(
-            f"{reason}. A table keyed by strings, which OpenSpiel's best response needs too, "
-            "cannot express that. Use the policy itself, with engine='sequence_form'."
-        )
+        way_out = "A table keyed by strings, which OpenSpiel's best response needs too, cannot"
+        raise refused(PolicyError, reason, f"{way_out} express that. {_WAY_OUT}")
     table: dict[str, dict[int, float]] = {}
     for player, behavioral in behaviorals.items():
         treeplex, probabilities = compiled.treeplexes[player], behavioral.tolist()
         starts, actions = treeplex.starts.tolist(), treeplex.actions.tolist()
-        for label, first, end in zip(unwrap(treeplex).labels(), starts, starts[1:], strict=False):
+        for label, first, end in zip(
+            compiled.infosets[player].labels(), starts, starts[1:], strict=False
+        ):
             row = dict(zip(actions[first:end], probabilities[first:end], strict=True))
             if table.setdefault(label, row) != row:
-                raise PolicyError(
+                cause = (
                     f"Two players of {compiled.rules} share the information state {label!r} and "
-                    "play differently there, which one table keyed by strings cannot express. Use "
-                    "the policy itself, with engine='sequence_form'."
+                    "play differently there, which one table keyed by strings cannot express"
                 )
+                raise refused(PolicyError, cause, _WAY_OUT)
     return table

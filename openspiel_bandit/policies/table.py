@@ -3,23 +3,27 @@
 import collections
 import functools
 import threading
+from typing import Any
 
 import numpy as np
 import pyspiel
 
 from openspiel_bandit.core.arrays import Floats, Ints, read_only
-from openspiel_bandit.core.facade import unwrap
+from openspiel_bandit.core.files import Arrays
 from openspiel_bandit.core.progress import counted
-from openspiel_bandit.core.rng import Rng, pick, uniform
+from openspiel_bandit.core.rng import Rng
 from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.games.episodes import PolicyPlayer
 from openspiel_bandit.games.follower import Follower, Move, present_label
+from openspiel_bandit.games.form import Form
+from openspiel_bandit.games.on_demand import OnDemand
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.graphs.graph import Graph
 from openspiel_bandit.policies.foreign import Foreign
 from openspiel_bandit.policies.rows import fault
 from openspiel_bandit.treeplex import shape
 from openspiel_bandit.treeplex.index import MISSING, InfosetIndex
-from openspiel_bandit.treeplex.treeplex import Treeplex
+from openspiel_bandit.treeplex.treeplex import Infosets, Treeplex
 
 
 class Table:
@@ -28,43 +32,29 @@ class Table:
     Attributes:
         complete: Whether the treeplex is the player's whole one. If not, play elsewhere is uniform.
         by_label: Whether information-state strings alone identify the table's infosets.
-        compiled: The tree or the graph that the treeplex belongs to, if any.
+        form: The tree or the graph that the infosets belong to, or else play on demand.
     """
 
     def __init__(
         self,
-        rules: Rules,
+        form: Form,
         player: int,
-        treeplex: Treeplex,
+        infosets: Infosets,
         behavioral: Floats,
-        complete: bool,
+        complete: bool = False,
         by_label: bool = True,
-        compiled: Compiled | None = None,
     ) -> None:
-        self.rules, self.player, self.compiled = rules, player, compiled
-        self.treeplex, self.behavioral, self.complete = treeplex, read_only(behavioral), complete
-        self._infosets = unwrap(treeplex)
-        self.by_label = by_label and rules.has_infostates and not self._infosets.labels_repeat
+        self.form, self.rules, self.player, self.infosets = form, form.rules, player, infosets
+        self.treeplex, self.behavioral = infosets.treeplex(), read_only(behavioral)
+        self.complete = complete
+        self.by_label = by_label and self.rules.has_infostates and not infosets.labels_repeat
         self._followed: tuple[list[Move], int, int] = ([], 0, 0)
         self._lock = threading.Lock()
         self._translation: tuple[Treeplex, Floats] | None = None
 
-    @classmethod
-    def uniform(cls, rules: Rules, player: int) -> "Table":
-        """Returns uniform play, which needs no infosets."""
-        return cls(rules, player, Treeplex(InfosetIndex()), np.ones(1), complete=False)
-
-    @classmethod
-    def whole(cls, compiled: Compiled, player: int, behavioral: Floats) -> "Table":
-        """Returns the table for a vector on a compiled treeplex."""
-        treeplex, complete = compiled.treeplexes[player], not compiled.pruned
-        return cls(compiled.rules, player, treeplex, behavioral, complete, compiled=compiled)
-
     def __reduce__(self) -> tuple[object, ...]:
-        if isinstance(self.compiled, Graph):
-            return Table.whole, (self.compiled, self.player, self.behavioral)
-        parts = self.treeplex, self.behavioral, self.complete, self.by_label
-        return Table, (self.rules, self.player, *parts)
+        parts = self.infosets, self.behavioral, self.complete, self.by_label
+        return Table, (OnDemand(self.rules), self.player, *parts)
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Table":
         return self
@@ -73,13 +63,7 @@ class Table:
         """Returns the probabilities of the legal actions in a state."""
         if self.treeplex.num_infosets == 0:
             return self.row(MISSING, len(legal))
-        if isinstance(self.compiled, Graph):
-            with self._lock:
-                history = self._follower.history_to(state, self.player)
-            infoset = self.compiled.locate(history, self.player)
-            if infoset == MISSING or self.treeplex.legal_actions(infoset) != legal:
-                infoset = self._missing(state.history_str())
-        elif self.by_label:
+        if self.by_label:
             infoset = self.locate(present_label(self.rules, state, self.player), 0, legal)
         elif self.rules.sampled_chance:
             return self._without_replay(state, legal)
@@ -92,40 +76,39 @@ class Table:
     def on(self, compiled: Compiled) -> Floats:
         """Returns the behavioural vector on the player's compiled treeplex."""
         target = compiled.treeplexes[self.player]
-        if target is self.treeplex or (self.compiled and self.compiled.digest == compiled.digest):
+        if compiled.infosets[self.player] is self.infosets or (
+            (own := self.form.describe()) and own == compiled.describe()
+        ):
             return self.behavioral
         if self.treeplex.num_infosets == 0:
             return target.uniform()
-        if not self._infosets.is_stored:
-            return self.listed().on(compiled)
         known = self._translation
         if known is None or known[0] is not target:
-            known = self._translation = target, read_only(self._translate(compiled))
+            known = self._translation = target, read_only(self.listed().translate(compiled))
         return known[1]
 
     def listed(self) -> "Table":
-        """Returns the policy with its labels at hand. Of a graph it lists only what it must."""
-        if self.compiled is None or self._infosets.is_stored:
-            return self
-        treeplex = self.treeplex
-        departs = shape.subtree_sums(treeplex, self.behavioral != treeplex.uniform())
-        kept = np.flatnonzero(shape.infoset_sums(treeplex, departs))
-        labels = counted("Naming infosets", self.compiled.labels(self.player, kept), len(kept))
-        part, sequences = shape.restricted(treeplex, kept, labels)
-        return Table(self.rules, self.player, part, self.behavioral[sequences], False, False)
+        """Returns the policy with its labels at hand."""
+        return self
 
-    def new_player(self) -> "_TablePlayer":
+    def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
+        """Adds the table's arrays to those of a file, and returns the rest as JSON."""
+        arrays[f"{name}.behavioral"] = self.behavioral
+        store_index(self.infosets, arrays, name)
+        return {"complete": self.complete, "by_label": self.by_label}
+
+    def new_player(self) -> PolicyPlayer:
         """Returns a player of episodes."""
         return _TablePlayer(self)
 
     def locate(self, label: str, parent: int, legal: list[int]) -> int:
         """Returns the infoset, or MISSING. The parent is MISSING once play has left the table."""
         if self.by_label:
-            infoset = self._infosets.find_label(label)
+            infoset = self.infosets.find_label(label)
             if infoset != MISSING and self.treeplex.legal_actions(infoset) != legal:
                 infoset = MISSING
         else:
-            infoset = self._infosets.find(label, int(parent), legal)
+            infoset = self.infosets.find(label, int(parent), legal)
         return self._missing(label) if infoset == MISSING else infoset
 
     def sequence(self, infoset: int, legal: list[int], action: int) -> int:
@@ -146,13 +129,13 @@ class Table:
             raise fault(self.player, label, f"is for {self.rules}, and has no entry")
         return MISSING
 
-    def _translate(self, compiled: Compiled) -> Floats:
-        """Naming a graph's infosets is slow, so this looks only below those that it finds."""
+    def translate(self, compiled: Compiled) -> Floats:
+        """Is `on`, by labels. Where naming infosets is slow, it looks only below those it finds."""
         target = compiled.treeplexes[self.player]
         ours = np.full(target.num_sequences, MISSING, np.int32)  # Our number for each sequence.
         ours[0], size = 0, self.treeplex.num_sequences
-        repeats = self.by_label and unwrap(target).labels_repeat
-        if isinstance(compiled, Graph) and not self.complete and not repeats:
+        theirs = compiled.infosets[self.player]
+        if not (theirs.is_stored or self.complete or (self.by_label and theirs.labels_repeat)):
             goes_on = np.append(shape.num_children(self.treeplex) > 0, False)
             goes_on[:size] |= not self.treeplex.parents.any()  # A file by label has no parents.
             done = np.zeros(target.num_infosets, np.bool_)
@@ -214,27 +197,83 @@ class Table:
         return dict(groups)
 
 
+class _GraphTable(Table):
+    """A table on a graph, which keeps no labels and finds an infoset by its history."""
+
+    form: Graph
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return whole_table, (self.form, self.player, self.behavioral)
+
+    def at_state(self, state: pyspiel.State, legal: list[int]) -> list[float]:
+        with self._lock:
+            history = self._follower.history_to(state, self.player)
+        infoset = self.form.locate(history, self.player)
+        if infoset == MISSING or self.treeplex.legal_actions(infoset) != legal:
+            infoset = self._missing(state.history_str())
+        return self.row(infoset, len(legal))
+
+    def listed(self) -> Table:
+        """Lists only the infosets that are not uniform, and those above them."""
+        treeplex = self.treeplex
+        departs = shape.subtree_sums(treeplex, self.behavioral != treeplex.uniform())
+        kept = np.flatnonzero(shape.infoset_sums(treeplex, departs))
+        labels = counted("Naming infosets", self.form.labels(self.player, kept), len(kept))
+        part, sequences = shape.restricted(treeplex, kept, labels)
+        return Table(
+            OnDemand(self.rules), self.player, part, self.behavioral[sequences], False, False
+        )
+
+    def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
+        arrays[f"{name}.behavioral"] = self.behavioral
+        return {"compiled": self.form.describe()}
+
+    def new_player(self) -> PolicyPlayer:
+        return PolicyPlayer(self.at_state)
+
+
+def store_index(infosets: Infosets, arrays: Arrays, name: str) -> None:
+    """Adds some infosets and their labels to the arrays of a file."""
+    arrays |= {f"{name}.index.{part}": array for part, array in infosets.to_arrays().items()}
+
+
+def table_on(form: Form, player: int, infosets: Infosets, behavioral: Floats) -> Table:
+    """Returns the table for a vector on the infosets that a form's finder has."""
+    complete = isinstance(form, Compiled) and not form.pruned
+    return (_GraphTable if isinstance(form, Graph) else Table)(
+        form, player, infosets, behavioral, complete
+    )
+
+
+def whole_table(compiled: Compiled, player: int, behavioral: Floats) -> Table:
+    """Returns the table for a vector on a compiled treeplex."""
+    return table_on(compiled, player, compiled.infosets[player], behavioral)
+
+
+def uniform_table(rules: Rules, player: int) -> Table:
+    """Returns uniform play, which needs no infosets."""
+    return Table(OnDemand(rules), player, Infosets.of(InfosetIndex()), np.ones(1))
+
+
 def tabulate(compiled: Compiled, seat: Table | Foreign) -> Table:
     """Returns a seat's policy on the compiled treeplex."""
-    return Table.whole(compiled, seat.player, seat.on(compiled))
+    return whole_table(compiled, seat.player, seat.on(compiled))
 
 
-class _TablePlayer:
+class _TablePlayer(PolicyPlayer):
+    """Follows its own moves through the table, so that it need not replay a state's history."""
+
     def __init__(self, table: Table) -> None:
         self._table, self._sequence, self._infoset = table, 0, MISSING
-        self._by_history = isinstance(table.compiled, Graph)
 
     def begin(self, exploring: bool, rng: Rng) -> None:
         self._sequence = 0
 
     def probabilities(self, state: pyspiel.State, label: str, actions: list[int]) -> list[float]:
-        if self._by_history:
-            return self._table.at_state(state, actions)
         self._infoset = self._table.locate(label, self._sequence, actions)
         return self._table.row(self._infoset, len(actions))
 
     def choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> int:
-        row = self.probabilities(state, label, actions)
-        action = pick(list(zip(actions, row, strict=True)), uniform(rng))
+        action = super().choose(state, label, actions, rng)
         self._sequence = self._table.sequence(self._infoset, actions, action)
         return action

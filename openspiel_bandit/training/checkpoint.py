@@ -6,44 +6,42 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from openspiel_bandit.algorithm_base import registry
+from openspiel_bandit.algorithm_base.algorithm import Algorithm
+from openspiel_bandit.algorithm_base.calls import learned_arrays
 from openspiel_bandit.core import VERSION, files
 from openspiel_bandit.core.errors import FileError, InputError, check_count
 from openspiel_bandit.core.files import Arrays, PathLike
 from openspiel_bandit.core.progress import working
+from openspiel_bandit.forms.naming import find_compiled, find_game, name_game
+from openspiel_bandit.games.on_demand import OnDemand
 from openspiel_bandit.games.resolving import GameLike
 from openspiel_bandit.games.rules import Rules, check_recall
-from openspiel_bandit.learners import registry
-from openspiel_bandit.learners.algorithm import Algorithm
-from openspiel_bandit.learners.calls import learned_arrays
 from openspiel_bandit.policies import stored
-from openspiel_bandit.policies.identity import describe
-from openspiel_bandit.policies.naming import find_compiled, find_game, name_game
-from openspiel_bandit.policies.policy import Policy, PolicyLike, Seat
-from openspiel_bandit.policies.table import Table
-from openspiel_bandit.training.modes import mode_of
+from openspiel_bandit.policies.foreign import Foreign
+from openspiel_bandit.policies.policy import Joint, PolicyLike, Seat
 from openspiel_bandit.training.seat import LearningSeat
-from openspiel_bandit.training.training import Training
+from openspiel_bandit.training.sessions import Options, Session, new_session
 
 FORMAT = files.Format("checkpoint", 2)
 
 
-def write(path: PathLike, training: Training, notes: Mapping[str, Any] | None = None) -> None:
+def write(path: PathLike, session: Session, notes: Mapping[str, Any] | None = None) -> None:
     """Writes a run, with any notes that `read` should hand back."""
-    session, compiled, sample = training.session, training.compiled, training.reservoir
-    arrays = dict(_learned(training))
-    header = FORMAT.header() | name_game(training.rules, compiled, path)
+    arrays, options, sample = dict(_learned(session)), session.options, session.reservoir
+    header = FORMAT.header() | name_game(session.form, path)
     header |= {
         "written_by": VERSION,
-        "mode": mode_of(compiled),
-        "mode_reason": training.mode_reason,
-        "compiled": compiled and describe(compiled),
-        "seats": [_store(seat, arrays, compiled is None) for seat in session.seats],
-        "seed": training.seed,
+        "mode": session.form.mode,
+        "mode_reason": session.mode_reason,
+        "compiled": session.form.describe(),
+        "seats": [_store(seat, arrays) for seat in session.seats],
+        "seed": options.seed,
         "episodes": session.episodes,
-        "stage": session.stage,
-        "recall": training.recall,
+        "stage": session.rounds.stage,
+        "recall": options.recall,
         "utility_bounds": list(session.scale),
-        "max_memory": int(training.max_memory),
+        "max_memory": int(options.max_memory),
         "device": sample
         and {"size": sample.size, "next_round": sample.next_round, "threshold": sample.threshold},
         "notes": dict(notes or {}),
@@ -54,50 +52,49 @@ def write(path: PathLike, training: Training, notes: Mapping[str, Any] | None = 
 
 def read(
     path: PathLike, game: "GameLike | None", opponents: Mapping[int, PolicyLike]
-) -> tuple[Training, dict[str, Any]]:
+) -> tuple[Session, dict[str, Any]]:
     """Returns the run in a file, and its notes."""
     with working(f"Reading {path}"):
         header, arrays = files.read_archive(path, FORMAT)
     with files.parsing(path):
-        rules = find_game(header, path, game, same_code=True)
-        form, device = header["compiled" if header["version"] > 1 else "tree"], header["device"]
+        rules = find_game(header, path, game, same_code=True).rules
+        layout, device = header["compiled" if header["version"] > 1 else "tree"], header["device"]
         entries = [
             _restore(path, rules, player, header["seats"][player], arrays, opponents)
             for player in range(rules.num_players)
         ]
         check_recall(header["recall"])
-        training = Training(
-            rules,
-            form and find_compiled(rules, form, path),
-            str(header["mode_reason"]),
-            entries,
-            check_count("seed", header["seed"]),
+        options = Options(
+            seed=check_count("seed", header["seed"]),
             recall=header["recall"],
             utility_bounds=header["utility_bounds"],
             max_memory=check_count("max_memory", header["max_memory"], 1),
             keep_device=device is not None,
             device_size=device and device["size"],
         )
-        training.session.episodes = check_count("episodes", header["episodes"])
-        training.session.stage = check_count("stage", header.get("stage", 0))
-        if training.reservoir is not None:
-            training.reservoir.next_round = check_count("next_round", device["next_round"])
-            training.reservoir.threshold = float(device["threshold"])
-        for seat in () if form else training.session.learners:
-            seat.reset(stored.restore_index(arrays, f"seat{seat.player}"))
-        for name, target in _learned(training):
+        form = find_compiled(rules, layout, path) if layout else OnDemand(rules)
+        session = new_session(form, entries, options)
+        session.mode_reason = str(header["mode_reason"])
+        session.episodes = check_count("episodes", header["episodes"])
+        session.rounds.stage = check_count("stage", header.get("stage", 0))
+        if session.reservoir is not None:
+            session.reservoir.next_round = check_count("next_round", device["next_round"])
+            session.reservoir.threshold = float(device["threshold"])
+        for seat in session.learners:
+            seat.restore(arrays, f"seat{seat.player}")
+        for name, target in _learned(session):
             array = arrays.pop(name)
             if array.shape != target.shape or not np.isfinite(array).all():
                 raise FileError(f"{path} is damaged: its array {name} does not fit the trainer.")
             target[...] = array
-        return training, dict(header["notes"])
+        return session, dict(header["notes"])
 
 
-def _learned(training: Training) -> Iterator[tuple[str, NDArray[Any]]]:
+def _learned(session: Session) -> Iterator[tuple[str, NDArray[Any]]]:
     """Yields a view of every array that training changes."""
-    session, sample = training.session, training.reservoir
+    sample = session.reservoir
     yield from (("rng", session.rng), ("returns", session.returns))
-    for player, total in session.played.items():
+    for player, total in session.rounds.played.items():
         yield f"seat{player}.played", total
     for seat in session.learners:
         for name, array in learned_arrays(seat.state, seat.treeplex):
@@ -108,14 +105,11 @@ def _learned(training: Training) -> Iterator[tuple[str, NDArray[Any]]]:
             yield f"device.player{player}", rows[: sample.filled]
 
 
-def _store(seat: LearningSeat | Seat, arrays: Arrays, on_demand: bool) -> dict[str, Any]:
-    if isinstance(seat, LearningSeat):
-        if on_demand:
-            stored.store_index(seat.treeplex, arrays, f"seat{seat.player}")
-        return {"algorithm": seat.algorithm.name} | registry.identify(seat.algorithm)
-    if isinstance(seat, Table):
-        return {"fixed": "stored"} | stored.store(seat, arrays, f"seat{seat.player}")
-    return {"fixed": "external"}
+def _store(seat: LearningSeat | Seat, arrays: Arrays) -> dict[str, Any]:
+    if isinstance(seat, Foreign):
+        return {"fixed": "external"}
+    entry = seat.store(arrays, f"seat{seat.player}")
+    return entry if isinstance(seat, LearningSeat) else {"fixed": "stored"} | entry
 
 
 def _restore(
@@ -130,7 +124,7 @@ def _restore(
     if "algorithm" in entry:
         return registry.rebuild(entry["algorithm"], entry, path)
     if entry["fixed"] == "stored":
-        return Policy(rules, [stored.restore(rules, player, entry, arrays, f"seat{player}", path)])
+        return Joint(rules, [stored.restore(rules, player, entry, arrays, f"seat{player}", path)])
     if player not in opponents:
         raise InputError(
             f"Seat {player} of {path} is a fixed policy that could not be stored. "

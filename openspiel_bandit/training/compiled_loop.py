@@ -7,12 +7,19 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
+from openspiel_bandit.algorithm_base.state import (
+    State,
+    StateMethods,
+    act,
+    add_defaults,
+    finish,
+    record,
+)
 from openspiel_bandit.core.arrays import Floats, Records, record_type
 from openspiel_bandit.core.jit import INLINE_OPTIONS, inline
 from openspiel_bandit.core.rng import Rng, uniform
 from openspiel_bandit.games.compiled import TERMINAL, UNIFORM_CHANCE, Nodes
 from openspiel_bandit.graphs.automaton import Links, follow
-from openspiel_bandit.learners.state import State, act, add_defaults, finish, record
 from openspiel_bandit.training.turns import Turns
 
 # A player's place in an episode: its number of moves and, on a graph, where its last one led.
@@ -51,7 +58,7 @@ def _by_seat(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @inline
-def _begin(state: State, rng: Rng) -> None:
+def _begin(state: StateMethods, rng: Rng) -> None:
     state.begin(rng)
 
 

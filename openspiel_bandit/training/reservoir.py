@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.core.facade import wrap
 from openspiel_bandit.core.rng import new_rng, uniform
 from openspiel_bandit.games.compiled import Compiled
-from openspiel_bandit.policies.device import CorrelationDevice, Mixture
+from openspiel_bandit.policies.device import Mixture
 
 _RESERVOIR_STREAM = 1  # A stream of its own, so that keeping a device changes no episode.
 
@@ -50,8 +49,8 @@ class Reservoir:
             skip = math.log1p(-uniform(self.rng)) / math.log1p(-min(self.threshold, 1 - 1e-16))
             self.next_round += int(skip)
 
-    def device(self) -> CorrelationDevice:
+    def device(self) -> Mixture:
         """Returns a copy of the sample, with equal weights."""
         samples = [rows[: self.filled].copy() for rows in self.samples]
         weights = np.full(self.filled, 1 / self.filled)
-        return wrap(CorrelationDevice, Mixture(self.compiled, weights, samples))
+        return Mixture(self.compiled, weights, samples)

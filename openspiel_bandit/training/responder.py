@@ -12,12 +12,12 @@ from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.matches import (
     HeadToHead,
     check_confidence,
-    head_to_head,
+    play_match,
     t_quantile,
 )
-from openspiel_bandit.games.resolving import GameLike, given_compiled, rules_of
-from openspiel_bandit.policies.policy import Policy, PolicyLike, seats_of
-from openspiel_bandit.training.memory import MAX_MEMORY
+from openspiel_bandit.games.form import MAX_MEMORY
+from openspiel_bandit.games.resolving import GameLike, open_game
+from openspiel_bandit.policies.policy import Joint, PolicyLike, seats_of
 from openspiel_bandit.training.trainer import Trainer
 
 _STRETCH = 1000
@@ -65,17 +65,18 @@ def nash_conv_lower_bound(
         utility_bounds: The (lowest, highest) return.
         max_memory: The memory limit of one responder.
     """
-    rules, seed = rules_of(game), check_count("seed", seed)
+    form, seed = open_game(game), check_count("seed", seed)
+    rules = form.rules
     training_episodes = check_count("training_episodes", training_episodes)
     check_confidence(confidence)
-    frozen = Policy(rules, seats_of(rules, policy))
+    frozen = Joint(rules, seats_of(rules, policy))
     streams = range(seed * (rules.num_players + 1), (seed + 1) * (rules.num_players + 1))
-    own = head_to_head(rules, frozen, episodes, streams[-1], confidence=confidence)
+    own = play_match(rules, frozen, episodes, streams[-1], confidence)
     means, variance = np.zeros(rules.num_players), 0.0
     for player in range(rules.num_players):
         seats = [LocalOMD() if seat == player else frozen for seat in range(rules.num_players)]
         trainer = Trainer(
-            given_compiled(game) or rules,
+            form,
             seats,
             streams[player],
             mode=mode,
@@ -83,9 +84,10 @@ def nash_conv_lower_bound(
             max_memory=max_memory,
         )
         with working(f"Training a responder for player {player}", training_episodes) as task:
-            for task.done in range(0, training_episodes, _STRETCH):
+            while trainer.episodes < training_episodes:
+                task.done = trainer.episodes
                 trainer.train(min(_STRETCH, training_episodes - trainer.episodes))
-        match = head_to_head(rules, trainer.current_policy(), episodes, streams[player])
+        match = play_match(rules, trainer.current_policy(), episodes, streams[player])
         means[player] = match.means[player]
         variance += match.standard_errors[player] ** 2
     # The policy's returns cancel in a constant-sum game. Otherwise allow for any correlation.

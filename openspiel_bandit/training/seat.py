@@ -7,20 +7,19 @@ from typing import Any
 import numpy as np
 import pyspiel
 
+from openspiel_bandit.algorithm_base import calls, registry
+from openspiel_bandit.algorithm_base.algorithm import Algorithm
+from openspiel_bandit.algorithm_base.learner import start
+from openspiel_bandit.algorithm_base.state import STEP, StateMethods, act, defines, record
 from openspiel_bandit.core.arrays import Records, with_room
 from openspiel_bandit.core.errors import GameError, MemoryLimitError
-from openspiel_bandit.core.facade import unwrap
+from openspiel_bandit.core.files import Arrays
 from openspiel_bandit.core.jit import pinned
 from openspiel_bandit.core.rng import Rng, new_rng
-from openspiel_bandit.games.compiled import Compiled, report_imperfect_recall
-from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.graphs.graph import Graph
-from openspiel_bandit.learners import calls
-from openspiel_bandit.learners.algorithm import Algorithm
-from openspiel_bandit.learners.learner import start
-from openspiel_bandit.learners.state import STEP, State, act, defines, record
-from openspiel_bandit.policies.table import Table
-from openspiel_bandit.treeplex.index import MISSING, InfosetIndex
+from openspiel_bandit.games.form import Form, report_imperfect_recall
+from openspiel_bandit.policies.stored import restore_index
+from openspiel_bandit.policies.table import Table, store_index, table_on
+from openspiel_bandit.treeplex.index import MISSING
 from openspiel_bandit.treeplex.treeplex import Treeplex
 
 
@@ -32,27 +31,25 @@ class LearningSeat:
         sequence: The player's last sequence in the episode under way.
     """
 
-    def __init__(
-        self,
-        rules: Rules,
-        player: int,
-        algorithm: Algorithm,
-        compiled: Compiled | None,
-        recall: str,
-    ) -> None:
-        self.rules, self.player, self.algorithm, self._recall = rules, player, algorithm, recall
-        self.compiled, self._whole = compiled, compiled.treeplexes[player] if compiled else None
-        self._path = np.zeros(16, STEP)
+    def __init__(self, form: Form, player: int, algorithm: Algorithm, recall: str) -> None:
+        self.form, self.rules, self.player, self.algorithm = form, form.rules, player, algorithm
+        self.finder, self._path, self._recall = form.finder(player), np.zeros(16, STEP), recall
         self._exploring, self._length, self.sequence = False, 0, 0
-        stored = self._whole and unwrap(self._whole).is_stored and unwrap(self._whole).names.index()
-        self.reset(stored or InfosetIndex())
-
-    def reset(self, index: InfosetIndex) -> None:
-        """Starts from nothing learned, on these infosets."""
-        self.index = index
-        self.state = start(self.algorithm, self.treeplex)
-        self._watch_recall = self._whole is None and self.rules.has_infostates
+        self._watch_recall = self.finder.grows and self.rules.has_infostates
+        self.state = start(algorithm, self.treeplex)
         self._draws_first = defines(self.state, "begin")
+
+    def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
+        """Adds the infosets met on demand to a file's arrays, and returns the settings."""
+        if self.finder.grows:
+            store_index(self.finder.infosets(), arrays, name)
+        return {"algorithm": self.algorithm.name} | registry.identify(self.algorithm)
+
+    def restore(self, arrays: Arrays, name: str) -> None:
+        """Makes room for the infosets that `store` added."""
+        if self.finder.grows:
+            self.finder.index = restore_index(arrays, name)
+            self.state = start(self.algorithm, self.treeplex)
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if not callable(value)}
@@ -75,17 +72,17 @@ class LearningSeat:
     @property
     def treeplex(self) -> Treeplex:
         """The infosets so far."""
-        return self._whole or Treeplex(self.index)
+        return self.finder.infosets().treeplex()
 
     @property
     def num_infosets(self) -> int:
         """The number of infosets so far."""
-        return self._whole.num_infosets if self._whole else len(self.index)
+        return len(self.finder.infosets())
 
     @property
     def nbytes(self) -> int:
         """The bytes allocated for infosets."""
-        return self.index.nbytes + self.state.sequences.nbytes + self.state.infosets.nbytes
+        return self.finder.index.nbytes + self.state.sequences.nbytes + self.state.infosets.nbytes
 
     def table(self, average: bool, even: bool = False) -> Table:
         """Returns a snapshot of the average policy, maybe unweighted, or of the current one."""
@@ -94,9 +91,7 @@ class LearningSeat:
             behavioral = calls.average_behavioral(self.state, treeplex, even)
         else:
             behavioral = calls.current_behavioral(self.state, treeplex)
-        if self.compiled:
-            return Table.whole(self.compiled, self.player, behavioral)
-        return Table(self.rules, self.player, treeplex, behavioral, complete=False)
+        return table_on(self.form, self.player, self.finder.infosets(), behavioral)
 
     def begin(self, exploring: bool, rng: Rng) -> None:
         """Starts an episode, and forgets any that is under way."""
@@ -106,15 +101,7 @@ class LearningSeat:
 
     def choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> int:
         """Draws an action at the infoset that follows the player's last move."""
-        if isinstance(self.compiled, Graph):
-            infoset, is_new = self.compiled.locate(state.history(), self.player), False
-            first = int(self.treeplex.starts[infoset])
-            if infoset != MISSING and self.treeplex.legal_actions(infoset) != actions:
-                infoset = MISSING
-        else:
-            infoset, first, is_new = self.index.lookup(
-                label, self.sequence, actions, not self._whole
-            )
+        infoset, first, is_new = self.finder.find(state, label, self.sequence, actions)
         if is_new:
             self._make_room(infoset, first + len(actions))
         elif infoset == MISSING:
@@ -145,8 +132,8 @@ class LearningSeat:
 
     def check_recall(self) -> None:
         """Reports imperfect recall, if the episode has shown it."""
-        if self._watch_recall and self.index.labels_repeat:
-            report_imperfect_recall(self.rules, self._recall, self.player, self.treeplex)
+        if self._watch_recall and self.finder.index.labels_repeat:
+            report_imperfect_recall(self.rules, self._recall, self.player, self.finder.infosets())
             self._watch_recall = False
 
     def learn(self, loss: float) -> None:
@@ -175,7 +162,7 @@ def check_memory(seats: list[LearningSeat], max_memory: int) -> None:
 
 
 def _move(
-    state: State,
+    state: StateMethods,
     path: Records,
     depth: int,
     infoset: int,
@@ -192,6 +179,6 @@ def _move(
     return position
 
 
-def _probabilities(state: State, first: int, exploring: bool, row: Records) -> None:
+def _probabilities(state: StateMethods, first: int, exploring: bool, row: Records) -> None:
     for position in range(len(row)):
         row[position] = state.probability(first + position, len(row), exploring)

@@ -1,159 +1,240 @@
 """The two ways of running episodes: on a compiled game, and through OpenSpiel."""
 
 import abc
-import contextlib
+import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+import signal
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
+from openspiel_bandit.algorithm_base import calls
+from openspiel_bandit.algorithm_base.algorithm import Algorithm, new_sequences
+from openspiel_bandit.algorithm_base.state import STEP
 from openspiel_bandit.core.arrays import Floats, record_type
+from openspiel_bandit.core.errors import InputError, check_count, check_flag, check_player
 from openspiel_bandit.core.jit import pinned, specialize
 from openspiel_bandit.core.rng import new_rng
+from openspiel_bandit.evaluation.engines import sequence_forms
+from openspiel_bandit.forms.choice import exact_form
 from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.episodes import play_episode
-from openspiel_bandit.games.losses import LossScale
-from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.form import MAX_MEMORY, Form
+from openspiel_bandit.games.losses import loss_scale
 from openspiel_bandit.graphs.automaton import Links
-from openspiel_bandit.graphs.graph import Graph
-from openspiel_bandit.learners import calls
-from openspiel_bandit.learners.algorithm import new_sequences
-from openspiel_bandit.learners.state import STEP
-from openspiel_bandit.policies.policy import Seat
+from openspiel_bandit.policies.device import Mixture, mix
+from openspiel_bandit.policies.policy import Joint, PolicyLike, Seat, seat_of
+from openspiel_bandit.policies.table import tabulate
+from openspiel_bandit.training import reservoir
 from openspiel_bandit.training.compiled_loop import CURSOR, FixedState, play_episodes
-from openspiel_bandit.training.pacing import abandonable
+from openspiel_bandit.training.pacing import Pacer, abandonable, catching
+from openspiel_bandit.training.requirements import check_form, check_graph_memory
+from openspiel_bandit.training.rounds import Losses, Rounds
 from openspiel_bandit.training.seat import LearningSeat, check_memory
 from openspiel_bandit.training.turns import plan_turns
-from openspiel_bandit.treeplex.treeplex import multiply_down
+from openspiel_bandit.treeplex.treeplex import Treeplex
 
 _FIXED = record_type(policy=np.float64)
 
 
+@dataclasses.dataclass
+class Options:
+    """A run's options, which Trainer documents."""
+
+    seed: int = 0
+    recall: str = "refine"
+    utility_bounds: tuple[float, float] | None = None
+    max_memory: int = MAX_MEMORY
+    keep_device: bool | None = None
+    device_size: int | None = None
+
+
 class Session(abc.ABC):
-    """Seats, and the running totals of their episodes.
+    """What a Trainer holds, and a checkpoint stores: seats, and the totals of their episodes.
 
     Attributes:
         returns: [players] the sum of the returns of all sampled episodes.
-        played: For each full-feedback seat, the sum of its sequence-form strategies.
-        stage: The full-feedback seats that have learned in a round that a signal cut short.
+        rounds: The loop of the seats that learn from full feedback.
+        reservoir: The sample behind the correlation device, if one is kept.
     """
 
     def __init__(
-        self, rules: Rules, seats: Sequence[LearningSeat | Seat], scale: LossScale, seed: int
+        self, form: Form, entries: Sequence[Algorithm | PolicyLike], options: Options
     ) -> None:
-        self.rules, self.seats, self.scale = rules, list(seats), scale
-        self.learners = [seat for seat in seats if isinstance(seat, LearningSeat)]
-        self.turns = plan_turns([getattr(seat, "algorithm", None) for seat in seats])
-        self.rng = new_rng(seed)
-        self.episodes = self.stage = 0
-        self.returns = np.zeros(rules.num_players)
-        self.played: dict[int, Floats] = {}
+        self.form, self.rules, self.options, self.mode_reason = (
+            form,
+            form.rules,
+            options,
+            form.reason,
+        )
+        algorithms = {p: one for p, one in enumerate(entries) if isinstance(one, Algorithm)}
+        check_form(form, algorithms.values())
+        size = _device_size(form, algorithms.values(), options)
+        check_graph_memory(form, algorithms, options.max_memory, size)
+        self.scale = loss_scale(form, options.utility_bounds)
+        self.seats: list[LearningSeat | Seat] = [
+            LearningSeat(form, player, entry, options.recall)
+            if isinstance(entry, Algorithm)
+            else self._fixed(seat_of(form.rules, entry, player))
+            for player, entry in enumerate(entries)
+        ]
+        self.learners = [seat for seat in self.seats if isinstance(seat, LearningSeat)]
+        self.algorithms = [algorithms.get(player) for player in range(len(entries))]
+        self.turns, self.rng = plan_turns(self.algorithms), new_rng(options.seed)
+        self.episodes, self.returns = 0, np.zeros(len(entries))
+        self.rounds, self._pacer = Rounds((), (), {}), Pacer()
+        self.reservoir = reservoir.Reservoir(form.exact(), size, options.seed) if size else None
+
+    def train(self, episodes: int) -> None:
+        """Plays more episodes. Ctrl-C stops it at a whole one."""
+        end = self.episodes + episodes
+        with catching(signal.SIGINT) as interrupted:
+            while self.episodes < end and not interrupted:
+                self._pacer.run(self._run, end - self.episodes)
+        if interrupted:
+            raise KeyboardInterrupt
+
+    def policy(self, average: bool) -> Joint:
+        """Returns a snapshot of the average or the current policy."""
+        seats = (s.table(average) if isinstance(s, LearningSeat) else s for s in self.seats)
+        return Joint(self.rules, seats)
+
+    def device(self) -> Mixture:
+        """Returns the sample of the rounds so far, or before any, the first joint policy."""
+        if self.reservoir is None:
+            raise InputError(
+                "This trainer keeps no correlation device. Make it with keep_device=True."
+            )
+        if self.reservoir.filled == 0:
+            return mix(self.reservoir.compiled, [(1.0, self.policy(average=False))])
+        return self.reservoir.device()
+
+    def against_fixed(self, player: int) -> tuple[Treeplex, Floats, Floats]:
+        """Returns a learner's treeplex, the mean of its strategies, and its return's gradient."""
+        player = check_player(player, self.rules.num_players)
+        if (learners := [seat.player for seat in self.learners]) != [player]:
+            raise InputError(
+                f"Player {player}'s regret needs it to learn and the other seats to be fixed "
+                f"policies, but the learners here are {learners}. In self-play, use nash_conv."
+            )
+        compiled, own = exact_form(self.form), self.learners[0].table(average=True, even=True)
+        seats = (own if isinstance(seat, LearningSeat) else seat for seat in self.seats)
+        strategies = sequence_forms(compiled, [seat.on(compiled) for seat in seats])
+        if player in self.rounds.played:  # The algorithm's own average may be weighted.
+            strategies[player] = self.rounds.played[player] / max(self.episodes, 1)
+        return (
+            compiled.treeplexes[player],
+            strategies[player],
+            self._gradient(compiled, player, strategies),
+        )
+
+    def _gradient(self, compiled: Compiled, player: int, strategies: list[Floats]) -> Floats:
+        return compiled.gradient(player, strategies)
+
+    def _fixed(self, seat: Seat) -> Seat:
+        return seat
 
     @abc.abstractmethod
-    def run(self, count: int, max_memory: int) -> None:
+    def _run(self, count: int) -> None:
         """Plays and learns from more episodes."""
+
+
+def new_session(form: Form, entries: Sequence[Algorithm | PolicyLike], options: Options) -> Session:
+    """Seats an algorithm or a policy for each player."""
+    return (CompiledSession if form.is_exact else OnDemandSession)(form, entries, options)
+
+
+def _device_size(form: Form, algorithms: Iterable[Algorithm], options: Options) -> int:
+    keep, size = options.keep_device, options.device_size
+    if keep is None:
+        keep = size is not None or any(one.correlates for one in algorithms)
+    check_flag("keep_device", keep)
+    if not keep:
+        return 0
+    usual = reservoir.default_size(form.exact("A correlation device"))
+    return usual if size is None else check_count("device_size", size, 1)
 
 
 class CompiledSession(Session):
     """Runs in kernels, and never calls OpenSpiel."""
 
+    form: Compiled
+
     def __init__(
-        self, compiled: Compiled, seats: Sequence[LearningSeat | Seat], scale: LossScale, seed: int
+        self, form: Form, entries: Sequence[Algorithm | PolicyLike], options: Options
     ) -> None:
-        super().__init__(compiled.rules, seats, scale, seed)
-        self._compiled, self._losses = compiled, scale.losses(compiled.nodes.payoffs)
-        self._links = compiled.links if isinstance(compiled, Graph) else None
+        super().__init__(form, entries, options)
+        self._losses = self.scale.losses(self.form.nodes.payoffs)
         self._states = tuple(
             seat.state
             if isinstance(seat, LearningSeat)
-            else FixedState(new_sequences(_FIXED, seat.on(compiled)), np.zeros(0, _FIXED))
-            for seat in seats
+            else FixedState(new_sequences(_FIXED, seat.on(self.form)), np.zeros(0, _FIXED))
+            for seat in self.seats
         )
-        self._full = [seat for seat in self.learners if seat.algorithm.feedback == "full"]
-        self.played = {seat.player: np.zeros(seat.treeplex.num_sequences) for seat in self._full}
-        depth = (
-            compiled.facts.depth
-            if isinstance(compiled, Graph)
-            else max(t.depth for t in compiled.treeplexes)
-        )
-        self._paths, self._cursors = (
-            np.zeros((len(seats), depth), STEP),
-            np.zeros(len(seats), CURSOR),
-        )
-
-    def run(self, count: int, max_memory: int) -> None:
-        if not self._full:
-            self._sample(count)
-            return
-        for _ in range(count):
-            self._full_feedback_round()
-
-    def behavioral(self, player: int) -> Floats:
-        """Returns a copy of a seat's current policy."""
-        return calls.current_behavioral(self._states[player], self._compiled.treeplexes[player])
+        self._full = {
+            p: one for p, one in enumerate(self.algorithms) if one and one.feedback == "full"
+        }
+        self.rounds = Rounds(self._states, self.form.treeplexes, self._full)
+        self._fixed_gradient: Floats | None = None
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_play"}
 
+    def behavioral(self, player: int) -> Floats:
+        """Returns a copy of a seat's current policy."""
+        return calls.current_behavioral(self._states[player], self.form.treeplexes[player])
+
+    def _fixed(self, seat: Seat) -> Seat:
+        return tabulate(self.form, seat)
+
+    def _gradient(self, compiled: Compiled, player: int, strategies: list[Floats]) -> Floats:
+        if self._fixed_gradient is None:
+            self._fixed_gradient = compiled.gradient(player, strategies)
+        return self._fixed_gradient
+
+    def _run(self, count: int) -> None:
+        sample, end = self.reservoir, self.episodes + count
+        advance = self._play_rounds if self._full else self._sample
+        while sample is not None and sample.next_round < end:
+            advance(sample.next_round - self.episodes)
+            sample.take([self.behavioral(player) for player in self.form.players])
+        advance(end - self.episodes)
+
     @functools.cached_property
     def _play(self) -> Callable[[int, int], None]:
-        fixed = (
-            self._states,
-            self._compiled.nodes,
-            self._links,
-            self._losses,
-            self.turns,
-            self._paths,
-            self._cursors,
-            self.returns,
-            self.rng,
-        )
-        kernel = specialize(play_episodes, *map(type, self._states), *[Links] * bool(self._links))
+        form, size = self.form, len(self.seats)
+        scratch = np.zeros((size, form.depth), STEP), np.zeros(size, CURSOR)
+        fixed = self._states, form.nodes, form.links, self._losses, self.turns, *scratch
+        totals = self.returns, self.rng
+        kernel = specialize(play_episodes, *map(type, self._states), *[Links] * bool(form.links))
         with abandonable():  # Compiling takes seconds, and need not hold up Ctrl-C.
-            return functools.partial(pinned(kernel, *fixed, 0, 0), *fixed)
+            return functools.partial(pinned(kernel, *fixed, *totals, 0, 0), *fixed, *totals)
 
     def _sample(self, count: int) -> None:
         self._play(self.episodes, count)
         self.episodes += count
 
-    def _full_feedback_round(self) -> None:
-        """A round is a few passes over whole arrays, so its loop can stay in Python."""
-        strategies = [self._strategy(player) for player in range(len(self.seats))]
+    def _play_rounds(self, count: int) -> None:
         samples = len(self._full) < len(self.learners)
-        alternating = {seat.algorithm.alternates for seat in self._full}
+        losses: Losses = functools.partial(self.form.gradients, payoffs=self._losses)
         # A gradient on a graph can take a minute. Such a round can stop where nothing is lost.
-        resumable = self._links is not None and not samples and len(alternating) == 1
-        if samples:
-            self._sample(1)
-        while self.stage < len(self._full):
-            seats = self._full[self.stage : self.stage + 1 if True in alternating else None]
-            with abandonable() if resumable else contextlib.nullcontext():
-                players = [seat.player for seat in seats]
-                gradients = self._compiled.gradients(players, strategies, self._losses)
-            for seat, losses in zip(seats, gradients, strict=True):
-                self.played[seat.player] += strategies[seat.player]
-                calls.bind(calls.learn_from_vector, seat.state)(seat.state, losses)
-                if seat.algorithm.alternates and seat is not self._full[-1]:
-                    strategies[seat.player] = self._strategy(seat.player)
-                self.stage += 1
-        self.episodes, self.stage = self.episodes + (not samples), 0
-
-    def _strategy(self, player: int) -> Floats:
-        treeplex, strategy = self._compiled.treeplexes[player], self.behavioral(player)
-        multiply_down(treeplex.parents, treeplex.starts, strategy)
-        return strategy
+        alike = len({one.alternates for one in self._full.values()}) == 1
+        if alike and not samples and not self.form.is_walkable:
+            losses = abandonable()(losses)
+        for _ in self.rounds.play(count, losses, lambda: samples and self._play(self.episodes, 1)):
+            self.episodes += 1
 
 
 class OnDemandSession(Session):
     """Plays through OpenSpiel, and lets the learners' treeplexes grow."""
 
-    def run(self, count: int, max_memory: int) -> None:
+    def _run(self, count: int) -> None:
         rules, rng, learners = self.rules, self.rng, self.learners
         players = [s if isinstance(s, LearningSeat) else s.new_player() for s in self.seats]
         explorers, learns = self.turns.explorers.tolist(), self.turns.learns.tolist()
         with rules.playing():
             for _ in range(count):
-                check_memory(learners, max_memory)
+                check_memory(learners, self.options.max_memory)
                 turn = self.episodes % len(explorers)
                 returns = play_episode(rules, players, rng, explorers[turn]).returns()
                 losses = [self.scale.loss(rules, value) for value in returns]

@@ -1,23 +1,26 @@
 """A Nash equilibrium, to a target."""
 
+import collections
 import math
 import time
 import warnings
 
 import numpy as np
 
+from openspiel_bandit.algorithm_base.algorithm import Algorithm
+from openspiel_bandit.algorithm_base.calls import average_behavioral
+from openspiel_bandit.algorithm_base.learner import start
 from openspiel_bandit.algorithms.dcfr import DCFR
 from openspiel_bandit.algorithms.pcfr_plus import PCFRPlus
 from openspiel_bandit.core.errors import GameError, GameWarning, check_positive
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.exact import gains_and_returns
+from openspiel_bandit.forms.choice import exact_form
 from openspiel_bandit.games.compiled import Compiled
-from openspiel_bandit.games.resolving import GameLike, given_compiled, rules_of
-from openspiel_bandit.graphs.choice import exact_form
-from openspiel_bandit.learners.algorithm import Algorithm
-from openspiel_bandit.policies.policy import Policy
-from openspiel_bandit.training.duels import Duel
+from openspiel_bandit.games.resolving import GameLike, open_game
+from openspiel_bandit.policies.policy import Joint, Policy, policy_on
 from openspiel_bandit.training.pacing import Pacer
+from openspiel_bandit.training.rounds import Rounds
 
 _FIRST_ROUNDS = 16
 _SHARE = 8  # The solver that trails gets one round in this many, in case it overtakes.
@@ -44,11 +47,11 @@ def solve(game: GameLike, nash_conv: float = 1e-5, *, time_limit: float | None =
         >>> round(float(value) * 18, 3)
         -1.0
     """
-    target, rules = check_positive("nash_conv", nash_conv), rules_of(game)
+    target, form = check_positive("nash_conv", nash_conv), open_game(game)
+    rules = form.rules
     limit = math.inf if time_limit is None else check_positive("time_limit", time_limit)
     deadline = time.monotonic() + limit
-    compiled = exact_form(given_compiled(game) or rules) if rules.num_players == 2 else None
-    if compiled is None or not can_solve(compiled):
+    if rules.num_players != 2 or not can_solve(compiled := exact_form(form)):
         raise GameError(
             f"solve needs a two-player constant-sum game, and {rules} is not one: elsewhere "
             "self-play need not approach a Nash equilibrium. Use Trainer, and check nash_conv."
@@ -63,7 +66,7 @@ def solve(game: GameLike, nash_conv: float = 1e-5, *, time_limit: float | None =
             GameWarning,
             stacklevel=2,
         )
-    return policy
+    return policy.public()
 
 
 def can_solve(compiled: Compiled) -> bool:
@@ -76,20 +79,27 @@ class _Racer:
     """A solver, and its NashConv at each check."""
 
     def __init__(self, compiled: Compiled, algorithm: Algorithm) -> None:
-        self._compiled, self.duel, self._pacer = compiled, Duel(compiled, algorithm), Pacer()
+        self._compiled, self._pacer, self.done = compiled, Pacer(), 0
+        self._states = [start(algorithm, treeplex) for treeplex in compiled.treeplexes]
+        self._loop = Rounds(self._states, compiled.treeplexes, {0: algorithm, 1: algorithm})
+        payoffs = compiled.nodes.payoffs  # The solvers' steps do not depend on the scale.
+        self._losses = compiled.duel_gradients(-payoffs / (abs(payoffs).max() or 1.0))
         self.rounds: list[int] = []
         self.values: list[float] = []
 
-    def advance(self, deadline: float) -> tuple[Policy, float]:
+    def advance(self, deadline: float) -> tuple[Joint, float]:
         """Runs to the next check, or to the deadline."""
-        duel = self.duel
-        end = duel.rounds + max(duel.rounds // 8, _FIRST_ROUNDS)
-        while duel.rounds < end and time.monotonic() < deadline:
-            self._pacer.run(duel.run, end - duel.rounds)
-        policy = duel.average_policy()
-        self.rounds.append(max(duel.rounds, 1))
+        end = self.done + max(self.done // 8, _FIRST_ROUNDS)
+        while self.done < end and time.monotonic() < deadline:
+            self.done += self._pacer.run(self._run, end - self.done)
+        averages = map(average_behavioral, self._states, self._compiled.treeplexes)
+        policy = policy_on(self._compiled, dict(enumerate(averages)))
+        self.rounds.append(max(self.done, 1))
         self.values.append(float(gains_and_returns(self._compiled, policy)[0].sum()))
         return policy, self.values[-1]
+
+    def _run(self, count: int) -> None:
+        collections.deque(self._loop.play(count, self._losses, lambda: None), 0)
 
     def value_at(self, rounds: int) -> float:
         """Returns its NashConv after some rounds that it has run."""
@@ -98,7 +108,7 @@ class _Racer:
 
 def equilibrium(
     compiled: Compiled, target: float, deadline: float = math.inf, max_rounds: float = math.inf
-) -> tuple[Policy, float]:
+) -> tuple[Joint, float]:
     """Returns the best policy that was checked, and its NashConv."""
     racers = [_Racer(compiled, algorithm) for algorithm in (PCFRPlus(), DCFR())]
     with working("") as task:
@@ -106,7 +116,7 @@ def equilibrium(
         while (
             best[1] > target
             and time.monotonic() < deadline
-            and max(r.duel.rounds for r in racers) < max_rounds
+            and max(r.done for r in racers) < max_rounds
         ):
             task.what = f"Solving {compiled.rules}: NashConv {best[1]:.2g}"
             best = min(best, _next(racers).advance(deadline), key=lambda found: found[1])
@@ -115,8 +125,8 @@ def equilibrium(
 
 def _next(racers: list[_Racer]) -> _Racer:
     """Returns the one that was ahead at equal rounds, unless the other is owed its small share."""
-    behind, far = sorted(racers, key=lambda racer: racer.duel.rounds)
-    rounds = behind.duel.rounds
-    if not rounds or rounds * _SHARE < far.duel.rounds:
+    behind, far = sorted(racers, key=lambda racer: racer.done)
+    rounds = behind.done
+    if not rounds or rounds * _SHARE < far.done:
         return behind
     return behind if behind.values[-1] < far.value_at(rounds) else far

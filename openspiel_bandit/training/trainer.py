@@ -1,33 +1,31 @@
 """The Trainer: learners and fixed policies, playing one game."""
 
-import functools
 import logging
-import signal
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pyspiel
 
+from openspiel_bandit.algorithm_base.algorithm import Algorithm, as_algorithm
 from openspiel_bandit.core.errors import InputError, check_count
 from openspiel_bandit.core.facade import Facade, wrap
 from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.evaluation.engines import dot
 from openspiel_bandit.evaluation.gaps import best_trigger
-from openspiel_bandit.games.resolving import GameLike, given_compiled, rules_of
+from openspiel_bandit.forms.choice import choose_form
+from openspiel_bandit.games.form import MAX_MEMORY
+from openspiel_bandit.games.resolving import GameLike, open_game
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.learners.algorithm import Algorithm
 from openspiel_bandit.policies.device import CorrelationDevice
 from openspiel_bandit.policies.policy import Policy, PolicyLike
 from openspiel_bandit.training import checkpoint
-from openspiel_bandit.training.memory import MAX_MEMORY
-from openspiel_bandit.training.modes import check_algorithm, choose_form, mode_of
-from openspiel_bandit.training.pacing import Pacer, catching
-from openspiel_bandit.training.training import Training
+from openspiel_bandit.training.sessions import Options, Session, new_session
 from openspiel_bandit.treeplex.treeplex import maximize
 
 _LOG = logging.getLogger("openspiel_bandit")
 
 
-class Trainer(Facade[Training]):
+class Trainer(Facade[Session]):
     """Self-play, different algorithms in different seats, or learners against fixed policies.
 
     The same seed gives the same result, and `train(a); train(b)` equals `train(a + b)` bit for bit.
@@ -75,25 +73,19 @@ class Trainer(Facade[Training]):
         keep_device: bool | None = None,
         device_size: int | None = None,
     ) -> None:
-        rules, seed = rules_of(game, information), check_count("seed", seed)
+        given, seed = open_game(game, information), check_count("seed", seed)
         max_memory = check_count("max_memory", max_memory, 1)
-        entries = _one_for_each_seat(rules, seats)
-        algorithms = [entry for entry in entries if isinstance(entry, Algorithm)]
-        form = choose_form(
-            rules, given_compiled(game), algorithms, mode, max_nodes, recall, max_memory
-        )
-        self._inner = Training(
-            rules,
-            *form,
-            entries,
-            seed,
-            recall=recall,
-            utility_bounds=utility_bounds,
-            max_memory=max_memory,
-            keep_device=keep_device,
-            device_size=device_size,
-        )
-        _LOG.info("%s runs in %s mode: %s.", rules, self.mode, self.mode_reason)
+        entries = _one_for_each_seat(given.rules, seats)
+        whole = any(one.needs_whole_treeplex for one in entries if isinstance(one, Algorithm))
+        limits: dict[str, Any] = {
+            "max_nodes": max_nodes,
+            "max_memory": max_memory,
+            "recall": recall,
+        }
+        form = choose_form(given, mode, graphs=False, patient=whole, **limits)
+        options = Options(seed, recall, utility_bounds, max_memory, keep_device, device_size)
+        self._inner = new_session(form, entries, options)
+        _LOG.info("%s runs in %s mode: %s.", form.rules, self.mode, self.mode_reason)
 
     def __repr__(self) -> str:
         mode = f"{self.mode} because {self.mode_reason}"
@@ -102,7 +94,7 @@ class Trainer(Facade[Training]):
     @property
     def mode(self) -> str:
         """One of "compiled", "graph" and "on_demand"."""
-        return mode_of(self._inner.compiled)
+        return self._inner.form.mode
 
     @property
     def mode_reason(self) -> str:
@@ -112,11 +104,11 @@ class Trainer(Facade[Training]):
     @property
     def max_memory(self) -> int:
         """The limit. It can be raised after a MemoryLimitError."""
-        return self._inner.max_memory
+        return self._inner.options.max_memory
 
     @max_memory.setter
     def max_memory(self, limit: int) -> None:
-        self._inner.max_memory = check_count("max_memory", limit, 1)
+        self._inner.options.max_memory = check_count("max_memory", limit, 1)
 
     @property
     def game(self) -> pyspiel.Game:
@@ -126,22 +118,22 @@ class Trainer(Facade[Training]):
     @property
     def episodes(self) -> int:
         """The number of episodes so far. Under full feedback, an episode is a round."""
-        return self._inner.session.episodes
+        return self._inner.episodes
 
     @property
     def algorithms(self) -> list[Algorithm | None]:
         """Each seat's algorithm, or None for a fixed policy."""
-        return [getattr(seat, "algorithm", None) for seat in self._inner.session.seats]
+        return list(self._inner.algorithms)
 
     @property
     def num_infosets(self) -> int:
         """The number of infosets that the learners hold."""
-        return sum(seat.num_infosets for seat in self._inner.session.learners)
+        return sum(seat.num_infosets for seat in self._inner.learners)
 
     @property
     def nbytes(self) -> int:
         """The bytes allocated for the learners' infosets, which `max_memory` limits on demand."""
-        return sum(seat.nbytes for seat in self._inner.session.learners)
+        return sum(seat.nbytes for seat in self._inner.learners)
 
     def train(self, episodes: int) -> None:
         """Plays more episodes. Ctrl-C stops it at a whole episode, and it can go on from there.
@@ -149,20 +141,15 @@ class Trainer(Facade[Training]):
         Raises:
             MemoryLimitError: Growing treeplexes passed `max_memory`. The trainer is still whole.
         """
-        end = self.episodes + check_count("episodes", episodes)
-        with catching(signal.SIGINT) as interrupted:
-            while self.episodes < end and not interrupted:
-                self._pacer.run(self._inner.run, end - self.episodes)
-        if interrupted:
-            raise KeyboardInterrupt
+        self._inner.train(check_count("episodes", episodes))
 
     def average_policy(self) -> Policy:
         """Returns a snapshot of every seat's average policy, which approaches equilibrium."""
-        return self._inner.policy(average=True)
+        return self._inner.policy(average=True).public()
 
     def current_policy(self) -> Policy:
         """Returns a snapshot of every seat's policy for the next episode, without exploration."""
-        return self._inner.policy(average=False)
+        return self._inner.policy(average=False).public()
 
     def regret(self, player: int, *, realized: bool = False) -> float:
         """Returns a learner's cumulative regret, in the game's utility. Other seats must be fixed.
@@ -174,8 +161,8 @@ class Trainer(Facade[Training]):
         """
         treeplex, strategy, gradient = self._inner.against_fixed(player)
         best = self.episodes * maximize(treeplex, gradient)[0]
-        if realized and player not in self._inner.session.played:
-            return best - float(self._inner.session.returns[player])
+        if realized and player not in self._inner.rounds.played:
+            return best - float(self._inner.returns[player])
         return best - self.episodes * dot(gradient, strategy)
 
     def trigger_regret(self, player: int) -> float:
@@ -188,13 +175,7 @@ class Trainer(Facade[Training]):
 
         Before any round, it holds the first joint policy.
         """
-        if self._inner.reservoir is None:
-            raise InputError(
-                "This trainer keeps no correlation device. Make it with keep_device=True."
-            )
-        if self._inner.reservoir.filled == 0:
-            return CorrelationDevice(self._inner.reservoir.compiled, [(1.0, self.current_policy())])
-        return self._inner.reservoir.device()
+        return wrap(CorrelationDevice, self._inner.device())
 
     def save(self, path: PathLike) -> None:
         """Writes a checkpoint, atomically. Training on from it equals an unbroken run."""
@@ -218,17 +199,13 @@ class Trainer(Facade[Training]):
         """
         return wrap(cls, checkpoint.read(path, game, opponents or {})[0])
 
-    @functools.cached_property
-    def _pacer(self) -> Pacer:
-        return Pacer()
-
 
 def _one_for_each_seat(rules: Rules, seats: object) -> list[Algorithm | PolicyLike]:
     if not isinstance(seats, list | tuple):
-        return [check_algorithm(seats)] * rules.num_players
+        return [as_algorithm(seats)] * rules.num_players
     if len(seats) != rules.num_players:
         raise InputError(
             f"{rules} has {rules.num_players} players, but {len(seats)} seats were given. "
             "Give one algorithm for all, or a list with an algorithm or a policy for each."
         )
-    return [check_algorithm(seat) if isinstance(seat, type | str) else seat for seat in seats]
+    return [as_algorithm(seat) if isinstance(seat, type | str) else seat for seat in seats]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.core.arrays import Ints
-from openspiel_bandit.learners.algorithm import Algorithm
 
 
 class Turns(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.jit import kernel
 from openspiel_bandit.treeplex.index import InfosetIndex
-from openspiel_bandit.treeplex.treeplex import Treeplex, sum_down, sum_up
+from openspiel_bandit.treeplex.treeplex import Infosets, Treeplex, sum_down, sum_up
 
 
 def subtree_sums(treeplex: Treeplex, values: Floats) -> Floats:
@@ -58,7 +58,7 @@ def sequences_of(treeplex: Treeplex, infosets: Ints) -> Ints:
     return np.repeat(shifts, counts) + np.arange(counts.sum())
 
 
-def restricted(treeplex: Treeplex, kept: Ints, labels: Iterable[str]) -> tuple[Treeplex, Ints]:
+def restricted(treeplex: Treeplex, kept: Ints, labels: Iterable[str]) -> tuple[Infosets, Ints]:
     """Returns the part that has some sorted infosets, with their ancestors, and its sequences."""
     sequences = np.concatenate(([0], sequences_of(treeplex, kept)))
     index = InfosetIndex.from_labels(
@@ -67,7 +67,7 @@ def restricted(treeplex: Treeplex, kept: Ints, labels: Iterable[str]) -> tuple[T
         np.cumsum(np.concatenate(([1], treeplex.num_actions[kept]))),
         treeplex.actions[sequences],
     )
-    return Treeplex(index), sequences
+    return Infosets.of(index), sequences
 
 
 def balanced_policy(treeplex: Treeplex) -> Floats:

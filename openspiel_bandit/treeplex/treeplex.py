@@ -1,9 +1,10 @@
 """The treeplex: a player's strategies, as vectors indexed by sequence."""
 
+import dataclasses
 import functools
 import operator
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,8 @@ from openspiel_bandit.core.facade import Facade, wrap
 from openspiel_bandit.core.files import Arrays
 from openspiel_bandit.core.jit import threaded_kernel
 from openspiel_bandit.treeplex.index import MISSING, InfosetIndex
+
+_ARRAYS = "parents", "starts", "actions"
 
 
 class Names(Protocol):
@@ -26,12 +29,39 @@ class Names(Protocol):
         """Returns all the infosets with their labels. On a graph, the first call is slow."""
 
 
-class Infosets(NamedTuple):
-    """What the package needs of a treeplex beyond its API."""
+@dataclasses.dataclass(frozen=True, eq=False)
+class Infosets:
+    """What a Treeplex holds: its arrays, and what its infosets are called."""
 
     names: Names
-    size: int
     labels_repeat: bool  # Whether two infosets have the same label.
+    parents: Ints
+    starts: Ints
+    actions: Ints
+
+    @classmethod
+    def of(cls, index: InfosetIndex) -> "Infosets":
+        """Returns the infosets that an index has now. It may grow later."""
+        arrays = index.to_arrays(len(index))
+        return cls(index, index.labels_repeat, *(read_only(arrays[name]) for name in _ARRAYS))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        if not self.is_stored:
+            return operator.methodcaller("infosets"), (self.names,)
+        return Infosets.of, (InfosetIndex.from_arrays(self.to_arrays()),)
+
+    def __len__(self) -> int:
+        return len(self.parents)
+
+    def treeplex(self) -> "Treeplex":
+        """Returns what users and algorithms hold."""
+        treeplex = wrap(Treeplex, self)
+        treeplex.parents, treeplex.starts, treeplex.actions = (
+            self.parents,
+            self.starts,
+            self.actions,
+        )
+        return treeplex
 
     @property
     def is_stored(self) -> bool:
@@ -40,11 +70,11 @@ class Infosets(NamedTuple):
 
     def labels(self) -> Iterator[str]:
         """Yields every infoset's label."""
-        return self.names.index().labels(self.size)
+        return self.names.index().labels(len(self))
 
     def to_arrays(self) -> Arrays:
         """Returns what `InfosetIndex.from_arrays` reads."""
-        return self.names.index().to_arrays(self.size)
+        return self.names.index().to_arrays(len(self))
 
     def repeated_label(self) -> str:
         """Returns a label that two infosets have, if `labels_repeat`."""
@@ -53,12 +83,12 @@ class Infosets(NamedTuple):
     def find_label(self, label: str) -> int:
         """Returns the first infoset with this label, or MISSING."""
         infoset = self.names.index().find_label(label)
-        return infoset if infoset < self.size else MISSING
+        return infoset if infoset < len(self) else MISSING
 
     def find(self, label: str, parent: int, actions: Sequence[int]) -> int:
         """Returns the infoset, or MISSING."""
         infoset = self.names.index().lookup(label, parent, actions)[0]
-        return infoset if infoset < self.size else MISSING
+        return infoset if infoset < len(self) else MISSING
 
 
 class Treeplex(Facade[Infosets]):
@@ -77,12 +107,8 @@ class Treeplex(Facade[Infosets]):
     """
 
     def __init__(self, index: InfosetIndex) -> None:
-        # The index may grow later. These views keep to the infosets that it has now.
-        self._inner = Infosets(index, len(index), index.labels_repeat)
-        arrays = index.to_arrays(len(index))
-        self.parents: Ints = read_only(arrays["parents"])
-        self.starts: Ints = read_only(arrays["starts"])
-        self.actions: Ints = read_only(arrays["actions"])
+        self._inner = inner = Infosets.of(index)
+        self.parents, self.starts, self.actions = inner.parents, inner.starts, inner.actions
 
     @classmethod
     def from_parents(cls, parents: Sequence[int], num_actions: Sequence[int]) -> "Treeplex":
@@ -113,9 +139,7 @@ class Treeplex(Facade[Infosets]):
         return cls(InfosetIndex.from_rows([str(j) for j in range(len(parents))], parents, actions))
 
     def __reduce__(self) -> tuple[object, ...]:
-        if not self._inner.is_stored:
-            return operator.methodcaller("treeplex"), (self._inner.names,)
-        return Treeplex, (InfosetIndex.from_arrays(self._inner.to_arrays()),)
+        return Infosets.treeplex, (self._inner,)
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Treeplex":
         return self
@@ -220,13 +244,6 @@ class Treeplex(Facade[Infosets]):
 
     def _children(self, sequence: int) -> list[int]:
         return np.flatnonzero(self.parents == sequence).tolist()
-
-
-def treeplex_of(parents: Ints, starts: Ints, actions: Ints, infosets: Infosets) -> Treeplex:
-    """Returns a treeplex whose labels are not stored."""
-    treeplex = wrap(Treeplex, infosets)
-    treeplex.parents, treeplex.starts, treeplex.actions = map(read_only, (parents, starts, actions))
-    return treeplex
 
 
 def sequence_form(treeplex: Treeplex, behavioral: Floats) -> Floats:

@@ -125,7 +125,7 @@ def test_the_fixed_point_holds_after_a_long_run_with_extreme_weights(kind, step)
     trainer = support.trained(
         episodes=100_000, algorithm=kind.paper(learning_rate=step, implicit_exploration=1e-3 / step)
     )
-    seat = trainer._inner.session.learners[0]
+    seat = trainer._inner.learners[0]
     treeplex, state = seat.treeplex, seat.state
     x = treeplex.to_sequence_form(seat.table(average=False).behavioral)
     logs = state.sequences["log_weight"][1:]

@@ -33,7 +33,7 @@ def test_the_cache_follows_every_kernel_source_and_may_be_missing(tmp_path):
     program = "from openspiel_bandit.core import jit, rng; rng.uniform(rng.new_rng(0))\n"
     program += "print(jit._cache_folder())"
     before = python(program, tmp_path, NUMBA_CACHE_DIR="")
-    with (package / "learners" / "state.py").open("a") as source:
+    with (package / "algorithm_base" / "state.py").open("a") as source:
         source.write("# An edit to a callee.\n")
     assert python(program, tmp_path, NUMBA_CACHE_DIR="") != before
     shutil.rmtree(package / "__pycache__")

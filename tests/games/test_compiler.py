@@ -68,7 +68,7 @@ def test_an_outcome_of_probability_zero_is_never_drawn():
     assert ob.expected_returns(game, ob.uniform_policy(game))[0] == 0.25
     for mode in ("compiled", "on_demand"):
         trainer = support.trained(game, 4000, mode=mode, utility_bounds=(-100, 100))
-        assert trainer._inner.session.returns[0] / 4000 == pytest.approx(0.25, abs=0.02)
+        assert trainer._inner.returns[0] / 4000 == pytest.approx(0.25, abs=0.02)
 
 
 def test_repeated_action_labels_are_refused():

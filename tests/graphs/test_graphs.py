@@ -50,7 +50,7 @@ def random_policy(tree, seed):
         t.to_behavioral(rng.random(t.num_sequences) * (rng.random(t.num_sequences) < 0.8))
         for t in tree.treeplexes
     ]
-    return policy_on(tree._inner, dict(enumerate(vectors)))
+    return policy_on(tree._inner, dict(enumerate(vectors))).public()
 
 
 def assert_agree(tree, graph):

@@ -127,7 +127,7 @@ class TestOnDemand:
     )
     def test_games_of_3000_moves_stay_finite(self, algorithm, quiet):
         trainer = support.trained("laser_tag", 4, algorithm)
-        for seat in trainer._inner.session.learners:
+        for seat in trainer._inner.learners:
             assert seat.treeplex.depth == 1000
             for average in (True, False):
                 behavioral = seat.table(average).behavioral
@@ -196,7 +196,7 @@ class TestDevice:
                 [],
             )
             for _ in counts:
-                rounds.append(trainer._inner.session.behavioral(0)[1])
+                rounds.append(trainer._inner.behavioral(0)[1])
                 trainer.train(1)
             counts += np.isin(rounds, trainer.correlation_device()._inner.behaviorals[0][:, 1])
         np.testing.assert_allclose(counts / 400, 3 / 12, atol=0.07)

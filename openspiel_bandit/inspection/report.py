@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from openspiel_bandit.core import spreadsheets
 from openspiel_bandit.core.arrays import Ints
+from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.inspection.figures import Figures
 from openspiel_bandit.policies import csv_files
 from openspiel_bandit.policies.policy import Seat
 from openspiel_bandit.policies.table import Table
-from openspiel_bandit.reading.figures import Figures
 from openspiel_bandit.treeplex import shape
 from openspiel_bandit.treeplex.index import MISSING
 
@@ -28,15 +30,13 @@ class Entry(NamedTuple):
     figures: Figures
     infoset: int
     label: str
-    names: list[str]
+    names: Sequence[str]
 
     def rows(self) -> list[Row]:
         """Returns a row for each action."""
         table, reach, costs, _ = self.figures
-        legal, first = (
-            table.treeplex.legal_actions(self.infoset),
-            table.treeplex.starts[self.infoset],
-        )
+        legal = table.treeplex.legal_actions(self.infoset)
+        first = table.treeplex.starts[self.infoset]
         shared = {
             "player": table.player,
             "infoset": csv_files.infoset_name(table, self.infoset, self.label),
@@ -85,6 +85,11 @@ class Report:
         total = sum(figures.table.treeplex.num_sequences - 1 for figures in self.figures)
         return total - sum(len(entry.names) for entry in entries)
 
+    def write_csv(self, path: PathLike) -> None:
+        """Writes the rows as CSV: all of the policy's, unless the caller asked for only some."""
+        chosen = (list(row.values()) for entry in self.entries for row in entry.rows())
+        spreadsheets.write_csv(path, self.columns, chosen if self.is_filtered else self.every_row())
+
     def every_row(self) -> Iterator[tuple[Any, ...]]:
         """Yields the cells of a CSV file that loads as the policy."""
         for figures in self.figures:
@@ -107,9 +112,10 @@ def choose(
     if not contains:
         return entries_of(figures, ranked[:limit])
     found: list[Entry] = []
-    on_graph = figures[0].table.compiled is not None and figures[0].table.compiled.form == "graph"
-    ranked = ranked if on_graph else _ranked(figures, sort, None)
-    size = _BATCH if on_graph else len(ranked) + 1
+    size = _BATCH
+    if figures[0].table.infosets.is_stored:  # Naming them is quick, so all are searched.
+        ranked = _ranked(figures, sort, None)
+        size = len(ranked) + 1
     for start in counted("Searching", range(0, len(ranked), size), len(ranked) // size + 1):
         batch = entries_of(figures, ranked[start : start + size])
         found += [e for e in batch if any(contains in text for text in (e.label, *e.names))]

@@ -7,10 +7,10 @@ import re
 from collections.abc import Collection
 from typing import Any
 
+from openspiel_bandit.algorithm_base.algorithm import Algorithm
+from openspiel_bandit.algorithm_base.registry import ALGORITHMS, concrete
 from openspiel_bandit.core.errors import InputError, check_flag, suggest
 from openspiel_bandit.core.source import is_ours
-from openspiel_bandit.learners.algorithm import Algorithm
-from openspiel_bandit.learners.registry import ALGORITHMS, concrete
 
 _CALL = re.compile(r"\s*([\w+-]+)\s*(?:\(([^()]*)\))?\s*")
 

@@ -2,7 +2,7 @@
 
 import collections
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyspiel
@@ -13,13 +13,13 @@ from openspiel_bandit.core.rng import Rng, new_rng
 from openspiel_bandit.evaluation.engines import sequence_forms
 from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.episodes import play_episode
+from openspiel_bandit.games.on_demand import OnDemand
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.policies import csv_files
 from openspiel_bandit.policies.policy import Seat
 from openspiel_bandit.policies.table import Table, tabulate
 from openspiel_bandit.treeplex import shape
 from openspiel_bandit.treeplex.index import InfosetIndex
-from openspiel_bandit.treeplex.treeplex import Treeplex, best_values
+from openspiel_bandit.treeplex.treeplex import Infosets, best_values
 
 
 class Figures(NamedTuple):
@@ -30,10 +30,11 @@ class Figures(NamedTuple):
     costs: Floats | None  # [sequences], or None where there is no exact score.
     names: list[list[str]] | None = None  # Of each infoset's actions, if the game is not compiled.
 
-    def described(self, infosets: Sequence[int]) -> Iterable[tuple[str, list[str]]]:
+    def described(self, infosets: Sequence[int]) -> Iterable[tuple[str, Sequence[Any]]]:
         """Returns the labels of some infosets, and the names of their actions."""
         if self.names is None:
-            return csv_files.described(self.table, infosets)
+            table = self.table
+            return table.form.described(table.player, table.infosets, np.array(infosets, np.int64))
         return [(self.table.treeplex.infostate(j), self.names[j]) for j in infosets]
 
 
@@ -95,7 +96,7 @@ class _Recorder:
         return action
 
     def figures(self, episodes: int) -> Figures:
-        seat, treeplex = self._seat, Treeplex(self._index)
-        table = Table(seat.rules, seat.player, treeplex, np.array(self._behavioral), False)
-        visits = np.array([self._visits[j] for j in range(treeplex.num_infosets)])
+        seat, infosets = self._seat, Infosets.of(self._index)
+        table = Table(OnDemand(seat.rules), seat.player, infosets, np.array(self._behavioral))
+        visits = np.array([self._visits[j] for j in range(len(infosets))])
         return Figures(table, visits / episodes, None, self._names)

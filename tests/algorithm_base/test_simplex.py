@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.special
 
-from openspiel_bandit.learners.simplex import tilt
+from openspiel_bandit.algorithm_base.simplex import tilt
 
 
 def rows_of(logits):

@@ -7,6 +7,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from openspiel_bandit.algorithm_base import registry
+from openspiel_bandit.algorithm_base.learner import Learner
+from openspiel_bandit.algorithm_base.simplex import HUGE
+from openspiel_bandit.algorithm_base.state import State
 from openspiel_bandit.core.arrays import Floats, Records, record_type
 from openspiel_bandit.core.errors import (
     InputError,
@@ -15,10 +19,6 @@ from openspiel_bandit.core.errors import (
     check_positive,
 )
 from openspiel_bandit.core.jit import inline
-from openspiel_bandit.learners import registry
-from openspiel_bandit.learners.learner import Learner
-from openspiel_bandit.learners.simplex import HUGE
-from openspiel_bandit.learners.state import State
 from openspiel_bandit.treeplex.treeplex import Treeplex
 
 _INFOSET = record_type(seen=np.float64)
@@ -163,3 +163,12 @@ def paper_sizes(treeplex: Treeplex) -> tuple[int, int, int]:
         max(treeplex.num_sequences - 1, 2),
         int(treeplex.num_actions.max(initial=2)),
     )
+
+
+def as_algorithm(algorithm: object) -> Algorithm:
+    """Returns an algorithm, and explains the usual ways of not passing one."""
+    if isinstance(algorithm, Algorithm):
+        return algorithm
+    if isinstance(algorithm, type) and issubclass(algorithm, Algorithm):
+        raise InputError(f"Pass {algorithm.__name__}(), with the brackets, and not the class.")
+    raise InputError(f"Pass an algorithm such as LocalOMD(); got {algorithm!r:.80}.")

@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 import pyspiel
 
+from openspiel_bandit.algorithm_base.algorithm import Algorithm, as_algorithm
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import InputError
 from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.evaluation.exact import nash_conv
-from openspiel_bandit.games.compiler import tree_of
-from openspiel_bandit.games.resolving import rules_of
-from openspiel_bandit.learners.algorithm import Algorithm
+from openspiel_bandit.forms.choice import exact_form
+from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.games.resolving import GameLike, open_game
 from openspiel_bandit.plugin.bots import LearningBot
 from openspiel_bandit.policies.policy import behaviorals_of, uniform_policy
-from openspiel_bandit.training import modes
 from openspiel_bandit.training.trainer import Trainer
 from openspiel_bandit.treeplex.treeplex import is_behavioral, sequence_form
 
@@ -35,7 +35,7 @@ def check_algorithm(algorithm: Algorithm, *, episodes: int = 20_000) -> list[str
     Raises:
         InputError: It failed a test. The message says which, and the usual cause.
     """
-    modes.check_algorithm(algorithm)
+    as_algorithm(algorithm)
     checks: list[tuple[Callable[[Algorithm], bool], str, str]] = [
         (
             _plays_distributions,
@@ -82,6 +82,10 @@ def check_algorithm(algorithm: Algorithm, *, episodes: int = 20_000) -> list[str
     return [claim for _, claim, _ in checks]
 
 
+def _tree(game: GameLike) -> Compiled:
+    return exact_form(open_game(game))
+
+
 def _trained(algorithm: Algorithm, game: str = _WIDER_GAME, mode: str = "compiled") -> Trainer:
     trainer = Trainer(game, algorithm, seed=1, mode=mode, keep_device=False)
     trainer.train(_EPISODES)
@@ -89,7 +93,7 @@ def _trained(algorithm: Algorithm, game: str = _WIDER_GAME, mode: str = "compile
 
 
 def _vectors(trainer: Trainer) -> list[Floats]:
-    tree = tree_of(unwrap(trainer).rules)
+    tree = _tree(trainer.game)
     return [
         *behaviorals_of(tree, trainer.current_policy()),
         *behaviorals_of(tree, trainer.average_policy()),
@@ -102,12 +106,12 @@ def _alike(first: Trainer, second: Trainer, tolerance: float = 0.0) -> bool:
 
 
 def _plays_distributions(algorithm: Algorithm) -> bool:
-    treeplexes = tree_of(rules_of(_WIDER_GAME)).treeplexes * 2
+    treeplexes = _tree(_WIDER_GAME).treeplexes * 2
     return all(map(is_behavioral, treeplexes, _vectors(_trained(algorithm))))
 
 
 def _draws_from_distributions(algorithm: Algorithm) -> bool:
-    treeplex = tree_of(rules_of(_WIDER_GAME)).treeplexes[0]
+    treeplex = _tree(_WIDER_GAME).treeplexes[0]
     learner = algorithm.learner(treeplex)
     played = (
         learner.next_strategy() if algorithm.feedback == "bandit" else learner.sampling_strategy()
@@ -135,14 +139,14 @@ def _resumes(algorithm: Algorithm) -> bool:
 
 def _averages(algorithm: Algorithm) -> bool:
     """Any weights will do, so the average need only lie within the range of what was played."""
-    tree, played = tree_of(rules_of(_GAME)), []
+    tree, played = _tree(_GAME), []
     trainer = Trainer(tree, algorithm, keep_device=False)
     for _ in range(_EPISODES):
         played.append(sequence_form(tree.treeplexes[0], _vectors(trainer)[0]))
         trainer.train(1)
     average = sequence_form(tree.treeplexes[0], _vectors(trainer)[2])
     inside = (np.min(played, 0) - 1e-9 <= average) & (average <= np.max(played, 0) + 1e-9)
-    counts_rounds = unwrap(trainer).session.learners[0].state.sequences["mass"][0] > 0
+    counts_rounds = unwrap(trainer).learners[0].state.sequences["mass"][0] > 0
     return bool(inside.all() and counts_rounds)
 
 

@@ -1,15 +1,22 @@
 """How Python calls a learner's state, reads its policies, and finds what it has learned."""
 
-from collections.abc import Callable, Iterator
+import functools
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from openspiel_bandit.algorithm_base.state import (
+    State,
+    StateMethods,
+    complete_average,
+    defines,
+    finish,
+)
 from openspiel_bandit.core.arrays import Floats, Ints, Records
-from openspiel_bandit.core.jit import specialize
+from openspiel_bandit.core.jit import pinned, specialize, threaded_kernel
 from openspiel_bandit.core.rng import Rng
-from openspiel_bandit.learners.state import State, complete_average, defines, finish
 from openspiel_bandit.treeplex.treeplex import Treeplex, normalize
 
 
@@ -36,7 +43,7 @@ def average_behavioral(state: State, treeplex: Treeplex, even: bool = False) -> 
     rows = state.sequences[: treeplex.num_sequences]
     if rows["mass"][0] == 0:
         return current_behavioral(state, treeplex)
-    prefix = "even_" if even and "even_mass" in rows.dtype.names else ""
+    prefix = "even_" if even and "even_mass" in (rows.dtype.names or ()) else ""
     mass, policy, seen = (
         rows[f"{prefix}mass"].copy(),
         rows["policy"],
@@ -47,10 +54,24 @@ def average_behavioral(state: State, treeplex: Treeplex, even: bool = False) -> 
     return mass
 
 
+def strategy_reader(state: State, treeplex: Treeplex, strategy: Floats) -> Callable[[], object]:
+    """Returns a quick call that writes a state's current strategy, in sequence form."""
+    arguments = state.sequences["policy"], treeplex.parents, treeplex.starts, strategy
+    write = functools.partial(pinned(_write_strategy, *arguments), *arguments)
+    if defines(state, "refresh"):
+        return lambda: (bind(_refresh, state)(state), write())
+    return write
+
+
+def vector_learner(state: State) -> Callable[[Floats], None]:
+    """Returns a quick call that shows a state the loss of every sequence."""
+    return functools.partial(pinned(bind(learn_from_vector, state), state, np.zeros(1)), state)
+
+
 def learned_arrays(state: State, treeplex: Treeplex) -> Iterator[tuple[str, NDArray[Any]]]:
     """Yields, by name, a view of every plain array that a checkpoint must hold."""
     used = {"sequences": treeplex.num_sequences, "infosets": treeplex.num_infosets}
-    saved = getattr(state, "saved", state._fields)
+    saved: Collection[str] = getattr(state, "saved", state._asdict().keys())
     for name, array in state._asdict().items():
         if name in saved and isinstance(array, np.ndarray) and array.flags.writeable:
             rows = array[: used.get(name)]
@@ -60,22 +81,24 @@ def learned_arrays(state: State, treeplex: Treeplex) -> Iterator[tuple[str, NDAr
                 yield from ((f"{name}.{field}", rows[field]) for field in rows.dtype.names)
 
 
-def begin_episode(state: State, rng: Rng) -> None:
+def begin_episode(state: StateMethods, rng: Rng) -> None:
     """A generic kernel: see `bind`."""
     state.begin(rng)
 
 
-def end_episode(state: State, path: Records, length: int, loss: float) -> None:
+def end_episode(state: StateMethods, path: Records, length: int, loss: float) -> None:
     """A generic kernel: see `bind`."""
     finish(state, path, length, loss)
 
 
-def learn_from_vector(state: State, losses: Floats) -> None:
+def learn_from_vector(state: StateMethods, losses: Floats) -> None:
     """A generic kernel: see `bind`."""
     state.learn_from_vector(losses)
 
 
-def playing_probabilities(state: State, starts: Ints, exploring: bool, behavioral: Floats) -> None:
+def playing_probabilities(
+    state: StateMethods, starts: Ints, exploring: bool, behavioral: Floats
+) -> None:
     """A generic kernel: see `bind`."""
     for infoset in range(len(starts) - 1):
         count = starts[infoset + 1] - starts[infoset]
@@ -84,5 +107,13 @@ def playing_probabilities(state: State, starts: Ints, exploring: bool, behaviora
             behavioral[sequence] = state.probability(sequence, count, exploring)
 
 
-def _refresh(state: State) -> None:
+def _refresh(state: StateMethods) -> None:
     state.refresh()
+
+
+@threaded_kernel
+def _write_strategy(policy: Floats, parents: Ints, starts: Ints, strategy: Floats) -> None:
+    for infoset in range(len(parents)):
+        reach = strategy[parents[infoset]]
+        for sequence in range(starts[infoset], starts[infoset + 1]):
+            strategy[sequence] = reach * policy[sequence]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from openspiel_bandit.reading.report import Entry, Report, entries_of
+from openspiel_bandit.inspection.report import Entry, Report, entries_of
 
 _BAR = 20
 

@@ -6,34 +6,37 @@ from typing import Any
 
 from openspiel_bandit.core.errors import FileError, GameError, shortened
 from openspiel_bandit.core.files import PathLike, as_path
+from openspiel_bandit.forms import identity
 from openspiel_bandit.games import loading, samples
 from openspiel_bandit.games.compiled import Compiled
-from openspiel_bandit.games.compiler import tree_of
+from openspiel_bandit.games.compiler import find_tree, required
+from openspiel_bandit.games.form import Form
 from openspiel_bandit.games.labels import DEFAULT_INFORMATION
-from openspiel_bandit.games.resolving import GameLike, given_compiled, rules_of
+from openspiel_bandit.games.resolving import GameLike, open_game, open_stored
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.samples import CODE_CHANGED, Identity
 from openspiel_bandit.games.tree import Tree
-from openspiel_bandit.policies import identity
 
 _KNOWN_NODES = 500_000_000
 
 
-def name_game(rules: Rules, compiled: Compiled | None, path: PathLike) -> dict[str, Any]:
+def name_game(form: Form, path: PathLike) -> dict[str, Any]:
     """Returns the fields for the file at `path`."""
-    fields: dict[str, Any] = {"game": rules.portable_name, "information": rules.information}
-    if rules.key is None:
-        fields["identity"] = identity.identify(rules, compiled)
-    if rules.spec and loading.data_files(rules.parameters or {}):
+    rules, origin = form.rules, form.rules.origin
+    fields: dict[str, Any] = {"game": origin.portable_name, "information": rules.information}
+    if origin.key is None:
+        fields["identity"] = identity.identify(form)
+    if origin.spec and loading.data_files(origin.parameters or {}):
         folder = as_path(path).absolute().parent
         fields["game_nearby"] = loading.with_paths(
-            rules.portable_name, lambda file: os.path.relpath(file, folder)
+            origin.portable_name, lambda file: os.path.relpath(file, folder)
         )
     return fields
 
 
 def find_game(
     document: dict[str, Any], path: PathLike, game: "GameLike | None", same_code: bool = False
-) -> Rules:
+) -> Form:
     """Returns the file's game. It must be the given one, if any.
 
     A large game whose code has changed gets a warning, or an error if it needs the `same_code`.
@@ -42,25 +45,22 @@ def find_game(
     if not isinstance(name, str):
         raise FileError(f"{path} is damaged: its game is {name!r}.")
     name = shortened(name, 200)
-    if game is None:
-        rules = _load(document, path, information)
-    else:
-        chosen = given_compiled(game) or isinstance(game, Rules)
-        rules = rules_of(game, None if chosen else information)
+    form = _load(document, path, information) if game is None else open_stored(game, information)
+    rules = form.rules
     if rules.information != information:
         raise FileError(
             f"{path} is for {name} with information={information!r}, not {rules.information!r}."
         )
     reason = _difference(document, path, rules) if game or _is_unpinned(document) else None
-    if reason == identity.CODE_CHANGED and not same_code:
+    if reason == CODE_CHANGED and not same_code:
         rules.warn_once("code", f"Since {path} was saved for {name}, {reason}.")
     elif reason:
         way_out = "" if game else " If no string rebuilds the game, pass it in Python, as game=."
         raise FileError(f"{path} is for another game: {name}, {reason}.{way_out}")
-    return rules
+    return form
 
 
-def find_compiled(rules: Rules, stored: identity.Identity, path: PathLike) -> Compiled:
+def find_compiled(rules: Rules, stored: Identity, path: PathLike) -> Compiled:
     """Returns the tree or the graph that a file's arrays are laid out on."""
     if "form" in stored:
         compiled = identity.compiled_as(rules, stored)
@@ -74,7 +74,7 @@ def find_compiled(rules: Rules, stored: identity.Identity, path: PathLike) -> Co
 
 def known_tree(rules: Rules, nodes: int | None = None) -> Tree:
     """Returns the tree of a game that was compiled once, whatever limit that needed."""
-    return tree_of(rules, max(nodes or 0, _KNOWN_NODES), trust_limit=nodes is not None)
+    return required(find_tree(rules, max(nodes or 0, _KNOWN_NODES), estimate=nodes is None))
 
 
 def _is_unpinned(document: dict[str, Any]) -> bool:
@@ -84,17 +84,17 @@ def _is_unpinned(document: dict[str, Any]) -> bool:
 def _difference(document: dict[str, Any], path: PathLike, rules: Rules) -> str | None:
     if "identity" in document:
         reason = identity.difference(document["identity"], rules)
-        return reason if reason in (None, identity.CODE_CHANGED) else f"where {reason}"
+        return reason if reason in (None, CODE_CHANGED) else f"where {reason}"
     if "fingerprint" in document:
         same = samples.version1_fingerprint(rules) == document["fingerprint"]
         return None if same else "which plays differently from this one"
-    if document["game"] in (rules.name, str(rules.original).removesuffix("()")):
+    if document["game"] in (rules.origin.name, str(rules.origin.game).removesuffix("()")):
         return None
     named = _load(document, path, rules.information)
-    return None if identity.same_game(named, None, rules) else f"not {rules}"
+    return None if identity.same_game(named, rules) else f"not {rules}"
 
 
-def _load(document: dict[str, Any], path: PathLike, information: str) -> Rules:
+def _load(document: dict[str, Any], path: PathLike, information: str) -> Form:
     name = document["game"]
     try:
         if "game_nearby" in document:  # The folder may have moved, with the game's file in it.
@@ -102,7 +102,7 @@ def _load(document: dict[str, Any], path: PathLike, information: str) -> Rules:
             nearby = loading.with_paths(document["game_nearby"], lambda file: folder / file)
             if all(Path(file).is_file() for file in loading.data_files(loading.parse(nearby))):
                 name = loading.with_paths(nearby, os.path.normpath)
-        return rules_of(name, information)
+        return open_game(name, information)
     except GameError as error:
         way_out = " If no string rebuilds the game, pass it in Python, as game=."
         raise FileError(

@@ -6,10 +6,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from openspiel_bandit.core.arrays import Floats, Records
-from openspiel_bandit.core.errors import InputError, check_count, check_number
-from openspiel_bandit.core.rng import new_rng
-from openspiel_bandit.learners.calls import (
+from openspiel_bandit.algorithm_base.calls import (
     average_behavioral,
     begin_episode,
     bind,
@@ -18,7 +15,10 @@ from openspiel_bandit.learners.calls import (
     learn_from_vector,
     playing_probabilities,
 )
-from openspiel_bandit.learners.state import STEP, State, add_defaults, defines
+from openspiel_bandit.algorithm_base.state import STEP, State, add_defaults, defines
+from openspiel_bandit.core.arrays import Floats, Records
+from openspiel_bandit.core.errors import InputError, check_count, check_number
+from openspiel_bandit.core.rng import new_rng
 from openspiel_bandit.treeplex.treeplex import Treeplex, checked_vector
 
 _HOOKS = {

@@ -10,7 +10,7 @@ Checkpoints save all its writable arrays, or only those that a property `saved` 
 """
 
 import inspect
-from typing import Any
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numba import types
@@ -20,45 +20,60 @@ from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
 from openspiel_bandit.core.jit import INLINE_OPTIONS, INTERPRETED, inline, kernel
 from openspiel_bandit.core.rng import Rng, uniform
 
-State = Any  # Numba's view of a NamedTuple has no static type.
-
 # One of a player's moves in an episode.
 STEP = record_type(infoset=np.uint32, first=np.uint32, count=np.uint32, sequence=np.uint32)
 
 
-class Defaults:
+class State(Protocol):
+    """What every state has. It is a NamedTuple."""
+
+    @property
+    def sequences(self) -> Records: ...
+
+    @property
+    def infosets(self) -> Records: ...
+
+    def _asdict(self) -> dict[str, Any]: ...
+
+    def _replace(self, *, sequences: Records, infosets: Records) -> Self: ...
+
+
+class StateMethods:
     """The methods that a state may define, and what they do when it does not."""
 
-    def begin(self: State, rng: Rng) -> None:
+    sequences: Records
+    infosets: Records
+
+    def begin(self, rng: Rng) -> None:
         """Makes the draws that come before an episode."""
 
-    def enter(self: State, infoset: int) -> None:
+    def enter(self, infoset: int) -> None:
         """Brings `policy` up to date at an infoset. Play calls it in order along a path."""
 
-    def refresh(self: State) -> None:
+    def refresh(self) -> None:
         """Brings `policy` up to date everywhere."""
 
-    def probability(self: State, sequence: int, count: int, exploring: bool) -> float:
+    def probability(self, sequence: int, count: int, exploring: bool) -> float:
         """Returns the probability of playing an action, one of `count` at its infoset."""
         return self.sequences[sequence].policy
 
-    def open(self: State, infoset: int, first: int, count: int) -> None:
+    def open(self, infoset: int, first: int, count: int) -> None:
         """Sets up the zeroed rows of an infoset that a growing treeplex has just met."""
         for sequence in range(first, first + count):
             self.sequences[sequence].policy = 1.0 / count
 
-    def learn_from_trajectory(self: State, path: Records, length: int, loss: float) -> None:
+    def learn_from_trajectory(self, path: Records, length: int, loss: float) -> None:
         """Learns from the player's own moves, `path[:length]`, and the episode's loss."""
 
-    def learn_from_number(self: State, loss: float) -> None:
+    def learn_from_number(self, loss: float) -> None:
         """Learns from the loss alone."""
 
-    def learn_from_vector(self: State, losses: Floats) -> None:
+    def learn_from_vector(self, losses: Floats) -> None:
         """Learns from every sequence's loss. It may overwrite the vector."""
 
 
 def _resolve(name: str) -> None:
-    default = getattr(Defaults, name)
+    default = getattr(StateMethods, name)
 
     def by_class(self: Any, *args: Any) -> Any:
         if "sequences" in self.fields and "infosets" in self.fields:
@@ -69,14 +84,14 @@ def _resolve(name: str) -> None:
     overload_method(types.BaseNamedTuple, name, jit_options=INLINE_OPTIONS, strict=False)(by_class)
 
 
-_HOOKS = [name for name in vars(Defaults) if not name.startswith("_")]
+_HOOKS = [name for name in vars(StateMethods) if not name.startswith("_")]
 for _name in _HOOKS:
     _resolve(_name)
 
 
 def defines(state: State, hook: str) -> bool:
     """Whether a state has a method of its own in place of the default."""
-    default = getattr(Defaults, hook)
+    default = getattr(StateMethods, hook)
     return getattr(type(state), hook, default) is not default
 
 
@@ -84,11 +99,13 @@ def add_defaults(kind: type) -> None:
     """Gives a class of state the default methods, where no compiler is there to supply them."""
     for hook in _HOOKS if INTERPRETED else ():
         if not hasattr(kind, hook):
-            setattr(kind, hook, getattr(Defaults, hook))
+            setattr(kind, hook, getattr(StateMethods, hook))
 
 
 @inline
-def act(state: State, infoset: int, first: int, count: int, exploring: bool, rng: Rng) -> int:
+def act(
+    state: StateMethods, infoset: int, first: int, count: int, exploring: bool, rng: Rng
+) -> int:
     """Draws the position of an action among an infoset's `count`."""
     state.enter(infoset)
     draw, cumulative, position = uniform(rng), 0.0, 0
@@ -102,7 +119,7 @@ def act(state: State, infoset: int, first: int, count: int, exploring: bool, rng
 
 
 @inline
-def finish(state: State, path: Records, length: int, loss: float) -> None:
+def finish(state: StateMethods, path: Records, length: int, loss: float) -> None:
     """Ends an episode. A state defines at most one of the two methods, and sees no more."""
     state.learn_from_trajectory(path, length, loss)
     state.learn_from_number(loss)

@@ -4,10 +4,8 @@ import functools
 from collections.abc import Sequence
 from typing import Any, overload
 
-from openspiel_bandit.core import files, spreadsheets
+from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import (
-    GameError,
-    GameTooLargeError,
     InputError,
     check_choice,
     check_count,
@@ -15,18 +13,17 @@ from openspiel_bandit.core.errors import (
 )
 from openspiel_bandit.core.facade import Facade, wrap
 from openspiel_bandit.core.files import PathLike
+from openspiel_bandit.forms.choice import choose_form
 from openspiel_bandit.games.compiled import Compiled
-from openspiel_bandit.games.resolving import GameLike, given_compiled, rules_of
-from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.policies.policy import PolicyLike, scored_form, seats_of
-from openspiel_bandit.reading import views
-from openspiel_bandit.reading.figures import exact_figures, sampled_figures
-from openspiel_bandit.reading.report import Report, Row, choose
+from openspiel_bandit.games.form import Form
+from openspiel_bandit.games.resolving import GameLike, open_game
+from openspiel_bandit.inspection import views
+from openspiel_bandit.inspection.figures import exact_figures, sampled_figures
+from openspiel_bandit.inspection.report import Report, Row, choose
+from openspiel_bandit.policies.policy import PolicyLike, form_of, seats_of
 
 EPISODES, PREVIEW = 10_000, 10
 SORTS = ("cost", "reach")
-
-_GRAPH_LIMIT = 10_000
 
 
 class PolicyReport(Sequence[Row], Facade[Report]):
@@ -51,13 +48,7 @@ class PolicyReport(Sequence[Row], Facade[Report]):
 
         Unless a limit or some text chose the rows, the CSV has every one, and loads as the policy.
         """
-        report = self._inner
-        if check_suffix(path) != ".csv":
-            files.write_text(path, views.page(report))
-        elif report.is_filtered:
-            spreadsheets.write_csv(path, report.columns, (list(row.values()) for row in self))
-        else:
-            spreadsheets.write_csv(path, report.columns, report.every_row())
+        save_report(self._inner, path)
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -111,19 +102,14 @@ def show_policy(
         >>> round(sum(row["cost"] for row in rows), 6)
         0.375
     """
-    rules = rules_of(game)
-    try:
-        compiled = scored_form(given_compiled(game) or rules, policy)
-    except GameError as error:
-        if not (rules.sampled_chance or isinstance(error, GameTooLargeError)):
-            raise
-        compiled = None
-    return report_on(rules, compiled, policy, player, contains, sort, limit, episodes, seed)
+    form = choose_form(open_game(game), patient=True, made_on=form_of(policy))
+    return wrap(
+        PolicyReport, report_on(form, policy, player, contains, sort, limit, episodes, seed)
+    )
 
 
 def report_on(
-    rules: Rules,
-    compiled: Compiled | None,
+    form: Form,
     policy: PolicyLike,
     player: int | None,
     contains: str | None,
@@ -131,27 +117,34 @@ def report_on(
     limit: int | None,
     episodes: int,
     seed: int,
-) -> PolicyReport:
+) -> Report:
     """Is `show_policy`, on a form that has been chosen."""
+    rules = form.rules
     check_choice("sort", sort, SORTS)
     limit = None if limit is None else check_count("limit", limit, 1)
     players = (
         range(rules.num_players) if player is None else [check_player(player, rules.num_players)]
     )
     seats, notes = seats_of(rules, policy), []
-    if compiled:
-        figures = exact_figures(compiled, seats, players)
+    if isinstance(form, Compiled):
+        figures, most = exact_figures(form, seats, players), limit or form.max_named
     else:
         figures = sampled_figures(rules, seats, players, check_count("episodes", episodes, 1), seed)
+        most = limit
         notes.append(
             f"The game has no exact score, so the cost is left out. These are the infosets that "
             f"{episodes:,} episodes met, and reach is their share of those."
         )
-    most = limit or (_GRAPH_LIMIT if compiled and compiled.form == "graph" else None)
     entries = choose(figures, sort, contains and str(contains), most, notes)
-    return wrap(
-        PolicyReport, Report(rules, seats, figures, entries, bool(limit or contains), notes)
-    )
+    return Report(rules, seats, figures, entries, bool(limit or contains), notes)
+
+
+def save_report(report: Report, path: PathLike) -> None:
+    """Writes a .csv file or an .html page."""
+    if check_suffix(path) == ".csv":
+        report.write_csv(path)
+    else:
+        files.write_text(path, views.page(report))
 
 
 def check_suffix(path: PathLike) -> str:

@@ -1,7 +1,7 @@
 import pytest
 
 import openspiel_bandit as ob
-from openspiel_bandit.learners.names import format_algorithm, parse_algorithm, split_list
+from openspiel_bandit.algorithm_base.names import format_algorithm, parse_algorithm, split_list
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,109 @@
+"""What the three forms of a game answer: a tree, a graph, and play on demand."""
+
+import abc
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import pyspiel
+
+from openspiel_bandit.core.arrays import Ints
+from openspiel_bandit.core.errors import GameError
+from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.treeplex.index import InfosetIndex
+from openspiel_bandit.treeplex.treeplex import Infosets
+
+if TYPE_CHECKING:
+    from openspiel_bandit.games.compiled import Compiled
+
+
+MAX_MEMORY = 4 * 2**30  # The default limit for a graph, for learners, and for a game's tensors.
+
+
+class Finder:
+    """Finds one player's infosets by their labels, as an episode meets them."""
+
+    needs_history = False  # Whether `find` reads the state's history, in the turn-based game.
+
+    def __init__(self, index: InfosetIndex, grows: bool) -> None:
+        self.index, self.grows = index, grows
+
+    def infosets(self) -> Infosets:
+        """Returns the infosets so far."""
+        return Infosets.of(self.index)
+
+    def find(
+        self, state: pyspiel.State, label: str, parent: int, actions: list[int]
+    ) -> tuple[int, int, bool]:
+        """Returns the infoset or MISSING, its first sequence, and whether it was added now."""
+        return self.index.lookup(label, parent, actions, self.grows)
+
+
+class Form(abc.ABC):
+    """A game as it is run. Get one from `open_game` or `choose_form`.
+
+    Attributes:
+        mode: What `Trainer` calls the form.
+        is_exact: Whether all of the game is known, so that it has exact scores.
+        is_walkable: Whether it is small enough to visit every history, as OpenSpiel's tools do.
+    """
+
+    mode: ClassVar[str]
+    is_exact: ClassVar[bool] = False
+    is_walkable: ClassVar[bool] = False
+    rules: Rules
+
+    @property
+    @abc.abstractmethod
+    def reason(self) -> str:
+        """Why the game runs in this form, to follow the word "because"."""
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of its figures should know about it."""
+        return []
+
+    @abc.abstractmethod
+    def exact(self, purpose: str = "") -> "Compiled":
+        """Returns the arrays of the whole game, or raises why there are none for a purpose."""
+
+    def describe(self) -> dict[str, Any] | None:
+        """Returns what a file finds these very arrays again by, if there are any."""
+        return None
+
+    def sizes(self) -> dict[str, Any]:
+        """Returns what is known of the game's size."""
+        return {}
+
+    def return_range(self) -> tuple[float, float] | None:
+        """Returns the lowest and the highest return, if they are known."""
+        return None
+
+    @abc.abstractmethod
+    def finder(self, player: int) -> Finder:
+        """Returns what a learner finds its infosets with."""
+
+    @abc.abstractmethod
+    def described(
+        self, player: int, infosets: Infosets, wanted: Ints
+    ) -> Iterator[tuple[str, Sequence[str | None]]]:
+        """Yields the labels of the `wanted` infosets, and the names of their actions if known."""
+
+
+def report_imperfect_recall(rules: Rules, recall: str, player: int, infosets: Infosets) -> None:
+    """Warns if a player's infosets are refined, or refuses it if `recall` is "strict"."""
+    if not (rules.has_infostates and infosets.labels_repeat):
+        return
+    if recall != "strict" and rules.has_warned("recall"):
+        return
+    example = repr(infosets.repeated_label()[:200]) if infosets.is_stored else "one string"
+    fault = (
+        f"{rules} has imperfect recall: player {player} meets {example} after different pasts, "
+        "or with different legal actions."
+    )
+    if recall == "strict":
+        raise GameError(f"{fault} Pass recall='refine' to split such infosets.")
+    rules.warn_once(
+        "recall",
+        f"{fault} Infosets are refined by the player's own earlier infosets and actions, and "
+        "results are those of the refined game. Pass recall='strict' to refuse instead.",
+    )
