@@ -7,14 +7,12 @@ from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.algorithm_base.learner import Learner
 from openspiel_bandit.algorithms.ahr import AHR
 from openspiel_bandit.algorithms.bandit_omd import BanditOMD
-from openspiel_bandit.algorithms.cfr_plus import CFRPlus
-from openspiel_bandit.algorithms.dcfr import DCFR
+from openspiel_bandit.algorithms.cfr import DCFR, CFRPlus, PCFRPlus
 from openspiel_bandit.algorithms.dilated_omd import DilatedOMD
 from openspiel_bandit.algorithms.efce_omd import EFCEOMD, BalancedEFCEOMD
 from openspiel_bandit.algorithms.implicit_exploration import IXOMD, BalancedFTRL, BalancedOMD
 from openspiel_bandit.algorithms.local_omd import LocalOMD
 from openspiel_bandit.algorithms.mccfr import MCCFR
-from openspiel_bandit.algorithms.pcfr_plus import PCFRPlus
 from openspiel_bandit.core import VERSION as __version__
 from openspiel_bandit.core.caches import clear_cache
 from openspiel_bandit.core.errors import (
@@ -33,13 +31,7 @@ from openspiel_bandit.evaluation.exact import (
     exploitability,
     nash_conv,
 )
-from openspiel_bandit.evaluation.gaps import (
-    best_triggers,
-    cce_gains,
-    cce_gap,
-    efce_gains,
-    efce_gap,
-)
+from openspiel_bandit.evaluation.gaps import best_triggers, cce_gains, cce_gap, efce_gains, efce_gap
 from openspiel_bandit.evaluation.matches import head_to_head
 from openspiel_bandit.games.compiler import compile_game
 from openspiel_bandit.games.tree import GameTree

@@ -12,12 +12,7 @@ from openspiel_bandit.algorithm_base.learner import Learner
 from openspiel_bandit.algorithm_base.simplex import HUGE
 from openspiel_bandit.algorithm_base.state import State
 from openspiel_bandit.core.arrays import Floats, Records, record_type
-from openspiel_bandit.core.errors import (
-    InputError,
-    check_choice,
-    check_count,
-    check_positive,
-)
+from openspiel_bandit.core.errors import InputError, check_choice, check_count, check_positive
 from openspiel_bandit.core.jit import inline
 from openspiel_bandit.treeplex.treeplex import Treeplex
 

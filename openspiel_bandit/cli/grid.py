@@ -66,7 +66,7 @@ def arguments(values: Values, *names: str) -> Iterator[dict[str, Any]]:
     """Yields the arguments that every study takes, and these flags, as far as they were given."""
     games = options.items(values, "game", "games")
     is_new = not (values.out and (files.as_path(values.out) / SETTINGS).exists())
-    options.require(values, *["game"] * (is_new and not games), "out")
+    options.require(values, *(["game", "out"] if is_new and not games else ["out"]))
     found = {
         name: options.given(values, name) for name in ("episodes", "seconds", "information", *names)
     }
@@ -77,16 +77,13 @@ def arguments(values: Values, *names: str) -> Iterator[dict[str, Any]]:
         "jobs": executors.check_jobs(values.jobs, values.scheduler),
         "overwrite": values.overwrite,
     }
+    cluster: Any = executors.Cluster if values.scheduler else contextlib.nullcontext
     try:
-        with (
-            executors.Cluster(values.scheduler)
-            if values.scheduler
-            else contextlib.nullcontext() as executor
-        ):
+        with cluster(values.scheduler or None) as executor:
             yield found | {"executor": executor}
     except KeyboardInterrupt as interrupt:
         if files.as_path(values.out).exists():
-            again = "the same command" + " without --overwrite" * values.overwrite
+            again = "the same command" + (" without --overwrite" if values.overwrite else "")
             interrupt.add_note(
                 f"Finished runs are stored in {shlex.quote(values.out)}. To go on, run {again} "
                 "again."

@@ -12,8 +12,8 @@ from openspiel_bandit.experiments.tables import aligned
 from openspiel_bandit.forms.choice import choose_form
 from openspiel_bandit.games.labels import OWN_OBSERVATIONS
 from openspiel_bandit.games.resolving import open_game
-from openspiel_bandit.games.rules import Rules
 
+_BENCHMARK = "This is the form in which the benchmark of Rudolph et al. plays its games."
 _SOURCES = {
     "information_state": "information-state strings",
     "history": "the history, since information is perfect",
@@ -46,29 +46,21 @@ def run(values: options.Values) -> None:
         "labels": rules.labeller.source,
         "mode": form.mode,
         "mode_reason": form.reason,
-        "notes": [note for note in (*form.notes, _benchmark_note(rules)) if note],
+        "notes": [*form.notes, _BENCHMARK] if rules.information == OWN_OBSERVATIONS else form.notes,
         **form.sizes(),
     }
     say(json.dumps(facts) if values.json else "\n\n".join([_describe(facts), *facts["notes"]]))
 
 
-def _benchmark_note(rules: Rules) -> str:
-    if rules.information != OWN_OBSERVATIONS:
-        return ""
-    return (
-        "This is the form in which the exploitability benchmark of Rudolph et al. plays its games."
-    )
-
-
 def _describe(facts: dict[str, Any]) -> str:
     low, high = facts["utility_bounds"]
+    converted = " (simultaneous, made turn-based)" if facts["simultaneous"] else ""
+    refined = ", refined for perfect recall" if facts.get("refined") else ""
     lines = {
-        "game": facts["game"]
-        + (" (simultaneous, made turn-based)" if facts["simultaneous"] else ""),
+        "game": facts["game"] + converted,
         "players": f"{facts['players']}, {'constant' if facts['constant_sum'] else 'general'}-sum",
         "returns": f"{low:g} to {high:g}",
-        "infosets": f"from {_SOURCES[facts['labels']]}"
-        + (", refined for perfect recall" if facts.get("refined") else ""),
+        "infosets": f"from {_SOURCES[facts['labels']]}{refined}",
         "mode": f"{facts['mode']}, because {facts['mode_reason']}",
     }
     if "nodes" not in facts:

@@ -53,11 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         place = users_line(error)
         if not (place or isinstance(error, Error | OSError | MemoryError)):
             raise
-        text = (
-            str(error)
-            if isinstance(error, Error | OSError) and not place
-            else describe_failure(error)
-        )
+        text = describe_failure(error) if place or isinstance(error, MemoryError) else str(error)
         print(f"error: {' '.join(text.splitlines())}", file=sys.stderr)
         return 1
     return status

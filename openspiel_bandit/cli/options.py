@@ -17,11 +17,7 @@ from openspiel_bandit.games.form import Form
 from openspiel_bandit.games.labels import INFORMATION
 from openspiel_bandit.games.on_demand import OnDemand
 from openspiel_bandit.games.resolving import open_game, rules_of
-from openspiel_bandit.policies.policy import (
-    Joint,
-    read_joint,
-    uniform_play,
-)
+from openspiel_bandit.policies.policy import Joint, read_joint, uniform_play
 
 Values: TypeAlias = flags.FlagValues
 

@@ -3,10 +3,13 @@
 import json
 from typing import Any, NamedTuple
 
+from openspiel_bandit.cli import options
+from openspiel_bandit.cli.options import Values
 from openspiel_bandit.core.errors import GameError, PolicyError
 from openspiel_bandit.evaluation import exact, gaps
 from openspiel_bandit.experiments import scores
 from openspiel_bandit.experiments.curves import NAMES
+from openspiel_bandit.experiments.records import TREATMENTS
 from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.form import Form
 from openspiel_bandit.games.rules import Rules
@@ -29,9 +32,18 @@ class Report(NamedTuple):
         return "\n".join([*(f"{name:{width}}{value}" for name, value in self.lines), *self.notes])
 
 
-def exact_report(
-    compiled: Compiled, policy: Joint, engine: str, with_bounds: bool = False
-) -> Report:
+def policy_report(values: Values, form: Form, policy: Joint) -> Report:
+    """Returns the exact score if the game has one, and else sampled figures."""
+    if isinstance(form, Compiled):
+        options.warn_unused(values, options.SAMPLING_FLAGS, "the figures are exact")
+        engine = values.engine if "engine" in values else "sequence_form"
+        return _exact_report(form, policy, engine, bool(options.given(values, "json")))
+    options.warn_unused(values, ["engine"], "the game has no exact score")
+    settings = scores.GameOptions(**options.game_options(values))
+    return _sampled_report(form, policy, settings, values.seed)
+
+
+def _exact_report(compiled: Compiled, policy: Joint, engine: str, with_bounds: bool) -> Report:
     """Returns NashConv, by OpenSpiel's engine if that is asked for and it can."""
     rules, notes = compiled.rules, _caveats(compiled.rules)
     # So that what fails below is the engine, and not the policy.
@@ -46,7 +58,7 @@ def exact_report(
     share = value / rules.num_players if rules.constant_sum else None
     figures = _named(rules) | {"engine": engine, "nash_conv": value, "exploitability": share}
     figures |= {"player_improvements": gains.tolist(), "returns": returns}
-    if with_bounds and not compiled.is_walkable:  # On demand a game has these. Here they are exact.
+    if with_bounds and TREATMENTS[compiled.mode].stored_as:
         zeros, against = [0.0] * len(returns), scores.AgainstUniform(compiled).returns(policy)
         figures |= _bounds(value, share, gains.tolist(), returns, zeros, against, zeros)
     lines = [("game", str(rules)), ("engine", engine), ("NashConv", f"{value:.6g}")]
@@ -81,10 +93,10 @@ def gap_report(device: Mixture, metric: str) -> Report:
     return Report(figures, lines, _caveats(compiled.rules))
 
 
-def sampled_report(form: Form, policy: Joint, options: scores.GameOptions, seed: int) -> Report:
+def _sampled_report(form: Form, policy: Joint, settings: scores.GameOptions, seed: int) -> Report:
     """Returns head-to-head figures and a lower bound, for a game that is not compiled."""
-    rules, bound = form.rules, scores.lower_bound(form, policy, options, seed)
-    means, widths = scores.against_uniform(rules, policy, options, seed)
+    rules, bound = form.rules, scores.lower_bound(form, policy, settings, seed)
+    means, widths = scores.against_uniform(rules, policy, settings, seed)
     share = bound.nash_conv / rules.num_players if rules.constant_sum else None
     own_play = bound.self_play.means.tolist(), bound.self_play.half_widths.tolist()
     figures = _named(rules) | _bounds(
@@ -99,8 +111,8 @@ def sampled_report(form: Form, policy: Joint, options: scores.GameOptions, seed:
         lines.append((f"player {player}", returns))
     note = (
         f"There is no exact best response here. The bound is what responders gained after "
-        f"{options.responder_episodes:,} episodes of training, on {options.match_episodes:,} fresh "
-        "ones; the true figure may be far higher. Bounds and intervals are at 95%."
+        f"{settings.responder_episodes:,} episodes of training, on {settings.match_episodes:,} "
+        "fresh ones; the true figure may be far higher. Bounds and intervals are at 95%."
     )
     return Report(figures, lines, [note, *_caveats(rules)])
 

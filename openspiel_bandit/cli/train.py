@@ -56,22 +56,22 @@ def define(values: Values) -> None:
     about = "Walk the game's tree, or its graph, or add infosets as they are met. auto tries each."
     options.choice(values, "mode", MODES, about)
     options.choice(values, "recall", ("refine", "strict"), "Refine imperfect recall, or refuse it.")
-    options.count(
-        values,
-        "max_memory",
-        MAX_MEMORY,
-        "On demand or on a graph, the most bytes for the learners.",
-    )
+    about = "On demand or on a graph, the most bytes for the learners."
+    options.count(values, "max_memory", MAX_MEMORY, about)
     options.define_game_options(values)
 
 
 def run(values: Values) -> int:
     """Runs the command."""
     options.require(values, "out")
-    folder, settings = as_path(values.out), scores.GameOptions(**options.game_options(values))
+    folder = as_path(values.out)
+    options.game_options(values)  # So that a slip in them is found before training.
     session = _resume(values, folder) if values.resume else _start(values, folder)
     scored = choose_form(OnDemand(session.rules), max_nodes=values.max_nodes, made_on=session.form)
-    _check_flags(values, session, scored)
+    if values.target is not None:
+        scored.exact("--target", "It has only a lower bound: use --episodes or --time_limit.")
+    if session.form.is_walkable:
+        options.warn_unused(values, ["max_memory"], "a tree is limited by --max_nodes")
     say(f"{session.rules}: {session.form.mode}, because {session.mode_reason}.", aside=True)
     with catching(signal.SIGINT, signal.SIGTERM) as caught:
         _begin_folder(values, folder, session)
@@ -84,10 +84,7 @@ def run(values: Values) -> int:
             reason = ""
         if caught:
             reason = f"on {signal.Signals(caught[0]).name}"
-            say(
-                "Stopping. The checkpoint is written first; Ctrl-C again skips the rest.",
-                aside=True,
-            )
+            say("Stopping. The checkpoint comes first; Ctrl-C again skips the rest.", aside=True)
         say(_save_all(values, folder, session, reason))
     if caught:
         imports = "".join(f" --imports={shlex.quote(item)}" for item in values.imports or ())
@@ -98,26 +95,10 @@ def run(values: Values) -> int:
     with working("Scoring"):
         if values.metric in scores.GAPS:
             score = report.gap_report(session.device(), values.metric)
-        elif isinstance(scored, Compiled):
-            score = report.exact_report(scored, session.policy(average=True), "sequence_form")
         else:
-            score = report.sampled_report(
-                scored, session.policy(average=True), settings, values.seed
-            )
+            score = report.policy_report(values, scored, session.policy(average=True))
     say(score.text(as_json=False))
     return 0
-
-
-def _check_flags(values: Values, session: Session, scored: Form) -> None:
-    if scored.is_exact:
-        options.warn_unused(values, options.SAMPLING_FLAGS, "the figures are exact")
-    elif values.target is not None:
-        raise InputError(
-            f"--target needs an exact figure, and {scored.rules} allows only a lower bound. "
-            "Stop by --episodes or --time_limit."
-        )
-    if session.form.is_walkable:
-        options.warn_unused(values, ["max_memory"], "a tree is limited by --max_nodes")
 
 
 def _start(values: Values, folder: Path) -> Session:

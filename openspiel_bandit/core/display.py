@@ -41,11 +41,9 @@ class _Display(event.Listener):
                 self.clear()
                 return
             parts = [str(task) for task in tasks if task.what]
-            parts += ["compiling code, which is cached"] * bool(self._compiling)
-            text = (
-                f"[{tqdm.tqdm.format_interval(now - tasks[0].start)}] "
-                f"{'; '.join(parts) or 'Working'}"
-            )
+            parts += ["compiling code, which is cached"] if self._compiling else []
+            elapsed = tqdm.tqdm.format_interval(now - tasks[0].start)
+            text = f"[{elapsed}] {'; '.join(parts) or 'Working'}"
             if sys.stderr.isatty():
                 if self._line is None:
                     self._line = tqdm.tqdm(bar_format="{desc}", leave=False, dynamic_ncols=True)

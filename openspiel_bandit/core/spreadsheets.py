@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -70,9 +71,7 @@ def read_csv(path: PathLike, columns: Sequence[str]) -> Iterator[tuple[int, dict
                     "or a number that has a comma in quotes."
                 )
             if any(map(str.strip, cells)):
-                yield (
-                    reader.line_num,
-                    dict.fromkeys(header, "") | dict(zip(header, cells, strict=False)),
-                )
+                padded = itertools.chain(cells, itertools.repeat(""))
+                yield reader.line_num, dict(zip(header, padded, strict=False))
     except csv.Error as error:
         raise FileError(f"{path}, line {reader.line_num}: this is not CSV ({error}).") from error

@@ -15,13 +15,7 @@ from openspiel_bandit.evaluation.engines import Engine, new_engine
 from openspiel_bandit.forms.choice import exact_form
 from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.resolving import GameLike, open_game
-from openspiel_bandit.policies.policy import (
-    Joint,
-    PolicyLike,
-    behaviorals_of,
-    form_of,
-    policy_on,
-)
+from openspiel_bandit.policies.policy import Joint, PolicyLike, behaviorals_of, form_of, policy_on
 from openspiel_bandit.policies.strings import why_strings_fail
 
 

@@ -15,7 +15,7 @@ from openspiel_bandit.experiments.solvers import (
 )
 from openspiel_bandit.games.compiled import TERMINAL
 from openspiel_bandit.games.contract import observer_fault
-from openspiel_bandit.games.episodes import random_states
+from openspiel_bandit.games.episodes import random_decisions
 from openspiel_bandit.games.form import Form
 from openspiel_bandit.games.labels import OWN_OBSERVATIONS
 from openspiel_bandit.games.rules import Rules
@@ -41,7 +41,7 @@ def why_unusable(form: Form, kind: SolverKind) -> str | None:
     if kind.name != OUTCOME_SAMPLING:
         if not form.is_walkable:
             return "one iteration would walk too much of so large a game"
-        if form.exact().pruned:
+        if form.pruned:
             return "it would play the outcomes of probability 0"
     actions: dict[str, list[int]] = {}
     for _, label, legal in _decisions(form):
@@ -98,9 +98,8 @@ def _decisions(form: Form) -> Iterator[tuple[int, str, list[int]]]:
             for infoset, label in enumerate(form.infosets[player].labels()):
                 yield player, label, treeplex.legal_actions(infoset)
         return
-    for state in random_states(form.rules, _SAMPLED_MOVES):
-        if (player := state.current_player()) >= 0:
-            yield player, state.information_state_string(player), state.legal_actions()
+    for state, player, actions, _, _ in random_decisions(form.rules, _SAMPLED_MOVES):
+        yield player, state.information_state_string(player), actions
 
 
 def _failure_in_trial(rules: Rules, kind: SolverKind) -> str | None:

@@ -67,11 +67,9 @@ class Curve:
     def finals(self) -> list[Point]:
         """Returns each run's point at its episodes, or at its end if it was given none."""
         limit = self.budget("episodes")
+        runs = [result["points"] for result in self.results]
         return [
-            [p for n, p in enumerate(r["points"]) if not (limit and n and p["episodes"] > limit)][
-                -1
-            ]
-            for r in self.results
+            [run[0], *(p for p in run if not limit or p["episodes"] <= limit)][-1] for run in runs
         ]
 
     def final(self, column: str) -> Floats:
@@ -89,13 +87,8 @@ class Curve:
 
     def at(self, axis: str, positions: Sequence[float] | Floats, column: str) -> Floats:
         """Returns [seeds, positions] a column, interpolated between points on a log axis."""
-        runs = [result["points"] for result in self.results]
-        return np.array(
-            [
-                np.interp(np.log(positions), np.log(_column(p, axis)), _column(p, column))
-                for p in runs
-            ]
-        )
+        runs = ((_column(r["points"], axis), _column(r["points"], column)) for r in self.results)
+        return np.array([np.interp(np.log(positions), np.log(x), y) for x, y in runs])
 
     def _learner(self) -> Algorithm | None:
         run = self.results[0]["run"]

@@ -1,6 +1,7 @@
 """What a study runs, and for how long, unless it is told."""
 
 from openspiel_bandit.experiments import scores
+from openspiel_bandit.experiments.records import TREATMENTS
 from openspiel_bandit.experiments.runs import REGRET, Arena, Budget
 from openspiel_bandit.experiments.solvers import EXTERNAL_SAMPLING, OUTCOME_SAMPLING
 from openspiel_bandit.games.compiled import Compiled
@@ -10,7 +11,7 @@ EPISODES, SECONDS = 300_000, 1.5
 REGRET_ALGORITHMS = ("bandit_omd", "bandit_omd(paper=True)", "mccfr", "ixomd")
 
 # Rough seconds on one core. They only choose the default algorithms, so no figure depends on them.
-_BANDIT_VISIT, _OUR_EPISODE, _THEIR_EPISODE = 16e-9, 0.25e-6, 4e-6
+_BANDIT_VISIT, _OUR_EPISODE, _PEER_EPISODE = 16e-9, 0.25e-6, 4e-6
 
 
 def default_budget(arena: Arena) -> Budget:
@@ -44,7 +45,6 @@ def _is_bandit_affordable(compiled: Compiled, budget: Budget) -> bool:
         return max(each * (budget.episodes or 0), budget.seconds or 0)
 
     visits = sum(sequence_form(t, t.uniform())[t.parents].sum() for t in compiled.treeplexes)
-    peers = compiled.rules.has_infostates * (1 + compiled.is_walkable)
-    return seconds(_BANDIT_VISIT * visits) <= 3 * seconds(_OUR_EPISODE) + peers * seconds(
-        _THEIR_EPISODE
-    )
+    peers = TREATMENTS[compiled.mode].peers if compiled.rules.has_infostates else 0
+    others = 3 * seconds(_OUR_EPISODE) + peers * seconds(_PEER_EPISODE)
+    return seconds(_BANDIT_VISIT * visits) <= others

@@ -12,7 +12,7 @@ from openspiel_bandit.core.errors import InputError, check_player
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.experiments import baselines, processes, scores
-from openspiel_bandit.experiments.records import Point, Result
+from openspiel_bandit.experiments.records import TREATMENTS, Point, Result
 from openspiel_bandit.experiments.runs import LAST, REGRET, Arena, Peer, Run, versions
 from openspiel_bandit.experiments.solvers import Solver
 from openspiel_bandit.games.compiled import Compiled
@@ -20,9 +20,6 @@ from openspiel_bandit.policies.policy import Joint, PolicyLike, seats_of
 from openspiel_bandit.policies.table import tabulate
 from openspiel_bandit.training.pacing import Pacer
 from openspiel_bandit.training.trainer import Trainer
-
-# The points of a curve, and the decades that they span. Larger games take longer to score.
-_POINTS = {"compiled": (13, 3), "graph": (7, 3), "on_demand": (3, 2)}
 
 
 def new_solver(run: Run) -> Trainer | Solver:
@@ -52,8 +49,8 @@ def new_solver(run: Run) -> Trainer | Solver:
 
 def warm_up(run: Run) -> None:
     """Checks a run and compiles its code, which must be neither timed nor found wrong hours in."""
-    solver = new_solver(run)
-    if isinstance(solver, Trainer) and (_episodes_per_step(run) or run.arena.form.is_walkable):
+    solver, is_quick = new_solver(run), TREATMENTS[run.arena.form.mode].quick_rounds
+    if isinstance(solver, Trainer) and (_episodes_per_step(run) or is_quick):
         solver.train(len(solver.algorithms))
 
 
@@ -68,7 +65,7 @@ def _execute(run: Run) -> Result:
     if isinstance(run.entrant, Algorithm):
         warm_up(run)
     solver, total, limit = new_solver(run), _steps(run), run.budget.seconds
-    count, decades = _POINTS[run.arena.form.mode]
+    count, decades = TREATMENTS[run.arena.form.mode][:2]
     shares = np.logspace(-decades, 0, count).tolist()
     by_steps = sorted({max(round(total * share), 1) for share in shares}) if total else []
     by_time = [limit * share for share in shares] if limit else []
@@ -148,7 +145,7 @@ def _exact(
         assert isinstance(solver, Trainer)
         point[arena.metric] = scores.GAPS[arena.metric](compiled, solver.correlation_device())
     point["openspiel_nash_conv"] = scores.confirm(compiled, policy, value) if is_final else None
-    if compiled.mode == "graph":  # A run on demand has these columns. Here they are exact.
+    if TREATMENTS[compiled.mode].stored_as:
         point |= _bounds(value, uniform.returns(policy), [0.0])
     del seats, policy
     if LAST in arena.iterates:

@@ -76,8 +76,7 @@ def _make_room(
         if changes and stored in finished:
             raise FileError(
                 f"{store.folder} holds {plan.label(stored)} on {shortened(stored['game'])}, and "
-                "this "
-                f"study differs: {'; '.join(changes)}. Nothing was deleted. Choose another "
+                f"this study differs: {'; '.join(changes)}. Nothing was deleted. Choose another "
                 "folder, or pass --overwrite to delete all of this one's runs."
             )
         if changes:

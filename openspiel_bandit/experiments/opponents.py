@@ -1,14 +1,16 @@
 """The fixed policies that regret is measured against."""
 
+import functools
 import hashlib
 import os
 from typing import Any
 
-from openspiel_bandit.algorithms.cfr_plus import CFRPlus
+from openspiel_bandit.algorithms.cfr import CFRPlus
 from openspiel_bandit.core.errors import GameError, InputError
 from openspiel_bandit.core.files import PathLike, as_path
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.exact import nash_conv
+from openspiel_bandit.experiments.records import TREATMENTS
 from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.policies.policy import (
     Joint,
@@ -21,8 +23,7 @@ from openspiel_bandit.policies.table import tabulate
 from openspiel_bandit.training.solving import can_solve, equilibrium
 from openspiel_bandit.training.trainer import Trainer
 
-# As shares of the range of the game's returns. A round on a graph takes seconds.
-_TARGET, _GOOD_ENOUGH = 1e-5, 1e-3
+_GOOD_ENOUGH = 1e-3  # As a share of the range of the game's returns.
 _MAX_ROUNDS = 2**15
 
 
@@ -40,11 +41,8 @@ def find_opponent(
         solves = can_solve(compiled) and not by_cfr_plus
         policy, value = _nash(compiled, solves)
         fields = {"opponent": "nash"} | ({"opponent_solver": "solve"} if solves else {})
-        return (
-            policy,
-            fields,
-            f"{start} is from {'solve' if solves else 'CFR+'}, at NashConv {value:.2g}.",
-        )
+        source = "solve" if solves else "CFR+"
+        return policy, fields, f"{start} is from {source}, at NashConv {value:.2g}."
     fields, name, given = {}, "the policy given", opponent
     if isinstance(given, str | os.PathLike):
         if not as_path(given).exists():
@@ -63,12 +61,9 @@ def find_opponent(
 
 def _nash(compiled: Compiled, solves: bool) -> tuple[PolicyLike, float]:
     spread = float(compiled.nodes.payoffs.max() - compiled.nodes.payoffs.min())
-    target = (_TARGET if compiled.is_walkable else _GOOD_ENOUGH) * spread
-    policy, value = (
-        equilibrium(compiled, target, max_rounds=_MAX_ROUNDS)
-        if solves
-        else _by_cfr_plus(compiled, target)
-    )
+    target = TREATMENTS[compiled.mode].nash_share * spread
+    solver = functools.partial(equilibrium, max_rounds=_MAX_ROUNDS) if solves else _by_cfr_plus
+    policy, value = solver(compiled, target)
     if value > _GOOD_ENOUGH * spread + 1e-12:
         raise GameError(
             f"No Nash equilibrium of {compiled.rules} was found (NashConv {value:.3g} after "

@@ -3,7 +3,7 @@
 import dataclasses
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from openspiel_bandit.algorithm_base import registry
 from openspiel_bandit.algorithm_base.algorithm import Algorithm, as_algorithm
@@ -47,15 +47,14 @@ Seeds: TypeAlias = int | Sequence[int]
 SEEDS = 3
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Request:
+class Request(NamedTuple):
     """A study's arguments. What is None comes from the folder, or else is the default."""
 
     games: "Games | None"
     algorithms: Names | None
-    metric: str | None
     budget: Budget
     seeds: Seeds | None
+    metric: str | None
     opponent: "PathLike | PolicyLike | None"
     player: int | None
     iterate: str | Sequence[str] | None
@@ -157,12 +156,10 @@ def _arena(
     for iterate in iterates:
         check_choice("iterate", iterate, ITERATES)
     rules = form.rules
-    if is_known and stored.get("form") == "graph":
-        form = choose_form(form, "graph")
-    elif (
-        not form.is_exact
-    ):  # Runs that were scored without the graph are joined only by their like.
-        form = choose_form(form, max_nodes=options.max_nodes, graphs=not is_known)
+    # Runs that were scored without the graph are joined only by their like.
+    mode = stored.get("form", "auto") if is_known else "auto"
+    limit = form.sizes().get("nodes", options.max_nodes if mode == "auto" else None)
+    form = choose_form(form, mode, max_nodes=limit, graphs=not is_known)
     if metric != "nash_conv":
         form.exact(metric)
     notes += [] if form.is_exact else [f"{rules} runs on demand because {form.reason}."]
@@ -210,11 +207,8 @@ def _entrants(
     budgets = {earlier.label(run): _budget(run) for run in own if not any(request.budget)}
     for label, algorithm in {label_of(one): one for one in listed("algorithms", chosen)}.items():
         budget = budgets.get(label, shared)
-        yield (
-            (label, *parse_entrant(label, budget))
-            if isinstance(algorithm, str)
-            else (label, algorithm, budget)
-        )
+        entry = parse_entrant(label, budget) if isinstance(algorithm, str) else (algorithm, budget)
+        yield label, entry[0], entry[1]
 
 
 def _shared_budget(request: Request, arena: Arena, stored: list[Description]) -> Budget:

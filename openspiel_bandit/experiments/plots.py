@@ -50,16 +50,8 @@ def draw_curves(games: Mapping[str, Sequence[Curve]]) -> "Figure":
             lines |= _panel(panel, axis, column, curves, algorithms)
             _finish(panel, game, _AXES[axis], NAMES[column])
         _scale(group)
-    _legend(
-        figure,
-        dict(
-            sorted(
-                lines.items(),
-                key=lambda line: algorithms.index(line[0].removesuffix(", as played")),
-            )
-        ),
-        90 * across * len(axes) // 2,
-    )
+    order = sorted(lines, key=lambda name: algorithms.index(name.removesuffix(", as played")))
+    _legend(figure, {name: lines[name] for name in order}, 90 * across * len(axes) // 2)
     return figure
 
 

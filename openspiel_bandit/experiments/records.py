@@ -1,8 +1,26 @@
-"""What a study's folder holds. Runs are stored under a hash of their JSON, so these are dicts."""
+"""The records of a study. Runs are stored under a hash of their JSON, so those are typed dicts."""
 
-from typing import Any, Required, TypedDict
+from typing import Any, NamedTuple, Required, TypedDict
 
 Point = dict[str, Any]  # The columns of results.csv: how far a run had got, and its scores there.
+
+
+class Treatment(NamedTuple):
+    """What a study does differently on each form of a game. Larger games take longer to score."""
+
+    points: int  # On a curve.
+    decades: int  # That the points span.
+    nash_share: float  # The NashConv of a Nash opponent, as a share of the range of the returns.
+    peers: int  # How many of OpenSpiel's samplers can run.
+    quick_rounds: bool = False  # Whether a round of full feedback is quick enough to warm up with.
+    stored_as: str | None = None  # Such a run also has the columns of a run on demand.
+
+
+TREATMENTS = {
+    "compiled": Treatment(13, 3, 1e-5, 2, quick_rounds=True),
+    "graph": Treatment(7, 3, 1e-3, 1, stored_as="graph"),
+    "on_demand": Treatment(3, 2, 1e-3, 1),
+}
 
 
 class Description(TypedDict, total=False):

@@ -13,7 +13,7 @@ from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.algorithm_base.names import format_call, parse_algorithm, parse_call
 from openspiel_bandit.core import VERSION, source
 from openspiel_bandit.core.errors import check_count, check_positive
-from openspiel_bandit.experiments.records import Description
+from openspiel_bandit.experiments.records import TREATMENTS, Description
 from openspiel_bandit.experiments.scores import GameOptions
 from openspiel_bandit.experiments.solvers import SOLVERS, SolverKind
 from openspiel_bandit.forms import identity
@@ -117,8 +117,8 @@ class Arena:
             **self.opponent_fields,
             "player": self.player,
         }
-        if self.form.mode == "graph":
-            fields["form"] = "graph"
+        if stored_as := TREATMENTS[self.form.mode].stored_as:
+            fields["form"] = stored_as
         if rules.origin.key is None:
             fields["identity"] = identity.identify(self.form)
         if rules.origin.portable_name != self.name:

@@ -21,11 +21,7 @@ from openspiel_bandit.evaluation.matches import play_match
 from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.form import Form
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.policies.policy import (
-    PolicyLike,
-    behaviorals_of,
-    uniform_play,
-)
+from openspiel_bandit.policies.policy import PolicyLike, behaviorals_of, uniform_play
 from openspiel_bandit.training.responder import LowerBound, nash_conv_lower_bound
 
 GAPS = {"cce_gap": cce_gap, "efce_gap": efce_gap}

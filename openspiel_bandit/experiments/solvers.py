@@ -138,21 +138,13 @@ def _num_players(game: pyspiel.Game) -> int:
     return game.num_players()
 
 
-def _cfr(game: pyspiel.Game) -> Any:
-    return pyspiel.CFRSolver(game)
-
-
-def _cfr_plus(game: pyspiel.Game) -> Any:
-    return pyspiel.CFRPlusSolver(game)
-
-
 BASELINES = {
     kind.name: kind
     for kind in (
         SolverKind(OUTCOME_SAMPLING, _outcome_sampling, episodes_per_iteration=_num_players),
         SolverKind(EXTERNAL_SAMPLING, _external_sampling),
-        SolverKind("openspiel_cfr", _cfr, deterministic=True),
-        SolverKind("openspiel_cfr_plus", _cfr_plus, deterministic=True),
+        SolverKind("openspiel_cfr", pyspiel.CFRSolver, deterministic=True),
+        SolverKind("openspiel_cfr_plus", pyspiel.CFRPlusSolver, deterministic=True),
     )
 }
 SOLVERS = dict(BASELINES)

@@ -82,8 +82,9 @@ class Study(Facade[Findings]):
 
     def __str__(self) -> str:
         blocks = map(tables.game_table, curves_by_game(self._inner.results).values())
-        reused = [f"Reused {self.reused} stored run{'s' * (self.reused > 1)}."] * bool(self.reused)
-        return "\n\n".join([*blocks, "\n".join(self.notes + reused)]).strip()
+        reused = f"Reused {self.reused} stored {'runs' if self.reused > 1 else 'run'}."
+        notes = [*self.notes, reused] if self.reused else self.notes
+        return "\n\n".join([*blocks, "\n".join(notes)]).strip()
 
     def __repr__(self) -> str:
         return f"Study({self.folder}, {len(self._inner.results)} runs)"
@@ -146,15 +147,9 @@ def redraw(
     store, formats = Store(out), _plot_formats(plot_format)
     plan = store.plan()
     runs = _selected(plan.runs, "game", games and listed("games", games), lambda run: run["game"])
-    runs = _selected(
-        runs,
-        "algorithm",
-        algorithms and [*map(label_of, listed("algorithms", algorithms))],
-        plan.label,
-    )
-    runs = _selected(
-        runs, "seed", None if seeds is None else seed_list(seeds), lambda run: run["seed"]
-    )
+    labels = algorithms and [*map(label_of, listed("algorithms", algorithms))]
+    runs = _selected(runs, "algorithm", labels, plan.label)
+    runs = _selected(runs, "seed", seeds is not None and seed_list(seeds), lambda run: run["seed"])
     findings = _report(store, plan, runs, formats)
     if len(runs) < len(plan.runs):
         findings.notes.append(
@@ -192,18 +187,9 @@ def run_grid(
     jobs, store = executors.check_jobs(jobs, executor), Store(out)
     formats = _plot_formats(plot_format)
     scores.check_options(game_options)
-    request = Request(
-        games=games,
-        algorithms=algorithms,
-        metric=metric,
-        budget=Budget(episodes, seconds).checked(),
-        seeds=seeds,
-        opponent=opponent,
-        player=player,
-        iterate=iterate,
-        information=information,
-        options=game_options,
-    )
+    budget = Budget(episodes, seconds).checked()
+    scoring = metric, opponent, player, iterate, information, game_options
+    request = Request(games, algorithms, budget, seeds, *scoring)
     with display.showing() if progress else contextlib.nullcontext(), working(""):
         plan = store.earlier(overwrite)
         runs, notes = plan_runs(request, plan)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from openspiel_bandit.experiments.curves import AS_PLAYED, LAST_NASH_CONV, NAMES, Curve, common_end
-from openspiel_bandit.experiments.records import Description, Result
+from openspiel_bandit.experiments.records import Description, Point, Result
 from openspiel_bandit.experiments.scores import LOWER_BOUND
 
 _FIRST_COLUMNS = ("game", "algorithm", "seed", "episodes", "iterations", "seconds")
@@ -18,13 +18,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def rows_of(results: Iterable[Result]) -> list[dict[str, Any]]:
     """Returns one row for each point of each run."""
-    return [
-        {name: result["run"].get(name) for name in ("game", "algorithm", "seed")}
-        | point
-        | _information(result["run"])
-        for result in results
-        for point in result["points"]
-    ]
+    return [_row(result["run"], point) for result in results for point in result["points"]]
 
 
 def csv_text(rows: Sequence[dict[str, Any]]) -> str:
@@ -101,10 +95,8 @@ def _cells(curve: Curve, equal_time: float | None) -> dict[str, str]:
     def median(column: str, style: str) -> str:
         return format(np.median(curve.final(column)), style) if curve.has(column) else "-"
 
-    finals, steps = (
-        curve.final(curve.metric),
-        "iterations" if curve.has("iterations") else "episodes",
-    )
+    finals = curve.final(curve.metric)
+    steps = "iterations" if curve.has("iterations") else "episodes"
     cells = {
         "algorithm": curve.algorithm,
         "seeds": str(len(finals)),
@@ -127,8 +119,9 @@ def _cells(curve: Curve, equal_time: float | None) -> dict[str, str]:
     return cells
 
 
-def _information(run: Description) -> dict[str, str]:
-    return {"information": run["information"]} if "information" in run else {}
+def _row(run: Description, point: Point) -> dict[str, Any]:
+    row = {name: run.get(name) for name in ("game", "algorithm", "seed")} | point
+    return row | {"information": run["information"]} if "information" in run else row
 
 
 def _as_text(value: Any) -> Any:

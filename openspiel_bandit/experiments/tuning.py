@@ -60,9 +60,8 @@ class Tuning:
         for rate, finals in zip(self._rates, _finals(self._curves).T, strict=True):
             mark = "<- best" if rate == self.learning_rate else ""
             rows.append([f"{rate:g}", *(f"{final:.4g}" for final in finals), mark])
-        reused = f"\nReused {self.search.reused} stored runs of the search." * bool(
-            self.search.reused
-        )
+        count = self.search.reused
+        reused = f"\nReused {count} stored runs of the search." if count else ""
         return f"{tables.aligned(rows)}{reused}\n\nOn fresh seeds:\n{self.check}"
 
 
@@ -112,7 +111,7 @@ def tune(
     grid |= {"episodes": own.episodes or own.iterations, "seconds": own.seconds}
     search = studies.run_grid(games, tried, out / "search", metric, seeds=first_seeds, **grid)
     if search.failures:
-        again = " Run it again to do only those." * search.may_retry
+        again = " Run it again to do only those." if search.may_retry else ""
         raise Error(
             f"{len(search.failures)} runs failed, so there is no winner.{again} The first: "
             f"{search.failures[0]}"

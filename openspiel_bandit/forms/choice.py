@@ -1,6 +1,7 @@
 """The one choice between a tree, a graph, and play on demand."""
 
 import math
+from collections.abc import Iterable
 
 from openspiel_bandit.core.errors import check_choice, check_count
 from openspiel_bandit.games.compiled import Compiled
@@ -39,10 +40,8 @@ def choose_form(
     """
     check_choice("mode", mode, MODES)
     check_recall(recall)
-    rules, most = (
-        given.rules,
-        math.inf if max_nodes is None else check_count("max_nodes", max_nodes, 1),
-    )
+    rules = given.rules
+    most = math.inf if max_nodes is None else check_count("max_nodes", max_nodes, 1)
     if mode == OnDemand.mode:
         return OnDemand(rules)
     if isinstance(given, Compiled) and mode in ("auto", given.mode) and given.num_nodes <= most:
@@ -71,6 +70,11 @@ def exact_form(given: Form, made_on: Form | None = None) -> Compiled:
     return choose_form(given, patient=True, made_on=made_on).exact()
 
 
+def best_of(forms: Iterable[Form | None]) -> Form:
+    """Returns the first of some forms of a game that has exact scores, or else the first."""
+    return max(filter(None, forms), key=lambda form: form.is_exact)
+
+
 def at_hand(given: Form) -> Form:
     """Returns the best form that needs no compiling."""
-    return given if given.is_exact else TREES.get(given.rules) or GRAPHS.get(given.rules) or given
+    return best_of([given, TREES.get(given.rules), GRAPHS.get(given.rules)])

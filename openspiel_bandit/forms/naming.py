@@ -15,9 +15,9 @@ from openspiel_bandit.games.labels import DEFAULT_INFORMATION
 from openspiel_bandit.games.resolving import GameLike, open_game, open_stored
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.samples import CODE_CHANGED, Identity
-from openspiel_bandit.games.tree import Tree
 
-_KNOWN_NODES = 500_000_000
+KNOWN_NODES = 500_000_000  # The limit for a tree that was compiled once, whatever that needed.
+_PASS_IT = " If no string rebuilds the game, pass it in Python, as game=."
 
 
 def name_game(form: Form, path: PathLike) -> dict[str, Any]:
@@ -55,8 +55,7 @@ def find_game(
     if reason == CODE_CHANGED and not same_code:
         rules.warn_once("code", f"Since {path} was saved for {name}, {reason}.")
     elif reason:
-        way_out = "" if game else " If no string rebuilds the game, pass it in Python, as game=."
-        raise FileError(f"{path} is for another game: {name}, {reason}.{way_out}")
+        raise FileError(f"{path} is for another game: {name}, {reason}.{'' if game else _PASS_IT}")
     return form
 
 
@@ -65,16 +64,11 @@ def find_compiled(rules: Rules, stored: Identity, path: PathLike) -> Compiled:
     if "form" in stored:
         compiled = identity.compiled_as(rules, stored)
     else:  # Version 1.
-        tree = known_tree(rules, stored.get("nodes"))
+        tree = required(find_tree(rules, KNOWN_NODES, estimate=stored.get("nodes") is None))
         compiled = tree if tree.version1_digest == stored["digest"] else None
     if compiled is None:
         raise FileError(f"{path} is for another game: {rules} has changed since.")
     return compiled
-
-
-def known_tree(rules: Rules, nodes: int | None = None) -> Tree:
-    """Returns the tree of a game that was compiled once, whatever limit that needed."""
-    return required(find_tree(rules, max(nodes or 0, _KNOWN_NODES), estimate=nodes is None))
 
 
 def _is_unpinned(document: dict[str, Any]) -> bool:
@@ -104,8 +98,5 @@ def _load(document: dict[str, Any], path: PathLike, information: str) -> Form:
                 name = loading.with_paths(nearby, os.path.normpath)
         return open_game(name, information)
     except GameError as error:
-        way_out = " If no string rebuilds the game, pass it in Python, as game=."
-        raise FileError(
-            f"{path} is for {shortened(name, 200)}, which does not load. {error}"
-            + way_out * _is_unpinned(document)
-        ) from error
+        problem = f"{path} is for {shortened(name, 200)}, which does not load. {error}"
+        raise FileError(problem + _PASS_IT if _is_unpinned(document) else problem) from error

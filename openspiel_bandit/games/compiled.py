@@ -45,7 +45,6 @@ class Compiled(Form):
     Attributes:
         name: What files call the form: "tree" or "graph".
         max_named: The most infosets to name unasked. Naming a graph's takes a replay for each.
-        pruned: Whether chance outcomes of probability 0 were left out.
         num_histories: The number of histories that the arrays stand for.
         depth: At least the most moves that a player makes in an episode.
         links: How an episode finds its infosets, or None if each node has its own.
@@ -94,7 +93,7 @@ class Compiled(Form):
         """A hash of all of the game: its moves, chances, payoffs and infosets."""
         return hash_arrays(itertools.chain(self.nodes, self.contents()))
 
-    def exact(self, purpose: str = "") -> Self:
+    def exact(self, purpose: str = "", way_out: str = "") -> Self:
         return self
 
     def describe(self) -> dict[str, Any]:

@@ -86,7 +86,7 @@ def find_tree(rules: Rules, max_nodes: int | None = None, estimate: bool = True)
         return refusal
     with rules.lock:
         tree = TREES.get(rules) or _compile(rules, limit, estimate)
-    if isinstance(tree, Tree) and tree.num_nodes > (max_nodes or tree.num_nodes):
+    if not isinstance(tree, Refusal) and tree.num_nodes > (max_nodes or tree.num_nodes):
         return _too_large(rules, f"{tree.num_nodes:,} nodes", limit)
     return tree
 

@@ -10,7 +10,7 @@ import pyspiel
 
 from openspiel_bandit.core.errors import GameError, shortened
 from openspiel_bandit.games.compiled import TERMINAL
-from openspiel_bandit.games.episodes import possible_actions, random_action, random_states
+from openspiel_bandit.games.episodes import possible_actions, random_decisions, wander
 from openspiel_bandit.games.labels import Memory
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.tree import Tree
@@ -28,38 +28,28 @@ def check_contract(rules: Rules) -> None:
     draws, moves, labeller = random.Random(0), 0, rules.labeller
     with rules.playing(), watching_generators(rules):
         while moves < _MOVES and not rules.sampled_chance:
-            states = [rules.game.new_initial_state() for _ in range(2)]
-            memories = [labeller.start(state) for state in states]
-            while moves < _MOVES:
-                moves += 1
-                if _face(rules, states[0], memories[0]) != _face(rules, states[1], memories[1]):
-                    raise _undeclared(rules, states[0])
-                if states[0].is_terminal():
+            twin = rules.game.new_initial_state()
+            remembered = labeller.start(twin)
+            for state, player, actions, action, memory in wander(rules, draws, labeller):
+                if _face(rules, state, memory) != _face(rules, twin, remembered):
+                    raise _undeclared(rules, state)
+                if (moves := moves + 1) == _MOVES or not actions:
                     break
-                move = states[0].current_player(), random_action(rules, states[0], draws)
-                memories = [
-                    labeller.apply(s, *move, m) for s, m in zip(states, memories, strict=True)
-                ]
+                remembered = labeller.apply(twin, player, action, remembered)
 
 
 def observer_fault(rules: Rules) -> str | None:
     """Returns why OpenSpiel's C++ would not see the strings that a Python game's states give."""
     if not (rules.origin.is_python and rules.has_infostates):
         return None
-    for turn in random_states(rules, _MOVES):
-        if (player := turn.current_player()) < 0:
-            continue
+    for turn, player, *_ in random_decisions(rules, _MOVES):
         state = turn.simultaneous_game_state() if rules.converted else turn
         try:
             theirs = pyspiel.State.information_state_string(state, player)
         except (AttributeError, RuntimeError):
-            return (
-                "the game has no observer, through which OpenSpiel's C++ reads what a player sees"
-            )
+            return "the game has no observer, through which C++ reads what a player sees"
         if theirs != state.information_state_string(player):
-            return (
-                "OpenSpiel's C++ reads the game's observer, whose strings are not its states' own"
-            )
+            return "C++ reads the game's observer, whose strings are not its states' own"
     return None
 
 
@@ -83,10 +73,8 @@ def check_tree(tree: Tree) -> None:
             if player == TERMINAL:
                 break
             position = draws.randrange(count)
-            memory, node = (
-                rules.labeller.apply(state, mover, actions[position], memory),
-                child + position,
-            )
+            memory = rules.labeller.apply(state, mover, actions[position], memory)
+            node = child + position
 
 
 @contextlib.contextmanager

@@ -1,17 +1,30 @@
 """Plays one episode through OpenSpiel itself, for games that have no compiled tree."""
 
 import collections
+import itertools
 import random
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import pyspiel
 
 from openspiel_bandit.core.rng import Rng, pick, uniform
+from openspiel_bandit.games.labels import Labeller, Memory
 from openspiel_bandit.games.rules import Rules
 
 _CHANCE, _TERMINAL = int(pyspiel.PlayerId.CHANCE), int(pyspiel.PlayerId.TERMINAL)
 _NAMING_MOVES = 2000
+_FORGETS = Labeller()
+
+
+class Stop(NamedTuple):
+    """A state on the way through an episode, and the `action` that is about to be played."""
+
+    state: pyspiel.State
+    player: int
+    actions: list[int]
+    action: int
+    memory: Memory
 
 
 class Player(Protocol):
@@ -64,11 +77,6 @@ def play_episode(
     return state
 
 
-def random_action(rules: Rules, state: pyspiel.State, draws: random.Random) -> int:
-    """Returns a uniform draw from a state's possible moves, be they chance's or a player's."""
-    return draws.choice(possible_actions(rules, state))
-
-
 def possible_actions(rules: Rules, state: pyspiel.State) -> list[int]:
     """Returns the moves that can follow a state, which are none if it is terminal."""
     player = state.current_player()
@@ -84,22 +92,29 @@ def replayed(rules: Rules, history: Iterable[int]) -> pyspiel.State:
     return state
 
 
-def random_states(rules: Rules, moves: int) -> Iterator[pyspiel.State]:
-    """Yields the live states along seeded random play. Each one changes afterwards."""
+def wander(rules: Rules, draws: random.Random, labeller: Labeller = _FORGETS) -> Iterator[Stop]:
+    """Yields each state of one uniformly random episode, to its end. It changes afterwards."""
+    state = rules.game.new_initial_state()
+    memory = labeller.start(state)
+    while actions := possible_actions(rules, state):
+        player, action = int(state.current_player()), actions[int(draws.random() * len(actions))]
+        yield Stop(state, player, actions, action, memory)
+        memory = labeller.apply(state, player, action, memory)
+    yield Stop(state, _TERMINAL, [], pyspiel.INVALID_ACTION, memory)
+
+
+def random_decisions(rules: Rules, moves: int) -> Iterator[Stop]:
+    """Yields the players' decisions among so many moves of seeded random play."""
     draws = random.Random(0)
+    stops = itertools.chain.from_iterable(wander(rules, draws) for _ in itertools.count())
     with rules.playing():
-        while moves > 0:
-            state, moves = rules.new_episode(draws.random()), moves - 1
-            while moves > 0 and (actions := possible_actions(rules, state)):
-                yield state
-                state.apply_action(draws.choice(actions))
-                moves -= 1
+        yield from (stop for stop in itertools.islice(stops, moves) if stop.player >= 0)
 
 
 def sampled_action_names(rules: Rules, player: int) -> dict[int, str]:
     """Returns the names of a player's actions that some random play meets, each under one name."""
     names: dict[int, set[str]] = collections.defaultdict(set)
-    for state in random_states(rules, _NAMING_MOVES):
-        for action in state.legal_actions() if state.current_player() == player else ():
+    for state, mover, actions, _, _ in random_decisions(rules, _NAMING_MOVES):
+        for action in actions if mover == player else ():
             names[action].add(state.action_to_string(player, action))
     return {action: min(found) for action, found in names.items() if len(found) == 1}

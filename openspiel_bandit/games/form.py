@@ -44,6 +44,7 @@ class Form(abc.ABC):
     Attributes:
         mode: What `Trainer` calls the form.
         is_exact: Whether all of the game is known, so that it has exact scores.
+        pruned: Whether it may lack some infosets, if only those that chance never leads to.
         is_walkable: Whether it is small enough to visit every history, as OpenSpiel's tools do.
     """
 
@@ -51,6 +52,7 @@ class Form(abc.ABC):
     is_exact: ClassVar[bool] = False
     is_walkable: ClassVar[bool] = False
     rules: Rules
+    pruned = True
 
     @property
     @abc.abstractmethod
@@ -63,7 +65,7 @@ class Form(abc.ABC):
         return []
 
     @abc.abstractmethod
-    def exact(self, purpose: str = "") -> "Compiled":
+    def exact(self, purpose: str = "", way_out: str = "") -> "Compiled":
         """Returns the arrays of the whole game, or raises why there are none for a purpose."""
 
     def describe(self) -> dict[str, Any] | None:

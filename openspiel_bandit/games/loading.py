@@ -96,12 +96,8 @@ def with_paths(text: str, change: Callable[[Path], object]) -> str:
 
 def with_seed(parameters: Parameters, seed: int) -> Parameters:
     """Returns the parameters with the seed of the game's own generator replaced."""
-    return {
-        key: with_seed(value, seed)
-        if isinstance(value, dict)
-        else (seed if key == "rng_seed" else value)
-        for key, value in parameters.items()
-    }
+    inner = {k: with_seed(game, seed) for k, game in parameters.items() if isinstance(game, dict)}
+    return parameters | inner | ({"rng_seed": seed} if "rng_seed" in parameters else {})
 
 
 def _is_file(key: str, value: object) -> bool:

@@ -34,11 +34,11 @@ class OnDemand(Form):
     def notes(self) -> list[str]:
         return [str(refusal) for refusal in self.refusals if refusal.is_of_graph]
 
-    def exact(self, purpose: str = "") -> NoReturn:
+    def exact(self, purpose: str = "", way_out: str = "") -> NoReturn:
         if purpose or not self.refusals:
             raise GameError(
                 f"{purpose or 'This'} needs a compiled game, but {self.rules} runs on demand "
-                f"because {self.reason}. {' '.join(self.notes)}".strip()
+                f"because {self.reason}. {way_out or ' '.join(self.notes)}".strip()
             )
         if not self.notes:
             raise self.refusals[0].error()

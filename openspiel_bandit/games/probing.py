@@ -9,7 +9,7 @@ from typing import NamedTuple
 from openspiel_bandit.core.caches import Cache
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.rng import pick
-from openspiel_bandit.games.episodes import possible_actions, random_action
+from openspiel_bandit.games.episodes import possible_actions
 from openspiel_bandit.games.rules import Rules
 
 _MIN_PROBES, _MAX_PROBES, _BEAM, _MAX_DEPTH = 5, 80, 12, 500
@@ -95,10 +95,8 @@ def _range_of_returns(rules: Rules) -> tuple[float, float] | None:
         for _ in range(_EPISODES):
             state = rules.new_episode(draws.random())
             while not state.is_terminal():
-                if state.is_chance_node():
-                    state.apply_action(pick(rules.outcomes(state), draws.random()))
-                else:
-                    state.apply_action(random_action(rules, state, draws))
+                by_chance = state.is_chance_node() and [pick(rules.outcomes(state), draws.random())]
+                state.apply_action(draws.choice(by_chance or possible_actions(rules, state)))
                 if time.monotonic() > deadline:
                     return None
             returns += state.returns()

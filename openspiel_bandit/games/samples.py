@@ -9,7 +9,7 @@ from openspiel_bandit.core import source
 from openspiel_bandit.core.caches import Cache
 from openspiel_bandit.games import loading, pinning
 from openspiel_bandit.games.compiler import TREES, find_tree
-from openspiel_bandit.games.episodes import possible_actions
+from openspiel_bandit.games.episodes import wander
 from openspiel_bandit.games.refusals import Refusal
 from openspiel_bandit.games.rules import Rules
 
@@ -55,20 +55,16 @@ def sample_digest(rules: Rules) -> str:
     digest, draws, moves, labeller = hashlib.sha256(), random.Random(0), 0, rules.labeller
     with rules.playing():
         while moves < _MOVES // 4:
-            state = rules.game.new_initial_state()
-            memory = labeller.start(state)
-            while options := possible_actions(rules, state):
-                player = int(state.current_player())
-                seen = (
-                    [f"{p:.12g}" for _, p in rules.outcomes(state)]
-                    if player < 0
-                    else labeller.label(state, player, memory)
+            for state, player, actions, _, memory in wander(rules, draws, labeller):
+                seen: object = labeller.label(state, player, memory) if player >= 0 else None
+                if not actions:
+                    seen = noisy or [f"{value:.12g}" for value in state.returns()]
+                elif player < 0:
+                    seen = [f"{chance:.12g}" for _, chance in rules.outcomes(state)]
+                digest.update(
+                    repr((player, [*map(int, actions)], seen) if actions else seen).encode()
                 )
-                digest.update(repr((player, list(map(int, options)), seen)).encode())
-                action = options[math.floor(draws.random() * len(options))]
-                memory, moves = labeller.apply(state, player, action, memory), moves + 1
-            digest.update(repr(noisy or [f"{value:.12g}" for value in state.returns()]).encode())
-            moves += 1
+                moves += 1
     return digest.hexdigest()[:32]
 
 

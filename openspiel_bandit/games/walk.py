@@ -118,16 +118,9 @@ class _Walk:
         table = np.zeros(len(visits), NODE)
         table.view(np.int32).reshape(-1, 5)[visits[:, 0]] = visits[:, 1:]
         leaves = np.frombuffer(self._leaves, np.uint32).reshape(len(self._leaf_chance), -1)
-        indices = (
-            InfosetIndex.from_rows(
-                [key[0] for key in keys], [key[1] for key in keys], [key[2:] for key in keys]
-            )
-            for keys in self._infosets
-        )
-        return Tree(
-            self._rules,
-            map(Infosets.of, indices),
-            self._distributions.nodes(table),
-            Leaves(leaves[:, 1:].T.copy(), np.array(self._leaf_chance), leaves[:, 0].copy()),
-            self._prune,
-        )
+        infosets = []
+        for keys in self._infosets:
+            rows = [key[0] for key in keys], [key[1] for key in keys], [key[2:] for key in keys]
+            infosets.append(Infosets.of(InfosetIndex.from_rows(*rows)))
+        ends = Leaves(leaves[:, 1:].T.copy(), np.array(self._leaf_chance), leaves[:, 0].copy())
+        return Tree(self._rules, infosets, self._distributions.nodes(table), ends, self._prune)

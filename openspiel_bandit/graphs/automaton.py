@@ -30,7 +30,6 @@ BELIEF = record_type(
     count=np.uint32,  # The number of actions.
     size=np.uint32,  # The number of nodes.
     trail=np.uint32,  # The first of the link's `size` trails.
-    source=np.uint32,  # The slot that the link leaves.
 )
 
 
@@ -146,7 +145,7 @@ class Builder:
             for position, slot in enumerate(slots):
                 for label, belief, trail in self._links[slot]:
                     link = label, self._first_slots[belief], sequences - position, infosets
-                    rows[slot].append((*link, self._counts[belief[0]], len(belief), trail, slot))
+                    rows[slot].append((*link, self._counts[belief[0]], len(belief), trail))
                     infosets, sequences = infosets + sizes[belief][0], sequences + sizes[belief][1]
             return infosets, sequences
 
@@ -156,7 +155,7 @@ class Builder:
         totals = [lay_out(range(player, player + 1), 0) for player in players]
         if max(sequences for _, sequences in totals) > MAX_SEQUENCES:
             raise GameTooLargeError(f"it has {sum(size for size, _ in totals):,} infosets")
-        flat = np.array([row for slot in rows for row in slot], np.uint32).reshape(-1, 8)
+        flat = np.array([row for slot in rows for row in slot], np.uint32).reshape(-1, 7)
         starts = np.cumsum([0, *map(len, rows)]).astype(np.uint32)
         return Automata(
             Links(self._merged.targets, starts, flat[:, :4].copy().view(LINK)[:, 0]),

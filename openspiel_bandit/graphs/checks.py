@@ -38,20 +38,16 @@ class Checker:
             with working(f"Checking the graph of {self._rules}"):
                 self._play(None)
             return
-        for _ in counted(
-            f"Checking the graph of {self._rules}", range(PLAYS // share), PLAYS // share
-        ):
+        plays = range(PLAYS // share)
+        for _ in counted(f"Checking the graph of {self._rules}", plays, len(plays)):
             self._play(draws)
         for player in self._graph.players:
             self._compare_twins(player, TWINS // share**2)
 
     def _play(self, draws: random.Random | None) -> None:
         """Follows one random play, or all plays."""
-        root, labeller, merged = (
-            self._rules.game.new_initial_state(),
-            self._rules.labeller,
-            self._merged,
-        )
+        root, merged = self._rules.game.new_initial_state(), self._merged
+        labeller = self._rules.labeller
         stack = [(0, root, labeller.start(root))]
         while stack:
             node, state, memory = stack.pop()
@@ -65,7 +61,7 @@ class Checker:
             for taken in [draws.choice(edges)] if draws and count else edges:
                 child = state if draws else state.clone()
                 after = labeller.apply(
-                    child, child.current_player(), int(merged.actions[taken]), memory
+                    child, state.current_player(), int(merged.actions[taken]), memory
                 )
                 stack.append((merged.targets[taken], child, after))
 
@@ -78,7 +74,7 @@ class Checker:
         if player < 0:
             ours = list(zip(actions, merged.chances[edge : edge + count].tolist(), strict=True))
             return state.is_chance_node() and ours == [
-                (a, p) for a, p in self._rules.outcomes(state) if p > 0
+                o for o in self._rules.outcomes(state) if o[1]
             ]
         if state.current_player() != player or list(state.legal_actions()) != actions:
             return False
@@ -102,9 +98,8 @@ class Checker:
             return
         treeplex = self._graph.treeplexes[player]
         place = player, int(treeplex.parents[infoset]), label, *treeplex.legal_actions(infoset)
-        if (player, infoset) in self._labels or self._infosets.setdefault(
-            place, infoset
-        ) != infoset:
+        first = self._infosets.setdefault(place, infoset)
+        if (player, infoset) in self._labels or first != infoset:
             raise UnsoundError(
                 f"its merged states do not give player {player} the infosets that its strings do, "
                 f"as at {shortened(repr(label), 80)}"

@@ -162,15 +162,8 @@ def _attempt(rules: Rules, labeller: Labeller, max_nodes: int, max_memory: int) 
     if histories > _MAX_HISTORIES[factorizes]:
         raise GameTooLargeError(f"a score would have to cover {histories:.1e} histories")
     tables = Tables(merged.nodes, merged.actions, automata, product)
-    facts = Facts(
-        histories,
-        int(merged.depths[-1]),
-        merged.pruned,
-        factorizes,
-        labeller.source,
-        data_digest(merged.labels),
-        [False] * rules.num_players,
-    )
+    depth, repeats = int(merged.depths[-1]), [False] * rules.num_players
+    facts = Facts(histories, depth, merged.pruned, data_digest(merged.labels), repeats)
     graph = Graph(rules, tables, facts)
     checker = Checker(graph, merged)
     checker.run()

@@ -48,13 +48,8 @@ class Gradients:
         wanted = np.isin(np.arange(len(strategies)), players)
         payoffs = np.ascontiguousarray(payoffs * wanted)
         signals = np.zeros(2, np.int64)
-        lane = functools.partial(
-            self._lane,
-            tuple(np.require(strategy, float, ["C", "W"]) for strategy in strategies),
-            wanted,
-            payoffs,
-            signals,
-        )
+        arrays = tuple(np.require(strategy, float, ["C", "W"]) for strategy in strategies)
+        lane = functools.partial(self._lane, arrays, wanted, payoffs, signals)
         if self._lanes == 1:
             return [gradient for p, gradient in enumerate(lane(0)) if wanted[p]]
         with working("Walking the graph", self._split[1]) as task:
@@ -96,23 +91,11 @@ class Gradients:
                 np.zeros(len(x) * bool(w)) for x, w in zip(strategies, wanted, strict=True)
             )
             pool = np.empty(self._pool_size, _ENTRY)
-            frames, lists = (
-                np.zeros(self._depth + 2, _FRAME),
-                np.zeros((self._depth + 2, len(wanted)), _LIST),
-            )
+            frames = np.zeros(self._depth + 2, _FRAME)
+            scratch = pool, frames, np.zeros((len(frames), len(wanted)), _LIST)
             share = lane, self._lanes, self._split[0] if self._lanes > 1 else 0
-            if _walk(
-                self._product,
-                self._links,
-                strategies,
-                gradients,
-                payoffs,
-                pool,
-                frames,
-                lists,
-                share,
-                signals,
-            ):
+            tables = self._product, self._links
+            if _walk(*tables, strategies, gradients, payoffs, *scratch, share, signals):
                 return gradients
             self._pool_size = max(self._pool_size, 4 * len(pool))
 

@@ -31,8 +31,6 @@ class Facts(NamedTuple):
     num_histories: int
     depth: int
     pruned: bool
-    factorizes: bool
-    labels: str  # What stands for the strings.
     labels_digest: str
     labels_repeat: list[bool]  # For each player, whether the checks met one label at two infosets.
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pyspiel
 
-from openspiel_bandit.games.episodes import possible_actions
+from openspiel_bandit.games.episodes import wander
 from openspiel_bandit.games.labels import History, Labeller, Memory, Observations, OwnObservations
 from openspiel_bandit.games.rules import Rules
 
@@ -37,19 +37,14 @@ def _agrees_in_play(rules: Rules, labeller: Labeller) -> bool:
     by_label: dict[tuple, int] = {}
     by_string: dict[tuple, int] = {}
     while moves < (_MOVES // 10 if rules.origin.has_python else _MOVES):
-        state, moves = rules.game.new_initial_state(), moves + 1
-        memory, last = labeller.start(state), [(-1, -1)] * rules.num_players
-        while actions := possible_actions(rules, state):
-            player, action = state.current_player(), draws.choice(actions)
+        last = [(-1, -1)] * rules.num_players
+        for state, player, actions, action, memory in wander(rules, draws, labeller):
+            moves += 1
             if player >= 0:
                 place = player, last[player], *actions
-                label, string = (
-                    labeller.label(state, player, memory),
-                    state.information_state_string(player),
-                )
-                infoset = by_label.setdefault((place, label), len(by_label))
-                if by_string.setdefault((place, string), len(by_string)) != infoset:
+                label = place, labeller.label(state, player, memory)
+                string = place, state.information_state_string(player)
+                last[player] = by_label.setdefault(label, len(by_label)), action
+                if by_string.setdefault(string, len(by_string)) != last[player][0]:
                     return False
-                last[player] = infoset, action
-            memory, moves = labeller.apply(state, player, action, memory), moves + 1
     return True

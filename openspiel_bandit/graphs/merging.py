@@ -44,18 +44,14 @@ def key_function(rules: Rules, labeller: Labeller) -> Callable[[pyspiel.State, i
     """Returns the function that gives equal keys to the states of one move number that merge."""
     players = range(rules.num_players)
     state_type = type(rules.game.new_initial_state())
-    readers = [state_type.observation_string] * rules.kind.provides_observation_string
+    readers = [state_type.observation_string] if rules.kind.provides_observation_string else []
     if labeller.source == "information_state":
         readers.append(state_type.information_state_string)
     pays_early = rules.kind.reward_model == pyspiel.GameType.RewardModel.REWARDS
 
     def key(state: pyspiel.State, player: int, memory: Memory) -> Key:
-        referee = (
-            str(state),
-            player,
-            tuple(state.returns()) if pays_early else (),
-            memory[len(players) :],
-        )
+        paid = tuple(state.returns()) if pays_early else ()
+        referee = str(state), player, paid, memory[len(players) :]
         if len(readers) == 1 and not memory:
             return referee, *[readers[0](state, p) for p in players]
         return referee, *[
@@ -160,10 +156,8 @@ class Merger:
             self._table.extend((TERMINAL, 0, row, 0, 0))
             self._parts.extend([len(self._numbers) + row] + [0] * self._rules.num_players)
             self._depths.append(depth)
-        targets, parts = (
-            np.array(self._targets),
-            np.array(self._parts).reshape(len(self._depths), -1),
-        )
+        targets = np.array(self._targets)
+        parts = np.array(self._parts).reshape(len(self._depths), -1)
         return Merged(
             self._distributions.nodes(np.array(self._table).view(NODE)),
             np.where(targets < 0, self._size + ~targets, targets).astype(np.uint32),

@@ -1,6 +1,7 @@
 """Quick, seeded reasons not to try a graph."""
 
 import collections
+import itertools
 import math
 import random
 import statistics
@@ -9,7 +10,7 @@ from collections.abc import Callable, Hashable
 import pyspiel
 
 from openspiel_bandit.core.errors import GameTooLargeError
-from openspiel_bandit.games.episodes import possible_actions
+from openspiel_bandit.games.episodes import wander
 from openspiel_bandit.games.labels import DEFAULT_INFORMATION, Labeller, Memory
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.graphs.merging import key_function
@@ -43,16 +44,14 @@ def _width(rules: Rules, draws: random.Random, enough: float) -> float:
     sees_all = rules.information == DEFAULT_INFORMATION and (
         rules.kind.information != pyspiel.GameType.Information.IMPERFECT_INFORMATION
     )
-    state, widths, others = rules.game.new_initial_state(), [1.0] * rules.num_players, 1.0
-    most = 1.0
-    for _ in range(_MAX_MOVES):
-        if most > enough or not (actions := possible_actions(rules, state)):
-            break
+    widths, others, most = [1.0] * rules.num_players, 1.0, 1.0
+    for _, player, actions, _, _ in itertools.islice(wander(rules, draws), _MAX_MOVES):
         others *= len(actions)
-        if (player := state.current_player()) >= 0:
+        if player >= 0:
             widths[player] *= len(actions)
             most = max(most, others if sees_all and not rules.converted else widths[player])
-        state.apply_action(draws.choice(actions))
+        if most > enough:
+            break
     return most
 
 
@@ -64,20 +63,16 @@ def _birthday(
     depth: float,
 ) -> None:
     """Where random plays seldom meet, there are many states."""
-    draws, moves, budget = (
-        random.Random(0),
-        0,
-        _BIRTHDAY_MOVES // (40 if rules.origin.has_python else 1),
-    )
+    draws, moves = random.Random(0), 0
+    budget = _BIRTHDAY_MOVES // (40 if rules.origin.has_python else 1)
     layers: dict[int, collections.Counter[int]] = collections.defaultdict(collections.Counter)
     for stage in range(1, 21):
         while moves < budget * stage // 20:
-            state, moves = rules.game.new_initial_state(), moves + 1
-            memory = labeller.start(state)
-            while state.move_number() < depth and (actions := possible_actions(rules, state)):
-                player, moves = state.current_player(), moves + 1
+            for state, player, actions, _, memory in wander(rules, draws, labeller):
+                moves += 1
+                if not actions or state.move_number() >= depth:
+                    break
                 layers[state.move_number()][hash(key(state, player, memory))] += 1
-                memory = labeller.apply(state, player, draws.choice(actions), memory)
         least = sum(
             math.comb(layer.total(), 2) / (2 * sum(math.comb(n, 2) for n in layer.values()) + 3)
             for layer in layers.values()

@@ -78,7 +78,7 @@ class Report:
     @property
     def columns(self) -> list[str]:
         """The keys of a row."""
-        return [*csv_files.COLUMNS, "reach", *["cost"] * self.is_exact]
+        return [*csv_files.COLUMNS, "reach", *(["cost"] if self.is_exact else [])]
 
     def left_out(self, entries: Sequence[Entry]) -> int:
         """Returns the number of rows that are not those of some entries."""
@@ -142,11 +142,9 @@ def _ranked(figures: list[Figures], sort: str, limit: int | None) -> Ints:
         key = (
             reach if costs is None or sort == "reach" else shape.infoset_sums(table.treeplex, costs)
         )
-        top = (
-            np.arange(len(key))
-            if limit is None or limit >= len(key)
-            else np.sort(np.argpartition(-key, limit)[:limit])
-        )
+        top = np.arange(len(key))
+        if limit is not None and limit < len(key):
+            top = np.sort(np.argpartition(-key, limit)[:limit])
         places.append(np.column_stack((np.full(len(top), number), top)))
         keys.append(key[top])
     return np.concatenate(places)[np.argsort(-np.concatenate(keys), kind="stable")][:limit]

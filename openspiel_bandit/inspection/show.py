@@ -5,12 +5,7 @@ from collections.abc import Sequence
 from typing import Any, overload
 
 from openspiel_bandit.core import files
-from openspiel_bandit.core.errors import (
-    InputError,
-    check_choice,
-    check_count,
-    check_player,
-)
+from openspiel_bandit.core.errors import InputError, check_choice, check_count, check_player
 from openspiel_bandit.core.facade import Facade, wrap
 from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.forms.choice import choose_form

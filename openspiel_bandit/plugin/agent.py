@@ -9,7 +9,6 @@ from open_spiel.python import rl_agent
 
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.core.errors import GameError, InputError
-from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.resolving import GameLike
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.plugin.participant import Participant
@@ -160,11 +159,7 @@ class Agent(rl_agent.AbstractAgent):
         way_out = _PASS_STATE
         if is_evaluation:
             way_out += " RLAgentPolicy passes no state: use agent.average_policy() in its place."
-        if not isinstance(form := self._participant.form, Compiled):
-            raise GameError(
-                f"{rules} runs on demand, so there is no telling whether its tensors "
-                f"identify its infosets. {way_out}"
-            )
+        form = self._participant.form.exact("Telling infosets by their tensors", way_out)
         table = tensor_table(form, self.player_id, len(tensor))
         infoset = table.find(tensor, legal)
         if infoset is None:

@@ -12,8 +12,7 @@ from openspiel_bandit.core.errors import FileError
 from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.forms.choice import choose_form
-from openspiel_bandit.games.compiled import Compiled
-from openspiel_bandit.policies.table import Table, tabulate
+from openspiel_bandit.policies.table import Table, laid_out
 
 COLUMNS = ("player", "infoset", "action", "action_name", "probability")
 
@@ -23,14 +22,9 @@ _PLACED = re.compile(r"\[(\d{1,12})(?: after (\d{1,12}):(-?\d{1,12}))?\] ?(.*)",
 
 def write_policy(path: PathLike, tables: Sequence[Table]) -> None:
     """Writes every infoset, or of a game that is not compiled, those that are listed."""
-    rows = (row[1:] for table in tables for row in rows_of(completed(table)))
+    tables = [laid_out(choose_form(table.form, graphs=False), table) for table in tables]
+    rows = (row[1:] for table in tables for row in rows_of(table))
     spreadsheets.write_csv(path, COLUMNS, rows)
-
-
-def completed(table: Table) -> Table:
-    """Returns a table on its game's tree, if it has no compiled form and the game is small."""
-    form = choose_form(table.form, graphs=False)
-    return tabulate(form, table) if isinstance(form, Compiled) else table
 
 
 def rows_of(table: Table) -> Iterator[tuple[Any, ...]]:

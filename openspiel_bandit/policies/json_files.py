@@ -10,15 +10,15 @@ from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import PolicyError, check_player
 from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.core.progress import counted
-from openspiel_bandit.forms.choice import choose_form, exact_form
-from openspiel_bandit.forms.naming import known_tree
+from openspiel_bandit.forms.choice import choose_form
+from openspiel_bandit.forms.naming import KNOWN_NODES
 from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.form import Form
 from openspiel_bandit.games.on_demand import OnDemand
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.foreign import Foreign
 from openspiel_bandit.policies.rows import RowError, checked_row, fault
-from openspiel_bandit.policies.table import Table, tabulate
+from openspiel_bandit.policies.table import Table, laid_out, tabulate
 from openspiel_bandit.treeplex.index import InfosetIndex
 from openspiel_bandit.treeplex.treeplex import Infosets
 
@@ -43,21 +43,18 @@ def write(path: PathLike, header: dict[str, Any], tables: Sequence[Table]) -> No
 
 def is_plain(document: Any) -> bool:
     """Whether a document is `{information state: row}`, and has no header."""
-    return (
-        isinstance(document, dict)
-        and bool(document)
-        and all(isinstance(row, dict | list) for row in document.values())
-    )
+    rows = document.values() if isinstance(document, dict) else ()
+    return bool(rows) and all(isinstance(row, dict | list) for row in rows)
 
 
 def plain_seats(given: Form, document: dict[str, Any]) -> Sequence[Table | Foreign]:
     """Returns every player's part of a plain document."""
     rules, form = given.rules, choose_form(OnDemand(given.rules), graphs=False)
     seats = [Foreign(rules, p, document, from_file=True) for p in range(rules.num_players)]
-    return _complete_tables(form, seats) if isinstance(form, Compiled) else seats
+    return _checked(form, seats)
 
 
-def tables(form: Form, entries: list[dict[str, Any]]) -> list[Table]:
+def tables(form: Form, entries: list[dict[str, Any]]) -> list[Table | Foreign]:
     """Returns the tables for a document's `players`."""
     players = [check_player(entry["player"], form.rules.num_players) for entry in entries]
     if len(set(players)) < len(players):
@@ -91,35 +88,34 @@ def _numbered(row: Any, label: str, or_names: bool = False) -> Any:
         ) from error
 
 
-def _complete_tables(compiled: Compiled, seats: Sequence[Foreign]) -> list[Table]:
-    """Returns seats that share a dict on the compiled game. Every key must be one of theirs."""
-    unused, found = set(seats[0].policy), [tabulate(compiled, seat) for seat in seats]
-    for seat in seats:
-        unused -= set(map(seat.key, compiled.infosets[seat.player].labels()))
-    if unused and not compiled.pruned:
+def _checked(form: Form, seats: Sequence[Foreign]) -> list[Table | Foreign]:
+    """Lays out seats that share a dict. If all of the game is known, every key must be theirs."""
+    unused, found = set(seats[0].policy), [laid_out(form, seat) for seat in seats]
+    for seat in () if form.pruned else seats:
+        unused -= set(map(seat.key, form.exact().infosets[seat.player].labels()))
+    if unused and not form.pruned:
         raise PolicyError(
-            f"{compiled.rules} has no infoset {min(unused)!r}. Is the policy for another game?"
+            f"{form.rules} has no infoset {min(unused)!r}. Is the policy for another game?"
         )
     return found
 
 
 def _whole_game(form: Form, entry: dict[str, Any]) -> Compiled:
     """A file of ours lists every infoset only of a tree, whatever limit that needed."""
-    return exact_form(form) if form.is_exact or entry.get("of_any_form") else known_tree(form.rules)
+    most = None if entry.get("of_any_form") else KNOWN_NODES
+    return choose_form(form, max_nodes=most, graphs=not most, patient=True).exact()
 
 
-def _read_table(form: Form, player: int, entry: dict[str, Any]) -> Table:
+def _read_table(form: Form, player: int, entry: dict[str, Any]) -> Table | Foreign:
     rules = form.rules
     listed, complete = entry["infosets"], {"none": True, "uniform": False}[entry["unlisted"]]
     if isinstance(listed, dict):
-        rows = (
-            listed
-            if entry.get("of_any_form")
-            else {k: _numbered(row, k, complete) for k, row in listed.items()}
-        )
+        rows = listed
+        if not entry.get("of_any_form"):
+            rows = {label: _numbered(row, label, complete) for label, row in listed.items()}
         if complete:
             seat = Foreign(rules, player, rows, from_file=True)
-            return _complete_tables(_whole_game(form, entry), [seat])[0]
+            return _checked(_whole_game(form, entry), [seat])[0]
         steps = [(label, None, _numbered(row, label)) for label, row in rows.items()]
         return _listed_table(rules, player, steps, False, by_label=True)
     if [row["id"] for row in listed] != list(range(len(listed))):

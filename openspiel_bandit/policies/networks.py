@@ -138,11 +138,9 @@ def policy_from_tensors(
     form = open_game(game)
     rules = form.rules
     if not getattr(rules.kind, f"provides_{tensors}_tensor"):
-        other = " Pass tensors='observation'." * rules.kind.provides_observation_tensor
-        raise GameError(
-            f"{rules} has no {tensors.replace('_', '-')} tensors."
-            + (other or " Pass a function from a state to {action: probability} as the policy.")
-        )
+        other = "a function from a state to {action: probability} as the policy"
+        other = "tensors='observation'" if rules.kind.provides_observation_tensor else other
+        raise GameError(f"{rules} has no {tensors.replace('_', '-')} tensors. Pass {other}.")
     compiled, behaviorals = exact_form(form), {}
     for player in compiled.players if players is None else players:
         player = check_player(player, rules.num_players)
@@ -173,12 +171,11 @@ def _ask(
         masks[legal] = True
         answer = _as_array(network(player, stored.read(infosets), masks.copy()), masks.shape)
         totals = np.bincount(legal[0], answer[legal], len(infosets))
+        improper = ~((answer >= 0) & (answer < np.inf)).all(axis=1)
+        illegal = np.where(masks, 0, answer).sum(axis=1) > 1e-5
         problems = {
-            "has probabilities that are negative or not finite (are they logits?)": ~(
-                (answer >= 0) & (answer < np.inf)
-            ).all(axis=1),
-            "plays illegal actions (apply the masks)": np.where(masks, 0, answer).sum(axis=1)
-            > 1e-5,
+            "has probabilities that are negative or not finite (are they logits?)": improper,
+            "plays illegal actions (apply the masks)": illegal,
             "has probabilities that do not sum to 1": abs(totals - 1) > _TOLERANCE,
         }
         for problem, rows in problems.items():

@@ -11,7 +11,7 @@ from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import InputError, PolicyError
 from openspiel_bandit.core.facade import Facade, unwrap
 from openspiel_bandit.core.files import PathLike
-from openspiel_bandit.forms.choice import exact_form
+from openspiel_bandit.forms.choice import best_of, exact_form
 from openspiel_bandit.forms.identity import same_game
 from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.form import Form
@@ -46,8 +46,7 @@ class Joint:
     @property
     def form(self) -> Form:
         """The tree or the graph that the policy was made on, or else play on demand."""
-        forms = (seat.form for seat in self.seats.values())
-        return next((form for form in forms if form.is_exact), None) or OnDemand(self.rules)
+        return best_of([OnDemand(self.rules), *(seat.form for seat in self.seats.values())])
 
     def public(self) -> "Policy":
         """Returns what users hold."""
@@ -213,11 +212,8 @@ def seat_of(rules: Rules, policy: PolicyLike, player: int, only_to_play: bool = 
     theirs, differs = joint.rules, joint.rules.information != rules.information
     comparable = rules_of(rules.game, theirs.information) if differs else rules
     if theirs is not rules and not same_game(joint.form, comparable):
-        other = (
-            f"{theirs.origin.name} before it changed"
-            if theirs.origin.name == rules.origin.name
-            else f"{theirs}, not {rules}"
-        )
+        changed = theirs.origin.name == rules.origin.name
+        other = f"{theirs} before it changed" if changed else f"{theirs}, not {rules}"
         raise PolicyError(
             f"The policy is for another game: {other}. If the two have the same infosets and you "
             "mean to reuse it, pass policy.to_dict()."

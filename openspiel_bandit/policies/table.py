@@ -3,7 +3,7 @@
 import collections
 import functools
 import threading
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pyspiel
@@ -24,6 +24,8 @@ from openspiel_bandit.policies.rows import fault
 from openspiel_bandit.treeplex import shape
 from openspiel_bandit.treeplex.index import MISSING, InfosetIndex
 from openspiel_bandit.treeplex.treeplex import Infosets, Treeplex
+
+Kind = TypeVar("Kind", bound="Table | Foreign")
 
 
 class Table:
@@ -239,10 +241,8 @@ def store_index(infosets: Infosets, arrays: Arrays, name: str) -> None:
 
 def table_on(form: Form, player: int, infosets: Infosets, behavioral: Floats) -> Table:
     """Returns the table for a vector on the infosets that a form's finder has."""
-    complete = isinstance(form, Compiled) and not form.pruned
-    return (_GraphTable if isinstance(form, Graph) else Table)(
-        form, player, infosets, behavioral, complete
-    )
+    kind = _GraphTable if isinstance(form, Graph) else Table
+    return kind(form, player, infosets, behavioral, complete=not form.pruned)
 
 
 def whole_table(compiled: Compiled, player: int, behavioral: Floats) -> Table:
@@ -258,6 +258,11 @@ def uniform_table(rules: Rules, player: int) -> Table:
 def tabulate(compiled: Compiled, seat: Table | Foreign) -> Table:
     """Returns a seat's policy on the compiled treeplex."""
     return whole_table(compiled, seat.player, seat.on(compiled))
+
+
+def laid_out(form: Form, seat: Kind) -> Kind | Table:
+    """Returns a seat's policy on a form's treeplex, if that is known, and else as it is."""
+    return tabulate(form, seat) if isinstance(form, Compiled) else seat
 
 
 class _TablePlayer(PolicyPlayer):

@@ -117,11 +117,6 @@ def play_episodes(
         for player in range(len(states)):
             returns[player] += nodes.payoffs[node.child, player]
             if turns.learns[turn, player]:
-                _finish_seat(
-                    states,
-                    player,
-                    paths[player],
-                    cursors[player].length,
-                    losses[node.child, player],
-                )
+                length, loss = cursors[player].length, losses[node.child, player]
+                _finish_seat(states, player, paths[player], length, loss)
         turn = turn + 1 if turn + 1 < len(turns.explorers) else 0

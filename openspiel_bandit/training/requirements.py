@@ -39,8 +39,8 @@ def check_graph_memory(
         share = f" Of that, the correlation device takes {device:,}, which keep_device=False saves."
         raise GameTooLargeError(
             f"{names} would take about {states + device:,} bytes on {compiled.rules}, over "
-            f"max_memory={max_memory:,}.{share * bool(device)} Raise max_memory, choose a lighter "
-            "algorithm such as mccfr, or use mode='on_demand'."
+            f"max_memory={max_memory:,}.{share if device else ''} Raise max_memory, choose a "
+            "lighter algorithm such as mccfr, or use mode='on_demand'."
         )
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 
@@ -9,12 +10,7 @@ from openspiel_bandit.algorithms.local_omd import LocalOMD
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import check_count
 from openspiel_bandit.core.progress import working
-from openspiel_bandit.evaluation.matches import (
-    HeadToHead,
-    check_confidence,
-    play_match,
-    t_quantile,
-)
+from openspiel_bandit.evaluation.matches import HeadToHead, check_confidence, play_match, t_quantile
 from openspiel_bandit.games.form import MAX_MEMORY
 from openspiel_bandit.games.resolving import GameLike, open_game
 from openspiel_bandit.policies.policy import Joint, PolicyLike, seats_of
@@ -72,17 +68,11 @@ def nash_conv_lower_bound(
     frozen = Joint(rules, seats_of(rules, policy))
     streams = range(seed * (rules.num_players + 1), (seed + 1) * (rules.num_players + 1))
     own = play_match(rules, frozen, episodes, streams[-1], confidence)
+    limits: dict[str, Any] = {"utility_bounds": utility_bounds, "max_memory": max_memory}
     means, variance = np.zeros(rules.num_players), 0.0
     for player in range(rules.num_players):
         seats = [LocalOMD() if seat == player else frozen for seat in range(rules.num_players)]
-        trainer = Trainer(
-            form,
-            seats,
-            streams[player],
-            mode=mode,
-            utility_bounds=utility_bounds,
-            max_memory=max_memory,
-        )
+        trainer = Trainer(form, seats, streams[player], mode=mode, **limits)
         with working(f"Training a responder for player {player}", training_episodes) as task:
             while trainer.episodes < training_episodes:
                 task.done = trainer.episodes

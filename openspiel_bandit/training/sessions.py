@@ -24,7 +24,7 @@ from openspiel_bandit.games.losses import loss_scale
 from openspiel_bandit.graphs.automaton import Links
 from openspiel_bandit.policies.device import Mixture, mix
 from openspiel_bandit.policies.policy import Joint, PolicyLike, Seat, seat_of
-from openspiel_bandit.policies.table import tabulate
+from openspiel_bandit.policies.table import laid_out
 from openspiel_bandit.training import reservoir
 from openspiel_bandit.training.compiled_loop import CURSOR, FixedState, play_episodes
 from openspiel_bandit.training.pacing import Pacer, abandonable, catching
@@ -61,12 +61,8 @@ class Session(abc.ABC):
     def __init__(
         self, form: Form, entries: Sequence[Algorithm | PolicyLike], options: Options
     ) -> None:
-        self.form, self.rules, self.options, self.mode_reason = (
-            form,
-            form.rules,
-            options,
-            form.reason,
-        )
+        self.form, self.rules, self.options = form, form.rules, options
+        self.mode_reason = form.reason
         algorithms = {p: one for p, one in enumerate(entries) if isinstance(one, Algorithm)}
         check_form(form, algorithms.values())
         size = _device_size(form, algorithms.values(), options)
@@ -75,7 +71,7 @@ class Session(abc.ABC):
         self.seats: list[LearningSeat | Seat] = [
             LearningSeat(form, player, entry, options.recall)
             if isinstance(entry, Algorithm)
-            else self._fixed(seat_of(form.rules, entry, player))
+            else laid_out(form, seat_of(form.rules, entry, player))
             for player, entry in enumerate(entries)
         ]
         self.learners = [seat for seat in self.seats if isinstance(seat, LearningSeat)]
@@ -131,9 +127,6 @@ class Session(abc.ABC):
     def _gradient(self, compiled: Compiled, player: int, strategies: list[Floats]) -> Floats:
         return compiled.gradient(player, strategies)
 
-    def _fixed(self, seat: Seat) -> Seat:
-        return seat
-
     @abc.abstractmethod
     def _run(self, count: int) -> None:
         """Plays and learns from more episodes."""
@@ -184,9 +177,6 @@ class CompiledSession(Session):
         """Returns a copy of a seat's current policy."""
         return calls.current_behavioral(self._states[player], self.form.treeplexes[player])
 
-    def _fixed(self, seat: Seat) -> Seat:
-        return tabulate(self.form, seat)
-
     def _gradient(self, compiled: Compiled, player: int, strategies: list[Floats]) -> Floats:
         if self._fixed_gradient is None:
             self._fixed_gradient = compiled.gradient(player, strategies)
@@ -206,7 +196,8 @@ class CompiledSession(Session):
         scratch = np.zeros((size, form.depth), STEP), np.zeros(size, CURSOR)
         fixed = self._states, form.nodes, form.links, self._losses, self.turns, *scratch
         totals = self.returns, self.rng
-        kernel = specialize(play_episodes, *map(type, self._states), *[Links] * bool(form.links))
+        kinds = [*map(type, self._states), Links] if form.links else map(type, self._states)
+        kernel = specialize(play_episodes, *kinds)
         with abandonable():  # Compiling takes seconds, and need not hold up Ctrl-C.
             return functools.partial(pinned(kernel, *fixed, *totals, 0, 0), *fixed, *totals)
 

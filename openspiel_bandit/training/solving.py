@@ -10,8 +10,7 @@ import numpy as np
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.algorithm_base.calls import average_behavioral
 from openspiel_bandit.algorithm_base.learner import start
-from openspiel_bandit.algorithms.dcfr import DCFR
-from openspiel_bandit.algorithms.pcfr_plus import PCFRPlus
+from openspiel_bandit.algorithms.cfr import DCFR, PCFRPlus
 from openspiel_bandit.core.errors import GameError, GameWarning, check_positive
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.exact import gains_and_returns

@@ -56,11 +56,8 @@ class Infosets:
     def treeplex(self) -> "Treeplex":
         """Returns what users and algorithms hold."""
         treeplex = wrap(Treeplex, self)
-        treeplex.parents, treeplex.starts, treeplex.actions = (
-            self.parents,
-            self.starts,
-            self.actions,
-        )
+        treeplex.parents, treeplex.starts = self.parents, self.starts
+        treeplex.actions = self.actions
         return treeplex
 
     @property
