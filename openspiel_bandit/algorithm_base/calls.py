@@ -1,6 +1,5 @@
 """How Python calls a learner's state, reads its policies, and finds what it has learned."""
 
-import functools
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
@@ -15,7 +14,7 @@ from openspiel_bandit.algorithm_base.state import (
     finish,
 )
 from openspiel_bandit.core.arrays import Floats, Ints, Records
-from openspiel_bandit.core.jit import pinned, specialize, threaded_kernel
+from openspiel_bandit.core.jit import specialize
 from openspiel_bandit.core.rng import Rng
 from openspiel_bandit.treeplex.treeplex import Treeplex, normalize
 
@@ -48,20 +47,6 @@ def average_behavioral(state: State, treeplex: Treeplex, even: bool = False) -> 
     complete_average(treeplex.parents, treeplex.starts, rows["policy"], seen, mass)
     normalize(treeplex.starts, mass)
     return mass
-
-
-def strategy_reader(state: State, treeplex: Treeplex, strategy: Floats) -> Callable[[], object]:
-    """Returns a quick call that writes a state's current strategy, in sequence form."""
-    arguments = state.sequences["policy"], treeplex.parents, treeplex.starts, strategy
-    write = functools.partial(pinned(_write_strategy, *arguments), *arguments)
-    if defines(state, "refresh"):
-        return lambda: (bind(_refresh, state)(state), write())
-    return write
-
-
-def vector_learner(state: State) -> Callable[[Floats], None]:
-    """Returns a quick call that shows a state the loss of every sequence."""
-    return functools.partial(pinned(bind(learn_from_vector, state), state, np.zeros(1)), state)
 
 
 def learned_arrays(state: State, treeplex: Treeplex) -> Iterator[tuple[str, NDArray[Any]]]:
@@ -105,11 +90,3 @@ def playing_probabilities(
 
 def _refresh(state: StateMethods) -> None:
     state.refresh()
-
-
-@threaded_kernel
-def _write_strategy(policy: Floats, parents: Ints, starts: Ints, strategy: Floats) -> None:
-    for infoset in range(len(parents)):
-        reach = strategy[parents[infoset]]
-        for sequence in range(starts[infoset], starts[infoset + 1]):
-            strategy[sequence] = reach * policy[sequence]

@@ -1,17 +1,22 @@
 """The one loop of full feedback, in which a learner is shown the loss of every sequence."""
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from openspiel_bandit.algorithm_base import calls
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
-from openspiel_bandit.algorithm_base.state import State
-from openspiel_bandit.core.arrays import Floats
+from openspiel_bandit.algorithm_base.calls import bind
+from openspiel_bandit.algorithm_base.state import State, StateMethods
+from openspiel_bandit.core.arrays import Floats, Ints
+from openspiel_bandit.core.jit import pinned
 from openspiel_bandit.treeplex.treeplex import Treeplex
 
 # From some players, and everyone's strategy in sequence form, to those players' losses.
 Losses = Callable[[list[int], list[Floats]], list[Floats]]
+
+
+_NO_LOSSES = np.zeros(0)
 
 
 class Rounds:
@@ -34,22 +39,54 @@ class Rounds:
 
     def play(self, count: int, losses: Losses, begin: Callable[[], object]) -> Iterator[None]:
         """Yields after each of some rounds. `begin` lets the other seats play an episode."""
-        strategies = [np.ones(treeplex.num_sequences) for treeplex in self._treeplexes]
-        reads = list(map(calls.strategy_reader, self._states, self._treeplexes, strategies))
-        learn = {p: calls.vector_learner(self._states[p]) for p in self._learners}
+        strategies, turns = self._turns
         alternating = [p for p, algorithm in self._learners.items() if algorithm.alternates]
         groups = [[p] for p in self._learners] if alternating else [list(self._learners)]
-        stale, others = reads, [read for p, read in enumerate(reads) if p not in alternating]
+        stale, others = turns, [turn for p, turn in enumerate(turns) if p not in alternating]
         for _ in range(count):
-            for read in stale:
-                read()
+            for turn in stale:
+                turn(_NO_LOSSES)
             begin()
             for group in groups[self.stage :]:
-                for player, vector in zip(group, losses(group, strategies), strict=True):
-                    self.played[player] += strategies[player]
-                    learn[player](vector)
-                    if player in alternating:
-                        reads[player]()
+                for place, vector in enumerate(losses(group, strategies)):
+                    turns[group[place]](vector)
                 self.stage += 1
             stale, self.stage = others, 0
             yield
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_turns"}
+
+    @functools.cached_property
+    def _turns(self) -> tuple[list[Floats], Sequence[Callable[[Floats], None]]]:
+        strategies, turns = [np.ones(t.num_sequences) for t in self._treeplexes], []
+        for player, (state, treeplex) in enumerate(
+            zip(self._states, self._treeplexes, strict=True)
+        ):
+            shows = player in self._learners and self._learners[player].alternates
+            arrays = treeplex.parents, treeplex.starts, strategies[player]
+            fixed = state, *arrays, self.played.get(player, _NO_LOSSES), shows
+            turns.append(functools.partial(pinned(bind(_turn, state), *fixed, _NO_LOSSES), *fixed))
+        return strategies, turns
+
+
+def _turn(
+    state: StateMethods,
+    parents: Ints,
+    starts: Ints,
+    own: Floats,
+    played: Floats,
+    shows: bool,
+    losses: Floats,
+) -> None:
+    """Learns from any losses. With none, or if the seat `shows` its update at once, sets `own`."""
+    if len(losses):
+        for sequence in range(len(played)):
+            played[sequence] += own[sequence]
+        state.learn_from_vector(losses)
+    if shows or len(losses) == 0:
+        state.refresh()
+        for infoset in range(len(parents)):
+            reach = own[parents[infoset]]
+            for sequence in range(starts[infoset], starts[infoset + 1]):
+                own[sequence] = reach * state.sequences[sequence].policy

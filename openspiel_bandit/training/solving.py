@@ -81,6 +81,7 @@ class _Racer:
         self._compiled, self._pacer, self.done = compiled, Pacer(), 0
         self._states = [start(algorithm, treeplex) for treeplex in compiled.treeplexes]
         self._loop = Rounds(self._states, compiled.treeplexes, {0: algorithm, 1: algorithm})
+        self._loop.played.clear()  # Only regret needs those sums.
         payoffs = compiled.nodes.payoffs  # The solvers' steps do not depend on the scale.
         self._losses = compiled.duel_gradients(-payoffs / (abs(payoffs).max() or 1.0))
         self.rounds: list[int] = []
