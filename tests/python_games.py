@@ -6,12 +6,12 @@ import pyspiel
 Type = pyspiel.GameType
 
 
-def game_type(name, observes=False, tensors=False):
+def game_type(name, observes=False, tensors=False, chance=Type.ChanceMode.EXPLICIT_STOCHASTIC):
     return Type(
         name,
         name,
         Type.Dynamics.SEQUENTIAL,
-        Type.ChanceMode.EXPLICIT_STOCHASTIC,
+        chance,
         Type.Information.IMPERFECT_INFORMATION,
         Type.Utility.ZERO_SUM,
         Type.RewardModel.TERMINAL,
@@ -114,7 +114,21 @@ class Observer:
         return self.game.sees(state.moves, player)
 
 
-def picks(prize=1.0, length=2, **changes):
+def picks(prize=1.0, length=2, state=None, **changes):
     """Returns Picks with some of its methods replaced, by functions that take no `self`."""
     members = {k: staticmethod(v) if callable(v) else v for k, v in changes.items()}
+    if state is not None:
+        members["new_initial_state"] = lambda game: state(game)
     return type("Changed", (Picks,), members)(None, prize, length)
+
+
+class Descending(Picks):
+    """Bids from 2 down to 0, listed in that order. The higher bid wins the difference."""
+
+    name = "descending"
+
+    def actions(self, moves):
+        return [2, 1, 0]
+
+    def payoff(self, moves):
+        return sum(moves[::2]) - sum(moves[1::2])

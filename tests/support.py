@@ -158,3 +158,11 @@ def assert_same_play(first, second):
 def matrix_game(payoffs):
     payoffs = np.array(payoffs, float)
     return pyspiel.create_matrix_game(payoffs.tolist(), (-payoffs).tolist())
+
+
+MODES = ("compiled", "graph", "on_demand")
+
+
+def in_form(game, mode):
+    """The game as a tree, as a graph, or as it is, which `mode="on_demand"` then plays."""
+    return {"compiled": ob.compile_game, "graph": ob.compile_graph}.get(mode, lambda g: g)(game)

@@ -1,9 +1,17 @@
 """The words of a command line, before absl reads them."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import InputError
+
+_END = (
+    r"(?=\s*$|\s+(?:#|//|--[A-Za-z]|\\$))"  # A comment, the next flag, or a line's last backslash.
+)
+_FLAG = re.compile(
+    rf"""(--?[A-Za-z][\w-]*)(?:{_END}|(?:\s*=|\s)(?:\s*"([^"]*)"|\s*'([^']*)'|\s*?(\S.*?|)){_END})"""
+)
 
 
 def expanded(arguments: Sequence[str], within: tuple[str, ...] = ()) -> Iterator[str]:
@@ -30,8 +38,13 @@ def with_underscores(argument: str) -> str:
 
 
 def _lines(path: str) -> Iterator[str]:
-    for line in map(str.strip, files.read_text(path).splitlines()):
-        if line and not line.startswith(("#", "//")):
-            name, equals, value = line.partition("=")
-            quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
-            yield name + equals + (value[1:-1] if quoted else value)
+    """Yields a file's flags. A value may hold spaces and backslashes, with or without quotes."""
+    for line in files.read_text(path).splitlines():
+        rest = line.strip()
+        while rest and not rest.startswith(("#", "//")) and rest != "\\":
+            if not (flag := _FLAG.match(rest)):
+                yield rest  # The value of the flag on the line before, or a slip that absl names.
+                break
+            value = next((part for part in flag.groups()[1:] if part is not None), None)
+            yield flag[1] if value is None else f"{flag[1]}={value}"
+            rest = rest[flag.end() :].lstrip()

@@ -45,7 +45,7 @@ def policy_report(values: Values, form: Form, policy: Joint) -> Report:
 
 def _exact_report(compiled: Compiled, policy: Joint, engine: str, with_bounds: bool) -> Report:
     """Returns NashConv, by OpenSpiel's engine if that is asked for and it can."""
-    rules, notes = compiled.rules, _caveats(compiled.rules)
+    rules, notes = compiled.rules, [*compiled.notes, *_caveats(compiled.rules)]
     # So that what fails below is the engine, and not the policy.
     policy = policy_on(compiled, dict(enumerate(behaviorals_of(compiled, policy))))
     try:
@@ -90,7 +90,7 @@ def gap_report(device: Mixture, metric: str) -> Report:
     lines.append((NAMES[metric], f"{max(gains):.6g}"))
     for player, (gain, way) in enumerate(zip(gains, ways, strict=True)):
         lines.append((f"player {player}", f"gains {gain:.6g} {way}"))
-    return Report(figures, lines, _caveats(compiled.rules))
+    return Report(figures, lines, [*compiled.notes, *_caveats(compiled.rules)])
 
 
 def _sampled_report(form: Form, policy: Joint, settings: scores.GameOptions, seed: int) -> Report:
@@ -108,7 +108,7 @@ def _sampled_report(form: Form, policy: Joint, settings: scores.GameOptions, see
     for player, (mean, width) in enumerate(zip(means, widths, strict=True)):
         own = f"{bound.self_play.means[player]:+.3g} +/- {bound.self_play.half_widths[player]:.2g}"
         returns = f"returns {own} in self-play, {mean:+.3g} +/- {width:.2g} against uniform play"
-        lines.append((f"player {player}", returns))
+        lines.append((f"player {player}", returns if rules.num_players > 1 else f"returns {own}"))
     note = (
         f"There is no exact best response here. The bound is what responders gained after "
         f"{settings.responder_episodes:,} episodes of training, on {settings.match_episodes:,} "

@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import json
 import os
+import re
 import secrets
 import shutil
 import warnings
@@ -41,6 +42,8 @@ class Format(NamedTuple):
             instead = f": it is a {str(found).removeprefix(_PREFIX)} file" if ours else ""
             raise FileError(f"{path} is not an openspiel_bandit {self.kind} file{instead}.")
         version = document.get("version")
+        if type(version) is not int and re.fullmatch(r"\d{1,9}(\.0*)?", str(version).strip()):
+            version = document["version"] = int(float(version))
         if type(version) is not int or version < 1:
             raise FileError(f"{path} is damaged: its version is {version!r}.")
         if version > self.version:

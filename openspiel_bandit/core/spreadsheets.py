@@ -18,6 +18,7 @@ _WORDS = (
 _NOT_KEPT = re.compile(rf"[=+\-@'#\s].*|.*\s|(?:[\d\s.,:/%$€£()+-]|{_WORDS})++", re.I | re.DOTALL)
 _NEEDS_ESCAPES = re.compile(r'^"|[\x00-\x08\x0b-\x1f\x7f\x85\u2028\u2029\ufeff]')
 _MAX_CELL = 2**31 - 1
+_MAX_ABOVE = 100
 
 
 def protected(text: str) -> str:
@@ -51,19 +52,14 @@ def write_csv(path: PathLike, columns: Sequence[str], rows: Iterable[Sequence[ob
 
 def read_csv(path: PathLike, columns: Sequence[str]) -> Iterator[tuple[int, dict[str, str]]]:
     """Yields each row's line and its cells by name. The header must have these columns."""
-    text = files.read_text(path).replace("\r\n", "\n").replace("\r", "\n")
-    text = re.sub(r"\A\s*(sep=.\n)?", "", text)
-    delimiter = max(",;\t", key=text.partition("\n")[0].count)
+    text = files.read_text(path, fallback="cp1252").replace("\r\n", "\n").replace("\r", "\n")
     csv.field_size_limit(max(csv.field_size_limit(), min(len(text), _MAX_CELL)))
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    above, delimiter = _find_header(text, columns, path)
+    lines = itertools.islice(io.StringIO(text), above, None)
+    blanks = itertools.chain(["\n"] * above, lines)  # So that the lines keep their numbers.
+    reader = csv.reader(blanks, delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
-        header = [name.strip().lower() for name in next(reader, [])]
-        for name in columns:
-            if header.count(name) != 1:
-                raise FileError(
-                    f"{path} needs one column named {name!r}. Its first line must name the "
-                    f"columns {', '.join(columns)}."
-                )
+        header = _column_names(next(filter(None, reader)))
         for cells in reader:
             if any(map(str.strip, cells[len(header) :])):
                 raise FileError(
@@ -75,3 +71,26 @@ def read_csv(path: PathLike, columns: Sequence[str]) -> Iterator[tuple[int, dict
                 yield reader.line_num, dict(zip(header, padded, strict=False))
     except csv.Error as error:
         raise FileError(f"{path}, line {reader.line_num}: this is not CSV ({error}).") from error
+
+
+def _find_header(text: str, columns: Sequence[str], path: PathLike) -> tuple[int, str]:
+    """Returns how many lines stand above the header, such as a title, and what separates cells."""
+    nearest: list[str] = []
+    for above, line in enumerate(itertools.islice(io.StringIO(text), _MAX_ABOVE)):
+        for delimiter in ",;\t|":
+            names = _column_names(
+                next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+            )
+            found = [name for name in columns if names.count(name) == 1]
+            if len(found) == len(columns):
+                return above, delimiter
+            nearest = max(nearest, found, key=len)
+    missing = next(name for name in columns if name not in nearest)
+    raise FileError(
+        f"{path} needs one column named {missing!r}. A line near its top must name the columns "
+        f"{', '.join(columns)}."
+    )
+
+
+def _column_names(cells: list[str]) -> list[str]:
+    return [re.sub(r"[\s-]+", "_", cell.strip().lower()) for cell in cells]

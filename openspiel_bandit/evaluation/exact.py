@@ -10,12 +10,21 @@ from typing import Any, Literal, NamedTuple, overload
 import numpy as np
 
 from openspiel_bandit.core.arrays import Floats, Ints
-from openspiel_bandit.core.errors import GameError, InputError, check_player
+from openspiel_bandit.core.errors import GameError, InputError, PolicyError, check_player
 from openspiel_bandit.evaluation.engines import Engine, new_engine
 from openspiel_bandit.forms.choice import exact_form
 from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.resolving import GameLike, open_game
-from openspiel_bandit.policies.policy import Joint, PolicyLike, behaviorals_of, form_of, policy_on
+from openspiel_bandit.policies.policy import (
+    Joint,
+    PolicyLike,
+    behaviorals_of,
+    form_of,
+    one_for_each,
+    policy_on,
+    seat_of,
+)
+from openspiel_bandit.policies.rows import MissingInfosetError
 from openspiel_bandit.policies.strings import why_strings_fail
 
 
@@ -113,7 +122,15 @@ def best_response(
     form = open_game(game)
     responder = check_player(player_id if player is None else player, form.rules.num_players)
     compiled = _form_for(form, policy)
-    behaviorals = behaviorals_of(compiled, policy)
+    parts = one_for_each(compiled.rules, policy)
+    try:
+        own, gap = seat_of(compiled.rules, parts[responder], responder).on(compiled), None
+    except MissingInfosetError as error:
+        own, gap = compiled.treeplexes[responder].uniform(), str(error)
+    behaviorals = [
+        own if p == responder else seat_of(compiled.rules, part, p).on(compiled)
+        for p, part in enumerate(parts)
+    ]
     evaluation = new_engine(engine, compiled, behaviorals)
     value, returns = evaluation.best_value(responder), evaluation.returns()
     best, pure = evaluation.best_sequences(responder), np.zeros_like(behaviorals[responder])
@@ -121,13 +138,12 @@ def best_response(
     result = _BestResponse(
         compiled, policy_on(compiled, dict(enumerate(behaviorals))), responder, best
     )
-    result.update(
-        best_response_value=value,
-        on_policy_value=float(returns[responder]),
-        on_policy_values=returns,
-        nash_conv=value - float(returns[responder]),
-        policy=policy_on(compiled, {responder: pure}).public(),
-    )
+    result.update(best_response_value=value, policy=policy_on(compiled, {responder: pure}).public())
+    result.gap, own_value = gap, float(returns[responder])
+    if gap is None:
+        result.update(
+            on_policy_value=own_value, on_policy_values=returns, nash_conv=value - own_value
+        )
     if compiled.infosets[responder].is_stored and why_strings_fail(compiled) is None:
         result.__missing__("best_response_action")
     return result
@@ -147,8 +163,11 @@ class _BestResponse(dict[str, Any]):
     def __init__(self, compiled: Compiled, policy: Joint, player: int, best: Ints) -> None:
         super().__init__()
         self._question = compiled, policy, player, best
+        self.gap: str | None = None  # Where the responder's own policy is missing.
 
     def __missing__(self, key: str) -> Any:
+        if key in ("on_policy_value", "on_policy_values", "nash_conv"):
+            raise PolicyError(f"{key} needs the responder's own policy too. {self.gap}")
         if key not in ("best_response_action", "best_response_state_value", "info_sets"):
             raise KeyError(key)
         compiled, policy, player, best = self._question
@@ -164,7 +183,8 @@ class _BestResponse(dict[str, Any]):
         for name, value in theirs.best_response(
             compiled.rules.game, policy.public(), player
         ).items():
-            self.setdefault(name, value)
+            if self.gap is None or name in ("best_response_state_value", "info_sets"):
+                self.setdefault(name, value)
         return self[key]
 
 

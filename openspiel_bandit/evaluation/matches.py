@@ -10,9 +10,9 @@ from openspiel_bandit.core.errors import GameError, InputError, check_count, che
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.core.rng import new_rng
 from openspiel_bandit.games.episodes import play_episode
-from openspiel_bandit.games.resolving import GameLike, rules_of
+from openspiel_bandit.games.resolving import GameLike, open_game
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.policies.policy import PolicyLike, seats_of
+from openspiel_bandit.policies.policy import Joint, PolicyLike, seats_of
 
 _MATCH_STREAM = 2  # So that a match never repeats the episodes of a trainer with the same seed.
 
@@ -66,7 +66,11 @@ def head_to_head(
         seed: Equal seeds give equal results.
         confidence: The level of the intervals.
     """
-    return play_match(rules_of(game), policies, episodes, seed, confidence)
+    form = open_game(game)
+    seats = seats_of(form.rules, policies, only_to_play=True)
+    for seat in seats:
+        seat.check(form, only_warn=True)
+    return play_match(form.rules, Joint(form.rules, seats), episodes, seed, confidence)
 
 
 def play_match(
@@ -79,7 +83,7 @@ def play_match(
     rng, returns = new_rng(seed, _MATCH_STREAM), np.zeros((episodes, rules.num_players))
     with rules.playing():
         for episode in counted("Playing a match", range(episodes), episodes):
-            returns[episode] = play_episode(rules, players, rng).returns()
+            returns[episode] = rules.returns(play_episode(rules, players, rng))
     if not np.isfinite(returns).all():
         raise GameError(f"{rules} has a return that is not a finite number.")
     errors = returns.std(axis=0, ddof=1) / math.sqrt(episodes)

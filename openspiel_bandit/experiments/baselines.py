@@ -15,11 +15,11 @@ from openspiel_bandit.experiments.solvers import (
 )
 from openspiel_bandit.games.compiled import TERMINAL
 from openspiel_bandit.games.contract import observer_fault
-from openspiel_bandit.games.episodes import random_decisions
 from openspiel_bandit.games.form import Form
 from openspiel_bandit.games.labels import OWN_OBSERVATIONS
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.tree import Tree
+from openspiel_bandit.games.wandering import random_decisions
 
 _PROBES, _SAMPLED_MOVES = 1000, 5000
 _TRIAL_ITERATIONS, _TRIAL_SECONDS = 200, 1.0

@@ -53,6 +53,11 @@ class Curve:
         """Whether it learns from episodes. Version 1 wrote full passes in that column too."""
         return self.has("episodes") and getattr(self._learner(), "feedback", None) != "full"
 
+    @property
+    def is_solitary(self) -> bool:
+        """Whether the game has one player, and so no opponent."""
+        return self.results[0].get("players") == 1
+
     def budget(self, axis: str) -> float | None:
         """Returns the episodes or the seconds that its runs were given, if they were."""
         run = self.results[0]["run"]

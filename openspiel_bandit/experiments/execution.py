@@ -89,7 +89,7 @@ def _execute(run: Run) -> Result:
             iterations = None if each and isinstance(solver, Trainer) else done
             point = {"episodes": each and done * each, "iterations": iterations, "seconds": seconds}
             points.append(point | score(is_final))
-    return {"points": points, "versions": versions()}
+    return {"points": points, "players": run.arena.rules.num_players, "versions": versions()}
 
 
 def _episodes_per_step(run: Run) -> int | None:

@@ -1,8 +1,13 @@
-"""Calls in processes of their own, so that a crash costs one call and no more."""
+"""Calls in processes of their own, so that a crash costs one call and no more.
+
+A library's pool does not serve. One crash breaks all of a ProcessPoolExecutor, and multiprocessing
+cannot start a child in a Dask worker, which is a daemon.
+"""
 
 import contextlib
 import os
 import signal
+import sys
 import threading
 import time
 import warnings
@@ -87,6 +92,7 @@ def _death(status: int) -> Error:
 
 def _start(call: Callable[[], Any]) -> tuple[Any, int]:
     (reader, writer), parent = connection.Pipe(duplex=False), os.getpid()
+    _flush()  # Or the child would print what is waiting here a second time.
     with warnings.catch_warnings(action="ignore"):  # The only other threads report progress.
         pid = os.fork()
     if pid:
@@ -100,10 +106,17 @@ def _start(call: Callable[[], Any]) -> tuple[Any, int]:
         lock = threading.Lock()
         threading.Thread(target=_report, args=(writer, lock, parent), daemon=True).start()
         outcome = attempt(call)
+        _flush()
         with lock:
             writer.send((True, (outcome,)))
     finally:
         os._exit(0)
+
+
+def _flush() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(AttributeError, OSError, ValueError):
+            stream.flush()
 
 
 def _report(writer: Any, lock: threading.Lock, parent: int) -> None:

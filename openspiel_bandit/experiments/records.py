@@ -53,4 +53,5 @@ class Result(TypedDict, total=False):
 
     run: Description
     points: Required[list[Point]]
+    players: int
     versions: dict[str, str]

@@ -2,11 +2,14 @@
 
 import dataclasses
 import hashlib
-import importlib.metadata
 import json
 import platform
 import re
 from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+import pyspiel
 
 from openspiel_bandit.algorithm_base import registry
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
@@ -165,6 +168,10 @@ def run_key(description: Description) -> str:
 
 def versions() -> dict[str, str]:
     """Returns the software and the machine that a result came from."""
-    packages = {name: importlib.metadata.version(name) for name in ("open_spiel", "numba", "numpy")}
+    packages = {
+        "open_spiel": pyspiel.__version__,
+        "numba": numba.__version__,
+        "numpy": np.__version__,
+    }
     machine = {"python": platform.python_version(), "platform": platform.platform()}
     return {"openspiel_bandit": VERSION, **packages, **machine}

@@ -64,10 +64,11 @@ def game_table(curves: Sequence[Curve]) -> str:
 def _meaning(curves: Sequence[Curve]) -> str:
     metric = curves[0].metric
     if metric == LOWER_BOUND:
+        returns = "Returns against uniform play are summed over the seats, with 95% intervals."
+        returns = "Returns have 95% intervals." if curves[0].is_solitary else returns
         return (
             "The game is too large for a best response. Trained responders give a lower bound "
-            "(95%); the true NashConv may be far higher. Returns against uniform play are summed "
-            "over the seats, with 95% intervals."
+            "(95%); the true NashConv may be far higher. " + returns
         )
     if metric == "average_regret":
         return "Regret is of the learned strategies; 'as played' counts exploration and luck."
@@ -82,9 +83,7 @@ def _meaning(curves: Sequence[Curve]) -> str:
             "It cannot score the other policies, whose figures are from the sequence-form engine."
         )
     if curves[0].results[0]["run"].get("form") == "graph":
-        return (
-            "NashConv is exact, from the game's graph. OpenSpiel's best response cannot score it."
-        )
+        return "NashConv is from the game's graph. OpenSpiel's best response cannot score it."
     return (
         "OpenSpiel's best response cannot score these policies, as where strings do not identify "
         "infosets; the figures are from the sequence-form engine."
@@ -109,7 +108,7 @@ def _cells(curve: Curve, equal_time: float | None) -> dict[str, str]:
     }
     if curve.metric == LOWER_BOUND:
         against = median("return_against_uniform", "+.3g"), median("return_half_width", ".2g")
-        cells["against uniform"] = " +/- ".join(against)
+        cells["mean return" if curve.is_solitary else "against uniform"] = " +/- ".join(against)
     if curve.metric == "average_regret":
         cells["as played"] = f"{np.median(curve.final(AS_PLAYED)):.4g}"
     if equal_time:

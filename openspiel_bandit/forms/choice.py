@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from openspiel_bandit.core.errors import check_choice, check_count
 from openspiel_bandit.games.compiled import Compiled
-from openspiel_bandit.games.compiler import TREES, find_tree, required, usual_limit
+from openspiel_bandit.games.compiler import TREES, find_tree, quick_tree, required, usual_limit
 from openspiel_bandit.games.form import Form
 from openspiel_bandit.games.on_demand import OnDemand
 from openspiel_bandit.games.refusals import Refusal
@@ -73,6 +73,13 @@ def exact_form(given: Form, made_on: Form | None = None) -> Compiled:
 def best_of(forms: Iterable[Form | None]) -> Form:
     """Returns the first of some forms of a game that has exact scores, or else the first."""
     return max(filter(None, forms), key=lambda form: form.is_exact)
+
+
+def small_form(given: Form) -> Form:
+    """Returns the game's tree if it is soon walked, for reading or writing a policy's file."""
+    if given.is_exact:
+        return given
+    return quick_tree(given.rules, usual_limit(given.rules)) or given
 
 
 def at_hand(given: Form) -> Form:

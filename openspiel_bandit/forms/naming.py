@@ -4,14 +4,17 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from openspiel_bandit.core.errors import FileError, GameError, shortened
-from openspiel_bandit.core.files import PathLike, as_path
+from openspiel_bandit.core.files import Arrays, PathLike, as_path
 from openspiel_bandit.forms import identity
 from openspiel_bandit.games import loading, samples
 from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.compiler import find_tree, required
 from openspiel_bandit.games.form import Form
 from openspiel_bandit.games.labels import DEFAULT_INFORMATION
+from openspiel_bandit.games.on_demand import OnDemand
 from openspiel_bandit.games.resolving import GameLike, open_game, open_stored
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.samples import CODE_CHANGED, Identity
@@ -26,6 +29,8 @@ def name_game(form: Form, path: PathLike) -> dict[str, Any]:
     fields: dict[str, Any] = {"game": origin.portable_name, "information": rules.information}
     if origin.key is None:
         fields["identity"] = identity.identify(form)
+    if origin.has_python:
+        fields["action_order"] = "listed" if rules.sorted_rules else "sorted"
     if origin.spec and loading.data_files(origin.parameters or {}):
         folder = as_path(path).absolute().parent
         fields["game_nearby"] = loading.with_paths(
@@ -35,11 +40,16 @@ def name_game(form: Form, path: PathLike) -> dict[str, Any]:
 
 
 def find_game(
-    document: dict[str, Any], path: PathLike, game: "GameLike | None", same_code: bool = False
+    document: dict[str, Any],
+    path: PathLike,
+    game: "GameLike | None",
+    arrays: Arrays | None = None,
+    same_code: bool = False,
 ) -> Form:
     """Returns the file's game. It must be the given one, if any.
 
     A large game whose code has changed gets a warning, or an error if it needs the `same_code`.
+    A file's `arrays` may follow the game's own order of actions, and its rules then do too.
     """
     name, information = document["game"], document.get("information", DEFAULT_INFORMATION)
     if not isinstance(name, str):
@@ -52,6 +62,10 @@ def find_game(
             f"{path} is for {name} with information={information!r}, not {rules.information!r}."
         )
     reason = _difference(document, path, rules) if game or _is_unpinned(document) else None
+    unsorted = rules.origin.has_python and (rules.saw_unsorted or _has_unsorted_rows(arrays or {}))
+    if document.get("action_order", "listed" if unsorted else "sorted") == "listed":
+        reason = _difference(document, path, rules.as_listed())
+        form = form if arrays is None else OnDemand(rules.as_listed())
     if reason == CODE_CHANGED and not same_code:
         rules.warn_once("code", f"Since {path} was saved for {name}, {reason}.")
     elif reason:
@@ -69,6 +83,14 @@ def find_compiled(rules: Rules, stored: Identity, path: PathLike) -> Compiled:
     if compiled is None:
         raise FileError(f"{path} is for another game: {rules} has changed since.")
     return compiled
+
+
+def _has_unsorted_rows(arrays: Arrays) -> bool:
+    for name in (name for name in arrays if name.endswith(".index.actions")):
+        falls = np.flatnonzero(np.diff(arrays[name]) < 0) + 1
+        if not np.isin(falls, arrays[name.replace("actions", "starts")]).all():
+            return True
+    return False
 
 
 def _is_unpinned(document: dict[str, Any]) -> bool:

@@ -93,6 +93,12 @@ class _Reader:
             raise tokens.fault(
                 f"expected infoset {number} to have the actions it had before", start
             )
+        for before, now in zip(known.actions, found.actions, strict=False):
+            if before != now and now and now in known.actions:
+                problem = (
+                    f"expected infoset {number} to list its actions in the order it did before"
+                )
+                raise tokens.fault(f"{problem}, {known.actions!s:.80}", start)
         known.name = known.name or found.name
         return known
 

@@ -118,7 +118,7 @@ class Compiled(Form):
         size = self.max_named or len(wanted) + 1
         for batch in (wanted[start : start + size] for start in range(0, len(wanted), size)):
             names = {
-                infoset: [state.action_to_string(player, a) for a in state.legal_actions()]
+                infoset: [state.action_to_string(player, a) for a in self.rules.actions(state)]
                 for infoset, state in self.states(player, batch)
             }
             yield from zip(self.labels(player, batch), map(names.__getitem__, batch), strict=True)
@@ -165,11 +165,10 @@ class Compiled(Form):
     def states(
         self, player: int, infosets: Ints | None = None
     ) -> Iterator[tuple[int, pyspiel.State]]:
-        """Yields (infoset, state) for each of a player's infosets, or of these, in any order."""
+        """Yields (infoset, state) for each of a player's infosets, or of these, in any order.
 
-    @abc.abstractmethod
-    def other_states(self, player: int, every: bool) -> Iterator[tuple[int, pyspiel.State]]:
-        """Yields further states of the infosets, to test that they look alike: `every` or some."""
+        The states may be shared with other callers, so they must not be changed.
+        """
 
     @abc.abstractmethod
     def labels(self, player: int, infosets: Ints) -> Iterable[str]:

@@ -1,14 +1,16 @@
 """Games to trees: the limits, and the cache."""
 
+import math
+import time
 import weakref
 from collections.abc import Hashable
 from typing import Generic, TypeVar
 
 from openspiel_bandit.core.caches import Cache, also_clear
-from openspiel_bandit.core.errors import check_count
+from openspiel_bandit.core.errors import GameTooLargeError, check_count
 from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.contract import check_tree, watching_generators
-from openspiel_bandit.games.probing import probe_size
+from openspiel_bandit.games.probing import is_vast, probe_size
 from openspiel_bandit.games.refusals import Cause, Refusal
 from openspiel_bandit.games.resolving import GameLike, rules_of
 from openspiel_bandit.games.rules import Rules, check_recall
@@ -18,6 +20,8 @@ from openspiel_bandit.games.walk import walk
 MAX_NODES = 5_000_000
 PYTHON_SLOWDOWN = 25  # About how much longer a Python game takes to walk than a C++ one.
 
+_QUICK_NODES = {False: 50_000, True: 10_000}  # By whether the game has Python in it.
+_QUICK_SECONDS = 4.0  # A Python game's states may take any time to copy.
 _WALK_UNPROBED = 50_000  # Up to this limit a walk is quick, and surer than an estimate.
 
 Kind = TypeVar("Kind", bound=Compiled)
@@ -45,6 +49,7 @@ class Shelf(Generic[Kind]):
 
 TREES: Shelf[Tree] = Shelf()
 _KNOWN_TO_EXCEED: Cache[int] = Cache(64)
+_NOT_QUICK: Cache[bool] = Cache(64)
 
 
 def compile_game(
@@ -91,6 +96,22 @@ def find_tree(rules: Rules, max_nodes: int | None = None, estimate: bool = True)
     return tree
 
 
+def quick_tree(rules: Rules, max_nodes: int | None = None) -> Tree | None:
+    """Returns the tree if it is at hand or soon walked, for work that can do without it."""
+    has_python = rules.origin.has_python
+    limit = max_nodes or _QUICK_NODES[has_python]
+    with rules.lock:
+        tree = TREES.get(rules)
+        if tree or rules.sampled_chance or _NOT_QUICK.get((rules.cache_key, limit)):
+            return tree
+        if not is_vast(rules, limit):
+            seconds = _QUICK_SECONDS if has_python else math.inf
+            found = _compile(rules, limit, not has_python, seconds)
+            tree = None if isinstance(found, Refusal) else found
+    _NOT_QUICK.put((rules.cache_key, limit), tree is None)
+    return tree
+
+
 def usual_limit(rules: Rules) -> int:
     """Returns the most nodes to walk for a caller that can do without the tree."""
     return MAX_NODES // PYTHON_SLOWDOWN if rules.origin.is_python else MAX_NODES
@@ -109,20 +130,27 @@ def sampled_chance_refusal(rules: Rules) -> Refusal | None:
     return Refusal(str(rules), Cause.SAMPLED_CHANCE, ways_out) if rules.sampled_chance else None
 
 
-def _compile(rules: Rules, max_nodes: int, estimate: bool) -> Tree | Refusal:
+def _compile(
+    rules: Rules, max_nodes: int, estimate: bool, seconds: float = math.inf
+) -> Tree | Refusal:
     if estimate and max_nodes > _WALK_UNPROBED and probe_size(rules).exceed(max_nodes):
         return _too_large(rules, probe_size(rules).describe(), max_nodes)
     if (_KNOWN_TO_EXCEED.get(rules.cache_key) or 0) < max_nodes:
-        with rules.playing(), watching_generators(rules):
-            tree = walk(rules, max_nodes)
-            if tree is not None and rules.origin.has_python:
-                check_tree(tree)
-        rules.origin.attributes = (
-            rules.origin.read_attributes()
-        )  # It may keep notes as it is played.
+        deadline = time.monotonic() + seconds
+        try:
+            with rules.playing(), watching_generators(rules):
+                tree = walk(rules, max_nodes, deadline)
+                if tree is not None and rules.origin.has_python:
+                    check_tree(tree)
+        except GameTooLargeError as error:
+            ways_out = "End the game after some number of moves, or learn it on demand."
+            return Refusal(str(rules), Cause.ENDLESS, ways_out, str(error))
+        finally:  # The game may keep notes as it is played.
+            rules.origin.attributes = rules.origin.read_attributes()
         if tree is not None:
             return TREES.put(tree)
-        _KNOWN_TO_EXCEED.put(rules.cache_key, max_nodes)
+        if time.monotonic() < deadline:
+            _KNOWN_TO_EXCEED.put(rules.cache_key, max_nodes)
     return _too_large(rules, f"over {max_nodes:,} nodes", max_nodes)
 
 

@@ -1,22 +1,27 @@
 """Tests that a user's game keeps OpenSpiel's contract: the same moves lead to the same state."""
 
 import contextlib
+import itertools
 import pickle
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import pyspiel
 
 from openspiel_bandit.core.errors import GameError, shortened
 from openspiel_bandit.games.compiled import TERMINAL
-from openspiel_bandit.games.episodes import possible_actions, random_decisions, wander
+from openspiel_bandit.games.episodes import possible_actions, replayed
 from openspiel_bandit.games.labels import Memory
+from openspiel_bandit.games.python_states import attributes
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.tree import Tree
+from openspiel_bandit.games.wandering import random_decisions, wander
 
 _MOVES = 150
 _TREE_MOVES = 2000
+_COPIES = 8
 
 
 def check_contract(rules: Rules) -> None:
@@ -27,6 +32,8 @@ def check_contract(rules: Rules) -> None:
         )
     draws, moves, labeller = random.Random(0), 0, rules.labeller
     with rules.playing(), watching_generators(rules):
+        if rules.origin.is_python and not rules.converted:
+            rules.clone = _faithful_clone(rules)
         while moves < _MOVES and not rules.sampled_chance:
             twin = rules.game.new_initial_state()
             remembered = labeller.start(twin)
@@ -61,10 +68,10 @@ def check_tree(tree: Tree) -> None:
         memory = rules.labeller.start(state)
         while True:
             player, count, child, infoset, _ = table[node].item()
-            actions, mover, moves = tree.branches(state), state.current_player(), moves + 1
+            actions, mover, moves = tree.branches(state), rules.mover(state), moves + 1
             alike = len(actions) == count and max(mover, -1) == max(player, -1)
             if alike and player == TERMINAL:
-                alike = np.allclose(state.returns(), tree.nodes.payoffs[child], 1e-9, 1e-12)
+                alike = np.allclose(rules.returns(state), tree.nodes.payoffs[child], 1e-9, 1e-12)
             elif alike and player >= 0:
                 label = rules.labeller.label(state, player, memory)
                 alike = label == tree.treeplexes[player].infostate(infoset)
@@ -94,10 +101,40 @@ def watching_generators(rules: Rules) -> Iterator[None]:
         )
 
 
+def _faithful_clone(rules: Rules) -> Callable[[pyspiel.State], pyspiel.State]:
+    """A state's own `clone` may drop its history or share its data, and OpenSpiel's may fail."""
+    own = type(rules.game.new_initial_state()).clone
+    for clone in (own, pyspiel.State.clone):
+        with contextlib.suppress(Exception):
+            if _copies_rightly(rules, clone):
+                return clone
+    return own if rules.sampled_chance else lambda state: replayed(rules, state.history())
+
+
+def _copies_rightly(rules: Rules, clone: Callable[[pyspiel.State], pyspiel.State]) -> bool:
+    def look(state: pyspiel.State) -> tuple[Any, ...]:
+        return (
+            state.history(),
+            possible_actions(rules, state),
+            rules.mover(state),
+            attributes(state),
+        )
+
+    for state, _, actions, action, _ in itertools.islice(wander(rules, random.Random(0)), _COPIES):
+        before, twin = look(state), clone(state)
+        alike = look(twin)[:3] == before[:3]
+        if actions and not rules.sampled_chance:
+            twin.apply_action(action)
+            alike &= look(twin)[:3] == look(replayed(rules, [*before[0], action]))[:3]
+        if not alike or look(state) != before:
+            return False
+    return True
+
+
 def _face(rules: Rules, state: pyspiel.State, memory: Memory) -> object:
-    player, actions = state.current_player(), possible_actions(rules, state)
+    player, actions = rules.mover(state), possible_actions(rules, state)
     if state.is_terminal():
-        return [f"{value:.9g}" for value in state.returns()]
+        return [f"{value:.9g}" for value in rules.returns(state)]
     seen = rules.outcomes(state) if player < 0 else rules.labeller.label(state, player, memory)
     return player, actions, seen
 
@@ -106,5 +143,5 @@ def _undeclared(rules: Rules, state: pyspiel.State) -> GameError:
     return GameError(
         f"{rules} has randomness that it does not declare, or states that share data: the moves "
         f"{shortened(state.history())} led to two different states. Make each draw a chance node, "
-        "or declare ChanceMode.SAMPLED_STOCHASTIC."
+        "or declare ChanceMode.SAMPLED_STOCHASTIC; and let clone() copy all of a state."
     )

@@ -2,29 +2,21 @@
 
 import collections
 import itertools
-import random
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import pyspiel
 
+from openspiel_bandit.core.errors import GameError, GameTooLargeError
 from openspiel_bandit.core.rng import Rng, pick, uniform
-from openspiel_bandit.games.labels import Labeller, Memory
-from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.python_states import CHANCE, TERMINAL
+from openspiel_bandit.games.rules import MAX_DEPTH, Rules
 
-_CHANCE, _TERMINAL = int(pyspiel.PlayerId.CHANCE), int(pyspiel.PlayerId.TERMINAL)
-_NAMING_MOVES = 2000
-_FORGETS = Labeller()
+LOOP_TEST_DEPTH = 128  # A walk calls `refuse_loop` here, and each time that its depth doubles.
 
-
-class Stop(NamedTuple):
-    """A state on the way through an episode, and the `action` that is about to be played."""
-
-    state: pyspiel.State
-    player: int
-    actions: list[int]
-    action: int
-    memory: Memory
+_SURELY_LONG, _OVERTIME_SECONDS = 2000, 8.0
+_PERIODS = 120  # A multiple of the lengths that loops tend to have.
 
 
 class Player(Protocol):
@@ -63,26 +55,60 @@ def play_episode(
     for seat, seated in enumerate(players):
         seated.begin(seat == explorer, rng)
     state = rules.new_episode(uniform(rng) if rules.sampled_chance else 0.0)
-    label, apply = rules.labeller.label, rules.labeller.apply
-    memory = rules.labeller.start(state)
-    while (player := state.current_player()) != _TERMINAL:
-        if player == _CHANCE:
+    label, apply, mover = rules.labeller.label, rules.labeller.apply, rules.mover
+    memory, listed = rules.labeller.start(state), rules.quick_actions
+    for _ in allowed_moves(rules):
+        if (player := mover(state)) >= 0:
+            actions = listed(state) or rules.actions(state)
+            action = players[player].choose(state, label(state, player, memory), actions, rng)
+        elif player == CHANCE:
             action = pick(rules.outcomes(state), uniform(rng))
         else:
-            actions = state.legal_actions()
-            if rules.origin.key is None or not actions:
-                rules.check_actions(state, actions)
-            action = players[player].choose(state, label(state, player, memory), actions, rng)
+            return state
         memory = apply(state, player, action, memory)
-    return state
+    raise endless(rules)
+
+
+def allowed_moves(rules: Rules) -> Iterable[int]:
+    """Counts an episode's moves, until it has gone on so long that it is taken never to end."""
+    if not rules.origin.has_python:
+        return range(rules.max_moves)
+    usual = min(max(3 * rules.game.max_game_length(), _SURELY_LONG), rules.max_moves)
+    return itertools.chain(range(usual), _overtime(range(usual, rules.max_moves)))
+
+
+def _overtime(moves: range) -> Iterator[int]:
+    """Far beyond its declared length, a game whose moves grow ever slower is also timed."""
+    deadline = time.monotonic() + _OVERTIME_SECONDS
+    yield from itertools.takewhile(lambda _: time.monotonic() < deadline, moves)
+
+
+def endless(rules: Rules) -> GameError:
+    """Returns the error for an episode that goes on and on."""
+    return GameError(
+        f"An episode of {rules} has not ended, long after its declared length. Make is_terminal() "
+        "end every episode, or if it does, declare a larger max_game_length."
+    )
+
+
+def refuse_loop(rules: Rules, history: list[int]) -> None:
+    """Raises if a long line of play can be kept going, as by repeating its last moves."""
+    if len(history) > min(max(3 * rules.game.max_game_length(), _SURELY_LONG), MAX_DEPTH):
+        raise GameTooLargeError(f"a line of play that goes on for over {len(history) - 1:,} moves")
+    state = replayed(rules, history)
+    for action in itertools.islice(itertools.cycle(history[-_PERIODS:]), MAX_DEPTH):
+        if action not in possible_actions(rules, state):
+            return
+        state.apply_action(action)
+    raise GameTooLargeError(f"a line of play that goes on for over {MAX_DEPTH:,} moves")
 
 
 def possible_actions(rules: Rules, state: pyspiel.State) -> list[int]:
     """Returns the moves that can follow a state, which are none if it is terminal."""
-    player = state.current_player()
-    if player == _CHANCE:
+    player = rules.mover(state)
+    if player == CHANCE:
         return [action for action, chance in rules.outcomes(state) if chance > 0]
-    return [] if player == _TERMINAL else rules.check_actions(state, state.legal_actions())
+    return [] if player == TERMINAL else rules.actions(state)
 
 
 def replayed(rules: Rules, history: Iterable[int]) -> pyspiel.State:
@@ -90,31 +116,3 @@ def replayed(rules: Rules, history: Iterable[int]) -> pyspiel.State:
     state = rules.game.new_initial_state()
     collections.deque(map(state.apply_action, history), 0)
     return state
-
-
-def wander(rules: Rules, draws: random.Random, labeller: Labeller = _FORGETS) -> Iterator[Stop]:
-    """Yields each state of one uniformly random episode, to its end. It changes afterwards."""
-    state = rules.game.new_initial_state()
-    memory = labeller.start(state)
-    while actions := possible_actions(rules, state):
-        player, action = int(state.current_player()), actions[int(draws.random() * len(actions))]
-        yield Stop(state, player, actions, action, memory)
-        memory = labeller.apply(state, player, action, memory)
-    yield Stop(state, _TERMINAL, [], pyspiel.INVALID_ACTION, memory)
-
-
-def random_decisions(rules: Rules, moves: int) -> Iterator[Stop]:
-    """Yields the players' decisions among so many moves of seeded random play."""
-    draws = random.Random(0)
-    stops = itertools.chain.from_iterable(wander(rules, draws) for _ in itertools.count())
-    with rules.playing():
-        yield from (stop for stop in itertools.islice(stops, moves) if stop.player >= 0)
-
-
-def sampled_action_names(rules: Rules, player: int) -> dict[int, str]:
-    """Returns the names of a player's actions that some random play meets, each under one name."""
-    names: dict[int, set[str]] = collections.defaultdict(set)
-    for state, mover, actions, _, _ in random_decisions(rules, _NAMING_MOVES):
-        for action in actions if mover == player else ():
-            names[action].add(state.action_to_string(player, action))
-    return {action: min(found) for action, found in names.items() if len(found) == 1}

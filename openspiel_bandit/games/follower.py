@@ -1,9 +1,13 @@
 """Finds a player's infoset from an OpenSpiel state that someone else's code has played to."""
 
+import operator
+from collections.abc import Callable
+
 import pyspiel
 
-from openspiel_bandit.core.errors import InputError
+from openspiel_bandit.core.errors import InputError, shortened
 from openspiel_bandit.games.labels import Memory, ends_round, turn_based_prefix
+from openspiel_bandit.games.python_states import attributes
 from openspiel_bandit.games.rules import Rules
 
 Move = tuple[str, list[int], int]  # A label, the legal actions and the action taken.
@@ -13,6 +17,16 @@ def present_label(rules: Rules, state: pyspiel.State, player: int) -> str:
     """Returns a label that needs no history, from a state in either form of the game."""
     label = rules.labeller.label(state, player, ())
     return turn_based_prefix(player) + label if is_unconverted(rules, state) else label
+
+
+def may_lose_history(rules: Rules) -> bool:
+    """Whether a label tells a state by its moves alone, as in most games that hide nothing."""
+    perfect = rules.kind.information == pyspiel.GameType.Information.PERFECT_INFORMATION
+    return perfect and rules.has_infostates and not rules.sampled_chance
+
+
+class _IllegalMoveError(Exception):
+    pass
 
 
 class Follower:
@@ -35,9 +49,13 @@ class Follower:
 
     def history_to(self, state: pyspiel.State, player: int) -> list[int]:
         """Returns the turn-based game's moves up to the player's turn in a state of either form."""
-        return (
-            self.replay(state, player)[0] if is_unconverted(self._rules, state) else state
-        ).history()
+        if (
+            is_unconverted(self._rules, state)
+            or may_lose_history(self._rules)
+            or self._rules.origin.has_python
+        ):
+            return self.replay(state, player)[0].history()
+        return state.history()
 
     def follow(self, state: pyspiel.State, player: int) -> str:
         """Replays up to a state where the player is to move, and returns its label there."""
@@ -49,8 +67,8 @@ class Follower:
         self.catch_up(state)
         labeller, replayed, memory = self._rules.labeller, self._state, self._memory
         # Earlier players in a simultaneous round may do anything, since this one cannot see it.
-        while (mover := replayed.current_player()) != player:
-            replayed = replayed.clone()
+        while (mover := self._rules.mover(replayed)) != player:
+            replayed = self._rules.clone(replayed)
             memory = labeller.apply(replayed, mover, replayed.legal_actions()[0], memory)
         return replayed, memory
 
@@ -62,14 +80,48 @@ class Follower:
             self._restart(unconverted)
             done = 0
         self._history = [-2]  # No history starts so: a replay that fails is begun again.
-        while done < len(history):
-            if unconverted and self._state.simultaneous_game_state().is_simultaneous_node():
-                self._apply_joint(history[done : done + self._rules.num_players])
-                done += self._rules.num_players
-            else:
-                self._apply(history[done])
-                done += 1
+        try:
+            while done < len(history):
+                if unconverted and self._state.simultaneous_game_state().is_simultaneous_node():
+                    self._apply_joint(history[done : done + self._rules.num_players])
+                    done += self._rules.num_players
+                else:
+                    self._apply(history[done])
+                    done += 1
+        except _IllegalMoveError:
+            raise self._foreign(state) from None
+        if not self._is_at(state, unconverted):
+            raise self._foreign(state)
         self._history = history
+
+    def _is_at(self, state: pyspiel.State, unconverted: bool) -> bool:
+        """Whether the replay has come to the state. A Python state's text may show any trifle."""
+        ours, kind = (
+            self._state.simultaneous_game_state() if unconverted else self._state,
+            self._rules.kind,
+        )
+        if self._rules.sampled_chance or state.is_terminal():
+            return True
+        if not self._rules.origin.has_python:
+            return str(ours) == str(state)
+        views: list[Callable[..., object]] = [
+            operator.methodcaller("legal_actions", p) for p in range(self._rules.num_players)
+        ]
+        if kind.provides_observation_string:
+            views += [operator.methodcaller("observation_string", p) for p in range(len(views))]
+        else:
+            views.append(str)
+        return attributes(ours) == attributes(state) or all(
+            see(ours) == see(state) for see in views
+        )
+
+    def _foreign(self, state: pyspiel.State) -> InputError:
+        return InputError(
+            f"The state's history, {shortened(state.history(), 80)}, does not lead to it in "
+            f"{self._rules}. It may be of another game, or made from a position (a dict, a FEN or "
+            "a serialised board). A policy needs the moves from the start: play them with "
+            "apply_action, and keep the state itself."
+        )
 
     def _restart(self, unconverted: bool) -> None:
         self._state = self._rules.game.new_initial_state()
@@ -87,9 +139,10 @@ class Follower:
 
     def _apply(self, action: int) -> None:
         labeller, state = self._rules.labeller, self._state
-        player, legal = state.current_player(), state.legal_actions()
+        player = self._rules.mover(state)
+        legal = self._rules.legal_actions(state)
         if action not in legal:
-            raise InputError(f"The state's history is not one of {self._rules.origin.name}.")
+            raise _IllegalMoveError
         if player >= 0:
             self.moves[player].append((labeller.label(state, player, self._memory), legal, action))
         self._memory = labeller.apply(state, player, action, self._memory)

@@ -1,8 +1,8 @@
 """What the three forms of a game answer: a tree, a graph, and play on demand."""
 
 import abc
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import pyspiel
 
@@ -17,6 +17,20 @@ if TYPE_CHECKING:
 
 
 MAX_MEMORY = 4 * 2**30  # The default limit for a graph, for learners, and for a game's tensors.
+MAX_LOOK_ALIKES = 200_000  # The most further histories that a check visits for one player.
+
+
+class LookAlikes(NamedTuple):
+    """States to test that something depends on a player's infoset alone. They must not be changed.
+
+    Attributes:
+        states: Pairs of a number and a state. Those of one infoset have one number. Some states
+            come twice, which tests for answers that are random.
+        is_sample: Whether any infoset that has several histories lacks some of them.
+    """
+
+    states: Iterable[tuple[int, pyspiel.State]]
+    is_sample: bool
 
 
 class Finder:
@@ -79,6 +93,14 @@ class Form(abc.ABC):
     def return_range(self) -> tuple[float, float] | None:
         """Returns the lowest and the highest return, if they are known."""
         return None
+
+    def names_at(self, player: int, labels: Iterable[str]) -> dict[str, dict[int, str]]:
+        """Returns the names of the actions at those of some labels that are quick to find."""
+        return {}
+
+    @abc.abstractmethod
+    def look_alikes(self, player: int) -> LookAlikes:
+        """Returns states that a player cannot tell apart: all of them, where that is cheap."""
 
     @abc.abstractmethod
     def finder(self, player: int) -> Finder:

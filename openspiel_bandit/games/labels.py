@@ -77,7 +77,7 @@ class Observations(Labeller):
         return _BETWEEN_OBSERVATIONS.join(memory[player])
 
     def _observe(self, state: pyspiel.State, memory: Memory) -> Memory:
-        if state.current_player() < 0:
+        if state.is_terminal() or state.current_player() < 0:
             return memory
         # Repeats are dropped: their number would count the moves that the player did not see.
         views = map(state.observation_string, range(len(memory)))

@@ -5,10 +5,11 @@ from typing import NoReturn
 
 from openspiel_bandit.core.arrays import Ints
 from openspiel_bandit.core.errors import GameError, GameTooLargeError
-from openspiel_bandit.games.episodes import sampled_action_names
-from openspiel_bandit.games.form import Finder, Form
+from openspiel_bandit.games.form import Finder, Form, LookAlikes
 from openspiel_bandit.games.refusals import Refusal
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.twins import twins_of
+from openspiel_bandit.games.wandering import sampled_action_names
 from openspiel_bandit.treeplex.index import InfosetIndex
 from openspiel_bandit.treeplex.treeplex import Infosets
 
@@ -46,6 +47,10 @@ class OnDemand(Form):
             f"{self.refusals[0].statement()} {self.notes[0]} Raise max_nodes in compile_game, "
             "choose smaller game parameters, or learn it on demand and use nash_conv_lower_bound."
         )
+
+    def look_alikes(self, player: int) -> LookAlikes:
+        pairs = enumerate(twins_of(self.rules)[player])
+        return LookAlikes(((number, state) for number, pair in pairs for state in pair), True)
 
     def finder(self, player: int) -> Finder:
         return Finder(InfosetIndex(), grows=True)

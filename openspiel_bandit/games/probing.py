@@ -44,6 +44,15 @@ def probe_size(rules: Rules) -> Probes:
     return _SIZES.get(rules.cache_key) or _SIZES.put(rules.cache_key, _estimate_size(rules))
 
 
+def is_vast(rules: Rules, max_nodes: int) -> bool:
+    """Whether a few single paths, which copy no state, show that a game has far more nodes."""
+    draws = random.Random(0)
+    with rules.playing():
+        return (
+            statistics.median(_probe(rules, draws, 1) for _ in range(_MIN_PROBES)) > 100 * max_nodes
+        )
+
+
 def _estimate_size(rules: Rules) -> Probes:
     draws = random.Random(0)
     estimates: list[float] = []
@@ -74,7 +83,7 @@ def _probe(rules: Rules, draws: random.Random, size: int) -> float:
         width *= len(moves) / len(beam)
         nodes += width
         moves = draws.sample(moves, min(len(moves), size))
-        beam = [state.clone() if size > 1 else state for state, _ in moves]
+        beam = [rules.clone(state) if size > 1 else state for state, _ in moves]
         for state, (_, action) in zip(beam, moves, strict=True):
             state.apply_action(action)
     return nodes
@@ -95,9 +104,9 @@ def _range_of_returns(rules: Rules) -> tuple[float, float] | None:
         for _ in range(_EPISODES):
             state = rules.new_episode(draws.random())
             while not state.is_terminal():
-                by_chance = state.is_chance_node() and [pick(rules.outcomes(state), draws.random())]
+                by_chance = rules.mover(state) < 0 and [pick(rules.outcomes(state), draws.random())]
                 state.apply_action(draws.choice(by_chance or possible_actions(rules, state)))
                 if time.monotonic() > deadline:
                     return None
-            returns += state.returns()
+            returns += rules.returns(state)
     return min(returns), max(returns)

@@ -11,6 +11,7 @@ class Cause(enum.Enum):
 
     SAMPLED_CHANCE = "has sampled chance: it draws outcomes itself, so its tree cannot be walked"
     TOO_MANY_NODES = "has {detail}, more than max_nodes={limit:,}"
+    ENDLESS = "has {detail}, so it has no tree that can be walked"
     GRAPH_TOO_LARGE = "is too large for a graph: {detail}"
     GRAPH_UNSOUND = "cannot be a graph: {detail}"
 
@@ -35,7 +36,7 @@ class Refusal(NamedTuple):
 
     def error(self) -> GameError:
         """Returns the error to raise."""
-        is_size = self.cause in (Cause.TOO_MANY_NODES, Cause.GRAPH_TOO_LARGE)
+        is_size = self.cause in (Cause.TOO_MANY_NODES, Cause.ENDLESS, Cause.GRAPH_TOO_LARGE)
         return (GameTooLargeError if is_size else GameError)(str(self))
 
     def __str__(self) -> str:

@@ -1,21 +1,25 @@
 """A game as the rest of the package sees it: turn-based, checked and labelled."""
 
 import contextlib
+import functools
 import math
+import sys
 import threading
 import warnings
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
 import pyspiel
 
 from openspiel_bandit.core.errors import GameError, GameWarning, check_choice, shortened
-from openspiel_bandit.games import loading
+from openspiel_bandit.games import loading, python_states
 from openspiel_bandit.games.labels import DEFAULT_INFORMATION, choose_labeller
 from openspiel_bandit.games.loading import Parameters
 from openspiel_bandit.games.origin import Origin
 
 Outcomes = list[tuple[int, float]]
+
+MAX_DEPTH = 20_000  # The longest line of play that a Python game's tree or graph may have.
 
 _Type = pyspiel.GameType
 _MANY_OUTCOMES = 10_000
@@ -32,6 +36,12 @@ class Rules:
         converted: Whether `game` wraps a simultaneous game.
         given_simultaneous: Whether the caller passed that game, and not its turn-based form.
         sampled_chance: Whether the game draws its chance outcomes itself.
+        mover: Returns who moves in a state. This and the next two stand for a state's methods.
+        returns: Returns a list of floats.
+        clone: Returns a copy that has the state's history.
+        max_moves: The length at which an episode is taken never to end.
+        saw_unsorted: Whether a state has listed its legal actions out of order.
+        sorted_rules: The usual rules, if these are the ones that `as_listed` returns.
     """
 
     def __init__(
@@ -49,6 +59,15 @@ class Rules:
             _Type.Utility.CONSTANT_SUM,
         )
         self.labeller = choose_labeller(self.kind, self.converted, information)
+        self.mover: Callable[[pyspiel.State], int] = pyspiel.State.current_player
+        self.returns: Callable[[pyspiel.State], list[float]] = pyspiel.State.returns
+        self.clone: Callable[[pyspiel.State], pyspiel.State] = pyspiel.State.clone
+        self.max_moves, self.saw_unsorted = sys.maxsize, False
+        self.sorted_rules: Rules | None = None
+        if self.origin.has_python:
+            self.mover = functools.partial(python_states.mover, str(self), self.num_players)
+            self.returns = functools.partial(python_states.returns, str(self), self.num_players)
+            self.max_moves = min(max(3 * self.game.max_game_length(), MAX_DEPTH), 50 * MAX_DEPTH)
         self.lock = threading.RLock()
         self._warned: set[str] = set()
         self._first_outcomes: Outcomes | None = None
@@ -56,7 +75,7 @@ class Rules:
     def __reduce__(self) -> tuple[Any, ...]:
         from openspiel_bandit.games.copying import reduced  # It needs this module.
 
-        return reduced(self)
+        return (Rules.as_listed, (self.sorted_rules,)) if self.sorted_rules else reduced(self)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Rules":
         return self
@@ -75,39 +94,61 @@ class Rules:
         """Equal only where work on one game may be used for the other."""
         return self if self.origin.key is None else (self.origin.key, self.information)
 
+    def as_listed(self) -> "Rules":
+        """Returns rules that keep legal actions in the game's order, as files of version 2 did."""
+        return self if self.sorted_rules else self._as_listed
+
+    @functools.cached_property
+    def _as_listed(self) -> "Rules":
+        twin = Rules.__new__(Rules)
+        twin.__dict__ = self.__dict__.copy()
+        twin.sorted_rules = self
+        return twin
+
     def new_episode(self, draw: float) -> pyspiel.State:
-        """Returns an initial state. A draw from [0, 1) seeds a game that samples its own chance."""
-        if not self.sampled_chance or self.origin.parameters is None:
+        """Returns an initial state. A draw from [0, 1) seeds a game that has an `rng_seed`."""
+        if self._seeded is None:
             return self.game.new_initial_state()
-        parameters = (
-            self.origin.game.get_parameters() | self.origin.parameters
-            if self.origin.is_python
-            else self.origin.parameters
-        )
-        seeded = loading.with_seed(parameters, int(draw * 2**30))
+        seeded = loading.with_seed(self._seeded, int(draw * 2**30))
         return _turn_based(loading.load_parameters(seeded)).new_initial_state()
+
+    @functools.cached_property
+    def _seeded(self) -> Parameters | None:
+        """Any other game is played as it was loaded, or its own generator would start again."""
+        origin = self.origin
+        if not self.sampled_chance or origin.parameters is None:
+            return None
+        parameters = (origin.game.get_parameters() if origin.is_python else {}) | origin.parameters
+        return (
+            parameters if any("rng_seed" in game for game in loading.nested(parameters)) else None
+        )
 
     def outcomes(self, state: pyspiel.State) -> Outcomes:
         """Returns a chance node's outcomes, checked. Of very many, only the possible ones."""
         if self._first_outcomes and state.move_number() == 0:
             return self._first_outcomes
-        outcomes = state.chance_outcomes()
-        if self.origin.key is None or not outcomes:
-            self.check_outcomes(outcomes)
+        outcomes = self.all_outcomes(state)
         if len(outcomes) > _MANY_OUTCOMES:
             outcomes = [outcome for outcome in outcomes if outcome[1] > 0]
             if state.move_number() == 0:
                 self._first_outcomes = outcomes
         return outcomes
 
-    def check_outcomes(self, outcomes: Outcomes) -> None:
-        """Refuses a chance node that is no distribution over distinct actions."""
+    def all_outcomes(self, state: pyspiel.State) -> Outcomes:
+        """Returns a chance node's outcomes, if they are a distribution over distinct actions."""
+        has_python = self.origin.has_python
+        outcomes = (
+            python_states.outcomes(str(self), state) if has_python else state.chance_outcomes()
+        )
+        if self.origin.key is not None and outcomes:
+            return outcomes
         if len(dict(outcomes)) < len(outcomes):
             raise GameError(
                 f"A chance node of {self} lists an action twice: {outcomes!s:.120}. Give each "
                 "outcome its own; or, for an .efg file, pass its path and not OpenSpiel's game."
             )
         self.check_chances([chance for _, chance in outcomes])
+        return outcomes
 
     def check_chances(self, chances: list[float] | tuple[float, ...]) -> None:
         """Refuses what is not a distribution."""
@@ -118,9 +159,27 @@ class Rules:
                 "They must be at least 0 and sum to 1."
             )
 
-    def check_actions(self, state: pyspiel.State, actions: list[int]) -> list[int]:
-        """Returns a decision's legal actions, if there are any and they can be told apart."""
-        if not actions or len(set(actions)) != len(actions):
+    def legal_actions(self, state: pyspiel.State, player: int | None = None) -> list[int]:
+        """Returns a player's actions in rising order. A game's own order may show a secret."""
+        listed = state.legal_actions() if player is None else state.legal_actions(player)
+        if not self.origin.has_python:
+            return listed
+        listed = [*map(int, listed)]
+        if self.sorted_rules:
+            return listed
+        actions = sorted(listed)
+        self.saw_unsorted |= actions != listed
+        return actions
+
+    @property
+    def quick_actions(self) -> Callable[[pyspiel.State], list[int]]:
+        """`actions` for a busy loop, which must itself call `actions` if the list is empty."""
+        return self.actions if self.origin.key is None else pyspiel.State.legal_actions
+
+    def actions(self, state: pyspiel.State, player: int | None = None) -> list[int]:
+        """Returns `legal_actions` at a decision, if there are any and they can be told apart."""
+        actions = self.legal_actions(state, player)
+        if not actions or (self.origin.key is None and len(set(actions)) != len(actions)):
             raise GameError(
                 f"{self} lists the legal actions {actions!s:.80} after the moves "
                 f"{shortened(state.history())}. A state that is not terminal needs at least one, "

@@ -8,10 +8,9 @@ from typing import Any
 from openspiel_bandit.core import source
 from openspiel_bandit.core.caches import Cache
 from openspiel_bandit.games import loading, pinning
-from openspiel_bandit.games.compiler import TREES, find_tree
-from openspiel_bandit.games.episodes import wander
-from openspiel_bandit.games.refusals import Refusal
+from openspiel_bandit.games.compiler import quick_tree
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.wandering import wander
 
 Identity = dict[str, Any]
 
@@ -19,7 +18,6 @@ CODE_CHANGED = "its source code or its attributes have changed"
 TREE_CHANGED = "its moves, chances, payoffs or infosets differ"
 
 _MOVES = 2000
-_QUICK_NODES = {False: 50_000, True: 10_000}  # By whether the game has Python in it.
 _SAMPLED: Cache[Identity] = Cache(32)
 _REASONS = {"files": "its file has changed", "sample": "it plays differently", "code": CODE_CHANGED}
 
@@ -40,8 +38,8 @@ def sampled_difference(identity: Identity, rules: Rules) -> str | None:
 
 def quick_identity(rules: Rules) -> Identity:
     """Returns a digest of the whole tree if it is at hand or small, and else a sampled identity."""
-    tree = TREES.get(rules) or find_tree(rules, _QUICK_NODES[rules.origin.has_python])
-    return sampled_identity(rules) if isinstance(tree, Refusal) else tree.describe()
+    tree = quick_tree(rules)
+    return tree.describe() if tree else sampled_identity(rules)
 
 
 def sample_digest(rules: Rules) -> str:
@@ -86,7 +84,7 @@ def version1_fingerprint(rules: Rules) -> str:
         while moves < _MOVES:
             state = rules.game.new_initial_state()
             while not state.is_terminal():
-                options = rules.check_actions(state, state.legal_actions())
+                options = state.legal_actions() or rules.actions(state)
                 chances = state.chance_outcomes() if state.is_chance_node() else ()
                 weights = [f"{chance:.9g}" for _, chance in chances]
                 digest.update(repr((int(state.current_player()), options, weights)).encode())

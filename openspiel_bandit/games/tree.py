@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,16 +11,22 @@ import pyspiel
 from numpy.typing import NDArray
 
 from openspiel_bandit.core.arrays import Floats, Ints, Records
+from openspiel_bandit.core.caches import Cache
 from openspiel_bandit.core.errors import GameError, check_player
 from openspiel_bandit.core.jit import kernel, pinned
-from openspiel_bandit.games.compiled import Compiled, CompiledGame, Nodes
+from openspiel_bandit.games.compiled import CHANCE, Compiled, CompiledGame, Nodes
 from openspiel_bandit.games.episodes import possible_actions
-from openspiel_bandit.games.form import Finder
+from openspiel_bandit.games.form import MAX_LOOK_ALIKES, Finder, LookAlikes
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.treeplex.index import MISSING
 from openspiel_bandit.treeplex.treeplex import Infosets
 
 if TYPE_CHECKING:
     import scipy.sparse
+
+
+_MAX_KEPT = 20_000
+_STATES: Cache[list[tuple[int, pyspiel.State]]] = Cache(16)
 
 
 class Leaves(NamedTuple):
@@ -118,13 +125,28 @@ class Tree(Compiled):
         firsts = self._first_of_each(self._decisions(player))
         return self._visit(firsts if infosets is None else firsts[infosets])
 
-    def other_states(self, player: int, every: bool) -> Iterator[tuple[int, pyspiel.State]]:
+    def look_alikes(self, player: int) -> LookAlikes:
         nodes = self._decisions(player)
-        chosen = nodes
-        if not every:  # The last of each, and one at random.
-            shuffled = np.random.default_rng(0).permutation(nodes)
-            chosen = np.union1d(self._first_of_each(nodes[::-1]), self._first_of_each(shuffled))
-        return self._visit(np.setdiff1d(chosen, self._first_of_each(nodes)))
+        firsts, infosets = self._first_of_each(nodes), self.nodes.table["infoset"]
+        is_alone = np.bincount(infosets[nodes])[infosets[nodes]] == 1
+        chosen, alone = nodes[~is_alone], nodes[is_alone]
+        is_sample = len(nodes) - len(firsts) > MAX_LOOK_ALIKES
+        if is_sample:  # The first and the last of each infoset, and one at random.
+            orders = chosen, chosen[::-1], np.random.default_rng(0).permutation(chosen)
+            chosen = np.concatenate([*map(self._first_of_each, orders)])
+        alone = alone[:: 1 + len(alone) // _MAX_KEPT]
+        states = itertools.chain(self._visit(chosen), *(self._visit(alone) for _ in range(2)))
+        return LookAlikes(states, is_sample)
+
+    def names_at(self, player: int, labels: Iterable[str]) -> dict[str, dict[int, str]]:
+        infosets, treeplex = self.infosets[player], self.treeplexes[player]
+        found = np.array([j for j in map(infosets.find_label, labels) if j != MISSING], np.int64)
+        return {
+            label: dict(zip(treeplex.legal_actions(infoset), names, strict=True))
+            for infoset, (label, names) in zip(
+                found, self.described(player, infosets, found), strict=True
+            )
+        }
 
     def _decisions(self, player: int) -> Ints:
         return np.flatnonzero(self.nodes.table["player"] == player)
@@ -133,26 +155,35 @@ class Tree(Compiled):
         return nodes[np.unique(self.nodes.table["infoset"][nodes], return_index=True)[1]]
 
     def _visit(self, nodes: Ints) -> Iterator[tuple[int, pyspiel.State]]:
-        table = self.nodes.table
-        wanted = np.zeros(len(table), np.bool_)
-        wanted[nodes] = True
-        needed = wanted.copy()
-        _mark_ancestors(table, needed)
+        """Yields the infosets and the states of some nodes. A small game's states are kept."""
+        if self.num_nodes > _MAX_KEPT or self.rules.origin.has_python:
+            return self._walk_to(nodes)
+        key = self.rules, nodes.tobytes()
+        return iter(_STATES.get(key) or _STATES.put(key, list(self._walk_to(nodes))))
+
+    def _walk_to(self, nodes: Ints) -> Iterator[tuple[int, pyspiel.State]]:
+        table, clone = self.nodes.table, self.rules.clone
+        marks = np.zeros(len(table), np.bool_)
+        marks[nodes] = True
+        wanted = marks.tobytes()
+        _mark_ancestors(table, marks)
+        needed = marks.tobytes()
         stack = [(0, self.rules.game.new_initial_state())] if needed[0] else []
         while stack:
             node, state = stack.pop()
-            _, count, child, infoset, _ = table[node].item()
-            below = np.flatnonzero(needed[child : child + count]).tolist()
-            if below:
+            _, count, first, infoset, _ = table.item(node)
+            if below := [child for child in range(first, first + count) if needed[child]]:
                 actions = self.branches(state)
-                stack += [(child + offset, state.child(actions[offset])) for offset in below]
+                for child in below:
+                    stack.append((child, clone(state)))
+                    stack[-1][1].apply_action(actions[child - first])
             if wanted[node]:
                 yield infoset, state
 
     def branches(self, state: pyspiel.State) -> list[int]:
         """Returns the actions that lead to a state's children, in the tree's order."""
-        if state.is_chance_node() and not self.pruned:
-            return [action for action, _ in state.chance_outcomes()]
+        if self.rules.mover(state) == CHANCE and not self.pruned:
+            return [action for action, _ in self.rules.all_outcomes(state)]
         return possible_actions(self.rules, state)
 
     def _gradient(self, player: int, strategies: Sequence[Floats], payoffs: Floats) -> Floats:

@@ -1,12 +1,17 @@
 """The one walk of an OpenSpiel game that turns it into a tree."""
 
+import math
+import time
 from array import array
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pyspiel
 
 from openspiel_bandit.core.progress import Task, working
 from openspiel_bandit.games.compiled import NODE, TERMINAL, Distributions
+from openspiel_bandit.games.episodes import LOOP_TEST_DEPTH, refuse_loop
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.tree import Leaves, Tree
 from openspiel_bandit.treeplex.index import InfosetIndex
@@ -16,14 +21,14 @@ _OPENSPIEL_CHANCE, _OPENSPIEL_TERMINAL = -1, -4
 _MAX_IMPOSSIBLE = 10_000
 
 
-def walk(rules: Rules, max_nodes: int) -> Tree | None:
-    """Returns the tree, or None if it has more than `max_nodes` nodes.
+def walk(rules: Rules, max_nodes: int, deadline: float = math.inf) -> Tree | None:
+    """Returns the tree, or None if it has more than `max_nodes` nodes or the deadline passes.
 
     Outcomes of probability 0 are kept, since OpenSpiel's own tools want a policy for what follows
     them. They are left out if there are too many, or if they cannot be played.
     """
     with working(f"Compiling {rules}, nodes") as task:
-        first = _Walk(rules, prune=False)
+        first = _Walk(rules, deadline, prune=False)
         try:
             tree = first.run(max_nodes, task)
         except Exception:
@@ -31,14 +36,15 @@ def walk(rules: Rules, max_nodes: int) -> Tree | None:
                 raise
             tree = None
         if tree is None and first.impossible:
-            return _Walk(rules, prune=True).run(max_nodes, task)
+            return _Walk(rules, deadline, prune=True).run(max_nodes, task)
         return tree
 
 
 class _Walk:
     """A depth-first walk on its own stack, into typed arrays that stay small."""
 
-    def __init__(self, rules: Rules, prune: bool) -> None:
+    def __init__(self, rules: Rules, deadline: float, prune: bool) -> None:
+        self._deadline, self._test_depth = deadline, LOOP_TEST_DEPTH
         self._rules, self._prune, self.impossible = rules, prune, False
         players = range(rules.num_players)
         # (label, parent, *legal actions) -> (infoset, first sequence)
@@ -53,12 +59,14 @@ class _Walk:
         labeller, root = self._rules.labeller, self._rules.game.new_initial_state()
         visit, rows = self._visits.extend, self._distributions.payoff_rows
         stack = [(0, root, labeller.start(root), (0,) * self._rules.num_players, 1.0)]
-        num_nodes = 1
+        mover, returns, clone = self._rules.mover, self._rules.returns, self._rules.clone
+        actions: Sequence[int]
+        num_nodes, listed, watched = 1, self._rules.quick_actions, self._rules.origin.has_python
         while stack:
             node, state, memory, sequences, reach = stack.pop()
-            player = state.current_player()
+            player = mover(state)
             if player == _OPENSPIEL_TERMINAL:
-                row = rows.setdefault(tuple(state.returns()), len(rows))
+                row = rows.setdefault(tuple(returns(state)), len(rows))
                 visit((node, TERMINAL, 0, row, 0, 0))
                 self._leaves.append(row)
                 self._leaves.extend(sequences)
@@ -72,7 +80,7 @@ class _Walk:
                 visit((node, kind, len(actions), num_nodes, 0, first))
                 outcomes = [(sequences, reach * chance) for chance in chances]
             else:
-                actions = state.legal_actions()
+                actions = listed(state)
                 key = (labeller.label(state, player, memory), sequences[player], *actions)
                 infoset, first = self._infosets[player].get(key) or self._add(state, player, key)
                 visit((node, player, len(actions), num_nodes, infoset, first))
@@ -81,14 +89,21 @@ class _Walk:
                     ((*before, sequence, *after), reach)
                     for sequence in range(first, first + len(actions))
                 ]
-            if num_nodes + len(actions) > max_nodes:
+            if num_nodes + len(actions) > max_nodes or (watched and self._gives_up(state)):
                 return None
             for offset in range(len(actions) - 1, -1, -1):
-                child = state.clone() if offset else state
+                child = clone(state) if offset else state
                 remembered = labeller.apply(child, player, actions[offset], memory)
                 stack.append((num_nodes + offset, child, remembered, *outcomes[offset]))
             task.done = num_nodes = num_nodes + len(actions)
         return self._tree()
+
+    def _gives_up(self, state: pyspiel.State) -> bool:
+        """A Python game may loop for ever, and its states may be slow to copy."""
+        if state.move_number() >= self._test_depth:
+            self._test_depth *= 2
+            refuse_loop(self._rules, state.history())
+        return time.monotonic() > self._deadline
 
     def _chance(self, state: Any) -> tuple[tuple[int, ...], tuple[float, ...]]:
         """Returns the actions and their chances, or none if the walk must prune and does not."""
@@ -96,9 +111,7 @@ class _Walk:
         if self._prune:
             outcomes = [outcome for outcome in rules.outcomes(state) if outcome[1] > 0]
         else:
-            outcomes = state.chance_outcomes()
-            if rules.origin.key is None or not outcomes:
-                rules.check_outcomes(outcomes)
+            outcomes = rules.all_outcomes(state)
         actions, chances = zip(*outcomes, strict=True)
         if 0 in chances:
             self.impossible = True
@@ -107,7 +120,7 @@ class _Walk:
         return actions, chances
 
     def _add(self, state: Any, player: int, key: tuple) -> tuple[int, int]:
-        actions = self._rules.check_actions(state, list(key[2:]))
+        actions = self._rules.actions(state)
         entry = len(self._infosets[player]), self._num_sequences[player]
         self._infosets[player][key] = entry
         self._num_sequences[player] += len(actions)

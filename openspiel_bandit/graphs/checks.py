@@ -8,12 +8,12 @@ import pyspiel
 
 from openspiel_bandit.core.errors import shortened
 from openspiel_bandit.core.progress import counted, working
-from openspiel_bandit.games.compiled import TERMINAL
+from openspiel_bandit.games.compiled import CHANCE, TERMINAL
 from openspiel_bandit.games.labels import Memory
 from openspiel_bandit.graphs.graph import Graph
 from openspiel_bandit.graphs.merging import Merged, UnsoundError
 
-EXHAUSTIVE, PLAYS, TWINS = 300_000, 5000, 30_000
+EXHAUSTIVE, PLAYS, TWINS = 1_000_000, 5000, 30_000
 _PYTHON_SHARE = 3
 
 
@@ -31,18 +31,19 @@ class Checker:
         self._firsts: dict[tuple[int, str], int] = {}
         self.labels_repeat = [False] * graph.rules.num_players
 
-    def run(self) -> None:
-        """Raises UnsoundError at the first difference."""
+    def run(self) -> bool:
+        """Returns whether it covered every history. Raises UnsoundError at the first difference."""
         share, draws = _PYTHON_SHARE if self._rules.origin.has_python else 1, random.Random(0)
         if self._graph.num_histories <= EXHAUSTIVE // share:
             with working(f"Checking the graph of {self._rules}"):
                 self._play(None)
-            return
+            return True
         plays = range(PLAYS // share)
         for _ in counted(f"Checking the graph of {self._rules}", plays, len(plays)):
             self._play(draws)
         for player in self._graph.players:
             self._compare_twins(player, TWINS // share**2)
+        return False
 
     def _play(self, draws: random.Random | None) -> None:
         """Follows one random play, or all plays."""
@@ -51,7 +52,7 @@ class Checker:
         stack = [(0, root, labeller.start(root))]
         while stack:
             node, state, memory = stack.pop()
-            _, count, edge, _, _ = merged.nodes.table[node].item()
+            _, count, edge, _, _ = merged.nodes.table.item(node)
             if not self._matches(node, state, memory):
                 raise UnsoundError(
                     f"after the moves {shortened(state.history(), 80)}, the game goes on otherwise "
@@ -59,24 +60,27 @@ class Checker:
                 )
             edges = range(edge, edge + count)
             for taken in [draws.choice(edges)] if draws and count else edges:
-                child = state if draws else state.clone()
+                child = state if draws else self._rules.clone(state)
                 after = labeller.apply(
-                    child, state.current_player(), int(merged.actions[taken]), memory
+                    child, self._rules.mover(state), int(merged.actions[taken]), memory
                 )
                 stack.append((merged.targets[taken], child, after))
 
     def _matches(self, node: int, state: pyspiel.State, memory: Memory) -> bool:
         merged = self._merged
-        player, count, edge, _, _ = merged.nodes.table[node].item()
+        player, count, edge, _, _ = merged.nodes.table.item(node)
         if player == TERMINAL:
-            return state.is_terminal() and state.returns() == merged.nodes.payoffs[edge].tolist()
+            return (
+                state.is_terminal()
+                and self._rules.returns(state) == merged.nodes.payoffs[edge].tolist()
+            )
         actions = merged.actions[edge : edge + count].tolist()
         if player < 0:
             ours = list(zip(actions, merged.chances[edge : edge + count].tolist(), strict=True))
-            return state.is_chance_node() and ours == [
+            return self._rules.mover(state) == CHANCE and ours == [
                 o for o in self._rules.outcomes(state) if o[1]
             ]
-        if state.current_player() != player or list(state.legal_actions()) != actions:
+        if self._rules.mover(state) != player or self._rules.legal_actions(state) != actions:
             return False
         infoset = self._graph.locate(state.history(), player)
         self._note(player, infoset, self._rules.labeller.label(state, player, memory))
@@ -88,7 +92,11 @@ class Checker:
         met = [infoset for owner, infoset in self._labels if owner == player]
         sampled = graph.sample(player, size)
         infosets = np.concatenate((np.array(met, np.int64), sampled, sampled))
-        histories = graph.histories(player, infosets, rng.integers(2**31, size=len(infosets)))
+        # And one for each node that an infoset can have, since a rare one may look different.
+        owners, members = graph.members(player, 2 * TWINS)
+        members = np.concatenate((rng.integers(2**31, size=len(infosets)), members))
+        infosets = np.concatenate((infosets, owners))
+        histories = graph.histories(player, infosets, members)
         pairs = zip(infosets.tolist(), histories, strict=True)
         for infoset, history in counted("Checking the infosets", pairs, len(infosets)):
             self._note(player, infoset, graph.label_after(history, player))

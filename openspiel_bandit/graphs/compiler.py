@@ -70,6 +70,8 @@ def compile_graph(
     """
     check_recall(recall)
     graph = required(find_graph(rules_of(game, information), max_nodes, max_memory))
+    if graph.rules.origin.has_python and not graph.facts.proved:
+        graph.rules.warn_once("sampled graph", graph.notes[0])
     return graph.report_recall(recall).public(GameGraph)
 
 
@@ -155,7 +157,7 @@ def _build(rules: Rules, max_nodes: int, max_memory: int) -> Graph:
 
 def _attempt(rules: Rules, labeller: Labeller, max_nodes: int, max_memory: int) -> Graph:
     sizing.refuse_many_states(rules, labeller, max_nodes)
-    merged = Merger(rules, labeller, max_nodes).run()
+    merged = Merger(rules, labeller, max_nodes, max(_MAX_HISTORIES.values())).run()
     automata = Builder(merged).run()
     _check_memory(automata, max_memory)
     (product, factorizes), histories = factorize(merged), count_histories(merged)
@@ -163,13 +165,13 @@ def _attempt(rules: Rules, labeller: Labeller, max_nodes: int, max_memory: int) 
         raise GameTooLargeError(f"a score would have to cover {histories:.1e} histories")
     tables = Tables(merged.nodes, merged.actions, automata, product)
     depth, repeats = int(merged.depths[-1]), [False] * rules.num_players
-    facts = Facts(histories, depth, merged.pruned, data_digest(merged.labels), repeats)
+    facts = Facts(histories, depth, merged.pruned, data_digest(merged.labels), False, repeats)
     graph = Graph(rules, tables, facts)
     checker = Checker(graph, merged)
-    checker.run()
+    graph.facts = facts = facts._replace(proved=checker.run(), labels_repeat=checker.labels_repeat)
     if any(checker.labels_repeat):
-        del graph
-        return Graph(rules, tables, facts._replace(labels_repeat=checker.labels_repeat))
+        del graph, checker
+        return Graph(rules, tables, facts)
     return graph
 
 

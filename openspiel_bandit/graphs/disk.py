@@ -3,12 +3,13 @@
 import contextlib
 import functools
 import hashlib
-import importlib.metadata
 import os
 import typing
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+
+import pyspiel
 
 from openspiel_bandit.core import VERSION, files
 from openspiel_bandit.core.errors import FileError
@@ -66,7 +67,7 @@ def _versions() -> tuple[str, ...]:
     code = hashlib.sha256(
         b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py"))))
     )
-    return importlib.metadata.version("open_spiel"), VERSION, code.hexdigest()
+    return pyspiel.__version__, VERSION, code.hexdigest()
 
 
 def _flat(value: Any, name: str) -> Iterator[tuple[str, Any]]:

@@ -1,5 +1,6 @@
 """A whole game as the graph of its distinct states, with treeplexes that store no strings."""
 
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -11,8 +12,8 @@ from openspiel_bandit.core.arrays import Floats, Ints, read_only
 from openspiel_bandit.core.jit import kernel
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.games.compiled import Compiled, CompiledGame, Nodes
-from openspiel_bandit.games.episodes import replayed
-from openspiel_bandit.games.form import Finder
+from openspiel_bandit.games.episodes import possible_actions, replayed
+from openspiel_bandit.games.form import Finder, LookAlikes
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.graphs.automaton import Automata, Links, follow, unfold, write_histories
 from openspiel_bandit.graphs.gradients import Gradients
@@ -22,7 +23,7 @@ from openspiel_bandit.treeplex.treeplex import Infosets
 
 _BATCH = 4096
 _TWINS = 20_000
-_EVERY_TWIN = 300_000
+_MAX_WALKED = 300_000
 
 
 class Facts(NamedTuple):
@@ -32,6 +33,7 @@ class Facts(NamedTuple):
     depth: int
     pruned: bool
     labels_digest: str
+    proved: bool  # Whether the checks covered every history.
     labels_repeat: list[bool]  # For each player, whether the checks met one label at two infosets.
 
 
@@ -47,6 +49,17 @@ class Tables(NamedTuple):
 class GameGraph(CompiledGame):
     """A game whose states merge, compiled. Get one from `compile_graph`."""
 
+    _inner: "Graph"
+
+    @property
+    def proved(self) -> bool:
+        """Whether every history was checked against the game. If not, a sample of them was."""
+        return self._inner.facts.proved
+
+    def __repr__(self) -> str:
+        checks = "proved" if self.proved else "sampled"
+        return f"GameGraph({self._inner.rules}, {self.num_nodes} nodes, {checks})"
+
 
 class Graph(Compiled):
     """What a GameGraph holds."""
@@ -59,7 +72,7 @@ class Graph(Compiled):
         self.links, self.depth = tables.automata.links, facts.depth
         self._gradients = Gradients(tables.product, self.links, facts.depth, facts.num_histories)
         self._names = [_Names(self, player) for player in range(rules.num_players)]
-        self._examples: list[Ints] = []  # For each player, an infoset for each link.
+        self.examples: list[Ints] = []  # For each player, an infoset for each link, or MISSING.
         infosets = map(self._unfold, range(rules.num_players))
         super().__init__(rules, infosets, tables.nodes, facts.pruned, facts.num_histories)
 
@@ -74,6 +87,20 @@ class Graph(Compiled):
     @property
     def reason(self) -> str:
         return f"its {self.num_histories:,} histories merge into {self.num_nodes:,} nodes"
+
+    @property
+    def notes(self) -> list[str]:
+        if self.facts.proved:
+            return [
+                f"The graph of {self.rules} is proved: every history was checked against the game."
+            ]
+        return [
+            f"The graph of {self.rules} is sampled: it was checked on a sample of its histories. "
+            "Its scores are exact if the states that it merges have the same future."
+        ]
+
+    def sizes(self) -> dict[str, Any]:
+        return super().sizes() | {"proved": self.facts.proved}
 
     def finder(self, player: int) -> Finder:
         return _ByHistory(self, player)
@@ -116,18 +143,41 @@ class Graph(Compiled):
         every = np.arange(len(self.infosets[player])) if infosets is None else infosets
         return self._states(player, every, None)
 
-    def other_states(self, player: int, every: bool) -> Iterator[tuple[int, pyspiel.State]]:
-        infosets = self.sample(player, _EVERY_TWIN if every else _TWINS)
+    def look_alikes(self, player: int) -> LookAlikes:
+        if self.num_histories <= _MAX_WALKED:
+            walks = self._every_state(player), itertools.islice(self.states(player), _TWINS)
+            return LookAlikes(itertools.chain(*walks), False)
+        infosets = np.repeat(self.sample(player, _TWINS // 2), 2)
         members = np.random.default_rng(0).integers(2**31, size=len(infosets))
-        return self._states(player, infosets, members)
+        return LookAlikes(self._states(player, infosets, members), True)
+
+    def members(self, player: int, most: int) -> tuple[Ints, Ints]:
+        """Returns an infoset and a member for each node of each link's belief, up to `most`."""
+        links = np.flatnonzero(self.examples[player] != MISSING)
+        sizes = self.tables.automata.beliefs["size"][links].astype(np.int64)
+        ends, total = np.cumsum(sizes), int(sizes.sum())
+        chosen = np.random.default_rng(0).choice(total, min(total, most), replace=False)
+        owners = np.searchsorted(ends, chosen, "right")
+        return self.examples[player][links[owners]], chosen - (ends - sizes)[owners]
+
+    def _every_state(self, player: int) -> Iterator[tuple[int, pyspiel.State]]:
+        rules, stack = self.rules, [self.rules.game.new_initial_state()]
+        while stack:
+            state = stack.pop()
+            for action in possible_actions(rules, state):
+                stack.append(rules.clone(state))
+                stack[-1].apply_action(action)
+            if rules.mover(state) == player:
+                yield self.locate(state.history(), player), state
 
     def sample(self, player: int, size: int) -> Ints:
         """Returns infosets, some maybe twice: one for each link, and as many more at random."""
         count, rng = self.treeplexes[player].num_infosets, np.random.default_rng(0)
+        examples = self.examples[player]
         extra = (
             np.tile(np.arange(count), 4) if 4 * count <= size else rng.integers(count, size=size)
         )
-        return np.concatenate((rng.permutation(self._examples[player])[:size], extra))
+        return np.concatenate((rng.permutation(examples[examples != MISSING])[:size], extra))
 
     def labels(self, player: int, infosets: Ints) -> Iterable[str]:
         if (index := self._names[player].built) is not None:
@@ -142,7 +192,7 @@ class Graph(Compiled):
         state = self.rules.game.new_initial_state()
         memory = labeller.start(state)
         for action in history:
-            memory = labeller.apply(state, state.current_player(), action, memory)
+            memory = labeller.apply(state, self.rules.mover(state), action, memory)
         return labeller.label(state, player, memory)
 
     def _states(
@@ -161,7 +211,7 @@ class Graph(Compiled):
         unfold(self.tables.automata, player, parents, starts, actions, via)
         examples = np.full(len(self.links.table), MISSING, np.int32)
         examples[via] = np.arange(infosets, dtype=np.int32)
-        self._examples.append(examples[examples != MISSING])
+        self.examples.append(examples)
         arrays = map(read_only, (parents, starts, actions))
         return Infosets(self._names[player], self.facts.labels_repeat[player], *arrays)
 

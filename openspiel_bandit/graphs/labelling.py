@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import pyspiel
 
-from openspiel_bandit.games.episodes import wander
 from openspiel_bandit.games.labels import History, Labeller, Memory, Observations, OwnObservations
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.wandering import wander
 
 _MOVES = 20_000
 

@@ -1,5 +1,6 @@
 """The walk that merges states, one move number at a time, and tests each merge as it goes."""
 
+import dataclasses
 import random
 from array import array
 from collections.abc import Callable, Hashable
@@ -12,8 +13,10 @@ from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.errors import GameError, GameTooLargeError, shortened
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.games.compiled import NODE, TERMINAL, Distributions, Nodes
+from openspiel_bandit.games.episodes import LOOP_TEST_DEPTH, refuse_loop
 from openspiel_bandit.games.labels import Labeller, Memory
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.graphs.variants import Seen, Variants
 
 Key = tuple[Any, ...]  # The referee's part of a state, and then each player's view.
 Label = tuple[str, tuple[int, ...]]  # What the mover sees, and its legal actions.
@@ -50,7 +53,7 @@ def key_function(rules: Rules, labeller: Labeller) -> Callable[[pyspiel.State, i
     pays_early = rules.kind.reward_model == pyspiel.GameType.RewardModel.REWARDS
 
     def key(state: pyspiel.State, player: int, memory: Memory) -> Key:
-        paid = tuple(state.returns()) if pays_early else ()
+        paid = tuple(rules.returns(state)) if pays_early else ()
         referee = str(state), player, paid, memory[len(players) :]
         if len(readers) == 1 and not memory:
             return referee, *[readers[0](state, p) for p in players]
@@ -61,14 +64,29 @@ def key_function(rules: Rules, labeller: Labeller) -> Callable[[pyspiel.State, i
     return key
 
 
+@dataclasses.dataclass(slots=True)
+class _Arrivals:
+    """The states of one node that will be expanded."""
+
+    node: int
+    first: pyspiel.State
+    memory: Memory
+    count: int = 0
+    second: pyspiel.State | None = None
+    seen: Seen | None = None
+
+
 class Merger:
     """Keeps two differently reached states of each node, whose moves must lead to the same nodes.
 
     The second is drawn from all arrivals, those of second states included. So a difference that
-    the key hides is carried along until it shows.
+    the key hides is carried along until it shows. Of a Python game it also keeps the states whose
+    attributes differ.
     """
 
-    def __init__(self, rules: Rules, labeller: Labeller, max_nodes: int) -> None:
+    def __init__(
+        self, rules: Rules, labeller: Labeller, max_nodes: int, max_histories: int
+    ) -> None:
         self._rules, self._labeller, self._max_nodes = rules, labeller, max_nodes
         self._key, self._draw = key_function(rules, labeller), random.Random(0).random
         self._distributions = Distributions(rules)
@@ -76,7 +94,9 @@ class Merger:
         self._numbers: dict[Hashable, int] = {}
         self._table, self._parts, self._depths = array("i"), array("i"), array("i")
         self._targets, self._actions, self._chances = array("i"), array("i"), array("d")
-        self._layer: dict[Key, list[Any]] = {}  # [node, arrivals, first state, second, memory]
+        self._layer: dict[Key, _Arrivals] = {}
+        self._paths, self._histories, self._max_histories = array("d", [1.0]), 0.0, max_histories
+        self._variants = Variants() if rules.origin.is_python else None
         self._size, self._pruned = 0, False
 
     def run(self) -> Merged:
@@ -86,23 +106,31 @@ class Merger:
         with working(f"Merging the states of {self._rules}, nodes") as task:
             while self._layer:
                 waiting, self._layer = list(self._layer.values())[::-1], {}
+                if (
+                    self._rules.origin.has_python
+                    and depth >= LOOP_TEST_DEPTH
+                    and depth.bit_count() == 1
+                ):
+                    refuse_loop(self._rules, waiting[0].first.history())
                 while waiting:
-                    _, _, first, second, memory = waiting.pop()
-                    self._add(first, second, memory)
+                    self._add(waiting.pop())
                     self._depths.append(depth)
                     task.done = self._size
                 depth += 1
         return self._finish(depth)
 
-    def _add(self, state: pyspiel.State, second: pyspiel.State | None, memory: Memory) -> None:
-        player = state.current_player()
+    def _add(self, arrivals: _Arrivals) -> None:
+        state, memory = arrivals.first, arrivals.memory
+        player = self._rules.mover(state)
         found = actions, detail, targets = self._expand(state, player, memory)
-        if second is not None and self._expand(second, player, memory) != found:
-            raise UnsoundError(
-                f"the moves {shortened(state.history(), 60)} and {shortened(second.history(), 60)} "
-                "lead to states with the same string, observations and returns, but with "
-                "different futures"
-            )
+        for other in (arrivals.second, *(arrivals.seen.states if arrivals.seen else ())):
+            if other is not None and self._expand(other, player, memory) != found:
+                raise UnsoundError(
+                    f"the moves {shortened(state.history(), 60)} and "
+                    f"{shortened(other.history(), 60)} lead to states with the same string, "
+                    "observations and returns, but with different futures"
+                )
+        self._count_paths(self._paths[arrivals.node], targets)
         if player == _OPENSPIEL_CHANCE:
             (kind, first), label, chances = self._distributions.find(detail), 0, detail
         else:
@@ -115,6 +143,18 @@ class Merger:
         if self._size > self._max_nodes or len(self._targets) > _EDGES_PER_NODE * self._max_nodes:
             raise GameTooLargeError(f"it has over max_nodes={self._max_nodes:,} distinct states")
 
+    def _count_paths(self, paths: float, targets: list[int]) -> None:
+        """A game that can stall has few states and countless histories, which shows early."""
+        self._paths.extend([0.0] * (self._size - len(self._paths)))
+        for target in targets:
+            if target >= 0:
+                self._paths[target] += paths
+        self._histories += paths
+        if self._histories > self._max_histories:
+            raise GameTooLargeError(
+                f"a score would have to cover over {self._max_histories:.0e} histories"
+            )
+
     def _expand(
         self, state: pyspiel.State, player: int, memory: Memory
     ) -> tuple[Any, Any, list[int]]:
@@ -125,30 +165,34 @@ class Merger:
             actions, detail = zip(*(pair for pair in outcomes if pair[1] > 0), strict=True)
             self._pruned |= len(actions) < len(outcomes)
         else:
-            actions = tuple(self._rules.check_actions(state, state.legal_actions()))
+            actions = tuple(self._rules.actions(state))
             detail = self._labeller.label(state, player, memory)
         apply, arrive, targets = self._labeller.apply, self._arrive, []
         for action in actions:
-            child = state.clone()
+            child = self._rules.clone(state)
             targets.append(arrive(child, apply(child, player, action, memory)))
         return actions, detail, targets
 
     def _arrive(self, state: pyspiel.State, memory: Memory) -> int:
         """Returns a state's node, or for a terminal the complement of its row of payoffs."""
-        player = state.current_player()
+        player = self._rules.mover(state)
         if player == _OPENSPIEL_TERMINAL:
             rows = self._distributions.payoff_rows
-            return ~rows.setdefault(tuple(state.returns()), len(rows))
+            return ~rows.setdefault(tuple(self._rules.returns(state)), len(rows))
         key = self._key(state, player, memory)
         if (entry := self._layer.get(key)) is None:
-            entry = self._layer[key] = [self._size, 0, state, None, memory]
+            entry = self._layer[key] = _Arrivals(self._size, state, memory)
             self._size += 1
             self._parts.extend([self._numbers.setdefault(part, len(self._numbers)) for part in key])
         else:
-            entry[1] += 1
-            if self._draw() * entry[1] < 1:
-                entry[3] = state
-        return entry[0]
+            entry.count += 1
+            if self._variants:
+                entry.seen = entry.seen or Seen(entry.first)
+                if self._variants.keep(entry.seen, state):
+                    return entry.node
+            if self._draw() * entry.count < 1:
+                entry.second = state
+        return entry.node
 
     def _finish(self, depth: int) -> Merged:
         ends = range(len(self._distributions.payoff_rows))

@@ -10,9 +10,9 @@ from collections.abc import Callable, Hashable
 import pyspiel
 
 from openspiel_bandit.core.errors import GameTooLargeError
-from openspiel_bandit.games.episodes import wander
 from openspiel_bandit.games.labels import DEFAULT_INFORMATION, Labeller, Memory
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.wandering import wander
 from openspiel_bandit.graphs.merging import key_function
 
 _PLAYS, _MAX_MOVES, _MARGIN = 21, 2000, 10

@@ -16,6 +16,7 @@ from openspiel_bandit.inspection import views
 from openspiel_bandit.inspection.figures import exact_figures, sampled_figures
 from openspiel_bandit.inspection.report import Report, Row, choose
 from openspiel_bandit.policies.policy import PolicyLike, form_of, seats_of
+from openspiel_bandit.policies.table import laid_out
 
 EPISODES, PREVIEW = 10_000, 10
 SORTS = ("cost", "reach")
@@ -123,7 +124,9 @@ def report_on(
     seats, notes = seats_of(rules, policy), []
     if isinstance(form, Compiled):
         figures, most = exact_figures(form, seats, players), limit or form.max_named
+        notes += form.notes
     else:
+        seats = [laid_out(form, seat) for seat in seats]
         figures = sampled_figures(rules, seats, players, check_count("episodes", episodes, 1), seed)
         most = limit
         notes.append(

@@ -87,7 +87,7 @@ class Agent(rl_agent.AbstractAgent):
             self._account(time_step, state)
         if time_step.last():
             return None
-        legal = observations["legal_actions"][self.player_id]
+        legal = sorted(observations["legal_actions"][self.player_id])
         if not legal and observations["current_player"] == self.player_id:
             raise GameError(
                 f"{participant.rules} gives player {self.player_id} a turn with no legal action."
@@ -128,7 +128,7 @@ class Agent(rl_agent.AbstractAgent):
             )
         self._last_step = time_step
         if time_step.first():
-            participant.drop()
+            participant.abandon()
             self._rewards, self._learnable = 0.0, True
         elif time_step.rewards is not None:
             self._rewards += time_step.rewards[self.player_id]
@@ -151,7 +151,7 @@ class Agent(rl_agent.AbstractAgent):
             self._learnable = action is not None
             if action is not None:
                 return action, None
-        row = participant.table(average=is_evaluation).row(infoset, len(legal))
+        row = participant.table(average=is_evaluation).row(infoset, legal)
         return participant.draw(legal, row), row
 
     def _infoset(self, tensor: list[float], legal: list[int], is_evaluation: bool) -> int:

@@ -1,6 +1,7 @@
 """Bots for `pyspiel.evaluate_bots`, the Python `evaluate_bots`, and loops like them."""
 
 import copy
+import secrets
 from typing import Any, Self
 
 import pyspiel
@@ -53,6 +54,10 @@ class _Bot(pyspiel.Bot):
         raise NotImplementedError
 
 
+def _or_fresh(seed: int | None) -> int:
+    return secrets.randbits(64) if seed is None else seed
+
+
 def _blank(kind: type[_Bot]) -> _Bot:
     bot = kind.__new__(kind)
     pyspiel.Bot.__init__(bot)
@@ -65,13 +70,14 @@ class PolicyBot(_Bot):
     Args:
         player: The bot's player.
         policy: What it plays.
-        seed: Equal seeds give equal play. Bots of different players may share one.
+        seed: Equal seeds give equal play, and bots of different players may share one. With no
+            seed, the bot draws afresh.
     """
 
-    def __init__(self, player: int, policy: PolicyLike, seed: int = 0) -> None:
+    def __init__(self, player: int, policy: PolicyLike, seed: int | None = None) -> None:
         super().__init__(check_count("player", player))
         self._policy = policy
-        self._rng = new_rng(seed, _POLICY_BOT_STREAM, self._player)
+        self._rng = new_rng(_or_fresh(seed), _POLICY_BOT_STREAM, self._player)
         self._seat: tuple[pyspiel.Game, Seat] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -93,15 +99,15 @@ class PolicyBot(_Bot):
 
     def get_policy(self, state: pyspiel.State) -> ActionsAndProbabilities:
         """Returns the probabilities of the legal actions."""
-        game, legal = state.get_game(), state.legal_actions(self._player)
-        if not legal and state.current_player() == self._player:
-            rules_of(game).check_actions(state, legal)
-        if not legal:
-            return [(pyspiel.INVALID_ACTION, 1.0)]  # The player sits this round out.
+        game = state.get_game()
         if self._seat is None or self._seat[0] is not game:
             seat = seat_of(rules_of(game), self._policy, self._player, only_to_play=True)
             self._seat = game, seat
-        return list(zip(legal, self._seat[1].at_state(state, legal), strict=True))
+        seat = self._seat[1]
+        if not state.legal_actions(self._player) and state.current_player() != self._player:
+            return [(pyspiel.INVALID_ACTION, 1.0)]  # The player sits this round out.
+        legal = seat.rules.actions(state, self._player)
+        return list(zip(legal, seat.at_state(state, legal), strict=True))
 
     def step_with_policy(self, state: pyspiel.State) -> tuple[ActionsAndProbabilities, int]:
         """Returns the probabilities, and an action drawn from them."""
@@ -129,7 +135,8 @@ class LearningBot(_Bot):
         game: Any game, as for Trainer.
         player: The bot's player.
         algorithm: Any algorithm that learns from sampled play.
-        seed: Equal seeds give equal play. Bots of different players may share one.
+        seed: Equal seeds give equal play, and bots of different players may share one. With no
+            seed, the bot draws afresh.
         **options: Trainer's `mode`, `information`, `max_nodes`, `recall`, `utility_bounds` and
             `max_memory`, and `take_turns`.
             By default an off-policy learner explores and learns only when the episode
@@ -141,9 +148,14 @@ class LearningBot(_Bot):
     """
 
     def __init__(
-        self, game: GameLike, player: int, algorithm: Algorithm, seed: int = 0, **options: Any
+        self,
+        game: GameLike,
+        player: int,
+        algorithm: Algorithm,
+        seed: int | None = None,
+        **options: Any,
     ) -> None:
-        self._participant = Participant(game, player, algorithm, seed, **options)
+        self._participant = Participant(game, player, algorithm, _or_fresh(seed), **options)
         super().__init__(self._participant.player)
         self._frozen = False
         self._state: pyspiel.State | None = None
@@ -200,7 +212,7 @@ class LearningBot(_Bot):
         if not state.is_terminal() and self._announced is not None:
             length, action = self._announced
             if len(state.history()) == length:
-                state = state.clone()
+                state = self._participant.rules.clone(state)
                 (state.apply_actions if isinstance(action, list) else state.apply_action)(action)
         if state.is_terminal():
             self._state = None
@@ -209,7 +221,7 @@ class LearningBot(_Bot):
     def restart(self) -> None:
         """Starts an episode."""
         self.flush()
-        self._participant.drop()
+        self._participant.abandon()
         self._state = None
 
     def restart_at(self, state: pyspiel.State) -> None:
@@ -233,7 +245,7 @@ class LearningBot(_Bot):
     def step_with_policy(self, state: pyspiel.State) -> tuple[ActionsAndProbabilities, int]:
         """Returns the probabilities that the bot plays with, and an action drawn from them."""
         action, probabilities = self._step(state)
-        legal = state.legal_actions(self._player) or [action]
+        legal = self._participant.rules.legal_actions(state, self._player) or [action]
         probabilities = probabilities or self._participant.seat.last_probabilities()
         return list(zip(legal, probabilities, strict=True)), action
 

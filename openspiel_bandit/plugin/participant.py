@@ -8,10 +8,16 @@ from openspiel_bandit.algorithm_base.algorithm import Algorithm, as_algorithm
 from openspiel_bandit.core.errors import InputError, check_count, check_flag, check_player
 from openspiel_bandit.core.rng import branched, new_rng, pick, uniform
 from openspiel_bandit.forms.choice import choose_form
-from openspiel_bandit.games.follower import Follower, is_unconverted, present_label
+from openspiel_bandit.games.follower import (
+    Follower,
+    is_unconverted,
+    may_lose_history,
+    present_label,
+)
 from openspiel_bandit.games.form import MAX_MEMORY
 from openspiel_bandit.games.losses import loss_scale
 from openspiel_bandit.games.resolving import GameLike, open_game
+from openspiel_bandit.plugin.bookkeeping import Books
 from openspiel_bandit.policies.policy import Policy
 from openspiel_bandit.policies.table import Table
 from openspiel_bandit.training.requirements import check_form, check_graph_memory
@@ -68,7 +74,7 @@ class Participant:
         self._follower = Follower(rules) if rules.labeller.needs_history or converts else None
         self._cycle = rules.num_players if take_turns and algorithm.off_policy else 1
         self._snapshots: dict[bool, Table] = {}
-        self.episodes = 0
+        self.episodes, self.books = 0, Books(f"The learner of player {self.player}")
         self.drop()
 
     def reseed(self, branch: int) -> None:
@@ -82,13 +88,22 @@ class Participant:
         self._history: list[int] | None = None  # At the player's last move.
         self._answer = (0, 0)  # Where in the history that move should appear, and its action.
 
+    def abandon(self) -> None:
+        """Forgets the episode under way, whose end has not been shown."""
+        if self._begun:
+            self.books.lose()
+        self.drop()
+
     def act(self, state: pyspiel.State) -> tuple[int, list[float] | None]:
         """Returns an action. Its probabilities follow if they are not the seat's last ones."""
         legal, history = self.legal_actions(state), state.history()
         if self._history is None or not self._continues(history):
-            self.drop()
+            if may_lose_history(self.rules):
+                Follower(self.rules).catch_up(state)
             if self._has_moved(state):  # Joined in mid-game, or overruled by the caller.
+                self.drop()
                 return self.evaluate(state, average=False)
+            self.abandon()
         if self._follower is None:
             turn, label = state, present_label(self.rules, state, self.player)
         else:
@@ -104,9 +119,10 @@ class Participant:
         """Returns an action at an infoset of a compiled game, or None if play is elsewhere."""
         treeplex = self.seat.treeplex
         if treeplex.parents[infoset] != (self.seat.sequence if self._begun else 0):
-            self.drop()
             if treeplex.parents[infoset] != 0:
+                self.drop()
                 return None
+            self.abandon()
         self._begin()
         first, end = treeplex.starts[infoset : infoset + 2].tolist()
         return int(treeplex.actions[first + self.seat.move(infoset, first, end - first, self._rng)])
@@ -118,16 +134,21 @@ class Participant:
             if self._has_moved(state):
                 self.skip()
                 return
-        self.finish(state.returns()[self.player])
+        self.finish(self.rules.returns(state)[self.player])
 
     def skip(self) -> None:
         """Ends an episode that teaches nothing. It counts, as it does for the other seats."""
+        self._end_alone()
         self.drop()
         self.episodes += 1
 
     def finish(self, player_return: float) -> None:
         """Ends the episode, and learns from it if it was this seat's turn to."""
         loss = self._scale.loss(self.rules, float(player_return))
+        if self._begun:
+            self.books.finish()
+        else:
+            self._end_alone()
         self._begin()
         self.drop()
         self.seat.check_recall()
@@ -154,17 +175,25 @@ class Participant:
 
     def policy(self, average: bool) -> Policy:
         """Returns a snapshot of this seat's half of a joint policy."""
+        self.books.read()
         return Policy(self.rules, [self.table(average)])
 
     def legal_actions(self, state: pyspiel.State) -> list[int]:
         """Returns the player's actions in a state where it is asked to move."""
-        legal = state.legal_actions(self.player)
-        if not legal and state.current_player() != self.player:
+        if not state.legal_actions(self.player) and state.current_player() != self.player:
             raise InputError(
                 f"Player {self.player} was asked to move in a state where it has no move. "
                 "Is each bot or agent at its own player's place in the list?"
             )
-        return self.rules.check_actions(state, legal)
+        return self.rules.actions(state, self.player)
+
+    def _end_alone(self) -> None:
+        if self.books.end_alone():
+            raise InputError(
+                f"The learner of player {self.player} is being shown several episodes at once, as "
+                "a vector environment does, and would credit one's reward to another's moves. "
+                "Play one episode to its end at a time, or give each environment its own agent."
+            )
 
     def _my_turn(self) -> bool:
         return self.episodes % self._cycle == self.player % self._cycle

@@ -29,7 +29,7 @@ class TensorTable:
 
     def __init__(self, compiled: Compiled, player: int, length: int) -> None:
         readers, found = list(_readers(compiled.rules, player, length)), array("q")
-        states = itertools.chain(compiled.states(player), compiled.other_states(player, every=True))
+        states = itertools.chain(compiled.states(player), compiled.look_alikes(player).states)
         for infoset, state in states if readers else ():
             for read in readers:
                 found.extend((_hash(read(state), state.legal_actions()), infoset))
@@ -57,7 +57,7 @@ def tensor_table(compiled: Compiled, player: int, length: int) -> TensorTable:
 
 
 def _hash(tensor: Sequence[float], legal: Sequence[int]) -> int:
-    return hash(np.array(tensor, np.float32).tobytes() + array("q", legal).tobytes())
+    return hash(np.array(tensor, np.float32).tobytes() + array("q", sorted(legal)).tobytes())
 
 
 def _readers(rules: Rules, player: int, length: int) -> Iterator[Callable[[Any], Any]]:

@@ -128,7 +128,7 @@ def read_mixture(path: PathLike, game: "GameLike | None") -> Mixture:
     header, arrays = files.read_archive(path, FORMAT)
     with files.parsing(path):
         stored = header["compiled"] if header["version"] > 1 else {"digest": header["tree"]}
-        compiled = find_compiled(find_game(header, path, game).rules, stored, path)
+        compiled = find_compiled(find_game(header, path, game, arrays).rules, stored, path)
         weights = _checked_weights(arrays["weights"].astype(float))
         behaviorals = [arrays[f"player{p}"].astype(float) for p in compiled.players]
         for treeplex, rows in zip(compiled.treeplexes, behaviorals, strict=True):

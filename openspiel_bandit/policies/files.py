@@ -56,7 +56,7 @@ def _read(path: PathLike, game: "GameLike | None") -> tuple[Rules, Sequence[Tabl
     if suffix == ".npz" or files.is_archive(path):
         header, arrays = files.read_archive(path, FORMAT)
         with files.parsing(path):
-            rules = _checked_game(header, path, game).rules
+            rules = _checked_game(header, path, game, arrays).rules
             players = [
                 check_player(entry["player"], rules.num_players) for entry in header["players"]
             ]
@@ -65,8 +65,8 @@ def _read(path: PathLike, game: "GameLike | None") -> tuple[Rules, Sequence[Tabl
                 for player, entry in zip(players, header["players"], strict=True)
             ]
     if suffix in (".csv", ".tsv"):
-        entries, form = csv_files.read_policy(path), _required(game, path)
-        return form.rules, json_files.tables(form, entries)
+        form = _required(game, path)
+        return form.rules, json_files.tables(form, csv_files.read_policy(path, form))
     document = files.read_json(path)
     with files.parsing(path):
         if json_files.is_plain(document):
@@ -97,8 +97,10 @@ def _required(game: "GameLike | None", path: PathLike) -> Form:
     return open_game(game)
 
 
-def _checked_game(document: dict[str, Any], path: PathLike, game: "GameLike | None") -> Form:
-    form = find_game(document, path, game)
+def _checked_game(
+    document: dict[str, Any], path: PathLike, game: "GameLike | None", arrays: Arrays | None = None
+) -> Form:
+    form = find_game(document, path, game, arrays)
     rules = form.rules
     if document["labels"] != rules.labeller.source:
         raise FileError(

@@ -1,6 +1,8 @@
 """One player's part of a policy that other code made: Python, C++, a function or a dict."""
 
+import contextlib
 import functools
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,26 +10,58 @@ import numpy as np
 import pyspiel
 
 from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.core.errors import Error, PolicyError, shortened
+from openspiel_bandit.core.errors import Error, GameWarning, PolicyError, refused, shortened
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.core.source import describe_failure, users_line
+from openspiel_bandit.forms.peeking import check_infosets
 from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.episodes import PolicyPlayer
 from openspiel_bandit.games.follower import Follower, is_unconverted
-from openspiel_bandit.games.labels import OWN_OBSERVATIONS, turn_based_prefix
+from openspiel_bandit.games.form import Form
+from openspiel_bandit.games.labels import turn_based_prefix
 from openspiel_bandit.games.loading import first_line
 from openspiel_bandit.games.on_demand import OnDemand
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.policies.rows import RowError, checked_row, fault, keyed, numbered
+from openspiel_bandit.policies.rows import (
+    MissingInfosetError,
+    NoEntryError,
+    RowError,
+    checked_row,
+    fault,
+    keyed,
+    numbered,
+    refuse_reached,
+)
+
+# OpenSpiel's own policies that look a state up by its string. A subclass may do anything.
+_KEYED_BY_STRING = {
+    "open_spiel.python.policy.TabularPolicy",
+    "open_spiel.python.algorithms.mccfr.AveragePolicy",
+    "open_spiel.python.algorithms.best_response.BestResponsePolicy",
+    "pyspiel.Policy",
+    "pyspiel.PartialTabularPolicy",
+    "pyspiel.UniformPolicy",
+    "pyspiel.UniformRandomPolicy",
+}
+_WAY_OUT = "A policy must give probabilities that depend only on what its player knows."
+_PEEKS = "answers differently for two states that the player cannot tell apart"
 
 
 class Foreign:
     """Asks a policy for one seat's probabilities, and checks every answer.
 
-    A policy `from_file` may be rounded, and has text for all its keys.
+    A policy `from_file` may be rounded, and has text for all its keys. One that `is_checked`
+    is known to depend on what its player may know.
     """
 
-    def __init__(self, rules: Rules, player: int, policy: Any, from_file: bool = False) -> None:
+    def __init__(
+        self,
+        rules: Rules,
+        player: int,
+        policy: Any,
+        from_file: bool = False,
+        is_checked: bool = False,
+    ) -> None:
         if isinstance(policy, pyspiel.TabularPolicy):
             policy = policy.policy_table()
         self._is_table = isinstance(policy, Mapping)
@@ -43,8 +77,14 @@ class Foreign:
                 "probability}, or a dict {information state: {action: probability}}; "
                 f"got {type(policy).__name__}."
             )
+        self._may_play = False  # Whether it has passed the check for sampled play.
         self.rules, self.player, self.policy, self._from_file = rules, player, policy, from_file
         self.form, self._num_actions = OnDemand(rules), rules.game.num_distinct_actions()
+        kind = f"{type(policy).__module__}.{type(policy).__qualname__}"
+        is_keyed = kind in _KEYED_BY_STRING and "action_probabilities" not in getattr(
+            policy, "__dict__", ()
+        )
+        self._is_checked = is_checked or self._is_table or (is_keyed and rules.has_infostates)
         game = getattr(policy, "game", None)
         self._simultaneous = (
             isinstance(game, pyspiel.Game)
@@ -60,22 +100,52 @@ class Foreign:
     def on(self, compiled: Compiled) -> Floats:
         """Returns the behavioural vector on the player's compiled treeplex."""
         treeplex = compiled.treeplexes[self.player]
-        behavioral, starts = np.ones(treeplex.num_sequences), treeplex.starts
-        size = treeplex.num_infosets
-        labelled = self._is_table and not self._has_names
+        behavioral, starts, size = treeplex.uniform(), treeplex.starts, treeplex.num_infosets
         places: Iterable[tuple[int, Any]] = (
             enumerate(compiled.labels(self.player, np.arange(size)))
-            if labelled
+            if self._is_table and not self._needs_states
             else compiled.states(self.player)
         )
+        missing: dict[int, PolicyError] = {}
         with self.rules.playing():
             for infoset, place in counted(f"Reading player {self.player}'s policy", places, size):
-                legal = treeplex.legal_actions(infoset) if labelled else place.legal_actions()
-                first = starts[infoset]
-                behavioral[first : first + len(legal)] = self._ask(place, legal)
-            if self._is_function or self.rules.information == OWN_OBSERVATIONS:
-                self._refuse_peeking(compiled, behavioral)
+                legal, first = treeplex.legal_actions(infoset), starts[infoset]
+                try:
+                    behavioral[first : first + len(legal)] = self._ask(place, legal)
+                except MissingInfosetError as error:
+                    if not treeplex.parents[infoset]:
+                        raise
+                    missing[infoset] = MissingInfosetError(str(error))
+        refuse_reached(treeplex, behavioral, np.array([*missing], np.int64), missing.__getitem__)
+        self.check(compiled, is_exact=True)
         return behavioral
+
+    def check(self, form: Form, *, is_exact: bool = False, only_warn: bool = False) -> None:
+        """A function or a class is shown the whole state, so it can read what its player may not.
+
+        In sampled play random answers are as good as their mean, but not if a figure `is_exact`.
+        """
+        if self._is_checked or (self._may_play and not is_exact):
+            return
+        verdict = check_infosets(form, self.player, self._said, self._agree)
+        problem = None
+        if verdict.is_random and not only_warn:
+            problem = f"is random, and gives different answers {verdict.moves()}"
+        elif verdict.states and not verdict.is_random:
+            problem = f"{_PEEKS}, {verdict.moves()}, so it reads hidden information"
+        if problem:
+            error = fault(self.player, self._label(verdict.states[0]), f"{problem},")
+            if is_exact or not (only_warn or verdict.is_random):
+                raise refused(PolicyError, str(error).rstrip("."), _WAY_OUT)
+            warnings.warn(f"{error} {_WAY_OUT}", GameWarning, stacklevel=3)
+        elif verdict.is_sample and is_exact:
+            warnings.warn(
+                f"This result rests on a sample. {self.rules} is too large to ask the policy at "
+                "every history, so only some were checked for its reading hidden information.",
+                GameWarning,
+                stacklevel=3,
+            )
+        self._may_play |= not (only_warn and verdict.states)
 
     def new_player(self) -> PolicyPlayer:
         """Returns a player of episodes."""
@@ -88,32 +158,48 @@ class Foreign:
         return label
 
     @functools.cached_property
-    def _has_names(self) -> bool:
-        rows = (row for row in self.policy.values() if isinstance(row, Mapping | list | tuple))
-        entries = (entry for row in rows for entry in row)
+    def _needs_states(self) -> bool:
+        """Whether a dict's rows have actions' names, or follow a state's own order of them."""
+        rows = [row for row in self.policy.values() if isinstance(row, Iterable)]
+        entries = (
+            entry for row in rows if isinstance(row, Mapping | list | tuple) for entry in row
+        )
         keys = (e[0] if isinstance(e, list | tuple) and e else e for e in entries)
-        return any(isinstance(key, str) for key in keys)
+        by_order = self.rules.saw_unsorted and not all(isinstance(row, Mapping) for row in rows)
+        return by_order or any(isinstance(key, str) for key in keys)
 
-    def _refuse_peeking(self, compiled: Compiled, behavioral: Floats) -> None:
-        """A function is shown the whole state, so it can read what its player may not."""
-        starts = compiled.treeplexes[self.player].starts
-        every = compiled.num_histories < 200_000
-        for infoset, state in compiled.other_states(self.player, every):
-            row = self._ask(state, state.legal_actions())
-            known = behavioral[starts[infoset] : starts[infoset + 1]].tolist()
-            if max(abs(a - b) for a, b in zip(row, known, strict=True)) > 1e-5:
-                problem = (
-                    "answers differently for two states that the player cannot tell apart, so it "
-                    "reads hidden information or is random,"
-                )
-                raise fault(self.player, self._label(state), problem)
+    def _said(self, state: pyspiel.State) -> Any:
+        """Returns an answer to compare. Most are dicts, which need no reading if equal."""
+        try:
+            row = self._answer(state)
+        except NoEntryError:
+            return None
+        return dict(row) if type(row) is dict else self._read(row, state, self.rules.actions(state))
+
+    def _agree(self, state: pyspiel.State, first: Any, second: Any) -> bool:
+        with contextlib.suppress(ValueError, RuntimeError):  # Arrays have no one truth value.
+            if first == second:
+                return True
+        if first is None or second is None:
+            return False
+        legal = self.rules.actions(state)
+        rows = (
+            self._read(row, state, legal) if type(row) is dict else row for row in (first, second)
+        )
+        return max(abs(a - b) for a, b in zip(*rows, strict=True)) <= 1e-5
 
     def _ask(self, place: Any, legal: list[int]) -> list[float]:
         """Returns the checked answer for a state of the turn-based game, or for its label."""
         try:
             row = self._answer(place)
+        except NoEntryError as error:
+            raise fault(self.player, self._label(place), error) from error.__cause__
+        return self._read(row, place, legal)
+
+    def _read(self, row: Any, place: Any, legal: list[int]) -> list[float]:
+        try:
             if type(row) is not dict:
-                row = keyed(row, legal, self._num_actions)
+                row = self._keyed(row, place, legal)
             if str in map(type, row):
                 names = [place.action_to_string(self.player, action) for action in legal]
                 row = numbered(row, legal, names, self._doubt if self._from_file else None)
@@ -121,24 +207,39 @@ class Foreign:
         except RowError as error:
             raise fault(self.player, self._label(place), error) from error.__cause__
 
+    def _keyed(self, row: Any, place: Any, legal: list[int]) -> Mapping[Any, Any]:
+        """A list follows the order in which the state itself lists its actions."""
+        is_state = self.rules.saw_unsorted and not isinstance(place, str)
+        listed = [*map(int, place.legal_actions())] if is_state else legal
+        found = keyed(row, listed, self._num_actions, self._from_file)
+        could_be_by_number = listed != legal and len(legal) == self._num_actions
+        if could_be_by_number and found != keyed(row, legal, self._num_actions, self._from_file):
+            self.rules.warn_once(
+                "order",
+                f"{self.rules} lists its actions as {listed!s:.60}, and the policy's list of "
+                "probabilities was read in that order, not by action number. A dict is clear.",
+            )
+        return found
+
     def _answer(self, place: Any) -> Any:
         if self._is_table:
             if (row := self.policy.get(self.key(self._label(place)))) is None:
-                raise RowError("has no entry")
+                raise NoEntryError("has no entry")
             return row
         try:
-            if self._is_function:
-                return self.policy(place.clone())
-            if self._simultaneous:
+            if self._simultaneous and not self._is_function:
                 # The inner state belongs to its wrapper, and the policy might keep it.
-                inner = place.simultaneous_game_state().clone()
+                inner = pyspiel.State.clone(place.simultaneous_game_state())
                 return self.policy.action_probabilities(inner, self.player)
-            return self.policy.action_probabilities(place)
+            if self._is_function:
+                return self.policy(self.rules.clone(place))
+            shown = place if self._is_checked else self.rules.clone(place)
+            return self.policy.action_probabilities(shown)
         except Error:
             raise
         except (KeyError, IndexError, pyspiel.SpielError) as error:
             said = f"{type(error).__name__}: {first_line(error)}"
-            raise RowError(
+            raise NoEntryError(
                 f"has no entry ({describe_failure(error) if users_line(error) else said})"
             ) from error
 

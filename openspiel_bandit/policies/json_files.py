@@ -1,26 +1,34 @@
 """Policies as JSON, with one infoset a line."""
 
+import contextlib
+import itertools
 import json
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from openspiel_bandit.core import files
-from openspiel_bandit.core.errors import PolicyError, check_player
+from openspiel_bandit.core.errors import GameWarning, PolicyError, check_player
 from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.core.progress import counted
-from openspiel_bandit.forms.choice import choose_form
+from openspiel_bandit.forms.choice import choose_form, small_form
 from openspiel_bandit.forms.naming import KNOWN_NODES
 from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.games.compiler import quick_tree
 from openspiel_bandit.games.form import Form
 from openspiel_bandit.games.on_demand import OnDemand
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.wandering import random_stops
+from openspiel_bandit.policies.action_names import ActionNames
 from openspiel_bandit.policies.foreign import Foreign
 from openspiel_bandit.policies.rows import RowError, checked_row, fault
 from openspiel_bandit.policies.table import Table, laid_out, tabulate
-from openspiel_bandit.treeplex.index import InfosetIndex
+from openspiel_bandit.treeplex.index import MISSING, InfosetIndex
 from openspiel_bandit.treeplex.treeplex import Infosets
+
+_SEARCHED_MOVES = 5000
 
 
 def write(path: PathLike, header: dict[str, Any], tables: Sequence[Table]) -> None:
@@ -56,7 +64,7 @@ def plain_seats(given: Form, document: dict[str, Any]) -> Sequence[Table | Forei
 
 def tables(form: Form, entries: list[dict[str, Any]]) -> list[Table | Foreign]:
     """Returns the tables for a document's `players`."""
-    players = [check_player(entry["player"], form.rules.num_players) for entry in entries]
+    players = [check_player(_whole(entry["player"]), form.rules.num_players) for entry in entries]
     if len(set(players)) < len(players):
         raise PolicyError("It lists a player twice.")
     return [_read_table(form, p, entry) for p, entry in zip(players, entries, strict=True)]
@@ -66,7 +74,7 @@ def _lines(table: Table) -> Iterator[str]:
     treeplex = table.treeplex
     for infoset, text in enumerate(table.infosets.labels()):
         label, legal = json.dumps(text), treeplex.legal_actions(infoset)
-        pairs = zip(legal, table.row(infoset, len(legal)), strict=True)
+        pairs = zip(legal, table.row(infoset, legal), strict=True)
         row = ", ".join([f'"{action}": {probability!r}' for action, probability in pairs])
         if table.by_label:
             yield f"{label}: {{{row}}}"
@@ -76,16 +84,39 @@ def _lines(table: Table) -> Iterator[str]:
         yield f'{{"id": {infoset}, "after": {after}, "sees": {label}, "actions": {{{row}}}}}'
 
 
-def _numbered(row: Any, label: str, or_names: bool = False) -> Any:
-    """Returns a row with its actions, which JSON keys make strings, as numbers."""
-    try:
-        return {int(action): probability for action, probability in dict(row).items()}
-    except (TypeError, ValueError) as error:
-        if or_names:
-            return row
-        raise PolicyError(
-            f"The entry for {label!r} is not {{action number: probability}}: {row!r:.80}."
-        ) from error
+def _numbered(form: Form, player: int, rows: list[tuple[str, Any]], is_csv: bool) -> list[Any]:
+    """Returns rows keyed by numbers. JSON makes text of those, and CSV has text only for names."""
+
+    def number(key: Any) -> Any:
+        return key if is_csv else _whole(key)
+
+    numbered = []
+    for label, row in rows:
+        try:
+            pairs = [(number(key), value) for key, value in dict(row).items()]
+        except (TypeError, ValueError) as error:
+            problem = f"The entry for {label!r} is not {{action: probability}}: {row!r:.80}."
+            raise PolicyError(problem) from error
+        numbered.append((label, pairs))
+    if named := {label for label, pairs in numbered if any(type(k) is str for k, _ in pairs)}:
+        names = ActionNames(form, player)
+        names.look_up(named)
+        numbered = [
+            (label, [(names.number(label, k) if type(k) is str else k, p) for k, p in pairs])
+            for label, pairs in numbered
+        ]
+    for label, pairs in numbered:
+        if len(dict(pairs)) < len(pairs):
+            raise fault(player, label, "lists one action twice")
+    return [dict(pairs) for _, pairs in numbered]
+
+
+def _whole(value: Any) -> Any:
+    """Returns a whole number that was written as text or with a point as an int."""
+    with contextlib.suppress(TypeError, ValueError):
+        if float(value).is_integer() and not isinstance(value, bool):
+            return int(float(value))
+    return value
 
 
 def _checked(form: Form, seats: Sequence[Foreign]) -> list[Table | Foreign]:
@@ -107,28 +138,53 @@ def _whole_game(form: Form, entry: dict[str, Any]) -> Compiled:
 
 
 def _read_table(form: Form, player: int, entry: dict[str, Any]) -> Table | Foreign:
-    rules = form.rules
-    listed, complete = entry["infosets"], {"none": True, "uniform": False}[entry["unlisted"]]
-    if isinstance(listed, dict):
-        rows = listed
-        if not entry.get("of_any_form"):
-            rows = {label: _numbered(row, label, complete) for label, row in listed.items()}
-        if complete:
-            seat = Foreign(rules, player, rows, from_file=True)
-            return _checked(_whole_game(form, entry), [seat])[0]
-        steps = [(label, None, _numbered(row, label)) for label, row in rows.items()]
-        return _listed_table(rules, player, steps, False, by_label=True)
-    if [row["id"] for row in listed] != list(range(len(listed))):
+    listed, is_csv = entry["infosets"], bool(entry.get("of_any_form"))
+    complete, by_label = (
+        {"none": True, "uniform": False}[entry["unlisted"]],
+        isinstance(listed, dict),
+    )
+    afters: list[Any]
+    if by_label:
+        rows, afters = list(listed.items()), [None for _ in listed]
+    elif [_whole(row["id"]) for row in listed] == list(range(len(listed))):
+        rows = [(row["sees"], row["actions"]) for row in listed]
+        afters = [row["after"] and [*map(_whole, row["after"])] for row in listed]
+    else:
         raise PolicyError(f"Player {player}'s infosets must have the ids 0, 1, 2, ... in order.")
-    steps = [(row["sees"], row["after"], _numbered(row["actions"], row["sees"])) for row in listed]
-    table = _listed_table(rules, player, steps, complete, by_label=False)
-    return tabulate(_whole_game(form, entry), table) if complete else table
+    if complete and by_label:
+        whole = _whole_game(form, entry)
+        keyed = [(label, row) for label, row in rows if not isinstance(row, list)]
+        numbered = dict(zip(dict(keyed), _numbered(whole, player, keyed, is_csv), strict=True))
+        return _checked(whole, [Foreign(form.rules, player, listed | numbered, from_file=True)])[0]
+    numbered_rows = _numbered(form, player, rows, is_csv)
+    steps = [(label, *rest) for (label, _), *rest in zip(rows, afters, numbered_rows, strict=True)]
+    table = _listed_table(form.rules, player, steps, complete, by_label)
+    if complete:
+        return tabulate(_whole_game(form, entry), table)
+    _check_listed(small_form(form) if is_csv else quick_tree(form.rules) or form, table, is_csv)
+    return table
+
+
+def _check_listed(form: Form, table: Table, is_csv: bool) -> None:
+    """Refuses infosets that a small game lacks. In a large one, only play can find them."""
+    if not len(table.infosets) or laid_out(form, table) is not table or not is_csv:
+        return
+    stops = itertools.islice(random_stops(form.rules, form.rules.labeller), _SEARCHED_MOVES)
+    label = form.rules.labeller.label
+    labels = (label(s.state, s.player, s.memory) for s in stops if s.player == table.player)
+    if all(table.infosets.find_label(text) == MISSING for text in labels):
+        warnings.warn(
+            f"Some random play of {form.rules} met none of the infosets that the file lists for "
+            f"player {table.player}. If they are mistyped or of another game, play is uniform.",
+            GameWarning,
+            stacklevel=2,
+        )
 
 
 def _listed_table(
     rules: Rules,
     player: int,
-    rows: Sequence[tuple[str, Any, dict[int, Any]]],
+    rows: Sequence[tuple[Any, ...]],
     complete: bool,
     by_label: bool,
 ) -> Table:

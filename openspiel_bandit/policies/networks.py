@@ -25,13 +25,13 @@ from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.form import MAX_MEMORY
 from openspiel_bandit.games.resolving import GameLike, open_game
 from openspiel_bandit.policies.policy import Policy, policy_on
-from openspiel_bandit.policies.rows import fault
+from openspiel_bandit.policies.rows import fault, sum_tolerance
 from openspiel_bandit.treeplex.shape import sequences_of
 
 Network = Callable[[int, NDArray[np.float32], NDArray[np.bool_]], ArrayLike]
 
 _CHUNK = 4096
-_TOLERANCE = 2e-3  # Enough for half precision.
+_TOLERANCE = 2e-3
 
 
 class _Tensors:
@@ -46,7 +46,11 @@ class _Tensors:
         self.rows = self._allocate(count, -(-self._width // 8), np.uint8)
         states = counted(f"Reading player {player}'s tensors", compiled.states(player), count)
         self._in_chunks(states, self._store)
-        self._in_chunks(compiled.other_states(player, every=True), self._compare)
+        others, is_sample = compiled.look_alikes(player)
+        self._in_chunks(others, self._compare)
+        if is_sample and rules.origin.has_python:
+            checked = f"The tensors of {rules} were checked for hidden information"
+            rules.warn_once("tensors", f"{checked} only on a sample of its histories.")
 
     def read(self, infosets: Ints | slice) -> NDArray[np.float32]:
         """Returns a copy of some infosets' tensors."""
@@ -67,7 +71,8 @@ class _Tensors:
         method, player = f"{self._kind}_tensor", self._player
         infosets, tensors = np.zeros(_CHUNK, np.int64), np.zeros((_CHUNK, self._width), np.float32)
         row, size, filled = struct.Struct(f"{self._width}f"), tensors.strides[0], 0
-        for infosets[filled], state in states:
+        for infoset, state in states:
+            infosets[filled] = infoset
             shown: pyspiel.State = state.simultaneous_game_state() if self._inner else state
             row.pack_into(tensors.data, filled * size, *getattr(shown, method)(player))
             if (filled := (filled + 1) % _CHUNK) == 0:
@@ -176,7 +181,7 @@ def _ask(
         problems = {
             "has probabilities that are negative or not finite (are they logits?)": improper,
             "plays illegal actions (apply the masks)": illegal,
-            "has probabilities that do not sum to 1": abs(totals - 1) > _TOLERANCE,
+            "has probabilities that do not sum to 1": _misses_one(answer, totals),
         }
         for problem, rows in problems.items():
             if rows.any():
@@ -185,7 +190,16 @@ def _ask(
     return behavioral
 
 
-def _as_array(answer: ArrayLike, shape: tuple[int, ...]) -> Floats:
+def _misses_one(answer: Floats, totals: NDArray[Any]) -> NDArray[np.bool_]:
+    misses = abs(totals - 1) > _TOLERANCE
+    with np.errstate(over="ignore"):
+        misses[misses] = abs(totals[misses] - 1) > sum_tolerance(answer[misses], _TOLERANCE)
+    return misses
+
+
+def _as_array(answer: Any, shape: tuple[int, ...]) -> Floats:
+    if hasattr(answer, "detach"):  # A PyTorch tensor, whose type NumPy may lack.
+        answer = answer.detach().cpu().double()
     try:
         array = np.asarray(answer, np.float64)
     except (TypeError, ValueError, RuntimeError) as error:

@@ -20,6 +20,7 @@ from openspiel_bandit.games.resolving import GameLike, open_game, rules_of
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies import files
 from openspiel_bandit.policies.foreign import Foreign
+from openspiel_bandit.policies.rows import MissingInfosetError
 from openspiel_bandit.policies.strings import merged_table
 from openspiel_bandit.policies.table import Table, tabulate, uniform_table, whole_table
 
@@ -60,7 +61,7 @@ class Joint:
     def seat(self, player: int) -> Seat:
         """Returns one player's part."""
         if player not in self.seats:
-            raise PolicyError(
+            raise MissingInfosetError(
                 f"The policy has no infosets of player {player}: it is for players "
                 f"{sorted(self.seats)}. Combine one for each seat with joint_policy."
             )
@@ -109,7 +110,7 @@ class Policy(openspiel_policy.Policy, Facade[Joint]):
             raise InputError(
                 "No one player moves in this state. At a simultaneous node, pass player_id."
             )
-        legal = state.legal_actions(player)
+        legal = self._inner.rules.legal_actions(state, player)
         if not legal:
             return {0: 1.0}  # What OpenSpiel's own policies say for a player who sits a round out.
         return dict(zip(legal, self._inner.seat(player).at_state(state, legal), strict=True))
@@ -193,6 +194,12 @@ def joint_policy(game: GameLike, policies: Sequence[SinglePolicy]) -> Policy:
 
 def seats_of(rules: Rules, policy: PolicyLike, only_to_play: bool = False) -> list[Seat]:
     """Returns every player's part of one joint policy, or of a list with one for each."""
+    parts = enumerate(one_for_each(rules, policy))
+    return [seat_of(rules, part, player, only_to_play) for player, part in parts]
+
+
+def one_for_each(rules: Rules, policy: Any) -> Sequence[Any]:
+    """Returns a list with a policy for each player, given that or one for all."""
     parts: Any = policy.policy_table() if isinstance(policy, pyspiel.TabularPolicy) else policy
     if not isinstance(parts, list | tuple):
         parts = [parts] * rules.num_players
@@ -200,7 +207,7 @@ def seats_of(rules: Rules, policy: PolicyLike, only_to_play: bool = False) -> li
         raise PolicyError(
             f"{rules} has {rules.num_players} players, but {len(parts)} policies were given."
         )
-    return [seat_of(rules, part, player, only_to_play) for player, part in enumerate(parts)]
+    return parts
 
 
 def seat_of(rules: Rules, policy: PolicyLike, player: int, only_to_play: bool = False) -> Seat:
@@ -211,6 +218,9 @@ def seat_of(rules: Rules, policy: PolicyLike, player: int, only_to_play: bool = 
         return Foreign(rules, player, policy)
     theirs, differs = joint.rules, joint.rules.information != rules.information
     comparable = rules_of(rules.game, theirs.information) if differs else rules
+    comparable = (
+        comparable.as_listed() if theirs.sorted_rules else comparable.sorted_rules or comparable
+    )
     if theirs is not rules and not same_game(joint.form, comparable):
         changed = theirs.origin.name == rules.origin.name
         other = f"{theirs} before it changed" if changed else f"{theirs}, not {rules}"
@@ -227,7 +237,9 @@ def seat_of(rules: Rules, policy: PolicyLike, player: int, only_to_play: bool = 
             f"{rules.information!r}. Pass compile_game or compile_graph(game, "
             f"information={theirs.information!r}) as the game."
         )
-    return Foreign(rules, player, joint.public()) if differs else seat
+    if differs or bool(theirs.sorted_rules) != bool(rules.sorted_rules):
+        return Foreign(rules, player, joint.public(), is_checked=differs)
+    return seat
 
 
 def form_of(policy: PolicyLike) -> Form | None:

@@ -1,5 +1,6 @@
 """The check of one infoset's probabilities, wherever they come from."""
 
+import contextlib
 import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
@@ -7,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from openspiel_bandit.core.errors import PolicyError, shortened
+from openspiel_bandit.core.arrays import Floats, Ints
+from openspiel_bandit.core.errors import Error, PolicyError, shortened
+from openspiel_bandit.treeplex.treeplex import Treeplex, sequence_form
 
 _TOLERANCE = 1e-5  # Enough for probabilities that were computed in single precision.
 _ROUNDING = 0.005  # The most that writing two decimals changes one probability.
@@ -18,32 +21,49 @@ class RowError(Exception):
     """What is wrong with a row. `fault` adds where."""
 
 
+class NoEntryError(RowError):
+    """A policy says nothing at an infoset. That is no fault if its own choices never lead there."""
+
+
+class MissingInfosetError(PolicyError):
+    """What `fault` makes of a NoEntryError."""
+
+
+def sum_tolerance(rows: Floats, usual: float) -> Floats:
+    """Returns how far from 1 each row may sum. A row of 16-bit floats has been rounded more."""
+    single = np.ascontiguousarray(rows, np.float32)
+    is_half = (rows.astype(np.float16) == rows).all(axis=-1)
+    is_bfloat = ((single == rows) & (single.view(np.uint32) & 0xFFFF == 0)).all(axis=-1)
+    return np.where(is_bfloat, 2.0**-7, np.where(is_half, 2e-3, usual))
+
+
 def checked_row(row: Mapping[Any, Any], legal: Sequence[int], rounded: bool = False) -> list[float]:
     """Returns the probabilities of the legal actions, in their order.
 
     Args:
         row: `{action: probability}`. Actions that it leaves out have probability 0.
         legal: The legal actions.
-        rounded: Whether to allow for probabilities that were written with few digits.
+        rounded: Whether it is from a file, where a probability may have few digits, or be text.
     """
     plain = [row.get(action) for action in legal]  # Millions of rows may come this short way.
     if len(row) == len(plain) and set(map(type, plain)) == {float} and _is_distribution(plain):
         return plain  # type: ignore[return-value]
-    entries = {action: _probability(action, value) for action, value in row.items()}
+    entries = {action: _probability(action, value, rounded) for action, value in row.items()}
     probabilities = [entries.pop(action, 0.0) for action in legal]
     for action, probability in entries.items():
         if probability:
             raise RowError(f"plays the illegal action {action!r} (legal: {list(legal)!s:.100})")
     total = math.fsum(probabilities)
     slack = min(_ROUNDING * len(legal), _MAX_ROUNDING) if rounded else 0.0
-    if abs(total - 1) > slack + _TOLERANCE:
+    miss = abs(total - 1)
+    if miss > slack + _TOLERANCE and (miss > 1 or miss > sum_tolerance(np.array(probabilities), 0)):
         raise RowError(f"has probabilities that sum to {total:.6g}, not to 1,")
     # A row that is right to the last bits is kept bit for bit.
     return probabilities if abs(total - 1) < 1e-12 else [p / total for p in probabilities]
 
 
-def keyed(row: Any, legal: Sequence[int], num_actions: int) -> Mapping[Any, Any]:
-    """Returns a mapping for a mapping, pairs, or a list over the legal actions or over all."""
+def keyed(row: Any, listed: Sequence[int], num_actions: int, from_file: bool) -> Mapping[Any, Any]:
+    """Returns a mapping for a mapping, pairs, or a list over the `listed` actions or over all."""
     if isinstance(row, Mapping):
         return row
     try:
@@ -51,16 +71,50 @@ def keyed(row: Any, legal: Sequence[int], num_actions: int) -> Mapping[Any, Any]
         if isinstance(row, str | bytes | set):
             raise TypeError
         if not entries or np.ndim(entries[0]):
-            return dict(map(tuple, entries))
+            if (inner := _one_row(entries, listed, num_actions, from_file)) is None:
+                return _from_pairs(entries)
+            entries = inner
     except (TypeError, ValueError):
         raise RowError(f"has {row!r:.80} for {{action: probability}}") from None
-    if len(entries) == len(legal):
-        return dict(zip(legal, entries, strict=True))
+    if len(entries) == len(listed):
+        return dict(zip(listed, entries, strict=True))
     if len(entries) == num_actions:
         return dict(enumerate(entries))
     raise RowError(
-        f"lists {len(entries)} probabilities, where {len(legal)} of the game's {num_actions} "
+        f"lists {len(entries)} probabilities, where {len(listed)} of the game's {num_actions} "
         "actions are legal,"
+    )
+
+
+def _from_pairs(pairs: list[Any]) -> dict[Any, Any]:
+    row = dict(map(tuple, pairs))
+    if len(row) < len(pairs):
+        raise RowError(f"has {pairs!r:.80}, which is several rows, or lists an action twice,")
+    return row
+
+
+def _one_row(
+    entries: list[Any], listed: Sequence[int], num_actions: int, from_file: bool
+) -> list[Any] | None:
+    """Returns the row in a batch of one, or in a column. For pairs it returns None."""
+    if entries and all(len(entry) == 1 for entry in entries):
+        return [entry[0] for entry in entries]
+    if len(entries) != 1:
+        return None
+    row = entries[0].tolist() if hasattr(entries[0], "tolist") else entries[0]
+    if len(row) != 2 or (isinstance(row[0], float) and not row[0].is_integer()) or row[1] == 0:
+        return list(row)
+    is_pair = (
+        isinstance(row[0], str) or row[1] != 1 or row[0] != 0 or 2 not in (len(listed), num_actions)
+    )
+    marked = not isinstance(row[0], float) and (
+        from_file or type(row) is tuple or type(row[1]) is float
+    )
+    if is_pair or marked:
+        return None
+    raise RowError(
+        f"has {entries!r}, which can be a batch of one row or the pair (action 0, probability 1). "
+        "Return the row itself, as output[0], or a dict"
     )
 
 
@@ -116,9 +170,18 @@ def numbered(
 
 def fault(player: int, label: str, problem: object) -> PolicyError:
     """Returns the error for a problem at one infoset."""
-    return PolicyError(
-        f"The policy {problem} at player {player}'s infoset {shortened(repr(label), 400)}."
-    )
+    kind = MissingInfosetError if isinstance(problem, NoEntryError) else PolicyError
+    return kind(f"The policy {problem} at player {player}'s infoset {shortened(repr(label), 400)}.")
+
+
+def refuse_reached(
+    treeplex: Treeplex, behavioral: Floats, missing: Ints, refuse: Callable[[int], Error]
+) -> None:
+    """Raises for the first `missing` infoset that the player's own choices can lead to."""
+    if len(missing):
+        reached = sequence_form(treeplex, behavioral)[treeplex.parents[missing]] > 0
+        if reached.any():
+            raise refuse(int(missing[reached].min()))
 
 
 def _is_distribution(probabilities: list[Any]) -> bool:
@@ -136,7 +199,16 @@ def _number(key: Any) -> int | None:
         return None
 
 
-def _probability(action: Any, value: Any) -> float:
+def number_in(text: str) -> float:
+    """Reads a number as people write it, or raises ValueError. It may be a percentage."""
+    text = text.strip().replace(",", ".")
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+
+
+def _probability(action: Any, value: Any, may_be_text: bool) -> float:
+    if may_be_text and isinstance(value, str):
+        with contextlib.suppress(ValueError):
+            value = number_in(value)
     if type(value) is not float:
         number = value.item() if getattr(value, "shape", None) == () else value
         value = (

@@ -9,18 +9,19 @@ import numpy as np
 import pyspiel
 
 from openspiel_bandit.core.arrays import Floats, Ints, read_only
+from openspiel_bandit.core.errors import PolicyError, shortened
 from openspiel_bandit.core.files import Arrays
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.core.rng import Rng
 from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.episodes import PolicyPlayer
-from openspiel_bandit.games.follower import Follower, Move, present_label
+from openspiel_bandit.games.follower import Follower, Move, may_lose_history, present_label
 from openspiel_bandit.games.form import Form
 from openspiel_bandit.games.on_demand import OnDemand
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.graphs.graph import Graph
 from openspiel_bandit.policies.foreign import Foreign
-from openspiel_bandit.policies.rows import fault
+from openspiel_bandit.policies.rows import NoEntryError, fault, refuse_reached
 from openspiel_bandit.treeplex import shape
 from openspiel_bandit.treeplex.index import MISSING, InfosetIndex
 from openspiel_bandit.treeplex.treeplex import Infosets, Treeplex
@@ -64,8 +65,11 @@ class Table:
     def at_state(self, state: pyspiel.State, legal: list[int]) -> list[float]:
         """Returns the probabilities of the legal actions in a state."""
         if self.treeplex.num_infosets == 0:
-            return self.row(MISSING, len(legal))
+            return self.row(MISSING, legal)
         if self.by_label:
+            if may_lose_history(self.rules):
+                with self._lock:
+                    self._follower.catch_up(state)
             infoset = self.locate(present_label(self.rules, state, self.player), 0, legal)
         elif self.rules.sampled_chance:
             return self._without_replay(state, legal)
@@ -73,7 +77,7 @@ class Table:
             with self._lock:
                 label = self._follower.follow(state, self.player)
                 infoset = self.locate(label, self._last_sequence(), legal)
-        return self.row(infoset, len(legal))
+        return self.row(infoset, legal)
 
     def on(self, compiled: Compiled) -> Floats:
         """Returns the behavioural vector on the player's compiled treeplex."""
@@ -88,6 +92,9 @@ class Table:
         if known is None or known[0] is not target:
             known = self._translation = target, read_only(self.listed().translate(compiled))
         return known[1]
+
+    def check(self, form: Form, *, only_warn: bool = False) -> None:
+        """Does nothing: unlike a function, a table cannot read hidden information."""
 
     def listed(self) -> "Table":
         """Returns the policy with its labels at hand."""
@@ -105,13 +112,15 @@ class Table:
 
     def locate(self, label: str, parent: int, legal: list[int]) -> int:
         """Returns the infoset, or MISSING. The parent is MISSING once play has left the table."""
-        if self.by_label:
-            infoset = self.infosets.find_label(label)
-            if infoset != MISSING and self.treeplex.legal_actions(infoset) != legal:
-                infoset = MISSING
-        else:
-            infoset = self.infosets.find(label, int(parent), legal)
+        infoset = self._find(label, parent, legal)
         return self._missing(label) if infoset == MISSING else infoset
+
+    def _find(self, label: str, parent: int, legal: list[int]) -> int:
+        if not self.by_label:
+            return self.infosets.find(label, int(parent), legal)
+        infoset = self.infosets.find_label(label)
+        own = [] if infoset == MISSING else self.treeplex.legal_actions(infoset)
+        return infoset if own == legal or set(own) < set(legal) else MISSING
 
     def sequence(self, infoset: int, legal: list[int], action: int) -> int:
         """Returns the sequence that plays an action at an infoset, or MISSING."""
@@ -119,12 +128,16 @@ class Table:
             return MISSING
         return int(self.treeplex.starts[infoset]) + legal.index(action)
 
-    def row(self, infoset: int, count: int) -> list[float]:
-        """Returns the probabilities of an infoset's `count` actions. MISSING has uniform ones."""
+    def row(self, infoset: int, legal: list[int]) -> list[float]:
+        """Returns the probabilities of an infoset's legal actions. MISSING has uniform ones."""
         if infoset == MISSING:
-            return [1.0 / count] * count
-        first = self.treeplex.starts[infoset]
-        return self.behavioral[first : first + count].tolist()
+            return [1.0 / len(legal)] * len(legal)
+        first, end = self.treeplex.starts[infoset : infoset + 2].tolist()
+        row = self.behavioral[first:end].tolist()
+        if len(row) == len(legal):
+            return row
+        listed = dict(zip(self.treeplex.legal_actions(infoset), row, strict=True))
+        return [listed.get(action, 0.0) for action in legal]  # Files may omit 0s.
 
     def _missing(self, label: str) -> int:
         if self.complete:
@@ -133,32 +146,56 @@ class Table:
 
     def translate(self, compiled: Compiled) -> Floats:
         """Is `on`, by labels. Where naming infosets is slow, it looks only below those it finds."""
-        target = compiled.treeplexes[self.player]
+        target, theirs = compiled.treeplexes[self.player], compiled.infosets[self.player]
+        behavioral, found = target.uniform(), np.full(target.num_infosets, MISSING, np.int32)
         ours = np.full(target.num_sequences, MISSING, np.int32)  # Our number for each sequence.
-        ours[0], size = 0, self.treeplex.num_sequences
-        theirs = compiled.infosets[self.player]
-        if not (theirs.is_stored or self.complete or (self.by_label and theirs.labels_repeat)):
-            goes_on = np.append(shape.num_children(self.treeplex) > 0, False)
-            goes_on[:size] |= not self.treeplex.parents.any()  # A file by label has no parents.
-            done = np.zeros(target.num_infosets, np.bool_)
-            while len(level := np.flatnonzero(goes_on[ours[target.parents]] & ~done)):
-                done[level] = True
-                self._match(compiled, level, ours)
-            if self.by_label and np.count_nonzero(ours != MISSING) < size:
-                self._match(compiled, np.flatnonzero(~done), ours)
-        else:
-            self._match(compiled, np.arange(target.num_infosets), ours)
-        return np.where(ours == MISSING, target.uniform(), self.behavioral[ours])
+        ours[0], done = 0, np.zeros(target.num_infosets, np.bool_)
 
-    def _match(self, compiled: Compiled, infosets: Ints, ours: Ints) -> None:
+        def match(infosets: Ints) -> None:
+            labels = counted(
+                "Matching infosets", compiled.labels(self.player, infosets), len(infosets)
+            )
+            for infoset, label in zip(infosets.tolist(), labels, strict=True):
+                legal = target.legal_actions(infoset)
+                found[infoset] = own = self._find(label, ours[target.parents[infoset]], legal)
+                if own != MISSING:
+                    first, start = target.starts[infoset], self.treeplex.starts[own]
+                    behavioral[first : first + len(legal)] = self.row(own, legal)
+                    ours[first : first + len(legal)] = (
+                        0 if self.by_label else range(start, start + len(legal))
+                    )
+            done[infosets] = True
+
+        is_slow = not (
+            theirs.is_stored or self.complete or (self.by_label and theirs.labels_repeat)
+        )
+        goes_on = np.append(shape.num_children(self.treeplex) > 0, False)
+        while is_slow and len(level := np.flatnonzero(goes_on[ours[target.parents]] & ~done)):
+            match(level)
+        unused = np.setdiff1d(np.arange(len(self.infosets)), found)
+        if not is_slow or (self.by_label and len(unused)):
+            match(np.flatnonzero(~done))
+        self._check_match(compiled, behavioral, found)
+        return behavioral
+
+    def _check_match(self, compiled: Compiled, behavioral: Floats, found: Ints) -> None:
         target = compiled.treeplexes[self.player]
-        labels = counted("Matching infosets", compiled.labels(self.player, infosets), len(infosets))
-        for infoset, label in zip(infosets.tolist(), labels, strict=True):
-            legal = target.legal_actions(infoset)
-            found = self.locate(label, ours[target.parents[infoset]], legal)
-            if found != MISSING:
-                first, own = target.starts[infoset], self.treeplex.starts[found]
-                ours[first : first + len(legal)] = range(own, own + len(legal))
+        missing = np.flatnonzero((found == MISSING) & self.complete)
+        problem = NoEntryError(f"is for {self.rules}, and has no entry")
+        refuse_reached(
+            target, behavioral, missing, lambda j: fault(self.player, target.infostate(j), problem)
+        )
+        unused = np.setdiff1d(np.arange(len(self.infosets)), found)
+        if len(unused) and not compiled.pruned:
+            label, actions = (
+                self.treeplex.infostate(unused[0]),
+                self.treeplex.legal_actions(unused[0]),
+            )
+            raise PolicyError(
+                f"Player {self.player} of {compiled.rules} has no infoset {shortened(repr(label))} "
+                f"with the actions {actions!s:.80}, which the policy lists. Is it mistyped, changed "
+                "by a spreadsheet, or of another game?"
+            )
 
     @functools.cached_property
     def _follower(self) -> Follower:
@@ -178,11 +215,11 @@ class Table:
         own = [move.action for move in state.full_history() if move.player == self.player]
         key = present_label(self.rules, state, self.player), len(own)
         rows = [
-            self.row(infoset, len(legal))
+            self.row(infoset, legal)
             for infoset in self._by_label_and_depth.get(key, [])
             if self.treeplex.legal_actions(infoset) == legal and self._actions_to(infoset) == own
         ]
-        return np.mean(rows, axis=0).tolist() if rows else self.row(MISSING, len(legal))
+        return np.mean(rows, axis=0).tolist() if rows else self.row(MISSING, legal)
 
     def _actions_to(self, infoset: int) -> list[int]:
         actions = []
@@ -213,7 +250,7 @@ class _GraphTable(Table):
         infoset = self.form.locate(history, self.player)
         if infoset == MISSING or self.treeplex.legal_actions(infoset) != legal:
             infoset = self._missing(state.history_str())
-        return self.row(infoset, len(legal))
+        return self.row(infoset, legal)
 
     def listed(self) -> Table:
         """Lists only the infosets that are not uniform, and those above them."""
@@ -262,7 +299,10 @@ def tabulate(compiled: Compiled, seat: Table | Foreign) -> Table:
 
 def laid_out(form: Form, seat: Kind) -> Kind | Table:
     """Returns a seat's policy on a form's treeplex, if that is known, and else as it is."""
-    return tabulate(form, seat) if isinstance(form, Compiled) else seat
+    if isinstance(form, Compiled):
+        return tabulate(form, seat)
+    seat.check(form)
+    return seat
 
 
 class _TablePlayer(PolicyPlayer):
@@ -276,7 +316,7 @@ class _TablePlayer(PolicyPlayer):
 
     def probabilities(self, state: pyspiel.State, label: str, actions: list[int]) -> list[float]:
         self._infoset = self._table.locate(label, self._sequence, actions)
-        return self._table.row(self._infoset, len(actions))
+        return self._table.row(self._infoset, actions)
 
     def choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> int:
         action = super().choose(state, label, actions, rng)

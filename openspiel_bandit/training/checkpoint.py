@@ -57,7 +57,7 @@ def read(
     with working(f"Reading {path}"):
         header, arrays = files.read_archive(path, FORMAT)
     with files.parsing(path):
-        rules = find_game(header, path, game, same_code=True).rules
+        rules = find_game(header, path, game, arrays, same_code=True).rules
         layout, device = header["compiled" if header["version"] > 1 else "tree"], header["device"]
         entries = [
             _restore(path, rules, player, header["seats"][player], arrays, opponents)

@@ -12,8 +12,10 @@ from openspiel_bandit.core.errors import check_count
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.matches import HeadToHead, check_confidence, play_match, t_quantile
 from openspiel_bandit.games.form import MAX_MEMORY
+from openspiel_bandit.games.on_demand import OnDemand
 from openspiel_bandit.games.resolving import GameLike, open_game
 from openspiel_bandit.policies.policy import Joint, PolicyLike, seats_of
+from openspiel_bandit.policies.table import laid_out
 from openspiel_bandit.training.trainer import Trainer
 
 _STRETCH = 1000
@@ -65,7 +67,7 @@ def nash_conv_lower_bound(
     rules = form.rules
     training_episodes = check_count("training_episodes", training_episodes)
     check_confidence(confidence)
-    frozen = Joint(rules, seats_of(rules, policy))
+    frozen = Joint(rules, [laid_out(OnDemand(rules), seat) for seat in seats_of(rules, policy)])
     streams = range(seed * (rules.num_players + 1), (seed + 1) * (rules.num_players + 1))
     own = play_match(rules, frozen, episodes, streams[-1], confidence)
     limits: dict[str, Any] = {"utility_bounds": utility_bounds, "max_memory": max_memory}

@@ -227,7 +227,7 @@ class OnDemandSession(Session):
             for _ in range(count):
                 check_memory(learners, self.options.max_memory)
                 turn = self.episodes % len(explorers)
-                returns = play_episode(rules, players, rng, explorers[turn]).returns()
+                returns = rules.returns(play_episode(rules, players, rng, explorers[turn]))
                 losses = [self.scale.loss(rules, value) for value in returns]
                 for learning in learners:
                     learning.check_recall()

@@ -91,3 +91,13 @@ def test_at_the_memory_limit_it_saves_and_can_go_on(cli):
     printed = cli("train", "--out=run", "--resume", "--max_memory=1e9", *quick).out
     assert "after 400 episodes" in printed
     assert "lower bound" in printed
+
+
+def test_a_game_of_one_player_has_no_opponent(cli):
+    sizes = "--episodes=50", "--responder_episodes=20", "--match_episodes=20"
+    for command in (
+        ["train", "--out=run"],
+        ["compare", "--out=study", "--algorithms=mccfr", "--seeds=1"],
+    ):
+        printed = cli(*command, "--game=blackjack", *sizes).out
+        assert "against uniform" not in printed and "self-play" not in printed

@@ -10,12 +10,14 @@ import sys
 import time
 from pathlib import Path
 
+import pyspiel
 import pytest
 
 import openspiel_bandit as ob
 from openspiel_bandit import experiments
 from openspiel_bandit.core.errors import TransientError
 from openspiel_bandit.experiments import processes
+from openspiel_bandit.experiments.runs import versions
 from tests import support
 from tests.python_games import Picks
 
@@ -124,3 +126,19 @@ def test_a_killed_or_crashed_process_fails_only_its_own_call():
     assert isinstance(found["killed"], TransientError)
     assert type(found["crashed"]) is ob.Error  # Running it again would not help.
     assert found["after"] == os.getpid()
+
+
+def test_what_a_forked_run_prints_comes_out_once():
+    program = (
+        "from openspiel_bandit.experiments import processes\n"
+        "print('before'); processes.in_child(lambda: print('inside'))"
+    )
+    done = subprocess.run(
+        [sys.executable, "-E", "-c", program], capture_output=True, text=True, check=True
+    )
+    assert done.stdout.split() == ["before", "inside"]
+
+
+def test_openspiel_need_not_be_known_to_pip(tmp_path, monkeypatch):
+    monkeypatch.setattr("importlib.metadata.Distribution.discover", lambda **options: iter(()))
+    assert versions()["open_spiel"] == pyspiel.__version__

@@ -186,3 +186,13 @@ def test_a_long_chain_loads_and_a_longer_one_is_refused(tmp_path):
 
 def test_a_missing_file_is_named_as_such(refused):
     assert "The game file none.efg does not exist" in refused("info", "--game=none.efg")
+
+
+def test_an_infoset_whose_actions_change_places_is_refused(tmp_path):
+    leaves = 't "" 1 "" { 1 -1 }\nt "" 2 "" { -1 1 }\n'
+    (tmp_path / "game.efg").write_text(
+        'EFG 2 R "" { "A" "B" }\np "" 1 1 "" { "h" "t" } 0\n'
+        f'p "" 2 1 "" {{ "h" "t" }} 0\n{leaves}p "" 2 1 "" {{ "t" "h" }} 0\n{leaves}'
+    )
+    with pytest.raises(ob.GameError, match=r"line 6.*order"):
+        ob.compile_game(tmp_path / "game.efg")

@@ -224,11 +224,11 @@ def test_regret_is_the_trees():
 def test_bots_learn_as_on_the_tree(name):
     game, found = pyspiel.load_game(name), []
     for form in (ob.compile_game(game), ob.compile_graph(game)):
-        bots = [ob.LearningBot(form, player, ob.IXOMD()) for player in range(2)]
+        bots = [ob.LearningBot(form, player, ob.IXOMD(), 0) for player in range(2)]
         for seed in range(100):
             pyspiel.evaluate_bots(game.new_initial_state(), bots, seed)
         policy = ob.joint_policy(game, [bot.average_policy() for bot in bots])
-        players = [ob.PolicyBot(player, policy) for player in range(2)]
+        players = [ob.PolicyBot(player, policy, 0) for player in range(2)]
         found.append(
             [
                 ob.nash_conv(game, policy),

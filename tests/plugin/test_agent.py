@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pyspiel
 import pytest
@@ -120,3 +122,38 @@ def test_a_terminal_state_need_not_deserialise():
     agents = [ob.Agent(game, player, ob.MCCFR(), utility_bounds=(-1e4, 1e4)) for player in range(2)]
     play_once(rl_environment.Environment(game, include_full_state=True), agents)
     assert [agent.episodes for agent in agents] == [1, 1]
+
+
+@pytest.mark.parametrize("full_state", [False, True])
+@pytest.mark.parametrize("count", [2, 8])
+@pytest.mark.parametrize("player", [0, 1])
+def test_several_environments_at_once_are_refused(player, count, full_state):
+    game = "matrix_rps" if full_state else "kuhn_poker"
+    game = pyspiel.load_game_as_turn_based(game)
+    environments = [
+        rl_environment.Environment(game, include_full_state=full_state) for _ in range(count)
+    ]
+    agent = ob.Agent(game, player, ob.IXOMD())
+    with (
+        pytest.raises(ob.InputError, match="several episodes at once"),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        for _ in range(50):
+            steps = [environment.reset() for environment in environments]
+            while not all(step.last() for step in steps):
+                for number, step in enumerate(steps):
+                    if not step.last():
+                        action = agent.step(step).action if step.current_player() == player else 1
+                        steps[number] = environments[number].step([action])
+            for step in steps:
+                agent.step(step)
+
+
+def test_an_agent_that_is_never_shown_the_end_warns():
+    environment, agent = (
+        rl_environment.Environment("kuhn_poker"),
+        ob.Agent("kuhn_poker", 0, ob.IXOMD()),
+    )
+    with pytest.warns(ob.GameWarning, match="not shown the end"):
+        for _ in range(20):
+            agent.step(environment.reset())

@@ -211,3 +211,23 @@ def test_a_joint_action_that_is_announced_ends_the_episode():
         for bot in bots:
             bot.inform_actions(state, joint)
     assert [bot.episodes for bot in bots] == [20, 20]
+
+
+def test_bots_with_no_seed_draw_afresh():
+    game = pyspiel.load_game("nim(pile_sizes=3;4)")
+    uniform, root = ob.uniform_policy(game), game.new_initial_state()
+    for make in (
+        lambda **seed: ob.PolicyBot(0, uniform, **seed),
+        lambda **seed: ob.LearningBot(game, 0, ob.IXOMD(), **seed),
+    ):
+        assert len({make().step(root) for _ in range(40)}) > 1
+        assert len({make(seed=0).step(root) for _ in range(5)}) == 1
+
+
+def test_a_bot_that_is_never_shown_the_end_warns():
+    game = pyspiel.load_game("matrix_mp")
+    game, bot = pyspiel.convert_to_turn_based(game), ob.LearningBot(game, 0, ob.IXOMD())
+    with pytest.warns(ob.GameWarning, match="not shown the end"):
+        for _ in range(20):
+            state = game.new_initial_state()
+            state.child(bot.step(state)).child(0)

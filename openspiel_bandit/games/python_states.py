@@ -1,0 +1,67 @@
+"""Reading the states of a game that has Python in it, whose answers may be of any type."""
+
+import contextlib
+import enum
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
+
+import pyspiel
+
+from openspiel_bandit.core.errors import GameError, shortened
+from openspiel_bandit.core.source import data_digest
+
+CHANCE, TERMINAL = int(pyspiel.PlayerId.CHANCE), int(pyspiel.PlayerId.TERMINAL)
+
+
+def mover(game: str, num_players: int, state: pyspiel.State) -> int:
+    """Returns who moves. As in OpenSpiel's own tools, `is_terminal` decides when play is over."""
+    if state.is_terminal():
+        return TERMINAL
+    player = state.current_player()
+    if not hasattr(player, "__index__") or not CHANCE <= int(player) < num_players:
+        raise _fault(game, state, f"is_terminal() is false, but current_player() gives {player!r}")
+    return int(player)
+
+
+def returns(game: str, num_players: int, state: pyspiel.State) -> list[float]:
+    """Returns each player's return so far, as a list of floats."""
+    values = state.returns()
+    with contextlib.suppress(TypeError, ValueError):
+        if not isinstance(values, Mapping) and len(found := [*map(float, values)]) == num_players:
+            return found
+    problem = f"returns() gives {values!r:.80}, and not a number for each of {num_players} players"
+    raise _fault(game, state, problem)
+
+
+def outcomes(game: str, state: pyspiel.State) -> list[tuple[int, float]]:
+    """Returns a chance node's outcomes, as a list of pairs."""
+    listed = state.chance_outcomes()
+    try:
+        return [(int(action), float(chance)) for action, chance in listed]
+    except (TypeError, ValueError):
+        problem = f"chance_outcomes() gives {listed!r:.80}, and not (action, probability) pairs"
+        raise _fault(game, state, problem) from None
+
+
+def attributes(state: pyspiel.State) -> dict[str, Hashable]:
+    """Returns something to compare for each attribute of a state, and of the objects in it."""
+    if isinstance(state, pyspiel.TurnBasedSimultaneousState):
+        return attributes(state.simultaneous_game_state())
+    return dict(_flattened("", getattr(state, "__dict__", {}), depth=3))
+
+
+def _flattened(name: str, value: Any, depth: int) -> Iterator[tuple[str, Hashable]]:
+    parts = value if isinstance(value, dict) else getattr(value, "__dict__", None)
+    if value is None or isinstance(value, int | str | bytes | enum.Enum | type):
+        yield name, value
+    elif isinstance(value, pyspiel.Game):
+        return
+    elif parts and depth:
+        for key, part in parts.items():
+            yield from _flattened(f"{name}.{key}", part, depth - 1)
+    else:
+        yield name, repr(value) if isinstance(value, float) else data_digest(value)
+
+
+def _fault(game: str, state: pyspiel.State, problem: str) -> GameError:
+    return GameError(f"In {game}, after the moves {shortened(state.history())}, {problem}.")

@@ -1,0 +1,40 @@
+"""Which states of a Python game to explore, among those that merge but whose attributes differ."""
+
+import pyspiel
+
+from openspiel_bandit.games.python_states import attributes
+
+_MAX_STATES = 20_000  # So many are explored for any difference at all.
+_MAX_VALUES = 3  # After that, only for one of the first few values of some attribute at a node.
+
+
+class Seen:
+    """The attributes of the states that have arrived at one node, and those that are kept."""
+
+    def __init__(self, first: pyspiel.State) -> None:
+        found = attributes(first)
+        self.wholes, self.values = {tuple(found.items())}, {k: {v} for k, v in found.items()}
+        self.states: list[pyspiel.State] = []
+
+
+class Variants:
+    """A list of moves differs at every arrival, and must not crowd out a rare flag beside it."""
+
+    def __init__(self) -> None:
+        self._kept = 0
+
+    def keep(self, seen: Seen, state: pyspiel.State) -> bool:
+        """Adds a state to those of its node, if it is worth exploring."""
+        found = attributes(state)
+        whole = tuple(found.items())
+        is_new = self._kept < _MAX_STATES and whole not in seen.wholes
+        for name, value in whole:
+            values = seen.values.setdefault(name, set())
+            if value not in values and len(values) < _MAX_VALUES:
+                values.add(value)
+                is_new = True
+        if is_new:
+            self._kept += 1
+            seen.wholes.add(whole)
+            seen.states.append(state)
+        return is_new
