@@ -31,6 +31,8 @@ setup(
         "dev": [
             "hypothesis",
             "import-linter",
+            "mkdocs>=1.6,<2",
+            "mkdocstrings[python]",
             "mypy",
             "pytest",
             "pytest-randomly",

@@ -13,6 +13,7 @@ from openspiel_bandit.algorithms.efce_omd import EFCEOMD, BalancedEFCEOMD
 from openspiel_bandit.algorithms.implicit_exploration import IXOMD, BalancedFTRL, BalancedOMD
 from openspiel_bandit.algorithms.local_omd import LocalOMD
 from openspiel_bandit.algorithms.mccfr import MCCFR
+from openspiel_bandit.algorithms.shared_omd import SharedOMD
 from openspiel_bandit.core import VERSION as __version__
 from openspiel_bandit.core.caches import clear_cache
 from openspiel_bandit.core.errors import (
@@ -23,6 +24,7 @@ from openspiel_bandit.core.errors import (
     GameWarning,
     InputError,
     MemoryLimitError,
+    PlayerError,
     PolicyError,
 )
 from openspiel_bandit.evaluation.exact import (
@@ -32,17 +34,20 @@ from openspiel_bandit.evaluation.exact import (
     nash_conv,
 )
 from openspiel_bandit.evaluation.gaps import best_triggers, cce_gains, cce_gap, efce_gains, efce_gap
-from openspiel_bandit.evaluation.matches import head_to_head
 from openspiel_bandit.games.compiler import compile_game
 from openspiel_bandit.games.tree import GameTree
 from openspiel_bandit.graphs.compiler import compile_graph
 from openspiel_bandit.graphs.graph import GameGraph
+from openspiel_bandit.inspection.diagram import draw_treeplex
 from openspiel_bandit.inspection.show import PolicyReport, show_policy
 from openspiel_bandit.plugin.agent import Agent
 from openspiel_bandit.plugin.bots import LearningBot, PolicyBot
 from openspiel_bandit.policies.device import CorrelationDevice
 from openspiel_bandit.policies.networks import policy_from_tensors
 from openspiel_bandit.policies.policy import Policy, joint_policy, load_policy, uniform_policy
+from openspiel_bandit.tournaments.head_to_head import head_to_head
+from openspiel_bandit.tournaments.table import TournamentTable
+from openspiel_bandit.tournaments.tournament import tournament
 from openspiel_bandit.training.responder import nash_conv_lower_bound
 from openspiel_bandit.training.solving import solve
 from openspiel_bandit.training.trainer import Trainer
@@ -78,10 +83,13 @@ __all__ = [
     "LocalOMD",
     "MemoryLimitError",
     "PCFRPlus",
+    "PlayerError",
     "Policy",
     "PolicyBot",
     "PolicyError",
     "PolicyReport",
+    "SharedOMD",
+    "TournamentTable",
     "Trainer",
     "Treeplex",
     "__version__",
@@ -92,6 +100,7 @@ __all__ = [
     "clear_cache",
     "compile_game",
     "compile_graph",
+    "draw_treeplex",
     "efce_gains",
     "efce_gap",
     "expected_returns",
@@ -104,5 +113,6 @@ __all__ = [
     "policy_from_tensors",
     "show_policy",
     "solve",
+    "tournament",
     "uniform_policy",
 ]

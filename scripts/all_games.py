@@ -1,8 +1,12 @@
 """Trains on every registered game, and writes the table of how each is handled.
 
-python scripts/all_games.py --out=docs/all_games.md
+python scripts/all_games.py --out=docs/all_games.md --jobs=2
 """
 
+import functools
+import itertools
+import math
+import time
 import warnings
 from collections.abc import Sequence
 
@@ -12,29 +16,43 @@ import tqdm
 from absl import app, flags, logging
 
 import openspiel_bandit as ob
+from openspiel_bandit.core import processes
 from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.files import write_text
+from openspiel_bandit.games.compiled import TERMINAL
+from openspiel_bandit.games.wandering import random_stops
+from openspiel_bandit.training.pacing import Pacer
 
 OUT = flags.DEFINE_string("out", None, "The Markdown file to write. Default: print it.")
-EPISODES = flags.DEFINE_integer("episodes", 20, "The episodes to train on each game.")
+EPISODES = flags.DEFINE_integer("episodes", 20, "The episodes that show how a game is handled.")
+MOVES = flags.DEFINE_integer("moves", 300_000, "The budget of training, in moves. 0 skips it.")
+SECONDS = flags.DEFINE_float("seconds", 45, "A game that needs longer to train gets no figure.")
+JOBS = flags.DEFINE_integer("jobs", 1, "How many games to try side by side.")
 MAX_NODES = flags.DEFINE_integer("max_nodes", None, "The largest game to compile.")
 GRAPHS = flags.DEFINE_bool("graphs", True, "Try the graph of each C++ game that runs on demand.")
 
 _LABELS = {
-    "information_state": "information state",
+    "information_state": "strings",
     "history": "history",
     "observations": "observations",
-    "observation": "observations at own moves",
+    "observation": "own observations",
 }
 _HEAD = """# Every registered game
 
-How `Trainer(game, LocalOMD())` handles each game of OpenSpiel {version} that loads with no
-parameters and is not mean-field: {trained} of {total} train. [Games](games.md) explains the
-columns. Scores and commands use the [graph](large_games.md) where the table gives one. On demand,
-imperfect recall is noted only if {episodes} episodes showed it.
-`python scripts/all_games.py --out=docs/all_games.md` writes this page.
+This table has each game of OpenSpiel {version} that loads with no parameters and is not mean-field.
+Of those {total}, {trained} train. [Games](games.md) explains the forms and the labels. Scores and
+commands use the [graph](large_games.md) where the table gives one. On demand, imperfect recall is
+noted only if {episodes} episodes showed it.
 
-| Game | Players | Mode | Nodes | Graph | Infosets from | Notes |
+The last column shows where we learn. `SharedOMD()` trains on each game for the same budget, with
+one seed: as many episodes as take {moves:,} moves of uniform play. The figure is its return against
+uniform play, averaged over the seats, and then what uniform play itself gets. A figure with ± is
+sampled, and has a 95% interval. It is **bold** if it leads by more than three standard errors. A
+game is "slow" if training took over {seconds:g} seconds.
+
+`python scripts/all_games.py --out=docs/all_games.md --jobs=2` writes this page.
+
+| Game | Players | Form | Graph | Labels | Notes | Ours; uniform |
 |---|---|---|---|---|---|---|
 """
 
@@ -57,7 +75,27 @@ def graph_cell(name: str) -> str:
         return "too large"
     except ob.GameError:
         return "fails a check"
-    return f"{graph.num_nodes:,} nodes for {graph.num_histories:.1e} histories"
+    return f"{graph.num_nodes:,} nodes, {'proved' if graph.proved else 'sampled'}"
+
+
+def learned_cell(name: str, mode: str) -> str:
+    """Returns what the budget of moves gains against uniform play."""
+    trainer = ob.Trainer(name, ob.SharedOMD(), mode=mode)
+    stops = [stop.player for stop in itertools.islice(random_stops(unwrap(trainer).rules), 5000)]
+    length = sum(player >= 0 for player in stops) / max(stops.count(TERMINAL), 1)
+    episodes, pacer = max(round(MOVES.value / length), 1), Pacer()
+    trainer.train(min(episodes, trainer.game.num_players()))  # It compiles the kernels.
+    deadline = time.monotonic() + SECONDS.value
+    while trainer.episodes < episodes:
+        pacer.run(trainer.train, episodes - trainer.episodes)
+        if time.monotonic() > deadline:
+            return "slow"
+    players = {"uniform": "uniform", "ours": trainer.average_policy()}
+    table = ob.tournament(name, players, min(max(episodes // 4, 40), 4000), mode=mode)
+    (uniform, ours), errors = table.means[:, 0], table.standard_errors[:, 0]
+    figure = f"{ours:.3g}" + ("" if table.exact[1, 0] else f" ± {table.half_widths[1, 0]:.2g}")
+    leads = ours - uniform > 3 * math.hypot(*errors) + 1e-9
+    return f"{f'**{figure}**' if leads else figure}; {round(uniform, 9) + 0.0:.3g}"
 
 
 def try_game(name: str, episodes: int, max_nodes: int | None) -> list[str]:
@@ -68,7 +106,7 @@ def try_game(name: str, episodes: int, max_nodes: int | None) -> list[str]:
             trainer = ob.Trainer(name, ob.LocalOMD(), max_nodes=max_nodes)
             trainer.train(episodes)
     except ob.GameError as error:
-        return [name, "", "refused", "", "", "", str(error)]
+        return [name, "", "refused", "", "", str(error), ""]
     rules, said = unwrap(trainer).rules, " ".join(str(warning.message) for warning in caught)
     notes = {
         "simultaneous": rules.converted,
@@ -80,21 +118,37 @@ def try_game(name: str, episodes: int, max_nodes: int | None) -> list[str]:
     nodes = f"{ob.compile_game(name).num_nodes:,}" if trainer.mode == "compiled" else ""
     tries_graph = GRAPHS.value and not (nodes or rules.sampled_chance or rules.origin.has_python)
     graph = graph_cell(name) if tries_graph else ""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ob.GameWarning)
+        learned = learned_cell(name, trainer.mode) if MOVES.value else ""
+    notes["observations unfit to share"] = any("shares nothing" in str(w.message) for w in caught)
     ob.clear_cache()
     noted = "; ".join(note for note, holds in notes.items() if holds)
-    mode = trainer.mode.replace("_", " ")
-    return [name, str(rules.num_players), mode, nodes, graph, _LABELS[rules.labeller.source], noted]
+    form, labels = f"{nodes} nodes" if nodes else "on demand", _LABELS[rules.labeller.source]
+    return [name, str(rules.num_players), form, graph, labels, noted, learned]
 
 
 def main(argv: Sequence[str]) -> None:
     logging.set_verbosity(logging.ERROR)
-    names = tqdm.tqdm(game_names(), disable=None)
-    rows = [try_game(name, EPISODES.value, MAX_NODES.value) for name in names]
+    calls = [
+        (n, functools.partial(try_game, n, EPISODES.value, MAX_NODES.value)) for n in game_names()
+    ]
+    ends = (
+        processes.forked(calls, JOBS.value)
+        if JOBS.value > 1
+        else ((n, call()) for n, call in calls)
+    )
+    rows = sorted(
+        [name, "", "failed", "", "", str(row), ""] if isinstance(row, ob.Error) else row
+        for name, row in tqdm.tqdm(ends, total=len(calls), disable=None)
+    )
     page = _HEAD.format(
         version=pyspiel.__version__,
-        trained=sum(row[2] != "refused" for row in rows),
+        trained=sum(row[2] not in ("refused", "failed") for row in rows),
         total=len(rows),
         episodes=EPISODES.value,
+        moves=MOVES.value,
+        seconds=SECONDS.value,
     )
     page += "".join(f"| `{name}` | {' | '.join(cells)} |\n" for name, *cells in rows)
     if OUT.value is None:

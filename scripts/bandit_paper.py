@@ -13,6 +13,7 @@ from absl import app, flags, logging
 
 import openspiel_bandit as ob
 from openspiel_bandit import experiments
+from openspiel_bandit.core.drawing import save_figure
 from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.experiments import curves, plots, tables
 
@@ -55,7 +56,7 @@ def main(argv: Sequence[str]) -> None:
     logging.set_verbosity(logging.WARNING)
     try:
         figure = {title: run_game(title, game) for title, game in GAMES.items()}
-        plots.save(plots.draw_curves(figure), Path(OUT.value, "figure.png"))
+        save_figure(plots.draw_curves(figure), Path(OUT.value, "figure.png"))
     except ob.Error as error:
         raise app.UsageError(str(error)) from error
     print(*map(tables.game_table, figure.values()), f"Wrote figure.png to {OUT.value}.", sep="\n\n")

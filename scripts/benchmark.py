@@ -27,6 +27,7 @@ import numpy as np
 import pyspiel
 from absl import app, flags, logging
 from open_spiel.python.algorithms import outcome_sampling_mccfr
+from open_spiel.python.bots.uniform_random import UniformRandomBot
 
 import openspiel_bandit as ob
 
@@ -127,7 +128,15 @@ def episodes() -> Iterator[Row]:
     """Time per self-play episode, against OpenSpiel's C++ outcome sampling"""
     cases: list[tuple[ob.Algorithm, str]] = [(ob.LocalOMD(), game) for game in (KUHN, LEDUC, LIARS)]
     cases += [(ob.BanditOMD(), game) for game in (KUHN, SMALL_LEDUC, LEDUC, LIARS)]
-    others = ob.MCCFR, ob.IXOMD, ob.BalancedOMD, ob.BalancedFTRL, ob.EFCEOMD, ob.BalancedEFCEOMD
+    others = (
+        ob.SharedOMD,
+        ob.MCCFR,
+        ob.IXOMD,
+        ob.BalancedOMD,
+        ob.BalancedFTRL,
+        ob.EFCEOMD,
+        ob.BalancedEFCEOMD,
+    )
     for algorithm, game in sized(cases + [(kind(), LEDUC) for kind in others], cases[:1]):
         trainer = ob.Trainer(game, algorithm)
         yield versus(
@@ -368,6 +377,64 @@ def growth() -> Iterator[Row]:
         yield "An episode", game, duration(*seconds_each(trainer.train))
 
 
+def sharing() -> Iterator[Row]:
+    """SharedOMD: time per episode, and memory"""
+    for game in sized((KUHN, LEDUC, LIARS, PHANTOM), (KUHN,)):
+        mode = "graph" if game == PHANTOM else "compiled"
+        shared, local = (
+            ob.Trainer(game, kind(), mode=mode).train for kind in (ob.SharedOMD, ob.LocalOMD)
+        )
+        yield versus("Against `LocalOMD`", game, *seconds_each(shared, local))
+    for game in sized(("nim", "dots_and_boxes"), (KUHN,)):
+        trainer = ob.Trainer(game, ob.SharedOMD(), mode="on_demand")
+        what = "On demand, against C++ outcome sampling"
+        yield versus(what, game, *seconds_each(trainer.train, cpp_sampling(game)))
+    if sys.platform == "linux":
+        game, count = sized(("nim", 10**6), (KUHN, 10))
+        program = f"t = ob.Trainer('{game}', ob.SharedOMD(), mode='on_demand'); t.train({{}})"
+        python(f"import openspiel_bandit as ob; {program.format(1000)}")  # It compiles the kernels.
+        for done in (1000, count):
+            yield (
+                f"Peak memory after {done:,} episodes",
+                game,
+                with_peak_memory(program.format(done))[1],
+            )
+
+
+def matches() -> Iterator[Row]:
+    """Matches: time per episode against a loop over `evaluate_bots`, and what pairing saves"""
+    makers = {
+        "C++ bots": lambda seat: pyspiel.make_uniform_random_bot(seat, seat),
+        "Python bots": lambda seat: UniformRandomBot(seat, np.random.RandomState(seat)),
+    }
+    for name, (kind, make) in itertools.product(
+        sized((LEDUC, "connect_four"), (KUHN,)), makers.items()
+    ):
+        game, bots = pyspiel.load_game(name), [make(0), make(1)]
+
+        def theirs(count: int, game: Any = game, bots: Any = bots) -> list[list[float]]:
+            return [
+                pyspiel.evaluate_bots(game.new_initial_state(), bots, seed) for seed in range(count)
+            ]
+
+        yield versus(
+            kind, name, *seconds_each(functools.partial(ob.head_to_head, game, bots), theirs)
+        )
+    game, count = sized((LEDUC, 100_000), (KUHN, 100))
+    trainer = ob.Trainer(game, ob.LocalOMD())
+    trainer.train(10 * count)
+    ours = trainer.average_policy()
+    for name, other in (
+        ("uniform play", ob.uniform_policy(game)),
+        ("an equilibrium", ob.solve(game, 1e-3)),
+    ):
+        table = ob.tournament(game, {"ours": ours, "other": other}, count, mode="on_demand")
+        first = ob.head_to_head(game, [ours, other], count // 2, seed=1).standard_errors[0]
+        second = ob.head_to_head(game, [other, ours], count // 2, seed=2).standard_errors[1]
+        share = (table.standard_errors[0, 1] / (np.hypot(first, second) / 2)) ** 2
+        yield f"Episodes that pairing saves: LocalOMD against {name}", game, f"{1 - share:.0%}"
+
+
 def lite_efg() -> Iterator[Row]:
     """Time per episode, against LiteEFG's outcome-sampling MCCFR"""
     if importlib.util.find_spec("LiteEFG") is None:
@@ -403,6 +470,8 @@ SECTIONS = {
         compiling,
         on_demand,
         growth,
+        sharing,
+        matches,
         lite_efg,
     )
 }

@@ -23,6 +23,7 @@ PUBLISHED = [
         **({"horizon": 1000} if "horizon" in inspect.signature(kind.paper).parameters else {})
     )
     for kind in OURS
+    if kind is not ob.SharedOMD  # No paper has it.
 ]
 ALL = list(dict.fromkeys(DEFAULTS + PUBLISHED))
 SAMPLING = [one for one in DEFAULTS if one.feedback != "full"]
@@ -47,6 +48,7 @@ def test_the_average_is_the_mean_of_the_strategies(algorithm):
         support.feed(learner, rng)
         power = {"cfr_plus": 1, "dcfr": 2, "pcfr_plus": 2}.get(algorithm.name, 0)
         power += getattr(algorithm, "update", None) == "local"
+        power += 0.5 * (algorithm.name == "shared_omd")
         weights = np.arange(1, len(played) + 1) ** power
         expected = np.average(played, axis=0, weights=weights)
         np.testing.assert_allclose(learner.average_strategy(), expected, atol=1e-12)

@@ -45,7 +45,7 @@ def test_a_misspelt_game_gets_no_traceback():
 
 
 def test_every_registered_game_trains():
-    page = run("all_games.py", "--episodes=1", "--max_nodes=100", "--nographs").stdout
+    page = run("all_games.py", "--episodes=1", "--max_nodes=100", "--nographs", "--moves=0").stdout
     rows = [line.split(" | ") for line in page.splitlines() if line.startswith("| `")]
     assert len(rows) >= 119
     assert [row[0] for row in rows if row[2] == "refused"] == ["| `crossword`"]

@@ -38,7 +38,9 @@ class Algorithm(abc.ABC):
 
     def __init_subclass__(cls) -> None:
         for hook in ("check", "new_state", "alternates", "correlates"):
-            if f"_{hook}" in vars(cls) and hook not in vars(cls):  # As release 0.1 spelt them.
+            if f"_{hook}" in vars(cls) and hook not in vars(
+                cls
+            ):  # Subclasses may spell these with a leading underscore.
                 setattr(cls, hook, vars(cls)[f"_{hook}"])
         registry.register(cls)
 
@@ -61,7 +63,15 @@ class Algorithm(abc.ABC):
         return True
 
     def learner(self, treeplex: Treeplex, seed: int = 0) -> Learner:
-        """Returns a new learner on a treeplex."""
+        """Returns a new learner on a treeplex, to which you give the feedback yourself.
+
+        Args:
+            treeplex: The player's treeplex.
+            seed: Equal seeds give equal results.
+
+        Raises:
+            InputError: `treeplex` is not a Treeplex, or is too large for the algorithm.
+        """
         if not isinstance(treeplex, Treeplex):
             raise InputError(
                 "A learner needs a Treeplex, such as compile_game(game).treeplexes[0]; "
@@ -74,7 +84,12 @@ class Algorithm(abc.ABC):
 
     @abc.abstractmethod
     def new_state(self, treeplex: Treeplex) -> State:
-        """Returns the state before any round. See `extend` for what kernels ask of it."""
+        """Returns the state before any round. The guide to your own algorithm says what it must
+        hold.
+
+        Args:
+            treeplex: The player's treeplex.
+        """
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -138,7 +153,16 @@ def decay(decays: bool, rounds: float) -> float:
 
 
 def new_sequences(dtype: np.dtype[Any], policy: Floats) -> Records:
-    """Returns a state's `sequences` that start from a behavioural policy."""
+    """Makes a state's `sequences`. It raises no error of its own.
+
+    Args:
+        dtype: A type from `record_type`, with the fields `policy` and `mass`.
+        policy: The behavioural vector to start from, such as `treeplex.uniform()`.
+
+    Returns:
+        An array with a row for each sequence. A field `logit` gets the policy's logarithm, and the
+        other fields are zero.
+    """
     rows = np.zeros(len(policy), dtype)
     rows["policy"] = policy
     if "logit" in (dtype.names or ()):
@@ -147,7 +171,15 @@ def new_sequences(dtype: np.dtype[Any], policy: Floats) -> Records:
 
 
 def new_infosets(treeplex: Treeplex, dtype: np.dtype[Any] = _INFOSET) -> Records:
-    """Returns a state's `infosets`, all zero. A dtype of your own must have the field `seen`."""
+    """Makes a state's `infosets`. It raises no error of its own.
+
+    Args:
+        treeplex: The player's treeplex.
+        dtype: A type from `record_type`, with the field `seen`.
+
+    Returns:
+        An array of zeros, with a row for each infoset.
+    """
     return np.zeros(treeplex.num_infosets, dtype)
 
 

@@ -1,7 +1,7 @@
 """How Python calls a learner's state, reads its policies, and finds what it has learned."""
 
 from collections.abc import Callable, Collection, Iterator
-from typing import Any
+from typing import Any, Protocol, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from openspiel_bandit.algorithm_base.state import (
 from openspiel_bandit.core.arrays import Floats, Ints, Records
 from openspiel_bandit.core.jit import specialize
 from openspiel_bandit.core.rng import Rng
+from openspiel_bandit.core.source import is_ours
 from openspiel_bandit.treeplex.treeplex import Treeplex, normalize
 
 
@@ -25,8 +26,19 @@ def bind(function: Callable[..., Any], state: State) -> Callable[..., Any]:
     return specialize(function, kind)
 
 
+class _ReadsItself(Protocol):
+    def behavioral(self, treeplex: Treeplex, average: bool) -> Floats: ...
+
+
+def reads_itself(state: State) -> TypeGuard[_ReadsItself]:
+    """Whether a state is one of ours that keeps its policies elsewhere than in `sequences`."""
+    return is_ours(type(state)) and hasattr(state, "behavioral")
+
+
 def current_behavioral(state: State, treeplex: Treeplex) -> Floats:
     """Returns a copy of a state's current policy."""
+    if reads_itself(state):
+        return state.behavioral(treeplex, False)
     if defines(state, "refresh"):
         bind(_refresh, state)(state)
     behavioral = state.sequences["policy"][: treeplex.num_sequences].copy()
@@ -39,6 +51,8 @@ def average_behavioral(state: State, treeplex: Treeplex, even: bool = False) -> 
 
     A state that weights its average may keep an `even` one too, in `even_mass` and `even_seen`.
     """
+    if reads_itself(state):
+        return state.behavioral(treeplex, True)
     rows = state.sequences[: treeplex.num_sequences]
     if rows["mass"][0] == 0:
         return current_behavioral(state, treeplex)

@@ -119,19 +119,41 @@ class Learner:
         return self._playing(exploring=True)
 
     def observe_loss(self, vector: ArrayLike) -> None:
-        """Learns from full feedback: any finite loss for each sequence."""
+        """Learns from full feedback.
+
+        Args:
+            vector: Any finite loss for each sequence.
+
+        Raises:
+            InputError: The algorithm takes another kind of feedback, or this feedback is not valid.
+                Nothing has changed.
+        """
         self._require("full")
         losses = checked_vector(self.treeplex, "The loss vector", vector)
         bind(learn_from_vector, self._state)(self._state, losses)
 
     def observe_trajectory(self, sequences: Iterable[int], loss: float) -> None:
-        """Learns from the player's own sequences in one episode, in order, and a loss in [0, 1]."""
+        """Learns from trajectory feedback.
+
+        Args:
+            sequences: The player's own sequences in one episode, in order.
+            loss: The episode's loss, in [0, 1].
+
+        Raises:
+            InputError: The algorithm takes another kind of feedback, or this feedback is not valid.
+                Nothing has changed.
+        """
         self._require("trajectory")
         loss, path = check_number("loss", loss, 0, 1), self._path(sequences)
         bind(end_episode, self._state)(self._state, path, len(path), loss)
 
     def next_strategy(self) -> Floats:
-        """Draws the strategy to play under bandit feedback, in sequence form."""
+        """Returns the strategy to play under bandit feedback, newly drawn, in sequence form.
+
+        Raises:
+            InputError: The algorithm takes another kind of feedback, or the last strategy has had
+                no loss.
+        """
         self._require("bandit")
         if self._awaits_loss:
             raise InputError(
@@ -142,7 +164,15 @@ class Learner:
         return self._playing(exploring=False)
 
     def observe_loss_evaluation(self, loss: float) -> None:
-        """Learns from bandit feedback: the loss, in [0, 1], of what `next_strategy` returned."""
+        """Learns from bandit feedback.
+
+        Args:
+            loss: The loss, in [0, 1], of the strategy that `next_strategy` returned.
+
+        Raises:
+            InputError: The algorithm takes another kind of feedback, or this feedback is not valid.
+                Nothing has changed.
+        """
         self._require("bandit")
         if not self._awaits_loss:
             raise InputError("Out of turn: call next_strategy before observe_loss_evaluation.")

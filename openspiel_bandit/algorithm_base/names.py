@@ -8,7 +8,7 @@ from collections.abc import Collection
 from typing import Any
 
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
-from openspiel_bandit.algorithm_base.registry import ALGORITHMS, concrete
+from openspiel_bandit.algorithm_base.registry import ALGORITHMS, concrete, settings_of
 from openspiel_bandit.core.errors import InputError, check_flag, suggest
 from openspiel_bandit.core.source import is_ours
 
@@ -96,7 +96,8 @@ def format_algorithm(algorithm: Algorithm) -> str:
         fewer = {other: value for other, value in changed.items() if other != key}
         with contextlib.suppress(TypeError, ValueError):
             changed = fewer if type(algorithm)(**fewer) == algorithm else changed
-    return format_call(algorithm.name, changed)
+    settings = settings_of(algorithm)
+    return format_call(algorithm.name, {name: settings[name] for name in changed})
 
 
 def on_demand_names() -> list[str]:

@@ -33,10 +33,19 @@ def concrete() -> dict[str, Any]:
     return {name: kind for name, kind in ALGORITHMS.items() if not inspect.isabstract(kind)}
 
 
+def settings_of(algorithm: Any) -> dict[str, Any]:
+    """Returns an algorithm's settings. One that is a function goes by its name."""
+    settings = {}
+    for field in dataclasses.fields(algorithm):
+        value, name = getattr(algorithm, field.name), field.metadata.get("named_by")
+        settings[field.name] = name(value) if name and value is not None else value
+    return settings
+
+
 def identify(algorithm: Any) -> dict[str, Any]:
     """Returns an algorithm's settings as JSON, and for a user's own, a digest of its code."""
     try:
-        settings = json.loads(json.dumps(dataclasses.asdict(algorithm)))
+        settings = json.loads(json.dumps(settings_of(algorithm), default=dataclasses.asdict))
     except TypeError as error:
         raise InputError(
             f"The settings of {algorithm.name} must be numbers, text or lists of them: {error}."

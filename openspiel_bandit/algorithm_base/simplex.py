@@ -94,7 +94,15 @@ def expected_loss(rows: Records, first: int, count: int, losses: Floats) -> floa
 
 @inline
 def match_regrets(rows: Records, first: int, count: int) -> None:
-    """Sets an infoset's `policy` in proportion to its positive `regret`s, or to uniform."""
+    """Sets an infoset's `policy` in proportion to its positive `regret`s, or to uniform.
+
+    It returns nothing, and checks no index.
+
+    Args:
+        rows: An array with the fields `regret` and `policy`.
+        first: The infoset's first sequence.
+        count: The infoset's number of actions.
+    """
     total = 0.0
     for index in range(first, first + count):
         total += max(rows[index].regret, 0.0)

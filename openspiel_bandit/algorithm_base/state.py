@@ -45,31 +45,66 @@ class StateMethods:
     infosets: Records
 
     def begin(self, rng: Rng) -> None:
-        """Makes the draws that come before an episode."""
+        """Makes the draws that come before an episode.
+
+        Args:
+            rng: The generator to draw from, with `uniform`.
+        """
 
     def enter(self, infoset: int) -> None:
-        """Brings `policy` up to date at an infoset. Play calls it in order along a path."""
+        """Brings `policy` up to date at an infoset. Play calls it in order along a path.
+
+        Args:
+            infoset: The infoset's number.
+        """
 
     def refresh(self) -> None:
         """Brings `policy` up to date everywhere."""
 
     def probability(self, sequence: int, count: int, exploring: bool) -> float:
-        """Returns the probability of playing an action, one of `count` at its infoset."""
+        """Returns the probability of playing an action, one of `count` at its infoset.
+
+        Args:
+            sequence: The action's sequence.
+            count: The infoset's number of actions.
+            exploring: Whether it is an off-policy learner's turn to explore.
+        """
         return self.sequences[sequence].policy
 
     def open(self, infoset: int, first: int, count: int) -> None:
-        """Sets up the zeroed rows of an infoset that a growing treeplex has just met."""
+        """Sets up the zeroed rows of an infoset that a growing treeplex has just met.
+
+        Args:
+            infoset: The infoset's number.
+            first: The infoset's first sequence.
+            count: The infoset's number of actions.
+        """
         for sequence in range(first, first + count):
             self.sequences[sequence].policy = 1.0 / count
 
     def learn_from_trajectory(self, path: Records, length: int, loss: float) -> None:
-        """Learns from the player's own moves, `path[:length]`, and the episode's loss."""
+        """Learns from the player's own moves, `path[:length]`, and the episode's loss.
+
+        Args:
+            path: The player's moves. Each has an `infoset`, its `first` and `count`, and the
+                `sequence` played.
+            length: How many entries of `path` are in use.
+            loss: The episode's loss, in [0, 1].
+        """
 
     def learn_from_number(self, loss: float) -> None:
-        """Learns from the loss alone."""
+        """Learns from the loss alone.
+
+        Args:
+            loss: The episode's loss, in [0, 1].
+        """
 
     def learn_from_vector(self, losses: Floats) -> None:
-        """Learns from every sequence's loss. It may overwrite the vector."""
+        """Learns from every sequence's loss. It may overwrite the vector.
+
+        Args:
+            losses: A loss for each sequence.
+        """
 
 
 def _resolve(name: str) -> None:
@@ -134,10 +169,18 @@ def record(path: Records, depth: int, infoset: int, first: int, count: int, posi
 
 @inline
 def settle(state: State, infoset: int, parent: int, first: int, count: int) -> None:
-    """Hands the weight that the parent has gathered since the last visit to an infoset's actions.
+    """Brings the average up to date at one infoset.
 
-    Do this, from the root down, before an infoset's policy changes. `mass` is then exactly the sum
-    of the sequence-form strategies so far, at a cost of only the infosets that change.
+    Call it from the root down, before an infoset's policy changes. `mass` is then exactly the sum
+    of the sequence-form strategies so far, at a cost of only the infosets that change. It returns
+    nothing, and checks no index.
+
+    Args:
+        state: The learner's state.
+        infoset: The infoset's number.
+        parent: The infoset's parent sequence.
+        first: The infoset's first sequence.
+        count: The infoset's number of actions.
     """
     gathered = state.sequences[parent].mass
     weight = gathered - state.infosets[infoset].seen
@@ -148,7 +191,16 @@ def settle(state: State, infoset: int, parent: int, first: int, count: int) -> N
 
 @inline
 def settle_path(state: State, path: Records, length: int) -> None:
-    """Counts one more round in the average, before the policy changes along a path."""
+    """Counts one more round in the average, before the policy changes along a path.
+
+    It returns nothing, and checks no index.
+
+    Args:
+        state: The learner's state.
+        path: The player's moves. Each has an `infoset`, its `first` and `count`, and the `sequence`
+            played.
+        length: How many entries of `path` are in use.
+    """
     state.sequences[0].mass += 1.0
     parent = 0
     for depth in range(length):
@@ -159,7 +211,16 @@ def settle_path(state: State, path: Records, length: int) -> None:
 
 @inline
 def settle_all(state: State, parents: Ints, starts: Ints, weight: float) -> None:
-    """Counts one more round, of this weight, before the policy changes everywhere."""
+    """Counts one more round in the average, before the policy changes everywhere.
+
+    It returns nothing, and checks no index.
+
+    Args:
+        state: The learner's state.
+        parents: The treeplex's `parents`.
+        starts: The treeplex's `starts`.
+        weight: The weight of this round in the average.
+    """
     state.sequences[0].mass += weight
     for infoset in range(len(parents)):
         first = starts[infoset]

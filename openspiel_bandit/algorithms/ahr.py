@@ -32,11 +32,21 @@ _SEQUENCE = record_type(policy=np.float64, mass=np.float64, point=np.float64, lo
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class AHR(ScheduledAlgorithm):
-    """Follow the leader with the log barrier, exploring along its Dikin ellipsoid. Bandit feedback.
+    """The bandit algorithm of Abernethy, Hazan and Rakhlin (2008). It sees one number a round.
 
-    A step takes an eigendecomposition, so it is cubic, and treeplexes of more than 1,200 sequences
-    are refused. `next_strategy` returns a mixed strategy; in a game, play samples it. The default
-    departs from the paper only in its anytime step, `learning_rate / √t`.
+    It follows the leader with a log barrier, and explores along the barrier's Dikin ellipsoid. A
+    step takes an eigendecomposition, so treeplexes of more than 1,200 sequences are refused.
+    `next_strategy` returns a mixed strategy; in a game, play samples it. The default departs from
+    the paper only in its step, `learning_rate / √t`.
+
+    Args:
+        learning_rate: The factor in the step size η.
+        schedule: "anytime" lets η fall as rounds pass, "constant" keeps it at `learning_rate`, and
+            "theory" is the published η for `horizon` rounds.
+        horizon: The length of the run, for the "theory" schedule.
+
+    Raises:
+        InputError: A setting is out of range.
     """
 
     name: ClassVar[str] = "ahr"
@@ -48,6 +58,15 @@ class AHR(ScheduledAlgorithm):
         """Returns the algorithm as the bandit OMD paper runs it, at twice the step of its theory.
 
         That is 2 √(|Σ| log T) / (4 d √T) in dimension d, or else the constant `learning_rate`.
+
+        Args:
+            horizon: The number of rounds that the run will have, which the published step depends
+                on.
+            learning_rate: A constant step size, to use in place of the published one.
+
+        Raises:
+            InputError: Neither `horizon` nor `learning_rate` was given, or a setting is out of
+                range.
         """
         return cls._published(horizon, learning_rate, factor=2.0)
 
@@ -171,5 +190,7 @@ def _minimize(rows: Records, basis: Floats, step: float, max_steps: int) -> None
                 length = min(length, max(rows[sequence].point - _MARGIN, 0.0) / move[sequence])
         for sequence in range(len(rows)):
             rows[sequence].point -= length * move[sequence]
-        if length * decrement < math.sqrt(_NEWTON_TOLERANCE):  # The next error is its square.
+        if length * decrement < math.sqrt(
+            _NEWTON_TOLERANCE
+        ):  # Newton's method squares the error, so this is close enough.
             return

@@ -67,12 +67,26 @@ class BanditOMD(ScheduledAlgorithm):
     loss, the anytime step is `learning_rate / √(1/4 + Σ (l - mean)²)`, the share of uniform play
     is `exploration / t^(1/4)`, and the average is unweighted. It learns little in self-play.
 
-    Attributes:
+    Args:
         centered: Whether to centre the estimate.
         weights: The weights of the `DilatedEntropy`: "unit" or "paper".
         exploration: The factor in the share of uniform play.
         update: "local" or "dilated". Only "dilated" has the other values of `centered`, `weights`
             and `schedule`, so any of those selects it.
+        learning_rate: The factor in the step size η.
+        schedule: "anytime" lets η fall as rounds pass, "constant" keeps it at `learning_rate`, and
+            "theory" is the published η for `horizon` rounds.
+        horizon: The length of the run, for the "theory" schedule.
+
+    Raises:
+        InputError: A setting is out of range.
+
+    Example:
+        >>> from openspiel_bandit import Trainer, nash_conv
+        >>> trainer = Trainer("kuhn_poker", BanditOMD())
+        >>> trainer.train(30_000)
+        >>> nash_conv("kuhn_poker", trainer.average_policy()) < 0.5  # Uniform play has 0.92.
+        True
     """
 
     name: ClassVar[str] = "bandit_omd"
@@ -88,6 +102,15 @@ class BanditOMD(ScheduledAlgorithm):
         """Returns the paper's algorithm, with its estimator corrected.
 
         The step is that of its experiments, 5 / (2 |Σ|^1.5 √horizon), or else `learning_rate`.
+
+        Args:
+            horizon: The number of rounds that the run will have, which the published step depends
+                on.
+            learning_rate: A constant step size, to use in place of the published one.
+
+        Raises:
+            InputError: Neither `horizon` nor `learning_rate` was given, or a setting is out of
+                range.
         """
         return cls._published(
             horizon, learning_rate, factor=5.0, centered=False, weights="paper", exploration=0.0

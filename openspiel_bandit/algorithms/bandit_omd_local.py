@@ -100,7 +100,7 @@ class LocalBanditState(NamedTuple):
                 self.reached[place] = at(self.children, child)
             for place in range(np.uint64(done), np.uint64(end)):
                 self.taken[place] = _draw(self, self.reached[place], uniform(rng))
-            # The loops are apart: a store whose address waits for a draw holds up the next draw.
+            # Two loops are faster than one: a write that depends on a draw would delay the next.
             for sequence in self.taken[done:end]:
                 self.drawn_in[sequence], size = number, _enqueue(self, sequence, size)
             done = end

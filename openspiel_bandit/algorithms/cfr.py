@@ -33,10 +33,18 @@ class _RegretMatching(Algorithm):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class CFRPlus(_RegretMatching):
-    """Regret matching+ with alternating updates. Full feedback.
+    """Counterfactual regret minimisation (CFR) that forgets negative regrets. Full feedback.
 
-    The average gives round t the weight t. To solve a game that can be compiled, this is much
-    faster than any sampling. It has no settings, so the default is the published algorithm.
+    The players update in turn, and the average gives round t the weight t. To solve a game that can
+    be compiled, this is much faster than any sampling. It takes no settings, so the default is the
+    published algorithm.
+
+    Example:
+        >>> from openspiel_bandit import Trainer, nash_conv
+        >>> trainer = Trainer("kuhn_poker", CFRPlus())
+        >>> trainer.train(100)
+        >>> nash_conv("kuhn_poker", trainer.average_policy()) < 0.05  # Uniform play has 0.92.
+        True
     """
 
     name: ClassVar[str] = "cfr_plus"
@@ -52,14 +60,25 @@ class CFRPlus(_RegretMatching):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class DCFR(_RegretMatching):
-    """Regret matching on discounted regrets, with alternating updates. Full feedback.
+    """Discounted counterfactual regret minimisation (CFR). Full feedback.
 
-    The default is the published setting.
+    It matches regrets that shrink as they age, and the players update in turn. The default is the
+    published setting.
 
-    Attributes:
+    Args:
         alpha: After round t, positive regrets shrink by t^α / (t^α + 1).
         beta: The same exponent for negative regrets.
         gamma: The average gives round t the weight t^γ.
+
+    Raises:
+        InputError: A setting is out of range.
+
+    Example:
+        >>> from openspiel_bandit import Trainer, nash_conv
+        >>> trainer = Trainer("kuhn_poker", DCFR())
+        >>> trainer.train(100)
+        >>> nash_conv("kuhn_poker", trainer.average_policy()) < 0.05  # Uniform play has 0.92.
+        True
     """
 
     name: ClassVar[str] = "dcfr"
@@ -85,12 +104,15 @@ class DCFR(_RegretMatching):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class PCFRPlus(_RegretMatching):
-    """CFR+ that plays as if the last round's regrets would come again. Full feedback.
+    """Predictive CFR+, which plays as if the last round's regrets would come again. Full feedback.
 
     The default is the published setting.
 
-    Attributes:
+    Args:
         gamma: The average gives round t the weight t^γ.
+
+    Raises:
+        InputError: A setting is out of range.
     """
 
     name: ClassVar[str] = "pcfr_plus"

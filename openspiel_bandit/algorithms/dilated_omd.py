@@ -29,11 +29,18 @@ class DilatedOMD(ScheduledAlgorithm):
     The default departs from the paper in its unit weights, and in its anytime step, which is
     `learning_rate * √infosets / √t`.
 
-    Attributes:
+    Args:
         weights: The weights of the `DilatedEntropy`: "unit" or "paper".
         start: "uniform" plays each infoset's actions equally. "vertices" is the uniform mix of all
             pure strategies; with unit weights, the iterates are then those of multiplicative
             weights over the pure strategies (Bai et al. 2022, Theorem 8).
+        learning_rate: The factor in the step size η.
+        schedule: "anytime" lets η fall as rounds pass, "constant" keeps it at `learning_rate`, and
+            "theory" is the published η for `horizon` rounds.
+        horizon: The length of the run, for the "theory" schedule.
+
+    Raises:
+        InputError: A setting is out of range.
     """
 
     name: ClassVar[str] = "dilated_omd"
@@ -44,7 +51,17 @@ class DilatedOMD(ScheduledAlgorithm):
 
     @classmethod
     def paper(cls, horizon: int | None = None, *, learning_rate: float | None = None) -> Self:
-        """Returns Algorithm 1, with η = 1/√horizon (Theorem 1's order) or with a constant η."""
+        """Returns Algorithm 1, with η = 1/√horizon (Theorem 1's order) or with a constant η.
+
+        Args:
+            horizon: The number of rounds that the run will have, which the published step depends
+                on.
+            learning_rate: A constant step size, to use in place of the published one.
+
+        Raises:
+            InputError: Neither `horizon` nor `learning_rate` was given, or a setting is out of
+                range.
+        """
         return cls._published(horizon, learning_rate, weights="paper")
 
     @property

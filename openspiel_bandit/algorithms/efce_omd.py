@@ -113,8 +113,27 @@ class EFCEOMD(_TriggerOMD):
     The default departs from the paper in its tuned γ, and in its anytime step: `learning_rate / √t`
     under trajectory feedback, and `learning_rate * √sequences / √t` under full feedback.
 
-    Attributes:
+    Args:
         feedback: "trajectory" or "full".
+        learning_rate: The factor in the step size η.
+        schedule: "anytime" lets η fall as rounds pass, "constant" keeps it at `learning_rate`, and
+            "theory" is the published η for `horizon` rounds.
+        horizon: The length of the run, for the "theory" schedule.
+        implicit_exploration: The ratio γ / η under trajectory feedback. The "theory" schedule
+            multiplies the published γ by it instead.
+        average_every: With 1 the average is exact, which costs a pass over the treeplex each round.
+            With k it takes one round in k. By default k is 1 up to 64 sequences, and else a quarter
+            of their number. Play never depends on it.
+
+    Raises:
+        InputError: A setting is out of range.
+
+    Example:
+        >>> from openspiel_bandit import Trainer, efce_gap
+        >>> trainer = Trainer("kuhn_poker", EFCEOMD())
+        >>> trainer.train(20_000)
+        >>> efce_gap("kuhn_poker", trainer.correlation_device()) < 0.2
+        True
     """
 
     name: ClassVar[str] = "efce_omd"
@@ -131,7 +150,19 @@ class EFCEOMD(_TriggerOMD):
         learning_rate: float | None = None,
         implicit_exploration: float = 1.0,
     ) -> Self:
-        """Returns Algorithm 4, with the η and γ of Theorems 5 and 6, or with a constant η."""
+        """Returns Algorithm 4, with the η and γ of Theorems 5 and 6, or with a constant η.
+
+        Args:
+            horizon: The number of rounds that the run will have, which the published step depends
+                on.
+            feedback: "trajectory" or "full".
+            learning_rate: A constant step size, to use in place of the published one.
+            implicit_exploration: The factor in γ.
+
+        Raises:
+            InputError: Neither `horizon` nor `learning_rate` was given, or a setting is out of
+                range.
+        """
         return cls._published(
             horizon, learning_rate, feedback=feedback, implicit_exploration=implicit_exploration
         )
@@ -157,6 +188,20 @@ class BalancedEFCEOMD(_TriggerOMD):
 
     The default departs from the paper in its tuned γ, and in its anytime step,
     `learning_rate * √sequences / √t`.
+
+    Args:
+        learning_rate: The factor in the step size η.
+        schedule: "anytime" lets η fall as rounds pass, "constant" keeps it at `learning_rate`, and
+            "theory" is the published η for `horizon` rounds.
+        horizon: The length of the run, for the "theory" schedule.
+        implicit_exploration: The ratio γ / η under trajectory feedback. The "theory" schedule
+            multiplies the published γ by it instead.
+        average_every: With 1 the average is exact, which costs a pass over the treeplex each round.
+            With k it takes one round in k. By default k is 1 up to 64 sequences, and else a quarter
+            of their number. Play never depends on it.
+
+    Raises:
+        InputError: A setting is out of range.
     """
 
     name: ClassVar[str] = "balanced_efce_omd"
@@ -171,7 +216,18 @@ class BalancedEFCEOMD(_TriggerOMD):
         learning_rate: float | None = None,
         implicit_exploration: float = 1.0,
     ) -> Self:
-        """Returns Algorithm 5, with the η and γ of Theorem 7, or with a constant η."""
+        """Returns Algorithm 5, with the η and γ of Theorem 7, or with a constant η.
+
+        Args:
+            horizon: The number of rounds that the run will have, which the published step depends
+                on.
+            learning_rate: A constant step size, to use in place of the published one.
+            implicit_exploration: The factor in γ.
+
+        Raises:
+            InputError: Neither `horizon` nor `learning_rate` was given, or a setting is out of
+                range.
+        """
         return cls._published(horizon, learning_rate, implicit_exploration=implicit_exploration)
 
     def new_state(self, treeplex: Treeplex) -> "TriggerState":

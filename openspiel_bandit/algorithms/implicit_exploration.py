@@ -45,6 +45,17 @@ class _ImplicitExploration(ScheduledAlgorithm):
         """Returns the published update, with a constant η and γ = implicit_exploration * η.
 
         Given a horizon, η has the order of the paper's regret bound, without its constants.
+
+        Args:
+            horizon: The number of rounds that the run will have, which the published step depends
+                on.
+            learning_rate: A constant step size, to use in place of the published one.
+            implicit_exploration: The ratio γ / η. Adding γ to a probability makes a loss look
+                smaller, so the learner explores.
+
+        Raises:
+            InputError: Neither `horizon` nor `learning_rate` was given, or a setting is out of
+                range.
         """
         return cls._published(horizon, learning_rate, implicit_exploration=implicit_exploration)
 
@@ -72,6 +83,24 @@ class IXOMD(_ImplicitExploration):
     """Implicit exploration OMD (Kozuno, Ménard, Munos and Valko 2021). Trajectory feedback.
 
     The default departs from the paper in its anytime step, `learning_rate / √t`, and its tuned γ.
+
+    Args:
+        learning_rate: The factor in the step size η.
+        schedule: "anytime" lets η fall as rounds pass, "constant" keeps it at `learning_rate`, and
+            "theory" is the published η for `horizon` rounds.
+        horizon: The length of the run, for the "theory" schedule.
+        implicit_exploration: The ratio γ / η. Adding γ to a probability makes a loss look smaller,
+            so the learner explores.
+
+    Raises:
+        InputError: A setting is out of range.
+
+    Example:
+        >>> from openspiel_bandit import Trainer, nash_conv
+        >>> trainer = Trainer("kuhn_poker", IXOMD())
+        >>> trainer.train(30_000)
+        >>> nash_conv("kuhn_poker", trainer.average_policy()) < 0.5  # Uniform play has 0.92.
+        True
     """
 
     name: ClassVar[str] = "ixomd"
@@ -94,6 +123,17 @@ class BalancedOMD(_ImplicitExploration):
     An infoset's η and γ are scaled by how the balanced exploration policy of its layer reaches it.
     The default departs from the paper in its anytime step, `learning_rate * √sequences / √t`, and
     its tuned γ.
+
+    Args:
+        learning_rate: The factor in the step size η.
+        schedule: "anytime" lets η fall as rounds pass, "constant" keeps it at `learning_rate`, and
+            "theory" is the published η for `horizon` rounds.
+        horizon: The length of the run, for the "theory" schedule.
+        implicit_exploration: The ratio γ / η. Adding γ to a probability makes a loss look smaller,
+            so the learner explores.
+
+    Raises:
+        InputError: A setting is out of range.
     """
 
     name: ClassVar[str] = "balanced_omd"
@@ -114,6 +154,17 @@ class BalancedFTRL(_ImplicitExploration):
     It starts from the balanced policy, and divides an infoset's η and γ by the balanced probability
     of moving to it. The default departs from the paper in its anytime step,
     `learning_rate / √t`, and its tuned γ.
+
+    Args:
+        learning_rate: The factor in the step size η.
+        schedule: "anytime" lets η fall as rounds pass, "constant" keeps it at `learning_rate`, and
+            "theory" is the published η for `horizon` rounds.
+        horizon: The length of the run, for the "theory" schedule.
+        implicit_exploration: The ratio γ / η. Adding γ to a probability makes a loss look smaller,
+            so the learner explores.
+
+    Raises:
+        InputError: A setting is out of range.
     """
 
     name: ClassVar[str] = "balanced_ftrl"

@@ -52,7 +52,7 @@ class LocalOMD(Algorithm):
     * It samples from a mix of μ and its current policy, and not from μ alone.
     * μ is uniform, so it needs no subtree sizes and runs on treeplexes that grow on demand.
 
-    Attributes:
+    Args:
         learning_rate: The numerator of every infoset's rate.
         schedule: "adaptive" divides it by the root of the sum of the squared estimates at the
             infoset, and "fixed" by the number of sequences in the infoset's subtree.
@@ -60,6 +60,16 @@ class LocalOMD(Algorithm):
         exploration: The share of μ in the sampling policy.
         baseline: Whether to keep baselines.
         optimism: See above. It needs baselines.
+
+    Raises:
+        InputError: A setting is out of range.
+
+    Example:
+        >>> from openspiel_bandit import Trainer, nash_conv
+        >>> trainer = Trainer("kuhn_poker", LocalOMD())
+        >>> trainer.train(30_000)
+        >>> nash_conv("kuhn_poker", trainer.average_policy()) < 0.5  # Uniform play has 0.92.
+        True
     """
 
     name: ClassVar[str] = "local_omd"
@@ -74,7 +84,15 @@ class LocalOMD(Algorithm):
 
     @classmethod
     def paper(cls, learning_rate: float = 1.0, schedule: str = "adaptive") -> Self:
-        """Returns the algorithm as published, with "adaptive" or "fixed" rates."""
+        """Returns the algorithm as published.
+
+        Args:
+            learning_rate: The numerator of every infoset's rate.
+            schedule: "adaptive" or "fixed" rates.
+
+        Raises:
+            InputError: A setting is out of range.
+        """
         return cls(
             learning_rate=learning_rate,
             schedule=schedule,

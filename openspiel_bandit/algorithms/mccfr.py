@@ -24,8 +24,18 @@ class MCCFR(Algorithm):
     utility, scaled, wherever its bounds are symmetric. The average is exact, where OpenSpiel's is
     sampled. The default is the published setting, which is also OpenSpiel's.
 
-    Attributes:
+    Args:
         exploration: The share ε of uniform play in the sampling policy.
+
+    Raises:
+        InputError: A setting is out of range.
+
+    Example:
+        >>> from openspiel_bandit import Trainer, nash_conv
+        >>> trainer = Trainer("kuhn_poker", MCCFR())
+        >>> trainer.train(30_000)
+        >>> nash_conv("kuhn_poker", trainer.average_policy()) < 0.5  # Uniform play has 0.92.
+        True
     """
 
     name: ClassVar[str] = "mccfr"
@@ -35,7 +45,14 @@ class MCCFR(Algorithm):
 
     @classmethod
     def paper(cls, *, exploration: float = 0.6) -> Self:
-        """Returns the algorithm as published."""
+        """Returns the algorithm as published.
+
+        Args:
+            exploration: The share of uniform play in the sampling policy.
+
+        Raises:
+            InputError: A setting is out of range.
+        """
         return cls(exploration=exploration)
 
     @property

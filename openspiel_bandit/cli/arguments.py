@@ -43,7 +43,7 @@ def _lines(path: str) -> Iterator[str]:
         rest = line.strip()
         while rest and not rest.startswith(("#", "//")) and rest != "\\":
             if not (flag := _FLAG.match(rest)):
-                yield rest  # The value of the flag on the line before, or a slip that absl names.
+                yield rest  # A value for the flag above. If it is not one, absl reports it.
                 break
             value = next((part for part in flag.groups()[1:] if part is not None), None)
             yield flag[1] if value is None else f"{flag[1]}={value}"

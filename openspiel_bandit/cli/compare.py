@@ -15,11 +15,11 @@ def define(values: options.Values) -> None:
     grid.define_inputs(values)
     grid.define_algorithms(
         values,
-        f"OpenSpiel's are {', '.join(solvers.BASELINES)}. Default: local_omd, mccfr, ixomd, "
-        "bandit_omd where it is cheap, and OpenSpiel's two MCCFRs; for a gap, efce_omd, "
-        "balanced_efce_omd and local_omd.",
+        f"OpenSpiel's are {', '.join(solvers.BASELINES)}. Default: local_omd, shared_omd, "
+        "mccfr, ixomd, bandit_omd where it is cheap, and OpenSpiel's two MCCFRs; for a gap, "
+        "efce_omd, balanced_efce_omd and local_omd.",
     )
-    options.text(values, "iterate", "average", "average,last scores the last iterate too.")
+    options.text(values, "iterate", "average", "Pass average,last to score the last policy too.")
     options.define_metric(values)
     grid.define_running(values)
     grid.define_redraw(values)

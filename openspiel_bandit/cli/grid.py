@@ -23,7 +23,7 @@ def define_inputs(values: Values) -> None:
     about = f"{options.GAME_HELP} For several, separate them by commas or repeat the flag."
     options.texts(values, "game", about)
     options.texts(values, "games", "The same as --game.")
-    about = "The folder for results. Its runs are not repeated, and it supplies flags left out."
+    about = "The folder for results. A study in it is continued, with the flags that it had."
     options.text(values, "out", None, about)
 
 
@@ -43,9 +43,13 @@ def define_running(values: Values) -> None:
     about = "The training time of each run. Beside --episodes, a run goes on until it has had both."
     options.number(values, "seconds", None, about)
     options.text(values, "seeds", str(planning.SEEDS), "How many seeds, or a list such as 3,4,5.")
-    options.count(values, "jobs", 1, "Local processes. More than cores inflate the seconds.")
+    options.count(
+        values, "jobs", 1, "How many processes to use. Timings suffer if they outnumber the cores."
+    )
     options.text(values, "scheduler", None, "The address of a Dask scheduler to run on.")
-    options.texts(values, "plot_format", "Any of png, pdf and svg, by commas. Default: png.")
+    options.texts(
+        values, "plot_format", "Any of png, pdf and svg, with commas between. Default: png."
+    )
     options.switch(values, "overwrite", "Delete the runs that the folder holds, and start again.")
 
 

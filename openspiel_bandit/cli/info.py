@@ -8,7 +8,7 @@ from typing import Any
 
 from openspiel_bandit.cli import options
 from openspiel_bandit.core.display import say
-from openspiel_bandit.experiments.tables import aligned
+from openspiel_bandit.core.text import aligned
 from openspiel_bandit.forms.choice import choose_form
 from openspiel_bandit.games.labels import OWN_OBSERVATIONS
 from openspiel_bandit.games.resolving import open_game

@@ -25,6 +25,7 @@ COMMANDS = {
     "train": "learn a game by self-play, and save the policy",
     "exploitability": "score a saved policy",
     "show": "show what a policy does, and where it is exploitable",
+    "match": "rank policies, bots and agents by playing them against each other",
     "compare": "run our learners beside OpenSpiel's MCCFR",
     "regret": "run learners against a fixed opponent",
     "tune": "search for an algorithm's step size",
@@ -72,7 +73,9 @@ def _dispatch(arguments: list[str]) -> int:
     command, values = importlib.import_module(f"{__package__}.{name}"), flags.FlagValues()
     command.define(values)
     options.texts(
-        values, "imports", "Your own games and algorithms: FILE.py or modules, by commas."
+        values,
+        "imports",
+        "Your own games, algorithms, keys and players: a list of .py files or modules.",
     )
     if any(argument in _HELP_FLAGS for argument in rest):
         print(_help(name, command, values))

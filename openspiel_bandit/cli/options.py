@@ -113,18 +113,23 @@ def warn_unused(values: Values, names: Iterable[str], reason: str) -> None:
 
 def define_information(values: Values) -> None:
     """Defines --information."""
-    about = "What a player knows. own_observations is its own moves, and what it sees at its turns."
+    about = "What a player knows. With own_observations, only its moves and what it sees at them."
     choice(values, "information", INFORMATION, about)
 
 
 def define_metric(values: Values, *more: str) -> None:
     """Defines --metric."""
-    choice(values, "metric", (*METRICS, *more), "What to score. The gaps score correlated play.")
+    choice(
+        values,
+        "metric",
+        (*METRICS, *more),
+        "The score. The two gaps are for correlated equilibria.",
+    )
 
 
 def define_max_nodes(values: Values) -> None:
     """Defines --max_nodes."""
-    about = "The largest tree or graph. Default: 5000000 for a tree, or 200000 for a Python game's."
+    about = "The most nodes in a tree or graph. A tree's default is 5e6, or 2e5 for Python games."
     count(values, "max_nodes", None, about)
 
 

@@ -57,6 +57,8 @@ def run(values: options.Values) -> None:
 class _Person:
     """Shows only what the seat may see, and asks for its moves."""
 
+    needs_label = True
+
     def __init__(self, rules: Rules) -> None:
         perfect = rules.kind.information == pyspiel.GameType.Information.PERFECT_INFORMATION
         # With perfect information a label is a list of numbers, and the observation is the board.

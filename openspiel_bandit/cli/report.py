@@ -46,7 +46,7 @@ def policy_report(values: Values, form: Form, policy: Joint) -> Report:
 def _exact_report(compiled: Compiled, policy: Joint, engine: str, with_bounds: bool) -> Report:
     """Returns NashConv, by OpenSpiel's engine if that is asked for and it can."""
     rules, notes = compiled.rules, [*compiled.notes, *_caveats(compiled.rules)]
-    # So that what fails below is the engine, and not the policy.
+    # Read the policy first, so that an error below can only come from the engine.
     policy = policy_on(compiled, dict(enumerate(behaviorals_of(compiled, policy))))
     try:
         gains, own_returns = exact.gains_and_returns(compiled, policy, engine)

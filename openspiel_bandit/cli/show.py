@@ -24,8 +24,10 @@ def define(values: options.Values) -> None:
     options.count(values, "limit", None, about)
     options.text(values, "out", None, "A .csv file, which loads as the policy, or an .html page.")
     options.define_max_nodes(values)
-    options.count(values, "episodes", show.EPISODES, "With no exact score, the episodes to sample.")
-    options.count(values, "seed", 0, "With no exact score, the seed.", minimum=0)
+    options.count(
+        values, "episodes", show.EPISODES, "Episodes to sample, if there is no exact score."
+    )
+    options.count(values, "seed", 0, "The seed for sampled figures.", minimum=0)
 
 
 def run(values: options.Values) -> None:

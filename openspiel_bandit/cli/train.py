@@ -12,6 +12,7 @@ from pathlib import Path
 
 from openspiel_bandit.algorithm_base.names import format_algorithm, parse_algorithm
 from openspiel_bandit.cli import options, report
+from openspiel_bandit.cli.baseline import beside_uniform
 from openspiel_bandit.cli.options import Values
 from openspiel_bandit.core.display import say
 from openspiel_bandit.core.errors import FileError, GameTooLargeError, InputError, MemoryLimitError
@@ -19,21 +20,23 @@ from openspiel_bandit.core.files import as_path, remove_leftovers
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.experiments import scores
-from openspiel_bandit.forms.choice import MODES, choose_form
+from openspiel_bandit.forms.choice import MODES, best_of, choose_form
 from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.form import MAX_MEMORY, Form
+from openspiel_bandit.games.keys import KeyFailedError
 from openspiel_bandit.games.on_demand import OnDemand
 from openspiel_bandit.games.resolving import open_game
 from openspiel_bandit.policies.files import FORMS
-from openspiel_bandit.training import checkpoint
+from openspiel_bandit.training import checkpoint, snapshots
 from openspiel_bandit.training.pacing import Abandoned, Pacer, abandonable, catching
+from openspiel_bandit.training.seating import default_learner
 from openspiel_bandit.training.sessions import Options, Session, new_session
 
 CHECKPOINT, DEVICE = "checkpoint.npz", "device.npz"
 POLICIES = {form: f"policy.{form}" for form in FORMS}
 
 # What --resume takes from the checkpoint, unless it is given again.
-_REMEMBERED = ("episodes", "metric", "target", "max_nodes", "policy_format")
+_REMEMBERED = ("episodes", "metric", "target", "max_nodes", "policy_format", "snapshots")
 _SLOW_HISTORIES, _GRAPH_TEST = 10**8, 500_000
 
 
@@ -41,22 +44,32 @@ def define(values: Values) -> None:
     """Defines the flags."""
     options.text(values, "game", None, options.GAME_HELP)
     options.text(values, "out", None, "The folder for the policy and the checkpoint.")
-    options.text(values, "algorithm", "local_omd", f"The learner. {options.ALGORITHM_HELP}")
-    options.count(values, "episodes", 1_000_000, "The total, counting those before a --resume.")
+    about = "The learner. The default is local_omd on a tree or a graph, and shared_omd on demand."
+    options.text(values, "algorithm", None, f"{about} {options.ALGORITHM_HELP}")
+    options.count(
+        values, "episodes", 1_000_000, "How many to play in all, with those before a --resume."
+    )
     options.count(values, "seed", 0, "Equal seeds give equal results.", minimum=0)
     options.define_metric(values)
     options.number(values, "target", None, "Stop once the metric is at most this.")
     options.number(values, "time_limit", None, "Stop after this many seconds.")
     options.number(values, "checkpoint_seconds", 60, "The time between checkpoints.")
+    about = "Also save so many policies along the run, evenly on a log scale, for match."
+    options.count(values, "snapshots", 0, about, minimum=0)
     options.switch(values, "resume", "Go on from the checkpoint in --out.")
     options.switch(values, "overwrite", "Replace the run that --out holds.")
     options.choice(
-        values, "policy_format", FORMS, "npz is binary, and far quicker in a large game."
+        values, "policy_format", FORMS, "The policy's file type. npz is quickest in a large game."
     )
-    about = "Walk the game's tree, or its graph, or add infosets as they are met. auto tries each."
+    about = "How the game is stored: as a tree, as a graph, or not at all. auto tries each."
     options.choice(values, "mode", MODES, about)
-    options.choice(values, "recall", ("refine", "strict"), "Refine imperfect recall, or refuse it.")
-    about = "On demand or on a graph, the most bytes for the learners."
+    options.choice(
+        values,
+        "recall",
+        ("refine", "strict"),
+        "Let players remember what the game forgets, or refuse it.",
+    )
+    about = "The most bytes that the learners may use, on demand or on a graph."
     options.count(values, "max_memory", MAX_MEMORY, about)
     options.define_game_options(values)
 
@@ -70,9 +83,13 @@ def run(values: Values) -> int:
     scored = choose_form(OnDemand(session.rules), max_nodes=values.max_nodes, made_on=session.form)
     if values.target is not None:
         scored.exact("--target", "It has only a lower bound: use --episodes or --time_limit.")
+    snapshots.schedule(values.episodes, values.snapshots)  # It refuses too many.
     if session.form.is_walkable:
         options.warn_unused(values, ["max_memory"], "a tree is limited by --max_nodes")
     say(f"{session.rules}: {session.form.mode}, because {session.mode_reason}.", aside=True)
+    if values.algorithm is None:
+        names = dict.fromkeys(format_algorithm(seat.algorithm) for seat in session.learners)
+        say(f"The learner is {' and '.join(names) or 'a fixed policy'}.", aside=True)
     with catching(signal.SIGINT, signal.SIGTERM) as caught:
         _begin_folder(values, folder, session)
         try:
@@ -80,11 +97,16 @@ def run(values: Values) -> int:
         except MemoryLimitError as error:
             say(_save_all(values, folder, session, "at the memory limit"))
             raise MemoryLimitError(f"{error} Pass --resume with a larger --max_memory.") from error
+        except KeyFailedError as error:
+            say(_save_all(values, folder, session, "where the key failed"))
+            raise KeyFailedError(f"{error} Mend the key, and pass --resume.") from error
         except Abandoned:
             reason = ""
         if caught:
             reason = f"on {signal.Signals(caught[0]).name}"
             say("Stopping. The checkpoint comes first; Ctrl-C again skips the rest.", aside=True)
+        if values.snapshots and not caught:
+            _save_snapshot(values, folder, session)
         say(_save_all(values, folder, session, reason))
     if caught:
         imports = "".join(f" --imports={shlex.quote(item)}" for item in values.imports or ())
@@ -97,6 +119,7 @@ def run(values: Values) -> int:
             score = report.gap_report(session.device(), values.metric)
         else:
             score = report.policy_report(values, scored, session.policy(average=True))
+        score = beside_uniform(values, score, best_of([scored, session.form]), session)
     say(score.text(as_json=False))
     return 0
 
@@ -111,19 +134,27 @@ def _start(values: Values, folder: Path) -> Session:
             "it, or another --out."
         )
     given = open_game(values.game, values.information)
-    algorithm = parse_algorithm(values.algorithm, values.episodes)
+    chosen = (
+        None if values.algorithm is None else parse_algorithm(values.algorithm, values.episodes)
+    )
+    needs_whole = chosen is not None and chosen.needs_whole_treeplex
     limits = {name: values[name].value for name in ("max_nodes", "max_memory", "recall")}
-    form = choose_form(given, values.mode, patient=algorithm.needs_whole_treeplex, **limits)
+    form = choose_form(given, values.mode, patient=needs_whole, **limits)
     bounds = options.game_options(values).get("utility_bounds")
     keep_device = values.metric in scores.GAPS or None
     settings = Options(values.seed, values.recall, bounds, values.max_memory, keep_device)
-    seats = [algorithm] * given.rules.num_players
+
+    def start_on(form: Form) -> Session:
+        return new_session(
+            form, [chosen or default_learner(form)] * given.rules.num_players, settings
+        )
+
     try:
-        return new_session(form, seats, settings)
+        return start_on(form)
     except GameTooLargeError:  # The learners do not fit on the graph.
-        if algorithm.needs_whole_treeplex or values.mode != "auto":
+        if needs_whole or values.mode != "auto":
             raise
-        return new_session(choose_form(given, graphs=False, **limits), seats, settings)
+        return start_on(choose_form(given, graphs=False, **limits))
 
 
 def _resume(values: Values, folder: Path) -> Session:
@@ -150,7 +181,8 @@ def _refuse_changes(values: Values, session: Session) -> None:
     algorithm = next(filter(None, session.algorithms), None)
     pairs = {
         "algorithm": (
-            parse_algorithm(values.algorithm, getattr(algorithm, "horizon", None) or 1),
+            values.algorithm
+            and parse_algorithm(values.algorithm, getattr(algorithm, "horizon", None) or 1),
             algorithm,
         ),
         "information": (values.information, session.rules.information),
@@ -179,6 +211,9 @@ def _begin_folder(values: Values, folder: Path, session: Session) -> None:
         remove_leftovers(folder / name)
         if not values.resume and name != CHECKPOINT:
             (folder / name).unlink(missing_ok=True)
+    for episodes, path in snapshots.files_in(folder / snapshots.FOLDER):
+        if episodes > session.episodes:  # It is from an overwritten run, or will be retaken.
+            path.unlink()
 
 
 def _train(values: Values, folder: Path, session: Session, scored: Form, caught: list[int]) -> str:
@@ -187,6 +222,7 @@ def _train(values: Values, folder: Path, session: Session, scored: Form, caught:
     saved, tested, found = start, session.episodes, ""
     # A score on a graph takes as long as millions of episodes do.
     is_slow = scored.sizes().get("histories", 0) > _SLOW_HISTORIES and not session.rounds.played
+    schedule = snapshots.schedule(values.episodes, values.snapshots)
     first = _GRAPH_TEST if is_slow else 16
     with working("", values.episodes) as task:
         while session.episodes < values.episodes and not caught:
@@ -195,7 +231,10 @@ def _train(values: Values, folder: Path, session: Session, scored: Form, caught:
             if values.time_limit is not None and time.monotonic() - start >= values.time_limit:
                 return "at the time limit"
             stop = values.episodes if values.target is None else _next_test(tested, first)
-            pacer.run(session.train, min(stop, values.episodes) - session.episodes)
+            due = next((one for one in schedule if one > session.episodes), values.episodes)
+            pacer.run(session.train, min(stop, due) - session.episodes)
+            if session.episodes == due < values.episodes:
+                _save_snapshot(values, folder, session)
             if values.target is not None and session.episodes == stop:
                 with abandonable():
                     tested, value = stop, _metric(session, scored.exact(), values.metric)
@@ -227,6 +266,12 @@ def _save_checkpoint(values: Values, folder: Path, session: Session) -> None:
     checkpoint.write(folder / CHECKPOINT, session, notes)
 
 
+def _save_snapshot(values: Values, folder: Path, session: Session) -> None:
+    session.policy(average=True).save(
+        snapshots.path_for(folder, session.episodes, values.policy_format)
+    )
+
+
 def _save_all(values: Values, folder: Path, session: Session, reason: str) -> str:
     _save_checkpoint(values, folder, session)
     names = [POLICIES[values.policy_format], CHECKPOINT]
@@ -237,5 +282,7 @@ def _save_all(values: Values, folder: Path, session: Session, reason: str) -> st
     if session.reservoir is not None:
         session.device().save(folder / DEVICE)
         names.append(DEVICE)
+    if count := len(snapshots.saved_in(folder / snapshots.FOLDER)):
+        names.append(f"{count} in {snapshots.FOLDER}")
     written = f"Wrote {', '.join(names)} to {folder}."
     return f"Stopped {reason}, after {session.episodes:,} episodes. {written}"

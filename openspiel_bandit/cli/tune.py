@@ -16,7 +16,7 @@ def define(values: options.Values) -> None:
     grid.define_inputs(values)
     options.text(values, "algorithm", "local_omd", f"What to tune. {options.ALGORITHM_HELP}")
     options.text(values, "setting", None, "What to search. Default: learning_rate.")
-    options.number(values, "low", None, "The smallest step. Default: the algorithm's, over 16.")
+    options.number(values, "low", None, "The smallest step. Default: the algorithm's own / 16.")
     options.number(values, "high", None, "The largest step. Default: the algorithm's, times 16.")
     options.count(values, "points", tuning.POINTS, "The number of steps to try.", minimum=2)
     options.define_metric(values, REGRET)

@@ -9,8 +9,11 @@ from numpy.typing import NDArray
 from openspiel_bandit.core.jit import INTERPRETED, inline
 
 Floats = NDArray[np.float64]
+"""The type of an array of floats."""
 Ints = NDArray[Any]
-Records = NDArray[Any]  # Structured arrays. Kernels read their fields as attributes.
+"""The type of an array of integers, of any width."""
+Records = NDArray[Any]
+"""The type of an array of rows from `record_type`. Kernels read their fields as attributes."""
 
 # In a kernel, makes an unsigned field signed: Numba's `int` keeps it unsigned.
 signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
@@ -38,7 +41,21 @@ class _Row(np.void):  # type: ignore[misc]
 
 
 def record_type(**fields: Any) -> np.dtype[Any]:
-    """Returns the aligned structured dtype with these fields."""
+    """Makes the type of a state's rows, whose fields compiled code reads as attributes.
+
+    Args:
+        **fields: The NumPy type of each field, by name.
+
+    Returns:
+        An aligned structured dtype.
+
+    Raises:
+        TypeError: A field's type is not one of NumPy's.
+
+    Example:
+        >>> record_type(policy=np.float64, mass=np.float64).names
+        ('policy', 'mass')
+    """
     plain = np.dtype(list(fields.items()), align=True)
     return np.dtype((_Row, plain)) if INTERPRETED else plain
 

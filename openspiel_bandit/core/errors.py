@@ -8,7 +8,7 @@ from typing import Any
 
 
 class Error(Exception):
-    """Base of every error that a user can cause."""
+    """The base of every error that a user can cause. It names the cause and the way out."""
 
     cause = ""  # What went wrong, apart from the way out, where a caller has one of its own.
 
@@ -22,11 +22,21 @@ class GameError(Error, ValueError):
 
 
 class GameTooLargeError(GameError):
-    """A game has more nodes than may be compiled."""
+    """A game is too large to compile as a tree or as a graph."""
 
 
 class PolicyError(Error, ValueError):
     """A policy or a correlation device does not fit the game."""
+
+
+class PlayerError(PolicyError):
+    """A player in a match cannot be seated, raised an error, or made an illegal move.
+
+    Attributes:
+        table: From `tournament`, the results of the pairs that had finished. Otherwise None.
+    """
+
+    table: Any = None
 
 
 class FileError(Error, ValueError):

@@ -113,6 +113,6 @@ def _run_file(path: Path) -> str:
     module = sys.modules[name] = types.ModuleType(name)
     module.__file__, module.__spec__ = str(path), importlib.util.spec_from_file_location(name, path)
     linecache.checkcache(str(path))
-    # Not the loader's own way: its cached bytecode misses an edit made within the second.
+    # Python's loader caches bytecode, and would miss an edit made within the same second.
     exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), vars(module))
     return name

@@ -52,7 +52,16 @@ def allocating_kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Marks a helper that is compiled into each kernel that calls it."""
+    """Marks a helper, so that a state's compiled methods may call it.
+
+    It raises no error itself. One that Numba cannot compile is reported when it is first used.
+
+    Args:
+        function: The helper. It may not allocate arrays.
+
+    Returns:
+        The same function.
+    """
     return cast(Function, register_jitable(**INLINE_OPTIONS)(function))
 
 

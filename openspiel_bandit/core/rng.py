@@ -7,6 +7,7 @@ from openspiel_bandit.core.errors import check_count
 from openspiel_bandit.core.jit import kernel
 
 Rng = NDArray[np.uint64]
+"""The type of a random generator. Draw from it with `uniform`."""
 
 
 def new_rng(seed: int, *stream: int) -> Rng:
@@ -22,7 +23,14 @@ def branched(rng: Rng, branch: int) -> Rng:
 
 @kernel
 def uniform(rng: Rng) -> float:
-    """Draws from [0, 1)."""
+    """Draws a random number, in a compiled method or in Python. It raises no error.
+
+    Args:
+        rng: The generator that `begin` was given.
+
+    Returns:
+        A number in [0, 1).
+    """
     rng[0] += np.uint64(0x9E3779B97F4A7C15)
     bits = rng[0]
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

@@ -61,6 +61,66 @@ def code_digest(*values: Any) -> str:
     return _hash(_parts(values, {}, 0, with_code=True))
 
 
+def function_digests(function: Any) -> tuple[str, str]:
+    """Returns hashes of a function's code and of its constants, with the user's code that it calls.
+
+    Its name does not count. Nor do the lists and dicts that it uses, which it may fill as it runs.
+    """
+    waiting, seen, texts, constants = [function], {}, [], []
+    for value in waiting:
+        if isinstance(value, _PLAIN):
+            constants.append(value)
+        elif id(value) not in seen:
+            seen[id(value)] = value
+            inner = inspect.unwrap(getattr(value, "py_func", value)) if callable(value) else value
+            if isinstance(inner, types.FunctionType) and not _is_library(inner.__module__):
+                texts.append(_nameless_text(inner))
+            waiting += _uses(inner)
+    return data_digest(texts), data_digest(constants)
+
+
+def _uses(value: Any) -> list[Any]:
+    if isinstance(value, tuple):
+        return list(value)
+    if isinstance(value, functools.partial):
+        return [value.func, *value.args, *value.keywords.values()]
+    if isinstance(value, types.MethodType):
+        return [value.__func__, value.__self__]
+    if isinstance(value, types.FunctionType) and not _is_library(value.__module__):
+        _, defaults, keywords, named, cells = _references(value)
+        return [defaults, *(keywords or {}).values(), *named, *cells]
+    if callable(value) and not isinstance(value, type) and not _is_library(type(value).__module__):
+        return [type(value).__call__, *getattr(value, "__dict__", {}).values()]
+    return []
+
+
+def _nameless_text(function: types.FunctionType) -> Any:
+    """Returns a function's arguments and body, without the rest of the line that a lambda is on."""
+    code = function.__code__
+    try:
+        nodes = [
+            node
+            for node in ast.walk(ast.parse("".join(inspect.findsource(code)[0])))
+            if isinstance(node, ast.FunctionDef | ast.Lambda)
+            if getattr(node, "name", "<lambda>") == code.co_name
+            if code.co_firstlineno
+            in (n.lineno for n in (node, *getattr(node, "decorator_list", ())))
+        ]
+    except (OSError, SyntaxError):
+        nodes = []
+    if len(nodes) != 1:
+        return _bytecode(code)
+    body = nodes[0].body if isinstance(nodes[0].body, list) else [ast.Return(nodes[0].body)]
+    is_text = [isinstance(line, ast.Expr) and isinstance(line.value, ast.Constant) for line in body]
+    lines = [ast.unparse(line) for line, skip in zip(body, is_text, strict=True) if not skip]
+    return code.co_varnames[: code.co_argcount], lines
+
+
+def _bytecode(code: types.CodeType) -> Any:
+    constants = [_bytecode(c) if isinstance(c, types.CodeType) else c for c in code.co_consts]
+    return code.co_code, code.co_names, constants
+
+
 def data_digest(value: Any) -> str:
     """Returns a hash of the numbers, text and arrays in a value. Code counts by its name."""
     return _hash(_parts(value, {}, 0, with_code=False))
@@ -79,7 +139,7 @@ def _parts(value: Any, seen: dict[int, Any], depth: int, with_code: bool) -> Ite
         return
     if id(value) in seen or depth > _MAX_DEPTH:
         return
-    seen[id(value)] = value  # Holding it keeps its id its own.
+    seen[id(value)] = value  # Holding it stops Python from reusing its id.
     value = getattr(value, "py_func", value) if callable(value) else value
     inside: Any = ()
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:

@@ -21,7 +21,7 @@ from openspiel_bandit.treeplex.treeplex import maximize, sequence_form
 
 ENGINES = ("sequence_form", "openspiel")
 
-_MAX_HISTORIES = 5_000_000  # Of a graph, for OpenSpiel's best response, which holds them all.
+_MAX_HISTORIES = 5_000_000  # OpenSpiel's best response holds every history in memory.
 _SLOW_HISTORIES = 200_000
 
 

@@ -68,10 +68,27 @@ def nash_conv(
     engine: str = "sequence_form",
     use_state_get_policy: bool = False,
 ) -> float | NashConv:
-    """Returns the sum over the players of what each would gain by best responding.
+    """Returns how far a policy is from a Nash equilibrium.
 
-    As in OpenSpiel, `return_only_nash_conv=False` gives the players' gains too. OpenSpiel's
-    `use_cpp_br` and `use_state_get_policy` are accepted, and change nothing.
+    NashConv is the sum, over the players, of what each would gain by best responding to the others.
+    The arguments are those of OpenSpiel's function of this name.
+
+    Args:
+        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        policy: An OpenSpiel policy, a function of the state, or a dict by information state. A list
+            with one for each player will do too.
+        return_only_nash_conv: False also returns each player's gain.
+        use_cpp_br: OpenSpiel's argument. It changes nothing here.
+        engine: "sequence_form" for our pass over the compiled game, or "openspiel" for OpenSpiel's
+            own best response, which is slower.
+        use_state_get_policy: OpenSpiel's argument. It changes nothing here.
+
+    Returns:
+        NashConv, or a named pair of `nash_conv` and the array `player_improvements`.
+
+    Raises:
+        PolicyError: The policy does not fit the game, or it reads hidden information.
+        GameTooLargeError: The game has neither a tree nor a graph.
 
     Example:
         >>> from openspiel_bandit import uniform_policy
@@ -83,7 +100,29 @@ def nash_conv(
 
 
 def exploitability(game: GameLike, policy: PolicyLike, *, engine: str = "sequence_form") -> float:
-    """Returns NashConv over the number of players. Like OpenSpiel, it needs a constant sum."""
+    """Returns NashConv divided by the number of players, as OpenSpiel defines it.
+
+    Args:
+        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        policy: An OpenSpiel policy, a function of the state, or a dict by information state. A list
+            with one for each player will do too.
+        engine: "sequence_form" for our pass over the compiled game, or "openspiel" for OpenSpiel's
+            own best response, which is slower.
+
+    Returns:
+        The mean gain of a player who best responds.
+
+    Raises:
+        PolicyError: The policy does not fit the game, or it reads hidden information.
+        GameTooLargeError: The game has neither a tree nor a graph.
+        GameError: The game is not constant-sum. Use `nash_conv` there.
+
+    Example:
+        >>> from openspiel_bandit import uniform_policy
+        >>> uniform = uniform_policy("kuhn_poker")
+        >>> round(exploitability("kuhn_poker", uniform), 4)
+        0.4583
+    """
     form = open_game(game)
     rules = form.rules
     if not rules.constant_sum:
@@ -97,7 +136,28 @@ def exploitability(game: GameLike, policy: PolicyLike, *, engine: str = "sequenc
 def expected_returns(
     game: GameLike, policy: PolicyLike, *, engine: str = "sequence_form"
 ) -> Floats:
-    """Returns each player's exact expected return."""
+    """Computes what each player wins on average when all follow a policy.
+
+    Args:
+        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        policy: An OpenSpiel policy, a function of the state, or a dict by information state. A list
+            with one for each player will do too.
+        engine: "sequence_form" for our pass over the compiled game, or "openspiel" for OpenSpiel's
+            own best response, which is slower.
+
+    Returns:
+        An array with each player's exact expected return.
+
+    Raises:
+        PolicyError: The policy does not fit the game, or it reads hidden information.
+        GameTooLargeError: The game has neither a tree nor a graph.
+
+    Example:
+        >>> from openspiel_bandit import uniform_policy
+        >>> uniform = uniform_policy("kuhn_poker")
+        >>> expected_returns("kuhn_poker", uniform).round(3).tolist()
+        [0.125, -0.125]
+    """
     return _evaluate(_form_for(game, policy), policy, engine).returns()
 
 
@@ -109,7 +169,16 @@ def best_response(
     engine: str = "sequence_form",
     player_id: int | None = None,
 ) -> dict[str, Any]:
-    """Returns one player's best response to the others. `player_id` is OpenSpiel's name for it.
+    """Finds one player's best response to the other players' policies.
+
+    Args:
+        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        policy: An OpenSpiel policy, a function of the state, or a dict by information state. A list
+            with one for each player will do too.
+        player: The player who responds.
+        engine: "sequence_form" for our pass over the compiled game, or "openspiel" for OpenSpiel's
+            own best response, which is slower.
+        player_id: OpenSpiel's name for `player`. Give one of the two.
 
     Returns:
         A dict with OpenSpiel's keys `best_response_value`, `on_policy_value`, `on_policy_values`,
@@ -118,6 +187,17 @@ def best_response(
         `best_response_state_value` are computed, by OpenSpiel, if they are looked up. The last
         three of OpenSpiel's keys exist only where strings identify infosets. On a graph,
         `best_response_action` too is computed if it is looked up.
+
+    Raises:
+        PolicyError: The policy does not fit the game, or it reads hidden information.
+        GameTooLargeError: The game has neither a tree nor a graph.
+        InputError: There is no such player.
+
+    Example:
+        >>> from openspiel_bandit import uniform_policy
+        >>> uniform = uniform_policy("kuhn_poker")
+        >>> round(best_response("kuhn_poker", uniform, 0)["best_response_value"], 3)
+        0.5
     """
     form = open_game(game)
     responder = check_player(player_id if player is None else player, form.rules.num_players)

@@ -33,9 +33,21 @@ class Trigger(NamedTuple):
 
 
 def efce_gap(game: GameLike, device: DeviceLike) -> float:
-    """Returns the most that any one player gains by one trigger deviation.
+    """Returns how far a device is from an extensive-form correlated equilibrium (EFCE).
 
-    The device is a CorrelationDevice, or a list of (weight, policy).
+    A player may obey the device until one move, its trigger, is recommended, and then go its own
+    way.
+
+    Args:
+        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        device: A CorrelationDevice, or a list of (weight, policy) whose weights sum to 1.
+
+    Returns:
+        The most that any one player gains by such a trigger deviation.
+
+    Raises:
+        PolicyError: The device does not fit the game.
+        GameTooLargeError: The game has neither a tree nor a graph.
 
     Example:
         >>> from openspiel_bandit import uniform_policy
@@ -46,12 +58,37 @@ def efce_gap(game: GameLike, device: DeviceLike) -> float:
 
 
 def efce_gains(game: GameLike, device: DeviceLike) -> Floats:
-    """Returns each player's gain from its best trigger deviation."""
+    """Computes what each player gains by its best trigger deviation. See `efce_gap`.
+
+    Args:
+        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        device: A CorrelationDevice, or a list of (weight, policy) whose weights sum to 1.
+
+    Returns:
+        An array with each player's gain.
+
+    Raises:
+        PolicyError: The device does not fit the game.
+        GameTooLargeError: The game has neither a tree nor a graph.
+    """
     return np.array([trigger.gain for trigger in best_triggers(game, device)])
 
 
 def best_triggers(game: GameLike, device: DeviceLike) -> list[Trigger]:
-    """Returns each player's best trigger, with its gain."""
+    """Finds the recommendation at which each player gains most by deviating. See `efce_gap`.
+
+    Args:
+        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        device: A CorrelationDevice, or a list of (weight, policy) whose weights sum to 1.
+
+    Returns:
+        A record for each player, with its `player` and `gain`, and the trigger's `infostate`,
+        `action` and `sequence`. Those three are None for a player who never moves.
+
+    Raises:
+        PolicyError: The device does not fit the game.
+        GameTooLargeError: The game has neither a tree nor a graph.
+    """
     return triggers_of(mixture_on(game, device))
 
 
@@ -64,15 +101,43 @@ def triggers_of(checked: Mixture) -> list[Trigger]:
 
 
 def cce_gap(game: GameLike, device: DeviceLike) -> float:
-    """Returns the most that any one player gains by ignoring the device from the start.
+    """Returns how far a device is from a coarse correlated equilibrium (CCE).
 
-    `pyspiel.cce_dist` is the sum of the same gains.
+    Args:
+        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        device: A CorrelationDevice, or a list of (weight, policy) whose weights sum to 1.
+
+    Returns:
+        The most that any one player gains by ignoring the device from the start. `pyspiel.cce_dist`
+        is the sum of the same gains.
+
+    Raises:
+        PolicyError: The device does not fit the game.
+        GameTooLargeError: The game has neither a tree nor a graph.
+
+    Example:
+        >>> from openspiel_bandit import uniform_policy
+        >>> device = [(1.0, uniform_policy("matrix_pd"))]
+        >>> cce_gap("matrix_pd", device)
+        1.5
     """
     return float(cce_gains(game, device).max())
 
 
 def cce_gains(game: GameLike, device: DeviceLike) -> Floats:
-    """Returns each player's gain from its best fixed policy, or 0 if the device does better."""
+    """Computes what each player gains by ignoring a device. See `cce_gap`.
+
+    Args:
+        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        device: A CorrelationDevice, or a list of (weight, policy) whose weights sum to 1.
+
+    Returns:
+        An array with each player's gain from its best fixed policy, or 0 if the device does better.
+
+    Raises:
+        PolicyError: The device does not fit the game.
+        GameTooLargeError: The game has neither a tree nor a graph.
+    """
     return coarse_gains(mixture_on(game, device))
 
 

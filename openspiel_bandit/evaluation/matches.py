@@ -10,11 +10,10 @@ from openspiel_bandit.core.errors import GameError, InputError, check_count, che
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.core.rng import new_rng
 from openspiel_bandit.games.episodes import play_episode
-from openspiel_bandit.games.resolving import GameLike, open_game
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.policies.policy import Joint, PolicyLike, seats_of
+from openspiel_bandit.policies.policy import PolicyLike, seats_of
 
-_MATCH_STREAM = 2  # So that a match never repeats the episodes of a trainer with the same seed.
+MATCH_STREAM = 2  # So that a match never repeats the episodes of a trainer with the same seed.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -49,45 +48,26 @@ class HeadToHead:
         return f"{returns} ({self.confidence:.0%} intervals, {self.episodes:,} episodes)"
 
 
-def head_to_head(
-    game: GameLike,
-    policies: PolicyLike,
-    episodes: int = 10_000,
-    seed: int = 0,
-    *,
-    confidence: float = 0.95,
-) -> HeadToHead:
-    """Plays policies against each other.
-
-    Args:
-        game: Any game. It is not compiled.
-        policies: A list in which player i follows entry i, or one joint policy.
-        episodes: How many to play; at least 2.
-        seed: Equal seeds give equal results.
-        confidence: The level of the intervals.
-    """
-    form = open_game(game)
-    seats = seats_of(form.rules, policies, only_to_play=True)
-    for seat in seats:
-        seat.check(form, only_warn=True)
-    return play_match(form.rules, Joint(form.rules, seats), episodes, seed, confidence)
-
-
 def play_match(
     rules: Rules, policies: PolicyLike, episodes: int, seed: int, confidence: float = 0.95
 ) -> HeadToHead:
-    """Is `head_to_head`, for this package's own use."""
+    """Plays policies against each other, each in its own seat."""
     episodes = check_count("episodes", episodes, 2)
     check_confidence(confidence)
     players = [seat.new_player() for seat in seats_of(rules, policies, only_to_play=True)]
-    rng, returns = new_rng(seed, _MATCH_STREAM), np.zeros((episodes, rules.num_players))
+    rng, returns = new_rng(seed, MATCH_STREAM), np.zeros((episodes, rules.num_players))
     with rules.playing():
         for episode in counted("Playing a match", range(episodes), episodes):
             returns[episode] = rules.returns(play_episode(rules, players, rng))
+    return summarized(rules, returns, confidence)
+
+
+def summarized(rules: Rules, returns: Floats, confidence: float = 0.95) -> HeadToHead:
+    """Returns the means of [samples, players] independent returns, and their errors."""
     if not np.isfinite(returns).all():
         raise GameError(f"{rules} has a return that is not a finite number.")
-    errors = returns.std(axis=0, ddof=1) / math.sqrt(episodes)
-    return HeadToHead(returns.mean(axis=0), errors, episodes, confidence)
+    errors = returns.std(axis=0, ddof=1) / math.sqrt(len(returns))
+    return HeadToHead(returns.mean(axis=0), errors, len(returns), confidence)
 
 
 def check_confidence(confidence: float) -> None:

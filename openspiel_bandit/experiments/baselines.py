@@ -5,8 +5,8 @@ import random
 import time
 from collections.abc import Iterator
 
+from openspiel_bandit.core import processes
 from openspiel_bandit.core.errors import Error
-from openspiel_bandit.experiments import processes
 from openspiel_bandit.experiments.solvers import (
     EXTERNAL_SAMPLING,
     OUTCOME_SAMPLING,

@@ -98,9 +98,8 @@ class Curve:
     def _learner(self) -> Algorithm | None:
         run = self.results[0]["run"]
         with contextlib.suppress(Error, TypeError, KeyError):
-            return registry.rebuild(
-                parse_call(run["algorithm"])[0], {"settings": run["settings"]}, ""
-            )
+            settings = run["settings"] | ({"key": None} if "key" in run else {})  # Not needed.
+            return registry.rebuild(parse_call(run["algorithm"])[0], {"settings": settings}, "")
         return None
 
 

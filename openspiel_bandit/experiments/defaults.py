@@ -25,7 +25,7 @@ def default_algorithms(arena: Arena, budget: Budget, notes: list[str]) -> list[s
         return list(REGRET_ALGORITHMS)
     if arena.metric in scores.GAPS:
         return ["efce_omd", "balanced_efce_omd", "local_omd"]
-    names = ["local_omd", "mccfr", "ixomd"]
+    names = ["local_omd", "shared_omd", "mccfr", "ixomd"]
     if not isinstance(arena.form, Compiled):
         notes.append(f"bandit_omd is left out on {arena.rules}: it needs a compiled game.")
     elif _is_bandit_affordable(arena.form, budget):
@@ -46,5 +46,5 @@ def _is_bandit_affordable(compiled: Compiled, budget: Budget) -> bool:
 
     visits = sum(sequence_form(t, t.uniform())[t.parents].sum() for t in compiled.treeplexes)
     peers = TREATMENTS[compiled.mode].peers if compiled.rules.has_infostates else 0
-    others = 3 * seconds(_OUR_EPISODE) + peers * seconds(_PEER_EPISODE)
+    others = 4 * seconds(_OUR_EPISODE) + peers * seconds(_PEER_EPISODE)
     return seconds(_BANDIT_VISIT * visits) <= others

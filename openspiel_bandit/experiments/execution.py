@@ -8,10 +8,12 @@ from collections.abc import Callable
 import numpy as np
 
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
+from openspiel_bandit.algorithm_base.names import parse_algorithm
+from openspiel_bandit.core import processes
 from openspiel_bandit.core.errors import InputError, check_player
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.exact import nash_conv
-from openspiel_bandit.experiments import baselines, processes, scores
+from openspiel_bandit.experiments import baselines, scores
 from openspiel_bandit.experiments.records import TREATMENTS, Point, Result
 from openspiel_bandit.experiments.runs import LAST, REGRET, Arena, Peer, Run, versions
 from openspiel_bandit.experiments.solvers import Solver
@@ -157,7 +159,11 @@ def _exact(
 def _sampled(arena: Arena, policy: PolicyLike, seed: int) -> Point:
     means, widths = scores.against_uniform(arena.rules, policy, arena.options, seed)
     return _bounds(
-        scores.lower_bound(arena.form, policy, arena.options, seed).nash_conv, means, widths
+        scores.lower_bound(
+            arena.form, policy, arena.options, seed, parse_algorithm(arena.responder)
+        ).nash_conv,
+        means,
+        widths,
     )
 
 

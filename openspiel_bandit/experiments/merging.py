@@ -10,6 +10,7 @@ from openspiel_bandit.core.errors import FileError, shortened
 from openspiel_bandit.experiments.records import Description
 from openspiel_bandit.experiments.runs import (
     AVERAGE,
+    FIRST_RESPONDER,
     Budget,
     Run,
     has_own_budget,
@@ -31,6 +32,7 @@ _OF_THE_GAME = {
     "opponent": None,
     "opponent_solver": None,
     "player": 0,
+    "responder": FIRST_RESPONDER,
 }
 
 
@@ -107,6 +109,8 @@ def _own_changes(stored: Description, wanted: Description) -> Iterator[str]:
         yield from _change(field, before.get(field), now.get(field))
     if stored.get("source", wanted.get("source")) != wanted.get("source"):
         yield "the algorithm's source code has changed"
+    if stored.get("key") != wanted.get("key"):
+        yield "the key has changed"
 
 
 def _change(field: str, before: Any, now: Any) -> Iterator[str]:

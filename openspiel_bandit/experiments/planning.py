@@ -23,6 +23,7 @@ from openspiel_bandit.experiments.opponents import find_opponent
 from openspiel_bandit.experiments.records import Description
 from openspiel_bandit.experiments.runs import (
     AVERAGE,
+    FIRST_RESPONDER,
     ITERATES,
     LAST,
     REGRET,
@@ -39,6 +40,7 @@ from openspiel_bandit.experiments.store import Plan
 from openspiel_bandit.forms.choice import choose_form
 from openspiel_bandit.games.resolving import GameLike, open_game, open_stored, rules_of
 from openspiel_bandit.policies.policy import PolicyLike
+from openspiel_bandit.training.seating import default_learner
 
 Games: TypeAlias = "GameLike | Sequence[GameLike]"
 Names: TypeAlias = str | Algorithm | Sequence[str | Algorithm]
@@ -156,7 +158,7 @@ def _arena(
     for iterate in iterates:
         check_choice("iterate", iterate, ITERATES)
     rules = form.rules
-    # Runs that were scored without the graph are joined only by their like.
+    # If the stored runs were scored without the graph, the new ones must be too.
     mode = stored.get("form", "auto") if is_known else "auto"
     limit = form.sizes().get("nodes", options.max_nodes if mode == "auto" else None)
     form = choose_form(form, mode, max_nodes=limit, graphs=not is_known)
@@ -170,6 +172,11 @@ def _arena(
             f"{rules} lacks. Leave --iterate out."
         )
     arena = Arena(name, form, metric, options, ITERATES if LAST in iterates else (AVERAGE,))
+    if not form.is_exact:  # The runs on one game are scored alike.
+        responder = (
+            stored.get("responder", FIRST_RESPONDER) if is_known else default_learner(form).name
+        )
+        arena = dataclasses.replace(arena, responder=responder)
     if metric != REGRET:
         notes += filter(None, [scores.nash_conv_caveat(rules)])
         return arena
@@ -205,10 +212,23 @@ def _entrants(
     if chosen is None:
         chosen = default_algorithms(arena, shared, notes)
     budgets = {earlier.label(run): _budget(run) for run in own if not any(request.budget)}
-    for label, algorithm in {label_of(one): one for one in listed("algorithms", chosen)}.items():
+    for label, algorithm in _labelled(listed("algorithms", chosen)).items():
         budget = budgets.get(label, shared)
         entry = parse_entrant(label, budget) if isinstance(algorithm, str) else (algorithm, budget)
         yield label, entry[0], entry[1]
+
+
+def _labelled(algorithms: list[str | Algorithm]) -> dict[str, str | Algorithm]:
+    found: dict[str, str | Algorithm] = {}
+    for algorithm in algorithms:
+        other = found.get(label := label_of(algorithm), algorithm)
+        if isinstance(other, Algorithm) and isinstance(algorithm, Algorithm) and other != algorithm:
+            raise InputError(
+                f"Two of the algorithms are called {label}. Give their keys different names, with "
+                "extend.register_key."
+            )
+        found[label] = algorithm
+    return found
 
 
 def _shared_budget(request: Request, arena: Arena, stored: list[Description]) -> Budget:

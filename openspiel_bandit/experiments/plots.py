@@ -1,24 +1,20 @@
-"""Results as pictures. Matplotlib is imported only here, and only when a plot is drawn."""
+"""Results as pictures. Matplotlib is slow to import, so that waits until a plot is drawn."""
 
 import math
 import textwrap
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from openspiel_bandit.core import files
 from openspiel_bandit.core.arrays import Floats
+from openspiel_bandit.core.drawing import COLORS, MARKERS, literal
 from openspiel_bandit.experiments.curves import AS_PLAYED, LAST_NASH_CONV, NAMES, Curve, common_end
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PANEL_INCHES = 4.6, 3.3
-# Okabe and Ito's colours, without the faint yellow. Markers and dashes tell curves apart in grey.
-_COLORS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
-_MARKERS = "os^DvPX*<h>pd"
 _DASHES = ("-", (0, (5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (2, 1.2)))
 _SPANS = {"episodes": 1000, "seconds": 300}  # The first milliseconds are mostly overhead.
 _AXES = {"episodes": "episodes", "seconds": "seconds of training"}
@@ -69,15 +65,6 @@ def draw_search(
     return figure
 
 
-def save(figure: "Figure", path: Path) -> None:
-    """Writes a figure in the format of the path's suffix."""
-    import matplotlib
-
-    # Publishers refuse the Type 3 fonts that Matplotlib embeds by default.
-    with files.replacing(path) as stream, matplotlib.rc_context({"pdf.fonttype": 42}):
-        figure.savefig(stream, format=path.suffix[1:], dpi=130)
-
-
 def _panel(
     panel: Any, axis: str, column: str, curves: Sequence[Curve], algorithms: list[str]
 ) -> dict[str, Any]:
@@ -98,7 +85,7 @@ def _panel(
         positions = np.unique(np.clip([low, *curve.positions(axis), high], low, high))
         style = _style(algorithms.index(curve.algorithm))
         lines[curve.algorithm] = _band(panel, positions, curve.at(axis, positions, column), style)
-        # Alone, the regret of what it learned would hide what its exploring cost.
+        # The regret of the learned policy leaves out the cost of exploring, so draw both.
         if column == "average_regret" and curve.is_off_policy:
             hollow = style | {"linestyle": ":", "markerfacecolor": "white"}
             played = curve.at(axis, positions, AS_PLAYED)
@@ -120,7 +107,7 @@ def _legend(figure: "Figure", lines: dict[str, Any], characters: int) -> None:
     figure.set_figheight(figure.get_figheight() + 0.3 + 0.22 * math.ceil(len(lines) / columns))
     legend = figure.legend(
         list(lines.values()),
-        list(map(_literal, lines)),
+        list(map(literal, lines)),
         loc="outside lower center",
         ncols=columns,
         frameon=False,
@@ -132,8 +119,8 @@ def _legend(figure: "Figure", lines: dict[str, Any], characters: int) -> None:
 
 def _style(number: int) -> dict[str, Any]:
     return {
-        "color": _COLORS[number % len(_COLORS)],
-        "marker": _MARKERS[number % len(_MARKERS)],
+        "color": COLORS[number % len(COLORS)],
+        "marker": MARKERS[number % len(MARKERS)],
         "linestyle": _DASHES[number % len(_DASHES)],
         "markevery": (0.02 + 0.035 * (number % 4), 0.14),
     }
@@ -148,7 +135,7 @@ def _band(panel: Any, positions: Floats, values: Floats, style: dict[str, Any]) 
 
 def _finish(panel: Any, title: str, x_label: str, y_label: str) -> None:
     panel.set(xscale="log", xlabel=x_label, ylabel=y_label)
-    panel.set_title(_literal(textwrap.fill(title, 52, max_lines=2)), fontsize=10)
+    panel.set_title(literal(textwrap.fill(title, 52, max_lines=2)), fontsize=10)
     panel.grid(alpha=0.3)
 
 
@@ -168,7 +155,3 @@ def _scale(panels: Sequence[Any]) -> None:
     panel.yaxis.set_major_locator(ticker.LogLocator(subs=tuple(marks)))
     panel.yaxis.set_major_formatter("{x:.3g}")
     panel.yaxis.set_minor_formatter(ticker.NullFormatter())
-
-
-def _literal(text: str) -> str:
-    return text.replace("$", r"\$")  # Or Matplotlib would read it as mathematics.

@@ -8,8 +8,8 @@ Point = dict[str, Any]  # The columns of results.csv: how far a run had got, and
 class Treatment(NamedTuple):
     """What a study does differently on each form of a game. Larger games take longer to score."""
 
-    points: int  # On a curve.
-    decades: int  # That the points span.
+    points: int  # The number of points on a curve.
+    decades: int  # The powers of ten that the points span.
     nash_share: float  # The NashConv of a Nash opponent, as a share of the range of the returns.
     peers: int  # How many of OpenSpiel's samplers can run.
     quick_rounds: bool = False  # Whether a round of full feedback is quick enough to warm up with.
@@ -36,6 +36,8 @@ class Description(TypedDict, total=False):
     iterations: int | None
     settings: dict[str, Any]
     source: str  # A digest of the user's own code.
+    key: str  # A digest of the user's key.
+    responder: str  # With no exact score, the algorithm behind the lower bound.
     information: str
     iterate: list[str]
     form: str  # "graph", if the game runs as one.

@@ -1,6 +1,7 @@
 """One run of a study: a game, an entrant, a budget and a seed, and how a folder describes it."""
 
 import dataclasses
+import functools
 import hashlib
 import json
 import platform
@@ -13,7 +14,9 @@ import pyspiel
 
 from openspiel_bandit.algorithm_base import registry
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
+from openspiel_bandit.algorithm_base.keys import KeyFunction
 from openspiel_bandit.algorithm_base.names import format_call, parse_algorithm, parse_call
+from openspiel_bandit.algorithms.shared_omd import SharedOMD, key_of
 from openspiel_bandit.core import VERSION, source
 from openspiel_bandit.core.errors import check_count, check_positive
 from openspiel_bandit.experiments.records import TREATMENTS, Description
@@ -21,10 +24,12 @@ from openspiel_bandit.experiments.scores import GameOptions
 from openspiel_bandit.experiments.solvers import SOLVERS, SolverKind
 from openspiel_bandit.forms import identity
 from openspiel_bandit.games.form import Form
+from openspiel_bandit.games.keys import FUNCTION, Key
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.policy import PolicyLike
 
 REGRET = "regret"
+FIRST_RESPONDER = "local_omd"  # That of the runs whose descriptions name none.
 AVERAGE, LAST = ITERATES = "average", "last"
 
 
@@ -92,6 +97,7 @@ class Arena:
         opponent: For regret, the fixed policy of the other seats.
         opponent_fields: What describes that policy.
         player: For regret, the learner's seat.
+        responder: With no exact score, the algorithm behind the lower bound.
     """
 
     name: str
@@ -102,6 +108,7 @@ class Arena:
     opponent: PolicyLike | None = None
     opponent_fields: dict[str, Any] = dataclasses.field(default_factory=lambda: {"opponent": None})
     player: int = 0
+    responder: str = FIRST_RESPONDER
 
     @property
     def rules(self) -> Rules:
@@ -122,6 +129,8 @@ class Arena:
         }
         if stored_as := TREATMENTS[self.form.mode].stored_as:
             fields["form"] = stored_as
+        if self.responder != FIRST_RESPONDER:
+            fields["responder"] = self.responder
         if rules.origin.key is None:
             fields["identity"] = identity.identify(self.form)
         if rules.origin.portable_name != self.name:
@@ -147,17 +156,30 @@ class Run:
         fields = {"game": None, "algorithm": self.algorithm, "seed": self.seed}
         fields |= self.budget._asdict() | self.arena.describe()
         if isinstance(self.entrant, Algorithm):
-            fields |= registry.identify(self.entrant)
+            fields |= registry.identify(self.entrant) | self._key_fields
         elif not self.entrant.kind.is_openspiels:
             fields["source"] = source.code_digest(*vars(self.entrant.kind).values())
         return json.loads(json.dumps(fields))
 
+    @property
+    def _key(self) -> KeyFunction | None:
+        return key_of(self.entrant) if isinstance(self.entrant, SharedOMD) else None
+
+    @functools.cached_property
+    def _key_fields(self) -> dict[str, Any]:
+        """A user's key is known by its code and its answers, as well as by its name."""
+        rules, key = self.arena.rules, self._key
+        if key is None:
+            return {}
+        found = [Key(rules, player, FUNCTION, key).identity for player in range(rules.num_players)]
+        return {"key": source.data_digest([(one["code"], one["sample"]) for one in found])}
+
     def modules(self) -> list[str]:
-        """Returns the modules that define its game and its entrant."""
+        """Returns the modules that define its game, its entrant and its key."""
         entrant = self.entrant.kind.build if isinstance(self.entrant, Peer) else type(self.entrant)
         return [
             getattr(part, "__module__", "")
-            for part in (type(self.arena.rules.origin.game), entrant)
+            for part in (type(self.arena.rules.origin.game), entrant, self._key)
         ]
 
 

@@ -5,6 +5,7 @@ import functools
 import math
 from typing import Any
 
+from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import (
     Error,
@@ -91,7 +92,13 @@ def confirm(compiled: Compiled, policy: PolicyLike, ours: float) -> float | None
     return theirs
 
 
-def lower_bound(form: Form, policy: PolicyLike, options: GameOptions, seed: int) -> LowerBound:
+def lower_bound(
+    form: Form,
+    policy: PolicyLike,
+    options: GameOptions,
+    seed: int,
+    responder: Algorithm | None = None,
+) -> LowerBound:
     """Returns a lower bound on the NashConv of a policy for a game that is not compiled."""
     return nash_conv_lower_bound(
         form,
@@ -101,6 +108,7 @@ def lower_bound(form: Form, policy: PolicyLike, options: GameOptions, seed: int)
         seed=seed,
         mode="on_demand",
         utility_bounds=options.utility_bounds,
+        responder=responder,
     )
 
 

@@ -101,6 +101,9 @@ def register_solver(
         episodes_per_iteration: How many episodes an iteration samples: a number, or a function of
             the game. Without it, the solver is compared by seconds alone.
         deterministic: Whether it has no randomness, so that one run serves for all seeds.
+
+    Raises:
+        InputError: The name is taken or is not one word, or an argument is of the wrong kind.
     """
     if not isinstance(name, str) or not re.fullmatch(r"[\w+-]+", name):
         raise InputError(f"A solver's name is letters, digits and underscores; got {name!r}.")

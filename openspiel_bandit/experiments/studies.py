@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from openspiel_bandit.core import display, files
+from openspiel_bandit.core.drawing import save_figure
 from openspiel_bandit.core.errors import Error, InputError, TransientError, check_choice, suggest
 from openspiel_bandit.core.facade import Facade, wrap
 from openspiel_bandit.core.files import PathLike
@@ -75,7 +76,11 @@ class Study(Facade[Findings]):
         return tables.rows_of(self._inner.results)
 
     def figure(self) -> "Figure":
-        """Returns the plot as a new Matplotlib figure, to restyle or to save."""
+        """Returns the plot as a new Matplotlib figure, to restyle or to save.
+
+        Raises:
+            InputError: No run has finished.
+        """
         if not self._inner.results:
             raise InputError("No run has finished, so there is nothing to draw.")
         return plots.draw_curves(curves_by_game(self._inner.results))
@@ -108,10 +113,25 @@ def compare(
         out: The folder.
         metric: "nash_conv" (the default), "cce_gap" or "efce_gap".
         **grid: `episodes` and `seconds`, the budget of each run; `seeds`, a count or a list;
-            `iterate`, "average" or "average,last"; `information`; `jobs`, a number of processes,
-            or `executor`, any concurrent.futures.Executor; `plot_format`, such as "png,pdf,svg";
+            `iterate`, "average" or "average,last"; `information`; `jobs`, a number of processes, or
+            `executor`, any concurrent.futures.Executor; `plot_format`, such as "png,pdf,svg";
             `overwrite`, to delete the folder's runs; `progress`, to show it; and `max_nodes`,
             `utility_bounds`, `responder_episodes` and `match_episodes`.
+
+    Returns:
+        The study. A run that failed is listed in its `failures`, and raises nothing.
+
+    Raises:
+        InputError: An algorithm or a setting is not valid.
+        GameError: A game cannot be loaded, or nothing can run on it.
+        FileError: The folder holds a study that differs from this one.
+
+    Example:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     study = compare("kuhn_poker", "local_omd", episodes=100, seeds=1, out=folder)
+        >>> study.rows[-1]["episodes"]
+        100
     """
     if metric is not None:
         check_choice("metric", metric, scores.METRICS)
@@ -127,9 +147,24 @@ def regret(
     player: int | None = None,
     **grid: Any,
 ) -> Study:
-    """Runs algorithms in one seat, by default 0, against a fixed opponent. See `compare`.
+    """Runs algorithms against a fixed opponent, and writes their regrets to a folder.
 
-    The opponent is "nash" (the default), "uniform", a policy file or a policy.
+    Args:
+        games: One game or several, as for `compare`.
+        algorithms: One or several, or their strings. By default, a few bandit and trajectory
+            learners.
+        out: The folder.
+        opponent: "nash" (the default), "uniform", a policy file or a policy.
+        player: The learners' seat. The default is 0.
+        **grid: As for `compare`.
+
+    Returns:
+        The study.
+
+    Raises:
+        InputError: An algorithm or a setting is not valid.
+        GameError: A game cannot be loaded, or nothing can run on it.
+        FileError: The folder holds a study that differs from this one.
     """
     found = run_grid(games, algorithms, out, REGRET, opponent=opponent, player=player, **grid)
     return wrap(Study, found)
@@ -143,7 +178,22 @@ def redraw(
     seeds: Seeds | None = None,
     plot_format: str | Sequence[str] | None = None,
 ) -> Study:
-    """Writes a study's CSV and plot again from its stored runs, or from some. It trains nothing."""
+    """Writes a study's CSV and plot again from its stored runs. It trains nothing.
+
+    Args:
+        out: The study's folder.
+        games: The games to show. The default is all.
+        algorithms: The algorithms to show. The default is all.
+        seeds: The seeds to show, as a count or a list. The default is all.
+        plot_format: The formats of the plot, such as "png,pdf,svg".
+
+    Returns:
+        The study.
+
+    Raises:
+        FileError: The folder holds no study.
+        InputError: It has no runs of the kinds asked for.
+    """
     store, formats = Store(out), _plot_formats(plot_format)
     plan = store.plan()
     runs = _selected(plan.runs, "game", games and listed("games", games), lambda run: run["game"])
@@ -251,6 +301,6 @@ def _report(store: Store, plan: Plan, runs: list[Description], formats: list[str
             files.write_text(store.folder / TABLE, tables.csv_text(tables.rows_of(results)))
             figure = plots.draw_curves(curves_by_game(results))
             for path in (paths := paths or [store.plot("png")]):
-                plots.save(figure, path)
+                save_figure(figure, path)
         findings.written = [TABLE, *(path.name for path in paths), SETTINGS]
     return findings

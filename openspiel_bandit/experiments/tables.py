@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from openspiel_bandit.core.text import aligned
 from openspiel_bandit.experiments.curves import AS_PLAYED, LAST_NASH_CONV, NAMES, Curve, common_end
 from openspiel_bandit.experiments.records import Description, Point, Result
 from openspiel_bandit.experiments.scores import LOWER_BOUND
@@ -30,15 +31,6 @@ def csv_text(rows: Sequence[dict[str, Any]]) -> str:
     for row in rows:
         writer.writerow({name: _as_text(value) for name, value in row.items()})
     return text.getvalue()
-
-
-def aligned(rows: Sequence[Sequence[str]]) -> str:
-    """Returns rows as columns: the first flush left, and the others flush right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = (
-        [row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])] for row in map(list, rows)
-    )
-    return "\n".join("  ".join(line).rstrip() for line in lines)
 
 
 def game_table(curves: Sequence[Curve]) -> str:

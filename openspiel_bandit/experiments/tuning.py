@@ -10,6 +10,7 @@ import numpy as np
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.algorithm_base.names import format_algorithm
 from openspiel_bandit.core.arrays import Floats
+from openspiel_bandit.core.drawing import save_figure
 from openspiel_bandit.core.errors import (
     Error,
     InputError,
@@ -21,7 +22,8 @@ from openspiel_bandit.core.errors import (
 from openspiel_bandit.core.facade import wrap
 from openspiel_bandit.core.files import PathLike, as_path
 from openspiel_bandit.core.source import is_ours
-from openspiel_bandit.experiments import planning, plots, scores, studies, tables
+from openspiel_bandit.core.text import aligned
+from openspiel_bandit.experiments import planning, plots, scores, studies
 from openspiel_bandit.experiments.curves import NAMES, Curve, curves_by_game
 from openspiel_bandit.experiments.defaults import EPISODES
 from openspiel_bandit.experiments.runs import REGRET, Budget, parse_entrant
@@ -62,7 +64,7 @@ class Tuning:
             rows.append([f"{rate:g}", *(f"{final:.4g}" for final in finals), mark])
         count = self.search.reused
         reused = f"\nReused {count} stored runs of the search." if count else ""
-        return f"{tables.aligned(rows)}{reused}\n\nOn fresh seeds:\n{self.check}"
+        return f"{aligned(rows)}{reused}\n\nOn fresh seeds:\n{self.check}"
 
 
 def tune(
@@ -96,6 +98,14 @@ def tune(
         episodes: The length of each run. The default is 300,000, unless `seconds` is given.
         seeds: A count or a list. As many fresh ones score the winner.
         **grid: As for `compare`.
+
+    Returns:
+        The winner, and the two studies.
+
+    Raises:
+        InputError: An algorithm or a setting is not valid.
+        GameError: A game cannot be loaded, or nothing can run on it.
+        FileError: The folder holds a study that differs from this one.
     """
     check_choice("metric", metric, (*scores.METRICS, REGRET))
     budget = Budget(episodes, grid.get("seconds")).checked()
@@ -119,7 +129,7 @@ def tune(
     curves = _in_order(search, [*planning.named_games(games)], names, first_seeds)
     figure = plots.draw_search(setting, rates, curves)
     for name in filter(lambda name: name.startswith("plot"), search.written):
-        plots.save(figure, out / "search" / name.replace("plot", "steps"))
+        save_figure(figure, out / "search" / name.replace("plot", "steps"))
     best = int(np.log(np.maximum(_finals(curves), 1e-12)).mean(axis=0).argmin())
     fresh = [max(first_seeds) + 1 + offset for offset in range(len(first_seeds))]
     # A wider search may change the winner or the fresh seeds, so each check has its own folder.

@@ -9,7 +9,7 @@ from openspiel_bandit.gambit.tokens import Tokens, numbers, quoted
 MAX_DEPTH = 20_000  # OpenSpiel builds and frees its tree by recursion.
 
 _CHANCE = 0
-_ROUNDING = Fraction(1, 1000)  # Three times 0.333 is a distribution.
+_ROUNDING = Fraction(1, 1000)  # So that 0.333, 0.333, 0.333 counts as a distribution.
 
 Payoffs = tuple[Fraction, ...]
 

@@ -2,6 +2,7 @@
 
 import abc
 import copy
+import dataclasses
 import functools
 import hashlib
 import itertools
@@ -12,11 +13,13 @@ import numpy as np
 import pyspiel
 from numpy.typing import NDArray
 
+from openspiel_bandit.algorithm_base.keys import KeyFunction
 from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
 from openspiel_bandit.core.errors import GameError
 from openspiel_bandit.core.facade import Facade, Outer, wrap
 from openspiel_bandit.games.form import Form, report_imperfect_recall
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.treeplex.groups import Groups
 from openspiel_bandit.treeplex.treeplex import Infosets, Treeplex
 
 # A node's `player` is a player's number, or one of these.
@@ -60,7 +63,10 @@ class Compiled(Form):
         self, rules: Rules, infosets: Iterable[Infosets], nodes: Nodes, pruned: bool, histories: int
     ) -> None:
         self.rules, self.nodes, self.pruned, self.num_histories = rules, nodes, pruned, histories
-        self.infosets = tuple(infosets)
+        self.infosets = tuple(
+            dataclasses.replace(one, find_groups=functools.partial(_find_groups, self, player))
+            for player, one in enumerate(infosets)
+        )
         self.treeplexes = tuple(one.treeplex() for one in self.infosets)
         self.first: Self | None = None  # The one that `played_by` made this one from.
         self._facade: Any = None
@@ -155,6 +161,10 @@ class Compiled(Form):
         """Returns `gradients` for a solver whose two players take turns, and call it very often."""
         return functools.partial(self.gradients, payoffs=payoffs)
 
+    def kinds(self, player: int) -> tuple[Ints, Ints] | None:
+        """Returns an infoset of each kind, and every infoset's kind. A kind's states are alike."""
+        return None
+
     @abc.abstractmethod
     def gradients(
         self, players: Sequence[int], strategies: Sequence[Floats], payoffs: Floats | None = None
@@ -177,6 +187,12 @@ class Compiled(Form):
     @abc.abstractmethod
     def contents(self) -> Iterator[NDArray[Any]]:
         """Yields the arrays, other than `nodes`, that define the game."""
+
+
+def _find_groups(compiled: Compiled, player: int, key: KeyFunction | None) -> Groups | None:
+    from openspiel_bandit.games.grouping import checked_key, groups_of  # Avoids a cycle.
+
+    return groups_of(compiled, checked_key(compiled, player, key))
 
 
 class CompiledGame(Facade[Compiled]):

@@ -10,6 +10,7 @@ from openspiel_bandit.core.caches import Cache, also_clear
 from openspiel_bandit.core.errors import GameTooLargeError, check_count
 from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.contract import check_tree, watching_generators
+from openspiel_bandit.games.form import Form
 from openspiel_bandit.games.probing import is_vast, probe_size
 from openspiel_bandit.games.refusals import Cause, Refusal
 from openspiel_bandit.games.resolving import GameLike, rules_of
@@ -59,7 +60,9 @@ def compile_game(
     recall: str = "refine",
     information: str | None = None,
 ) -> GameTree:
-    """Walks a game into arrays. A built-in game, or one object, is walked once and then cached.
+    """Walks every history of a game, and stores the tree as arrays.
+
+    A built-in game, or one game object, is walked once and then remembered.
 
     Args:
         game: A game string, a Gambit file or a pyspiel.Game. Simultaneous games become turn-based.
@@ -68,6 +71,9 @@ def compile_game(
         recall: "refine" splits infosets that lack perfect recall, and warns. "strict" refuses.
         information: "own_observations" lets a player know only its observations at its own turns,
             and its own actions. The default is "information_state".
+
+    Returns:
+        The GameTree. It can be passed wherever a game is asked for.
 
     Raises:
         GameTooLargeError: The game has more than `max_nodes` nodes.
@@ -110,6 +116,11 @@ def quick_tree(rules: Rules, max_nodes: int | None = None) -> Tree | None:
             tree = None if isinstance(found, Refusal) else found
     _NOT_QUICK.put((rules.cache_key, limit), tree is None)
     return tree
+
+
+def checkable(form: Form) -> Form:
+    """Returns a form that has all of a small game's histories, so that a check can try each."""
+    return form if form.is_exact else quick_tree(form.rules) or form
 
 
 def usual_limit(rules: Rules) -> int:

@@ -47,7 +47,7 @@ def reduced(rules: Rules) -> tuple[Any, ...]:
     contents = {path: files.read_bytes(path) for path in paths}
     arguments = rules.origin.portable_name, contents, rules.information, quick_identity(rules)
     if rules.origin.spec is None:
-        _from_string(*arguments)  # So that it fails here, and not in the other process.
+        _from_string(*arguments)  # A failure is easier to report here than in a worker.
     return _from_string, arguments
 
 

@@ -20,7 +20,13 @@ _PERIODS = 120  # A multiple of the lengths that loops tend to have.
 
 
 class Player(Protocol):
-    """Whoever makes one seat's moves."""
+    """Whoever makes one seat's moves.
+
+    Attributes:
+        needs_label: Whether `choose` reads its label. Once False, it stays so for the episode.
+    """
+
+    needs_label: bool
 
     def begin(self, exploring: bool, rng: Rng) -> None:
         """Starts an episode."""
@@ -29,8 +35,20 @@ class Player(Protocol):
         """Returns one of the legal actions."""
 
 
+class Audience(Protocol):
+    """Whoever is told all that happens in an episode, as OpenSpiel's bots are."""
+
+    def start(self, state: pyspiel.State) -> None:
+        """Is shown the initial state, which the episode then changes."""
+
+    def inform(self, state: pyspiel.State, player: int, action: int) -> None:
+        """Is shown a player's or chance's action, with the state before it."""
+
+
 class PolicyPlayer:
     """Draws its moves from a function of a state and its legal actions."""
+
+    needs_label = False
 
     def __init__(self, ask: Callable[[pyspiel.State, list[int]], list[float]]) -> None:
         self._ask = ask
@@ -49,23 +67,44 @@ class PolicyPlayer:
 
 
 def play_episode(
-    rules: Rules, players: Sequence[Player], rng: Rng, explorer: int = -1
+    rules: Rules,
+    players: Sequence[Player],
+    rng: Rng,
+    explorer: int = -1,
+    *,
+    chance: Rng | None = None,
+    audience: Audience | None = None,
 ) -> pyspiel.State:
-    """Plays an episode in which at most one seat explores, and returns the terminal state."""
+    """Plays an episode in which at most one seat explores, and returns the terminal state.
+
+    `chance` gives chance a generator of its own, so that other players can get the same luck.
+    """
+    chance = rng if chance is None else chance
     for seat, seated in enumerate(players):
         seated.begin(seat == explorer, rng)
-    state = rules.new_episode(uniform(rng) if rules.sampled_chance else 0.0)
-    label, apply, mover = rules.labeller.label, rules.labeller.apply, rules.mover
-    memory, listed = rules.labeller.start(state), rules.quick_actions
+    state = rules.new_episode(uniform(chance) if rules.sampled_chance else 0.0)
+    if audience is not None:
+        audience.start(state)
+    labeller, mover, listed = rules.labeller, rules.mover, rules.quick_actions
+    memory, remembers, apply = labeller.start(state), labeller.needs_history, state.apply_action
     for _ in allowed_moves(rules):
         if (player := mover(state)) >= 0:
-            actions = listed(state) or rules.actions(state)
-            action = players[player].choose(state, label(state, player, memory), actions, rng)
+            seated, actions = players[player], listed(state) or rules.actions(state)
+            if seated.needs_label:
+                label = labeller.label(state, player, memory)
+            else:
+                label, remembers = "", remembers and any(one.needs_label for one in players)
+            action = seated.choose(state, label, actions, rng)
         elif player == CHANCE:
-            action = pick(rules.outcomes(state), uniform(rng))
+            action = pick(rules.outcomes(state), uniform(chance))
         else:
             return state
-        memory = apply(state, player, action, memory)
+        if audience is not None:
+            audience.inform(state, player, action)
+        if remembers:
+            memory = labeller.apply(state, player, action, memory)
+        else:
+            apply(action)
     raise endless(rules)
 
 

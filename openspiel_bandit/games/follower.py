@@ -79,7 +79,7 @@ class Follower:
         if history[:done] != self._history or unconverted != self._unconverted:
             self._restart(unconverted)
             done = 0
-        self._history = [-2]  # No history starts so: a replay that fails is begun again.
+        self._history = [-2]  # No real history matches this, so a failed replay starts again.
         try:
             while done < len(history):
                 if unconverted and self._state.simultaneous_game_state().is_simultaneous_node():

@@ -36,6 +36,7 @@ class Rules:
         converted: Whether `game` wraps a simultaneous game.
         given_simultaneous: Whether the caller passed that game, and not its turn-based form.
         sampled_chance: Whether the game draws its chance outcomes itself.
+        pays_early: Whether it pays rewards before an episode ends.
         mover: Returns who moves in a state. This and the next two stand for a state's methods.
         returns: Returns a list of floats.
         clone: Returns a copy that has the state's history.
@@ -54,6 +55,7 @@ class Rules:
         self.given_simultaneous = self.game is not game
         self.num_players: int = game.num_players()
         self.sampled_chance = self.kind.chance_mode == _Type.ChanceMode.SAMPLED_STOCHASTIC
+        self.pays_early = self.kind.reward_model == _Type.RewardModel.REWARDS
         self.constant_sum = self.kind.utility in (
             _Type.Utility.ZERO_SUM,
             _Type.Utility.CONSTANT_SUM,
@@ -73,7 +75,7 @@ class Rules:
         self._first_outcomes: Outcomes | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from openspiel_bandit.games.copying import reduced  # It needs this module.
+        from openspiel_bandit.games.copying import reduced  # Avoids a cycle.
 
         return (Rules.as_listed, (self.sorted_rules,)) if self.sorted_rules else reduced(self)
 

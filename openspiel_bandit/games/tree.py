@@ -38,12 +38,19 @@ class Leaves(NamedTuple):
 
 
 class GameTree(CompiledGame):
-    """A compiled game. Get one from `compile_game`."""
+    """A game with all of its histories stored as arrays. Get one from `compile_game`."""
 
     _inner: "Tree"
 
     def payoff_matrix(self, player: int) -> "scipy.sparse.csr_array":
-        """Returns A, chance included, such that the player's expected return is `x0 @ A @ x1`."""
+        """Returns A, chance included, such that the player's expected return is `x0 @ A @ x1`.
+
+        Args:
+            player: The player's number.
+
+        Raises:
+            GameError: The game does not have two players.
+        """
         import scipy.sparse  # Slow to import, and seldom needed.
 
         tree, leaves = self._inner, self._inner.leaves

@@ -64,7 +64,7 @@ def follow(links: Links, slot: int, label: int) -> int:
     while high - low > 4:
         middle = (low + high) >> 1
         low, high = (low, middle) if links.table[middle].label > label else (middle, high)
-    low += at(links.table, low).label != label  # Two links take no branch.
+    low += at(links.table, low).label != label  # The first step needs no jump, for speed.
     while at(links.table, low).label != label:
         low += 1
     return low

@@ -92,7 +92,7 @@ class Checker:
         met = [infoset for owner, infoset in self._labels if owner == player]
         sampled = graph.sample(player, size)
         infosets = np.concatenate((np.array(met, np.int64), sampled, sampled))
-        # And one for each node that an infoset can have, since a rare one may look different.
+        # Also try every node that an infoset can hold, since a rare one may look different.
         owners, members = graph.members(player, 2 * TWINS)
         members = np.concatenate((rng.integers(2**31, size=len(infosets)), members))
         infosets = np.concatenate((infosets, owners))

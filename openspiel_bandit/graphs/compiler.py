@@ -47,10 +47,11 @@ def compile_graph(
     max_memory: int = MAX_MEMORY,
     recall: str = "refine",
 ) -> GameGraph:
-    """Compiles a game whose states merge, however many histories it has.
+    """Stores each distinct state of a game once, however many histories lead to it.
 
-    States merge if they have the same move number, player to move, string, observations and
-    returns so far. That such states have the same future is assumed, and is checked.
+    Two states count as one if they have the same move number, player to move, string, observations
+    and returns so far. That such states have the same future is an assumption. It is checked on
+    every history of a small game, and on a sample of a large one.
 
     Args:
         game: A game string, a Gambit file or a pyspiel.Game.
@@ -60,13 +61,18 @@ def compile_graph(
         max_memory: The most bytes for the treeplexes and a score. The default is 4 GiB.
         recall: "refine" splits infosets that lack perfect recall, and warns. "strict" refuses.
 
+    Returns:
+        The GameGraph. It can be passed wherever a game is asked for, and its `proved` says which
+        check it had.
+
     Raises:
         GameTooLargeError: The game has too many states or infosets.
         GameError: The game failed a check.
 
     Example:
-        >>> compile_graph("phantom_ttt(obstype=reveal-nothing)").num_histories  # doctest: +SKIP
-        19934533171
+        >>> graph = compile_graph("nim(pile_sizes=2;3;3)")
+        >>> graph.num_nodes < graph.num_histories / 10, graph.proved
+        (True, True)
     """
     check_recall(recall)
     graph = required(find_graph(rules_of(game, information), max_nodes, max_memory))
@@ -150,7 +156,7 @@ def _build(rules: Rules, max_nodes: int, max_memory: int) -> Graph:
         except GameTooLargeError:
             if failure is None:
                 raise
-            break  # Finer labels were tried only because of the failure, which is the news.
+            break  # Report the failed check, since it is why finer labels were tried.
     assert failure is not None
     raise failure
 

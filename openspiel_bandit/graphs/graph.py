@@ -80,7 +80,7 @@ class Graph(Compiled):
         return Graph, (self.rules, self.tables, self.facts)
 
     def __copy__(self) -> "Graph":
-        twin = Graph.__new__(Graph)  # Or `__reduce__` would unfold the treeplexes again.
+        twin = Graph.__new__(Graph)  # The usual copy would unfold the treeplexes again.
         twin.__dict__ = self.__dict__.copy()
         return twin
 
@@ -203,14 +203,26 @@ class Graph(Compiled):
         )
         return zip(map(int, infosets), states, strict=True)
 
-    def _unfold(self, player: int) -> Infosets:
+    def kinds(self, player: int) -> tuple[Ints, Ints]:
+        """The infosets that one link leads to hold the same merged states."""
+        examples = self.examples[player]
+        is_used = examples != MISSING
+        return examples[is_used], (np.cumsum(is_used, dtype=np.int32) - 1)[
+            self._unfolded(player)[3]
+        ]
+
+    def _unfolded(self, player: int) -> tuple[Ints, Ints, Ints, Ints]:
         infosets, sequences = self.tables.automata.sizes[player].tolist()
         parents, starts, actions, via = (
             np.empty(n, np.int32) for n in (infosets, infosets + 1, sequences, infosets)
         )
         unfold(self.tables.automata, player, parents, starts, actions, via)
+        return parents, starts, actions, via
+
+    def _unfold(self, player: int) -> Infosets:
+        parents, starts, actions, via = self._unfolded(player)
         examples = np.full(len(self.links.table), MISSING, np.int32)
-        examples[via] = np.arange(infosets, dtype=np.int32)
+        examples[via] = np.arange(len(via), dtype=np.int32)
         self.examples.append(examples)
         arrays = map(read_only, (parents, starts, actions))
         return Infosets(self._names[player], self.facts.labels_repeat[player], *arrays)

@@ -50,10 +50,9 @@ def key_function(rules: Rules, labeller: Labeller) -> Callable[[pyspiel.State, i
     readers = [state_type.observation_string] if rules.kind.provides_observation_string else []
     if labeller.source == "information_state":
         readers.append(state_type.information_state_string)
-    pays_early = rules.kind.reward_model == pyspiel.GameType.RewardModel.REWARDS
 
     def key(state: pyspiel.State, player: int, memory: Memory) -> Key:
-        paid = tuple(rules.returns(state)) if pays_early else ()
+        paid = tuple(rules.returns(state)) if rules.pays_early else ()
         referee = str(state), player, paid, memory[len(players) :]
         if len(readers) == 1 and not memory:
             return referee, *[readers[0](state, p) for p in players]

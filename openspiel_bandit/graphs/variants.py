@@ -4,8 +4,8 @@ import pyspiel
 
 from openspiel_bandit.games.python_states import attributes
 
-_MAX_STATES = 20_000  # So many are explored for any difference at all.
-_MAX_VALUES = 3  # After that, only for one of the first few values of some attribute at a node.
+_MAX_STATES = 20_000  # Up to this many states, any difference is explored.
+_MAX_VALUES = 3  # After that, only an attribute's first few values at a node are explored.
 
 
 class Seen:
@@ -18,7 +18,7 @@ class Seen:
 
 
 class Variants:
-    """A list of moves differs at every arrival, and must not crowd out a rare flag beside it."""
+    """Limits what is explored, so that a list of past moves cannot crowd out a rare flag."""
 
     def __init__(self) -> None:
         self._kept = 0

@@ -1,11 +1,13 @@
 """How often play reaches each of a player's infosets, and what each action costs."""
 
 import collections
+from array import array
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyspiel
+from numpy.typing import NDArray
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.progress import counted
@@ -28,6 +30,7 @@ class Figures(NamedTuple):
     table: Table
     reach: Floats  # [infosets]
     costs: Floats | None  # [sequences], or None where there is no exact score.
+    values: Floats  # [sequences] the mover's return after each action, or NaN where unknown.
     names: list[list[str]] | None = None  # Of each infoset's actions, if the game is not compiled.
 
     def described(self, infosets: Sequence[int]) -> Iterable[tuple[str, Sequence[Any]]]:
@@ -44,20 +47,25 @@ def exact_figures(
     """Returns some players' figures, by two passes over the game."""
     tables = [tabulate(compiled, seat) for seat in seats]
     strategies = sequence_forms(compiled, [table.behavioral for table in tables])
-    costs = []
+    costs, returns = [], []
     for player, gradient in zip(players, compiled.gradients(players, strategies), strict=True):
         values, best = best_values(compiled.treeplexes[player], gradient)
         shortfalls = shape.spread(compiled.treeplexes[player], values[best], values[0]) - values
         costs.append(strategies[player] * shortfalls)
+        returns.append(
+            shape.action_values(compiled.treeplexes[player], tables[player].behavioral, gradient)
+        )
     # With every payoff 1, a sequence's return is the probability that play ends after it.
     endings = compiled.gradients(players, strategies, np.ones_like(compiled.nodes.payoffs))
     found = []
-    for player, ending, cost in zip(players, endings, costs, strict=True):
+    for player, ending, cost, value in zip(players, endings, costs, returns, strict=True):
         treeplex = compiled.treeplexes[player]
         reach = shape.infoset_sums(
             treeplex, shape.subtree_sums(treeplex, ending * strategies[player])
         )
-        found.append(Figures(tables[player], reach, cost))
+        # The probability that the others and chance lead to each action's infoset.
+        led_to = shape.action_values(treeplex, tables[player].behavioral, ending)
+        found.append(Figures(tables[player], reach, cost, _ratio(value, led_to)))
     return found
 
 
@@ -68,18 +76,27 @@ def sampled_figures(
     recorders, rng = list(map(_Recorder, seats)), new_rng(seed)
     with rules.playing():
         for _ in counted("Playing", range(episodes), episodes):
-            play_episode(rules, recorders, rng)
+            returns = rules.returns(play_episode(rules, recorders, rng))
+            for recorder, value in zip(recorders, returns, strict=True):
+                recorder.finish(value)
     return [recorders[player].figures(episodes) for player in players]
+
+
+def _ratio(totals: NDArray[Any], weights: NDArray[Any]) -> Floats:
+    return np.divide(totals, weights, out=np.full(len(totals), np.nan), where=weights > 0)
 
 
 class _Recorder:
     """Plays a seat, and notes what it meets."""
+
+    needs_label = True
 
     def __init__(self, seat: Seat) -> None:
         self._seat, self._player, self._index = seat, seat.new_player(), InfosetIndex()
         self._visits: collections.Counter[int] = collections.Counter()
         self._behavioral, self._sequence = [1.0], 0
         self._names: list[list[str]] = []
+        self._taken, self._returns = array("q"), array("d")  # For each move of all episodes.
 
     def begin(self, exploring: bool, rng: Rng) -> None:
         self._player.begin(exploring, rng)
@@ -93,10 +110,16 @@ class _Recorder:
         self._visits[infoset] += 1
         action = self._player.choose(state, label, actions, rng)
         self._sequence = first + actions.index(action)
+        self._taken.append(self._sequence)
         return action
+
+    def finish(self, value: float) -> None:
+        self._returns.extend([value] * (len(self._taken) - len(self._returns)))
 
     def figures(self, episodes: int) -> Figures:
         seat, infosets = self._seat, Infosets.of(self._index)
         table = Table(OnDemand(seat.rules), seat.player, infosets, np.array(self._behavioral))
         visits = np.array([self._visits[j] for j in range(len(infosets))])
-        return Figures(table, visits / episodes, None, self._names)
+        taken, size = np.array(self._taken, np.int64), len(self._behavioral)
+        values = _ratio(np.bincount(taken, self._returns, size), np.bincount(taken, None, size))
+        return Figures(table, visits / episodes, None, values, self._names)

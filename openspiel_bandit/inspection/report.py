@@ -2,13 +2,14 @@
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from openspiel_bandit.core import spreadsheets
-from openspiel_bandit.core.arrays import Ints
+from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.games.rules import Rules
@@ -34,7 +35,7 @@ class Entry(NamedTuple):
 
     def rows(self) -> list[Row]:
         """Returns a row for each action."""
-        table, reach, costs, _ = self.figures
+        table, reach, costs, values, _ = self.figures
         legal = table.treeplex.legal_actions(self.infoset)
         first = table.treeplex.starts[self.infoset]
         shared = {
@@ -50,6 +51,7 @@ class Entry(NamedTuple):
                 "reach": float(reach[self.infoset]),
             }
             | ({} if costs is None else {"cost": float(costs[sequence])})
+            | {"value": _known(values[sequence])}
             for sequence, action, name in zip(itertools.count(first), legal, self.names)
         ]
 
@@ -78,7 +80,7 @@ class Report:
     @property
     def columns(self) -> list[str]:
         """The keys of a row."""
-        return [*csv_files.COLUMNS, "reach", *(["cost"] if self.is_exact else [])]
+        return [*csv_files.COLUMNS, "reach", *(["cost"] if self.is_exact else []), "value"]
 
     def left_out(self, entries: Sequence[Entry]) -> int:
         """Returns the number of rows that are not those of some entries."""
@@ -93,15 +95,22 @@ class Report:
     def every_row(self) -> Iterator[tuple[Any, ...]]:
         """Yields the cells of a CSV file that loads as the policy."""
         for figures in self.figures:
-            table, reach, costs, _ = figures
-            if costs is None and isinstance(seat := self.seats[table.player], Table):
-                table, reach = seat, _reach_in(seat, figures)
-                if not seat.treeplex.num_infosets:
-                    table, reach = figures.table, figures.reach
+            table, reach, costs, values, _ = figures
+            if (
+                costs is None
+                and isinstance(seat := self.seats[table.player], Table)
+                and not seat.is_uniform
+            ):
+                table, (reach, values) = seat, _figures_in(seat, figures)
             owners = table.treeplex.infosets
             for sequence, *cells in csv_files.rows_of(table):
                 cost = () if costs is None else (float(costs[sequence]) if sequence else None,)
-                yield *cells, float(reach[owners[sequence]]) if sequence else None, *cost
+                yield (
+                    *cells,
+                    float(reach[owners[sequence]]) if sequence else None,
+                    *cost,
+                    _known(values[sequence]) if sequence else None,
+                )
 
 
 def choose(
@@ -138,7 +147,7 @@ def entries_of(figures: list[Figures], places: Ints) -> list[Entry]:
 
 def _ranked(figures: list[Figures], sort: str, limit: int | None) -> Ints:
     places, keys = [], []
-    for number, (table, reach, costs, _) in enumerate(figures):
+    for number, (table, reach, costs, *_) in enumerate(figures):
         key = (
             reach if costs is None or sort == "reach" else shape.infoset_sums(table.treeplex, costs)
         )
@@ -150,8 +159,12 @@ def _ranked(figures: list[Figures], sort: str, limit: int | None) -> Ints:
     return np.concatenate(places)[np.argsort(-np.concatenate(keys), kind="stable")][:limit]
 
 
-def _reach_in(table: Table, met: Figures) -> Any:
-    """Returns the sampled reach of a table's own infosets."""
+def _known(value: float) -> float | None:
+    return None if math.isnan(value) else float(value)
+
+
+def _figures_in(table: Table, met: Figures) -> tuple[Floats, Floats]:
+    """Returns the sampled reach of a table's own infosets, and the values of its sequences."""
     reach, sampled = np.zeros(table.treeplex.num_infosets), met.table.treeplex
     ours = [0] + [MISSING] * (sampled.num_sequences - 1)
     for infoset in range(sampled.num_infosets):
@@ -161,4 +174,6 @@ def _reach_in(table: Table, met: Figures) -> Any:
             reach[found] += met.reach[infoset]
             first = sampled.starts[infoset]
             ours[first : first + len(legal)] = [table.sequence(found, legal, a) for a in legal]
-    return reach
+    values, places = np.full(table.treeplex.num_sequences, np.nan), np.array(ours)
+    values[places[places > 0]] = met.values[places > 0]
+    return reach, values

@@ -26,8 +26,8 @@ class PolicyReport(Sequence[Row], Facade[Report]):
     """A list of rows, one for each action of each infoset. Get one from `show_policy`.
 
     A row is a dict with the keys `player`, `infoset`, `action`, `action_name`, `probability`,
-    `reach` and, where there is an exact score, `cost`. Printed, or in a notebook, it shows its
-    first infosets.
+    `reach`, `value` and, where there is an exact score, `cost`. The value is None where the other
+    players and chance never lead. Printed, or in a notebook, the list shows its first infosets.
     """
 
     @functools.cached_property
@@ -43,6 +43,13 @@ class PolicyReport(Sequence[Row], Facade[Report]):
         """Writes a .csv file or an .html page, atomically.
 
         Unless a limit or some text chose the rows, the CSV has every one, and loads as the policy.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            FileError: The file cannot be written. Any earlier one is unchanged.
+            InputError: The path has another suffix.
         """
         save_report(self._inner, path)
 
@@ -76,14 +83,15 @@ def show_policy(
     episodes: int = EPISODES,
     seed: int = 0,
 ) -> PolicyReport:
-    """Returns what a policy does at each infoset, how often play gets there, and what it costs.
+    """Lists what a policy does at each infoset, why, and where it is exploitable.
 
-    An action's cost is its sequence's weight in the player's own strategy, times how far its
-    best-response value falls short of the best action's. A player's costs add up to what it
-    gains by best responding.
+    An action's value is the mover's expected return after it, if all then follow the policy. Its
+    cost is the probability that the player's own policy leads to the action, times how far its
+    best-response value falls short of the best action's. A player's costs add up to what it gains
+    by best responding.
 
     Args:
-        game: Any game. One with no exact score has no costs, and its reach is sampled.
+        game: Any game. One with no exact score has no costs, and its reach and values are sampled.
         policy: Any policy for all players.
         player: Whose infosets to show. The default is everyone's.
         contains: Text that an infoset's string, or the name of one of its actions, must have.
@@ -91,6 +99,13 @@ def show_policy(
         limit: The most infosets. The default is all, or 10,000 on a graph.
         episodes: With no exact score, how many episodes to sample.
         seed: The seed of those.
+
+    Returns:
+        The rows, one for each action of each infoset.
+
+    Raises:
+        PolicyError: The policy does not fit the game, or it reads hidden information.
+        InputError: There is no such player, or no such `sort`.
 
     Example:
         >>> from openspiel_bandit import uniform_policy
@@ -131,7 +146,8 @@ def report_on(
         most = limit
         notes.append(
             f"The game has no exact score, so the cost is left out. These are the infosets that "
-            f"{episodes:,} episodes met, and reach is their share of those."
+            f"{episodes:,} episodes met. Reach is their share of those, and an action's "
+            "value is the mean return of the sampled episodes that took it."
         )
     entries = choose(figures, sort, contains and str(contains), most, notes)
     return Report(rules, seats, figures, entries, bool(limit or contains), notes)

@@ -3,12 +3,12 @@
 import html
 import importlib.resources
 import json
-import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from openspiel_bandit.core.text import printable
 from openspiel_bandit.inspection.report import Entry, Report, entries_of
 
 _BAR = 20
@@ -31,8 +31,8 @@ def summary(report: Report, shown: Sequence[Entry]) -> list[str]:
 
 def text(report: Report, shown: Sequence[Entry]) -> str:
     """Returns a block for each infoset."""
-    blocks = [_printable(str(report.rules))]
-    width = max((len(_printable(name)) for entry in shown for name in entry.names), default=0)
+    blocks = [printable(str(report.rules))]
+    width = max((len(printable(name)) for entry in shown for name in entry.names), default=0)
     for entry in shown:
         rows = entry.rows()
         head = f"player {rows[0]['player']}  reach {rows[0]['reach']:.3g}"
@@ -40,14 +40,15 @@ def text(report: Report, shown: Sequence[Entry]) -> str:
             head += f"  cost {sum(row['cost'] for row in rows):.3g}"
         lines = [
             head,
-            *(f"  | {_printable(line)}" for line in rows[0]["infoset"].rstrip("\n").split("\n")),
+            *(f"  | {printable(line)}" for line in rows[0]["infoset"].rstrip("\n").split("\n")),
         ]
         for row in rows:
             bar, cost = "#" * round(_BAR * row["probability"]), row.get("cost", 0)
             line = (
-                f"  {_printable(row['action_name']):{min(width, 40)}}  {row['probability']:.3f}  "
+                f"  {printable(row['action_name']):{min(width, 40)}}  {row['probability']:.3f}  "
                 f"{bar:{_BAR}}"
             )
+            line += "" if row["value"] is None else f"  value {row['value']:<+9.3g}"
             lines.append(f"{line}  cost {cost:.3g}" if cost > 1e-15 else line.rstrip())
         blocks.append("\n".join(lines))
     return "\n\n".join([*blocks, "\n".join(summary(report, shown))]).rstrip()
@@ -57,7 +58,11 @@ def table(report: Report, shown: Sequence[Entry]) -> str:
     """Returns an HTML table."""
 
     def cell(value: Any) -> str:
-        words = f"{value:.4g}" if isinstance(value, float) else html.escape(str(value))
+        words = (
+            f"{value:.4g}"
+            if isinstance(value, float)
+            else html.escape("" if value is None else str(value))
+        )
         return f'<td style="white-space:pre-wrap;text-align:left">{words}</td>'
 
     head = "".join(f"<th>{name}</th>" for name in report.columns)
@@ -106,10 +111,8 @@ def _for_page(entry: Entry) -> dict[str, Any]:
         "reach": rows[0]["reach"],
         "parent": int(treeplex.parents[entry.infoset]),
         "first": first,
-        "actions": [[row["action_name"], row["probability"], row.get("cost", 0)] for row in rows],
+        "actions": [
+            [row["action_name"], row["probability"], row.get("cost", 0), row["value"]]
+            for row in rows
+        ],
     }
-
-
-def _printable(words: str) -> str:
-    """A game's text must not steer the terminal."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], words)

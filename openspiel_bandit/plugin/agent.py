@@ -51,6 +51,17 @@ class Agent(rl_agent.AbstractAgent):
         algorithm: Any algorithm that learns from sampled play.
         seed: Equal seeds give equal play. Agents of different players may share one.
         **options: As for LearningBot.
+
+    Raises:
+        InputError: There is no such player, or the algorithm needs full feedback.
+        GameError: The game cannot run in a form that the algorithm needs.
+
+    Example:
+        >>> from open_spiel.python import rl_environment
+        >>> from openspiel_bandit import LocalOMD
+        >>> step = rl_environment.Environment("kuhn_poker").reset()
+        >>> Agent("kuhn_poker", 0, LocalOMD()).step(step).probs.tolist()
+        [0.5, 0.5]
     """
 
     def __init__(
@@ -80,7 +91,16 @@ class Agent(rl_agent.AbstractAgent):
         return self._participant.policy(average=False)
 
     def step(self, time_step: TimeStep, is_evaluation: bool = False) -> Any:
-        """Returns a `StepOutput`, with `probs` indexed by action, or None on the last time step."""
+        """Returns a `StepOutput`, with `probs` indexed by action, or None on the last time step.
+
+        Args:
+            time_step: What the environment returned.
+            is_evaluation: Whether to play the average policy, and learn nothing.
+
+        Raises:
+            GameError: The time step does not identify the infoset. The message says what to pass.
+            InputError: The environment has a discount, or several episodes run at once.
+        """
         participant, observations = self._participant, time_step.observations
         state = _state_of(participant.rules, time_step)
         if not is_evaluation:
@@ -178,7 +198,7 @@ class Agent(rl_agent.AbstractAgent):
 def _state_of(rules: Rules, time_step: TimeStep) -> pyspiel.State | None:
     """Returns the state, or None where the time step has none, or its rewards serve better."""
     serialized = time_step.observations.get("serialized_state")
-    paid_now = time_step.last() and rules.kind.reward_model == pyspiel.GameType.RewardModel.TERMINAL
+    paid_now = time_step.last() and not rules.pays_early
     if not serialized or (paid_now and rules.sampled_chance):
         return None
     try:
@@ -191,8 +211,7 @@ def _state_of(rules: Rules, time_step: TimeStep) -> pyspiel.State | None:
 
 def _refuse_hidden_rewards(rules: Rules, time_step: TimeStep) -> None:
     """The usual loop steps only the player to move, so the others miss rewards paid in mid-game."""
-    pays_early = rules.kind.reward_model == pyspiel.GameType.RewardModel.REWARDS
-    if pays_early and rules.num_players > 1 and not time_step.is_simultaneous_move():
+    if rules.pays_early and rules.num_players > 1 and not time_step.is_simultaneous_move():
         raise GameError(
             f"{rules} pays rewards on time steps that an agent is not shown. {_PASS_STATE}"
         )

@@ -26,14 +26,22 @@ _EPISODES = 300
 
 
 def check_algorithm(algorithm: Algorithm, *, episodes: int = 20_000) -> list[str]:
-    """Tests an algorithm on small games, and returns what it passed.
+    """Tests an algorithm on small games, as our own are tested.
 
     Args:
         algorithm: The algorithm, with the settings to test.
         episodes: How long it has to learn to beat uniform play. 0 leaves that test out.
 
+    Returns:
+        A sentence for each test that it passed.
+
     Raises:
         InputError: It failed a test. The message says which, and the usual cause.
+
+    Example:
+        >>> from openspiel_bandit import MCCFR
+        >>> check_algorithm(MCCFR())[-1]
+        'learns to beat uniform play'
     """
     as_algorithm(algorithm)
     checks: list[tuple[Callable[[Algorithm], bool], str, str]] = [

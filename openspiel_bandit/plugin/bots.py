@@ -8,6 +8,7 @@ import pyspiel
 
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.core.errors import InputError, check_count
+from openspiel_bandit.core.facade import Facade
 from openspiel_bandit.core.rng import branched, new_rng, pick, uniform
 from openspiel_bandit.games.resolving import GameLike, rules_of
 from openspiel_bandit.plugin.participant import Participant
@@ -64,7 +65,7 @@ def _blank(kind: type[_Bot]) -> _Bot:
     return bot
 
 
-class PolicyBot(_Bot):
+class PolicyBot(_Bot, Facade[PolicyLike]):
     """Plays any policy: OpenSpiel's in Python or C++, a function, or a dict.
 
     Args:
@@ -72,11 +73,20 @@ class PolicyBot(_Bot):
         policy: What it plays.
         seed: Equal seeds give equal play, and bots of different players may share one. With no
             seed, the bot draws afresh.
+
+    Raises:
+        InputError: `player` or `seed` is not a whole number.
+
+    Example:
+        >>> bots = [PolicyBot(player, lambda state: {0: 1.0}) for player in range(2)]
+        >>> state = pyspiel.load_game("kuhn_poker").new_initial_state()
+        >>> sorted(pyspiel.evaluate_bots(state, bots, 0))
+        [-1.0, 1.0]
     """
 
     def __init__(self, player: int, policy: PolicyLike, seed: int | None = None) -> None:
         super().__init__(check_count("player", player))
-        self._policy = policy
+        self._inner = policy
         self._rng = new_rng(_or_fresh(seed), _POLICY_BOT_STREAM, self._player)
         self._seat: tuple[pyspiel.Game, Seat] | None = None
 
@@ -95,13 +105,21 @@ class PolicyBot(_Bot):
         """Does nothing: the bot has no memory."""
 
     def restart_at(self, state: pyspiel.State) -> None:
-        """Does nothing: the bot has no memory."""
+        """Does nothing: the bot has no memory.
+
+        Args:
+            state: The OpenSpiel state.
+        """
 
     def get_policy(self, state: pyspiel.State) -> ActionsAndProbabilities:
-        """Returns the probabilities of the legal actions."""
+        """Returns the probabilities of the legal actions.
+
+        Args:
+            state: The OpenSpiel state.
+        """
         game = state.get_game()
         if self._seat is None or self._seat[0] is not game:
-            seat = seat_of(rules_of(game), self._policy, self._player, only_to_play=True)
+            seat = seat_of(rules_of(game), self._inner, self._player, only_to_play=True)
             self._seat = game, seat
         seat = self._seat[1]
         if not state.legal_actions(self._player) and state.current_player() != self._player:
@@ -110,7 +128,15 @@ class PolicyBot(_Bot):
         return list(zip(legal, seat.at_state(state, legal), strict=True))
 
     def step_with_policy(self, state: pyspiel.State) -> tuple[ActionsAndProbabilities, int]:
-        """Returns the probabilities, and an action drawn from them."""
+        """Returns the probabilities, and an action drawn from them.
+
+        Args:
+            state: The OpenSpiel state.
+
+        Raises:
+            InputError: The bot was asked to move for another player, or in a state whose history
+                does not lead to it.
+        """
         if not state.is_simultaneous_node() and state.current_player() != self._player:
             raise InputError(
                 f"The bot of player {self._player} was asked to move for player "
@@ -120,7 +146,15 @@ class PolicyBot(_Bot):
         return policy, pick(policy, uniform(self._rng))
 
     def step(self, state: pyspiel.State) -> int:
-        """Returns an action."""
+        """Returns an action.
+
+        Args:
+            state: The OpenSpiel state.
+
+        Raises:
+            InputError: The bot was asked to move for another player, or in a state whose history
+                does not lead to it.
+        """
         return self.step_with_policy(state)[1]
 
 
@@ -138,13 +172,23 @@ class LearningBot(_Bot):
         seed: Equal seeds give equal play, and bots of different players may share one. With no
             seed, the bot draws afresh.
         **options: Trainer's `mode`, `information`, `max_nodes`, `recall`, `utility_bounds` and
-            `max_memory`, and `take_turns`.
-            By default an off-policy learner explores and learns only when the episode
-            count modulo the number of players is its own, so that learners do not learn to beat
-            each other's exploration. Against fixed opponents, `take_turns=False` uses them all.
+            `max_memory`, and `take_turns`. By default an off-policy learner explores and learns
+            only when the episode count modulo the number of players is its own, so that learners do
+            not learn to beat each other's exploration. Against fixed opponents, `take_turns=False`
+            uses them all.
 
-    Attributes:
-        frozen: Whether the bot plays its average policy, and neither learns nor counts episodes.
+    Raises:
+        InputError: There is no such player, or the algorithm needs full feedback.
+        GameError: The game cannot run in a form that the algorithm needs.
+
+    Example:
+        >>> from openspiel_bandit import IXOMD
+        >>> game = pyspiel.load_game("kuhn_poker")
+        >>> bots = [LearningBot(game, 0, IXOMD()), pyspiel.make_uniform_random_bot(1, 0)]
+        >>> for seed in range(100):
+        ...     _ = pyspiel.evaluate_bots(game.new_initial_state(), bots, seed)
+        >>> bots[0].episodes
+        100
     """
 
     def __init__(
@@ -177,6 +221,7 @@ class LearningBot(_Bot):
 
     @property
     def frozen(self) -> bool:
+        """Whether the bot plays its average policy, and neither learns nor counts episodes."""
         return self._frozen
 
     @frozen.setter
@@ -225,32 +270,67 @@ class LearningBot(_Bot):
         self._state = None
 
     def restart_at(self, state: pyspiel.State) -> None:
-        """Starts an episode at a state."""
+        """Starts an episode at a state.
+
+        Args:
+            state: The OpenSpiel state.
+        """
         self.restart()
         self._watch(state, None)
 
     def inform_action(self, state: pyspiel.State, player_id: int, action: int) -> None:
-        """Notes another player's or chance's action, given the state before it."""
+        """Notes another player's or chance's action.
+
+        Args:
+            state: The state before the move.
+            player_id: Who moves.
+            action: The action.
+        """
         if player_id != self._player:
             self._watch(state, int(action))
 
     def inform_actions(self, state: pyspiel.State, actions: list[int]) -> None:
-        """Notes a joint action, given the state before it."""
+        """Notes the actions of a simultaneous move.
+
+        Args:
+            state: The state before the move.
+            actions: Each player's action.
+        """
         self._watch(state, list(map(int, actions)))
 
     def step(self, state: pyspiel.State) -> int:
-        """Returns an action."""
+        """Returns an action.
+
+        Args:
+            state: The OpenSpiel state.
+
+        Raises:
+            InputError: The bot was asked to move for another player, or in a state whose history
+                does not lead to it.
+        """
         return self._step(state)[0]
 
     def step_with_policy(self, state: pyspiel.State) -> tuple[ActionsAndProbabilities, int]:
-        """Returns the probabilities that the bot plays with, and an action drawn from them."""
+        """Returns the probabilities that the bot plays with, and an action drawn from them.
+
+        Args:
+            state: The OpenSpiel state.
+
+        Raises:
+            InputError: The bot was asked to move for another player, or in a state whose history
+                does not lead to it.
+        """
         action, probabilities = self._step(state)
         legal = self._participant.rules.legal_actions(state, self._player) or [action]
         probabilities = probabilities or self._participant.seat.last_probabilities()
         return list(zip(legal, probabilities, strict=True)), action
 
     def get_policy(self, state: pyspiel.State) -> ActionsAndProbabilities:
-        """Returns the current policy in a state, or the average one if frozen. It makes no move."""
+        """Returns the current policy in a state, or the average one if frozen. It makes no move.
+
+        Args:
+            state: The OpenSpiel state.
+        """
         policy = self.average_policy() if self._frozen else self.current_policy()
         return list(policy.action_probabilities(state, self._player).items())
 

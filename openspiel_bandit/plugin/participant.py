@@ -21,7 +21,8 @@ from openspiel_bandit.plugin.bookkeeping import Books
 from openspiel_bandit.policies.policy import Policy
 from openspiel_bandit.policies.table import Table
 from openspiel_bandit.training.requirements import check_form, check_graph_memory
-from openspiel_bandit.training.seat import LearningSeat, check_memory
+from openspiel_bandit.training.seat import check_memory
+from openspiel_bandit.training.seating import new_seat
 
 _PLAY_STREAM, _EVALUATION_STREAM = 3, 4
 
@@ -69,7 +70,7 @@ class Participant:
         check_form(form, [algorithm])
         check_graph_memory(form, {self.player: algorithm}, max_memory)
         self._scale = loss_scale(form, utility_bounds)
-        self.seat = LearningSeat(form, self.player, algorithm, recall)
+        self.seat = new_seat(form, self.player, algorithm, recall, self._scale)
         converts = rules.converted and self.seat.finder.needs_history
         self._follower = Follower(rules) if rules.labeller.needs_history or converts else None
         self._cycle = rules.num_players if take_turns and algorithm.off_policy else 1

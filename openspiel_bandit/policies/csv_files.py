@@ -1,13 +1,14 @@
 """Policies as CSV, with one action a row."""
 
 import collections
+import json
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from openspiel_bandit.core import spreadsheets
+from openspiel_bandit.core import files, spreadsheets
 from openspiel_bandit.core.errors import FileError, check_player
 from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.core.progress import counted
@@ -15,11 +16,13 @@ from openspiel_bandit.forms.choice import small_form
 from openspiel_bandit.games.form import Form
 from openspiel_bandit.policies.action_names import ActionNames
 from openspiel_bandit.policies.rows import number_in
+from openspiel_bandit.policies.shared_table import SharedTable
 from openspiel_bandit.policies.table import Table, laid_out
 
 COLUMNS = ("player", "infoset", "action", "action_name", "probability")
 
-_ELSEWHERE = "uniform elsewhere"
+_ELSEWHERE, _BY_GROUPS = "uniform elsewhere", "groups elsewhere"
+_GROUP = re.compile(r"\[group \d{1,12}\] ?(.*)", re.DOTALL)
 _PLACED = re.compile(r"\[(\d{1,12})(?: after (\d{1,12}):(-?\d{1,12}))?\] ?(.*)", re.DOTALL)
 
 
@@ -31,7 +34,7 @@ def write_policy(path: PathLike, tables: Sequence[Table]) -> None:
 
 
 def rows_of(table: Table) -> Iterator[tuple[Any, ...]]:
-    """Yields each sequence and its cells. If play elsewhere is uniform, sequence 0 says so."""
+    """Yields each sequence and its cells. Rows about play elsewhere have sequence 0."""
     treeplex, player = table.treeplex, table.player
     named = table.form.described(player, table.infosets, np.arange(treeplex.num_infosets))
     named = counted(f"Player {player}'s infosets", named, treeplex.num_infosets)
@@ -40,13 +43,18 @@ def rows_of(table: Table) -> Iterator[tuple[Any, ...]]:
         cells = zip(legal, names, table.row(infoset, legal), strict=True)
         for sequence, own in enumerate(cells, treeplex.starts[infoset]):
             yield sequence, player, text, *own
-    if not (table.complete or table.form.describe()) or not treeplex.num_infosets:
+    if isinstance(table, SharedTable):
+        yield 0, player, json.dumps(table.shared.key.describe()), None, _BY_GROUPS, None
+        for number, (key, legal, row) in enumerate(table.shared.rows()):
+            for action, probability in zip(legal, row, strict=True):
+                yield 0, player, f"[group {number}] {key}", action, None, probability
+    elif not (table.complete or table.form.describe()) or not treeplex.num_infosets:
         yield 0, player, None, None, _ELSEWHERE, None
 
 
 def infoset_name(table: Table, infoset: int, label: str) -> str:
     """Returns the label, and where labels do not identify infosets, the place before it."""
-    if table.by_label and not _PLACED.fullmatch(label):
+    if table.by_label and not (_PLACED.fullmatch(label) or _GROUP.fullmatch(label)):
         return label
     treeplex = table.treeplex
     parent = treeplex.parents[infoset]
@@ -58,13 +66,17 @@ def read_policy(path: PathLike, form: Form) -> list[dict[str, Any]]:
     """Returns what the `players` of a JSON file would hold."""
     listed: dict[int, dict[str, dict[Any, float]]] = collections.defaultdict(dict)
     named: dict[int, list[tuple[str, str, int, str]]] = collections.defaultdict(list)
-    partial = set()
+    partial, grouped_by = set(), {}
     for line, cells in spreadsheets.read_csv(path, ("player", "infoset", "probability")):
         place, name = f"{path}, line {line}", spreadsheets.unprotected(cells.get("action_name", ""))
         player, action = _whole(cells["player"], "player", place), cells.get("action", "").strip()
         rows = listed[player]
         if name.strip().lower() == _ELSEWHERE and not action and not cells["probability"].strip():
             partial.add(player)
+            continue
+        if name.strip().lower() == _BY_GROUPS and not action:
+            with files.parsing(place):
+                grouped_by[player] = json.loads(spreadsheets.unprotected(cells["infoset"]))
             continue
         key = _whole(action, "action", place) if action or not name else name
         row = rows.setdefault(text := spreadsheets.unprotected(cells["infoset"]), {})
@@ -78,6 +90,12 @@ def read_policy(path: PathLike, form: Form) -> list[dict[str, Any]]:
         row[key] = _probability(cells["probability"], place)
     if not listed:
         raise FileError(f"{path} has no rows.")
+    for player in listed.keys() - grouped_by.keys():
+        if any(map(_GROUP.fullmatch, listed[player])):
+            raise FileError(
+                f"{path} lists groups of player {player}, but has lost the row whose action_name "
+                f"is {_BY_GROUPS!r}, which says what they are groups of. Save the policy again."
+            )
     for player, actions in named.items():
         _check_names(ActionNames(form, check_player(player, form.rules.num_players)), actions)
     return [
@@ -87,8 +105,20 @@ def read_policy(path: PathLike, form: Form) -> list[dict[str, Any]]:
             "infosets": _infosets(rows),
             "of_any_form": True,
         }
+        | (_groups(rows, grouped_by[player]) if player in grouped_by else {})
         for player, rows in sorted(listed.items())
     ]
+
+
+def _groups(rows: dict[str, dict[Any, float]], grouped_by: Any) -> dict[str, Any]:
+    """Returns the fields of a player some of whose rows are those of groups."""
+    found = {text: _GROUP.fullmatch(text) for text in rows}
+    return {
+        "unlisted": "groups",
+        "infosets": _infosets({text: row for text, row in rows.items() if not found[text]}),
+        "grouped_by": grouped_by,
+        "groups": [{"key": key[1], "actions": rows[text]} for text, key in found.items() if key],
+    }
 
 
 def _check_names(names: ActionNames, actions: list[tuple[str, str, int, str]]) -> None:

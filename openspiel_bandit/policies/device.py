@@ -23,7 +23,7 @@ from openspiel_bandit.treeplex.treeplex import is_behavioral
 
 FORMAT = files.Format("correlation device", 2)
 
-DeviceLike: TypeAlias = Iterable[tuple[float, PolicyLike]]  # A CorrelationDevice is one.
+DeviceLike: TypeAlias = Iterable[tuple[float, PolicyLike]]  # This includes a CorrelationDevice.
 
 
 class Mixture(NamedTuple):
@@ -49,6 +49,15 @@ class CorrelationDevice(Sequence[tuple[float, Policy]], Facade[Mixture]):
     Args:
         game: The game.
         entries: Pairs of a weight and any OpenSpiel policy. The weights must sum to 1.
+
+    Raises:
+        PolicyError: A policy does not fit the game, or the weights are not a distribution.
+        GameTooLargeError: The game has neither a tree nor a graph.
+
+    Example:
+        >>> from openspiel_bandit import uniform_policy
+        >>> len(CorrelationDevice("kuhn_poker", [(1.0, uniform_policy("kuhn_poker"))]))
+        1
     """
 
     def __init__(self, game: GameLike, entries: DeviceLike) -> None:
@@ -56,7 +65,15 @@ class CorrelationDevice(Sequence[tuple[float, Policy]], Facade[Mixture]):
 
     @classmethod
     def load(cls, path: PathLike, game: "GameLike | None" = None) -> "CorrelationDevice":
-        """Reads what `save` wrote. A game that has no string must be given."""
+        """Returns the device in a file.
+
+        Args:
+            path: A file from `save`.
+            game: The game, if it cannot be rebuilt from its string.
+
+        Raises:
+            FileError: The file is missing, damaged, too new, or of another game.
+        """
         return wrap(cls, read_mixture(path, game))
 
     @property
@@ -83,7 +100,11 @@ class CorrelationDevice(Sequence[tuple[float, Policy]], Facade[Mixture]):
         return f"CorrelationDevice({self._inner.compiled.rules}, {len(self)} joint policies)"
 
     def sample(self, seed: int | np.random.Generator | None = None) -> Policy:
-        """Draws a joint policy to play one episode with. Equal integer seeds give equal draws."""
+        """Returns a joint policy, drawn by its weight, to play one episode with.
+
+        Args:
+            seed: Equal integer seeds give equal draws. With none, the draw is fresh.
+        """
         if seed is None or isinstance(seed, np.random.Generator):
             draw = np.random.default_rng(seed).random()
         else:
@@ -95,7 +116,14 @@ class CorrelationDevice(Sequence[tuple[float, Policy]], Facade[Mixture]):
         return [(weight, policy.to_pyspiel()) for weight, policy in self]
 
     def save(self, path: PathLike) -> None:
-        """Writes the device as an .npz archive, atomically."""
+        """Writes the device as an .npz archive, atomically.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            FileError: The file cannot be written. Any earlier one is unchanged.
+        """
         self._inner.save(path)
 
 

@@ -9,13 +9,15 @@ from openspiel_bandit.core.files import Arrays, PathLike
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.forms.naming import find_game, name_game
 from openspiel_bandit.games.form import Form
+from openspiel_bandit.games.keys import GivenKeys, refuse_unused_key
 from openspiel_bandit.games.resolving import GameLike, open_game
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies import csv_files, json_files, stored
 from openspiel_bandit.policies.foreign import Foreign
+from openspiel_bandit.policies.shared_table import keys_of
 from openspiel_bandit.policies.table import Table
 
-FORMAT = files.Format("policy", 2)
+FORMAT = files.Format("policy", 3)
 FORMS = ("json", "npz", "csv")
 
 
@@ -34,24 +36,32 @@ def write_policy(path: PathLike, form: Form, tables: Sequence[Table]) -> None:
                 {"player": table.player} | table.store(arrays, f"player{table.player}")
                 for table in tables
             ]
-            files.write_archive(path, header, arrays)
+            files.write_archive(path, header | {"version": 3 if keys_of(tables) else 2}, arrays)
             return
-        if "identity" not in header and all(table.infosets.is_stored for table in tables):
-            header["version"] = 1  # It has nothing that is new, so earlier releases may open it.
-        json_files.write(path, header, [table.listed() for table in tables])
+        # A file takes the oldest version that can hold it, so that earlier releases may open it.
+        listed = [table.listed() for table in tables]
+        is_plain = "identity" not in header and all(table.infosets.is_stored for table in tables)
+        header["version"] = 3 if keys_of(listed) else 1 if is_plain else 2
+        json_files.write(path, header, listed)
 
 
-def read_policy(path: PathLike, game: "GameLike | None") -> tuple[Rules, Sequence[Table | Foreign]]:
+def read_policy(
+    path: PathLike, game: "GameLike | None", key: GivenKeys
+) -> tuple[Rules, Sequence[Table | Foreign]]:
     """Returns the game and the seats of a file, checked against each other."""
     path = _in_folder(path)
     try:
         with working(f"Reading {path}"):
-            return _read(path, game)
+            rules, seats = _read(path, game, key)
+            refuse_unused_key(keys_of(seats), key, path)
+            return rules, seats
     except (PolicyError, InputError) as error:
         raise PolicyError(f"{path}: {error}") from error
 
 
-def _read(path: PathLike, game: "GameLike | None") -> tuple[Rules, Sequence[Table | Foreign]]:
+def _read(
+    path: PathLike, game: "GameLike | None", key: GivenKeys
+) -> tuple[Rules, Sequence[Table | Foreign]]:
     suffix = files.as_path(path).suffix.lower()
     if suffix == ".npz" or files.is_archive(path):
         header, arrays = files.read_archive(path, FORMAT)
@@ -61,12 +71,12 @@ def _read(path: PathLike, game: "GameLike | None") -> tuple[Rules, Sequence[Tabl
                 check_player(entry["player"], rules.num_players) for entry in header["players"]
             ]
             return rules, [
-                stored.restore(rules, player, entry, arrays, f"player{player}", path)
+                stored.restore(rules, player, entry, arrays, f"player{player}", path, key)
                 for player, entry in zip(players, header["players"], strict=True)
             ]
     if suffix in (".csv", ".tsv"):
         form = _required(game, path)
-        return form.rules, json_files.tables(form, csv_files.read_policy(path, form))
+        return form.rules, json_files.tables(form, csv_files.read_policy(path, form), path, key)
     document = files.read_json(path)
     with files.parsing(path):
         if json_files.is_plain(document):
@@ -74,7 +84,7 @@ def _read(path: PathLike, game: "GameLike | None") -> tuple[Rules, Sequence[Tabl
             return form.rules, json_files.plain_seats(form, document)
         FORMAT.check(document, path)
         form = _checked_game(document, path, game)
-        return form.rules, json_files.tables(form, document["players"])
+        return form.rules, json_files.tables(form, document["players"], path, key)
 
 
 def _in_folder(path: PathLike) -> PathLike:

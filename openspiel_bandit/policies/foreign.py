@@ -13,14 +13,15 @@ from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import Error, GameWarning, PolicyError, refused, shortened
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.core.source import describe_failure, users_line
-from openspiel_bandit.forms.peeking import check_infosets
 from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.games.compiler import checkable
 from openspiel_bandit.games.episodes import PolicyPlayer
 from openspiel_bandit.games.follower import Follower, is_unconverted
 from openspiel_bandit.games.form import Form
 from openspiel_bandit.games.labels import turn_based_prefix
 from openspiel_bandit.games.loading import first_line
 from openspiel_bandit.games.on_demand import OnDemand
+from openspiel_bandit.games.peeking import check_infosets
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.rows import (
     MissingInfosetError,
@@ -127,7 +128,7 @@ class Foreign:
         """
         if self._is_checked or (self._may_play and not is_exact):
             return
-        verdict = check_infosets(form, self.player, self._said, self._agree)
+        verdict = check_infosets(checkable(form), self.player, self._said, self._agree)
         problem = None
         if verdict.is_random and not only_warn:
             problem = f"is random, and gives different answers {verdict.moves()}"

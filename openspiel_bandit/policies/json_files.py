@@ -4,8 +4,8 @@ import contextlib
 import itertools
 import json
 import warnings
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import IO, Any
 
 import numpy as np
 
@@ -18,12 +18,14 @@ from openspiel_bandit.forms.naming import KNOWN_NODES
 from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.compiler import quick_tree
 from openspiel_bandit.games.form import Form
+from openspiel_bandit.games.keys import GivenKeys, Key, find_key
 from openspiel_bandit.games.on_demand import OnDemand
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.wandering import random_stops
 from openspiel_bandit.policies.action_names import ActionNames
 from openspiel_bandit.policies.foreign import Foreign
 from openspiel_bandit.policies.rows import RowError, checked_row, fault
+from openspiel_bandit.policies.shared_table import GroupRows, SharedTable
 from openspiel_bandit.policies.table import Table, laid_out, tabulate
 from openspiel_bandit.treeplex.index import MISSING, InfosetIndex
 from openspiel_bandit.treeplex.treeplex import Infosets
@@ -38,14 +40,20 @@ def write(path: PathLike, header: dict[str, Any], tables: Sequence[Table]) -> No
         for position, table in enumerate(tables):
             opening, closing = "{}" if table.by_label else "[]"
             unlisted = "none" if table.complete else "uniform"
+            unlisted = "groups" if isinstance(table, SharedTable) else unlisted
             start = f'{{"player": {table.player}, "unlisted": "{unlisted}", "infosets": {opening}'
             stream.write(f"{',' if position else ''}\n  {start}".encode())
             lines = counted(
                 f"Player {table.player}'s infosets", _lines(table), table.treeplex.num_infosets
             )
-            for number, line in enumerate(lines):
-                stream.write(f"{',' if number else ''}\n   {line}".encode())
-            stream.write(f"\n  {closing}}}".encode())
+            _write_lines(stream, lines)
+            stream.write(f"\n  {closing}".encode())
+            if isinstance(table, SharedTable):
+                grouped_by = json.dumps(table.shared.key.describe())
+                stream.write(f', "grouped_by": {grouped_by}, "groups": ['.encode())
+                _write_lines(stream, _group_lines(table.shared))
+                stream.write(b"\n  ]")
+            stream.write(b"}")
         stream.write(b"\n ]\n}\n")
 
 
@@ -62,12 +70,31 @@ def plain_seats(given: Form, document: dict[str, Any]) -> Sequence[Table | Forei
     return _checked(form, seats)
 
 
-def tables(form: Form, entries: list[dict[str, Any]]) -> list[Table | Foreign]:
+def tables(
+    form: Form, entries: list[dict[str, Any]], path: PathLike, key: GivenKeys
+) -> list[Table | Foreign]:
     """Returns the tables for a document's `players`."""
     players = [check_player(_whole(entry["player"]), form.rules.num_players) for entry in entries]
     if len(set(players)) < len(players):
         raise PolicyError("It lists a player twice.")
-    return [_read_table(form, p, entry) for p, entry in zip(players, entries, strict=True)]
+    return [
+        _read_groups(
+            form, player, entry, find_key(form.rules, player, entry["grouped_by"], key, path)
+        )
+        if entry["unlisted"] == "groups"
+        else _read_table(form, player, entry)
+        for player, entry in zip(players, entries, strict=True)
+    ]
+
+
+def _write_lines(stream: IO[bytes], lines: Iterable[str]) -> None:
+    for number, line in enumerate(lines):
+        stream.write(f"{',' if number else ''}\n   {line}".encode())
+
+
+def _group_lines(shared: GroupRows) -> Iterator[str]:
+    for key, legal, row in shared.rows():
+        yield json.dumps({"key": key, "actions": dict(zip(legal, row, strict=True))})
 
 
 def _lines(table: Table) -> Iterator[str]:
@@ -135,6 +162,19 @@ def _whole_game(form: Form, entry: dict[str, Any]) -> Compiled:
     """A file of ours lists every infoset only of a tree, whatever limit that needed."""
     most = None if entry.get("of_any_form") else KNOWN_NODES
     return choose_form(form, max_nodes=most, graphs=not most, patient=True).exact()
+
+
+def _read_groups(form: Form, player: int, entry: dict[str, Any], key: Key) -> SharedTable:
+    own = _read_table(form, player, entry | {"unlisted": "uniform"})
+    assert isinstance(own, Table)
+    rows = [
+        (group["key"], None, {_whole(action): p for action, p in group["actions"].items()})
+        for group in entry["groups"]
+    ]
+    if len({(text, *sorted(row)) for text, _, row in rows}) < len(rows):
+        raise PolicyError(f"It lists one of player {player}'s groups twice.")
+    groups = _listed_table(form.rules, player, rows, complete=False, by_label=False)
+    return SharedTable(own, GroupRows(key, groups.infosets, groups.behavioral))
 
 
 def _read_table(form: Form, player: int, entry: dict[str, Any]) -> Table | Foreign:

@@ -118,14 +118,17 @@ def policy_from_tensors(
     The tensors are read once and kept, so a second call on the same game is much faster.
 
     Args:
-        game: A game that compiles to a tree or a graph. The tensors are those of the game as it
-            was passed: of a simultaneous game itself, and not of its turn-based form.
+        game: A game that compiles to a tree or a graph. The tensors are those of the game as it was
+            passed: of a simultaneous game itself, and not of its turn-based form.
         network: `network(player, tensors[B, D], masks[B, A])` returns probabilities `[B, A]`.
             Tensors are float32, and masks are True at the legal actions.
         players: Whom to ask for. The default is all.
         tensors: "information_state" or "observation".
         batch_size: The largest B.
         max_memory: The most bytes for one player's tensors. The default is 4 GiB.
+
+    Returns:
+        A table of the network's answers, which is an ordinary policy.
 
     Raises:
         GameError: The game has no such tensors, or they show more than the infoset.

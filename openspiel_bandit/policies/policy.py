@@ -15,6 +15,7 @@ from openspiel_bandit.forms.choice import best_of, exact_form
 from openspiel_bandit.forms.identity import same_game
 from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.form import Form
+from openspiel_bandit.games.keys import GivenKeys
 from openspiel_bandit.games.on_demand import OnDemand
 from openspiel_bandit.games.resolving import GameLike, open_game, rules_of
 from openspiel_bandit.games.rules import Rules
@@ -80,11 +81,17 @@ class Policy(openspiel_policy.Policy, Facade[Joint]):
     """An OpenSpiel policy for some or all players. Training does not change it afterwards.
 
     It answers for states of a simultaneous game and of its turn-based form alike. One that was
-    learned on demand plays uniformly at the infosets that training never met.
+    learned on demand plays uniformly at the infosets that training never met, unless SharedOMD
+    has learned their group. Get one from a trainer, or from `load_policy`.
 
     Attributes:
         game: The turn-based game.
         player_ids: The players that it has a policy for.
+
+    Example:
+        >>> policy = uniform_policy("kuhn_poker")
+        >>> policy.action_probabilities(policy.game.new_initial_state().child(0).child(1))
+        {0: 0.5, 1: 0.5}
     """
 
     def __init__(self, rules: Rules, seats: Iterable[Seat]) -> None:
@@ -103,7 +110,13 @@ class Policy(openspiel_policy.Policy, Facade[Joint]):
     ) -> dict[int, float]:
         """Returns `{action: probability}` for every legal action of the player to move.
 
-        At a simultaneous node, `player_id` says which player.
+        Args:
+            state: The OpenSpiel state.
+            player_id: At a simultaneous node, the player to ask about.
+
+        Raises:
+            InputError: No one player moves in the state, or its history does not lead to it.
+            PolicyError: The policy has no entry for that player or infoset.
         """
         player = int(state.current_player() if player_id is None else player_id)
         if player < 0:
@@ -116,7 +129,16 @@ class Policy(openspiel_policy.Policy, Facade[Joint]):
         return dict(zip(legal, self._inner.seat(player).at_state(state, legal), strict=True))
 
     def sample_action(self, state: pyspiel.State, player_id: int | None = None) -> int:
-        """Draws an action, unseeded. `PolicyBot` takes a seed."""
+        """Returns an action drawn from the policy, with no seed. `PolicyBot` takes one.
+
+        Args:
+            state: The OpenSpiel state.
+            player_id: At a simultaneous node, the player to ask about.
+
+        Raises:
+            InputError: No one player moves in the state, or its history does not lead to it.
+            PolicyError: The policy has no entry for that player or infoset.
+        """
         actions, probabilities = zip(*self(state, player_id).items(), strict=True)
         return int(np.random.default_rng().choice(actions, p=probabilities))
 
@@ -137,7 +159,11 @@ class Policy(openspiel_policy.Policy, Facade[Joint]):
         )
 
     def to_tabular(self, states: Any = None) -> openspiel_policy.TabularPolicy:
-        """Returns a Python table for `self.game`. It raises what `to_dict` does."""
+        """Returns a Python table for `self.game`. It raises what `to_dict` does.
+
+        Args:
+            states: The states to list, as for OpenSpiel's `TabularPolicy`. The default is all.
+        """
         rows = self.to_dict()
         tabular = openspiel_policy.TabularPolicy(self.game, self.player_ids, states=states)
         for key, index in tabular.state_lookup.items():
@@ -145,37 +171,81 @@ class Policy(openspiel_policy.Policy, Facade[Joint]):
         return tabular
 
     def save(self, path: PathLike) -> None:
-        """Writes the policy atomically: binary for .npz, a table for .csv, and else JSON."""
+        """Writes the policy to a file, atomically.
+
+        Args:
+            path: A name that ends in .npz gives a binary file, .csv a table, and any other JSON.
+
+        Raises:
+            FileError: The file cannot be written. Any earlier one is unchanged.
+        """
         self._inner.save(path)
 
 
 def load_policy(
-    path: PathLike, game: "GameLike | None" = None, *, information: str | None = None
+    path: PathLike,
+    game: "GameLike | None" = None,
+    *,
+    information: str | None = None,
+    key: GivenKeys = None,
 ) -> Policy:
     """Reads a policy file.
 
     Args:
-        path: A file from `Policy.save`, the folder that `train` wrote, or plain JSON:
-            `{information state: {action: probability}}`.
+        path: A file from `Policy.save`, the folder that `train` wrote, or plain JSON: `{information
+            state: {action: probability}}`.
         game: The game. CSV and plain JSON need it, as does a game that has no string. If the file
             names its game too, the two must agree.
         information: For CSV, what the players know. Other files record it.
+        key: The key that SharedOMD was trained with, if the file needs one, or a list with one for
+            each seat. A key from `extend.register_key` is found by itself.
+
+    Returns:
+        The policy.
+
+    Raises:
+        FileError: The file is missing, damaged, too new, or of another game; or it needs a key that
+            was not given.
+        PolicyError: Its rows do not fit the game.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     uniform_policy("kuhn_poker").save(pathlib.Path(folder, "policy.json"))
+        ...     load_policy(folder).to_dict()["0"]
+        {0: 0.5, 1: 0.5}
     """
-    return read_joint(path, game, information).public()
+    return read_joint(path, game, information, key).public()
 
 
-def read_joint(path: PathLike, game: "GameLike | None", information: str | None = None) -> Joint:
+def read_joint(
+    path: PathLike, game: "GameLike | None", information: str | None = None, key: GivenKeys = None
+) -> Joint:
     """Is `load_policy`, for this package's own use."""
     if game is not None and information is not None:
         game = open_game(game, information)
-    rules, seats = files.read_policy(path, game)
+    rules, seats = files.read_policy(path, game, key)
     if information not in (None, rules.information):
         raise PolicyError(f"{path} is for information={rules.information!r}, not {information!r}.")
     return Joint(rules, seats)
 
 
 def uniform_policy(game: GameLike) -> Policy:
-    """Returns uniform play for all players, in a game of any size."""
+    """Makes the policy that plays all legal actions equally often, in a game of any size.
+
+    Args:
+        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+
+    Returns:
+        The policy, for all players.
+
+    Raises:
+        GameError: The game cannot be loaded.
+
+    Example:
+        >>> uniform_policy("kuhn_poker").to_dict()["2b"]
+        {0: 0.5, 1: 0.5}
+    """
     return uniform_play(rules_of(game)).public()
 
 
@@ -185,7 +255,25 @@ def uniform_play(rules: Rules) -> Joint:
 
 
 def joint_policy(game: GameLike, policies: Sequence[SinglePolicy]) -> Policy:
-    """Returns the policy in which player i follows `policies[i]`, any OpenSpiel policy."""
+    """Combines one policy for each player into one policy for all.
+
+    Args:
+        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        policies: A list in which entry i is the policy of player i, in any form.
+
+    Returns:
+        The joint policy.
+
+    Raises:
+        InputError: `policies` is not a list.
+        PolicyError: The list has the wrong length, or a policy is for another game.
+
+    Example:
+        >>> bets, uniform = lambda state: {1: 1.0}, uniform_policy("kuhn_poker")
+        >>> both = joint_policy("kuhn_poker", [bets, uniform])
+        >>> both.to_dict()["0"], both.to_dict()["0b"]
+        ({0: 0.0, 1: 1.0}, {0: 0.5, 1: 0.5})
+    """
     rules = rules_of(game)
     if not isinstance(policies, list | tuple):
         raise InputError("joint_policy takes a list with one policy for each player.")
@@ -229,7 +317,7 @@ def seat_of(rules: Rules, policy: PolicyLike, player: int, only_to_play: bool = 
             "mean to reuse it, pass policy.to_dict()."
         )
     seat = joint.seat(player)
-    if isinstance(seat, Table) and not seat.treeplex.num_infosets:
+    if isinstance(seat, Table) and seat.is_uniform:
         return uniform_table(rules, player)
     if differs and not only_to_play:
         raise PolicyError(

@@ -64,7 +64,7 @@ class Table:
 
     def at_state(self, state: pyspiel.State, legal: list[int]) -> list[float]:
         """Returns the probabilities of the legal actions in a state."""
-        if self.treeplex.num_infosets == 0:
+        if self.is_uniform:
             return self.row(MISSING, legal)
         if self.by_label:
             if may_lose_history(self.rules):
@@ -77,7 +77,20 @@ class Table:
             with self._lock:
                 label = self._follower.follow(state, self.player)
                 infoset = self.locate(label, self._last_sequence(), legal)
-        return self.row(infoset, legal)
+        return self.elsewhere(state, legal) if infoset == MISSING else self.row(infoset, legal)
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether it lists nothing, and so plays uniformly everywhere."""
+        return self.treeplex.num_infosets == 0
+
+    def elsewhere(self, state: pyspiel.State, legal: list[int]) -> list[float]:
+        """Returns the probabilities in a state whose infoset is not listed."""
+        return self.row(MISSING, legal)
+
+    def elsewhere_on(self, compiled: Compiled) -> Floats:
+        """Returns a new behavioural vector that plays as `elsewhere` does at every infoset."""
+        return compiled.treeplexes[self.player].uniform()
 
     def on(self, compiled: Compiled) -> Floats:
         """Returns the behavioural vector on the player's compiled treeplex."""
@@ -86,7 +99,7 @@ class Table:
             (own := self.form.describe()) and own == compiled.describe()
         ):
             return self.behavioral
-        if self.treeplex.num_infosets == 0:
+        if self.is_uniform:
             return target.uniform()
         known = self._translation
         if known is None or known[0] is not target:
@@ -137,7 +150,8 @@ class Table:
         if len(row) == len(legal):
             return row
         listed = dict(zip(self.treeplex.legal_actions(infoset), row, strict=True))
-        return [listed.get(action, 0.0) for action in legal]  # Files may omit 0s.
+        # A file may leave out the actions that are never played.
+        return [listed.get(action, 0.0) for action in legal]
 
     def _missing(self, label: str) -> int:
         if self.complete:
@@ -147,7 +161,8 @@ class Table:
     def translate(self, compiled: Compiled) -> Floats:
         """Is `on`, by labels. Where naming infosets is slow, it looks only below those it finds."""
         target, theirs = compiled.treeplexes[self.player], compiled.infosets[self.player]
-        behavioral, found = target.uniform(), np.full(target.num_infosets, MISSING, np.int32)
+        behavioral = self.elsewhere_on(compiled)
+        found = np.full(target.num_infosets, MISSING, np.int32)
         ours = np.full(target.num_sequences, MISSING, np.int32)  # Our number for each sequence.
         ours[0], done = 0, np.zeros(target.num_infosets, np.bool_)
 
@@ -193,8 +208,8 @@ class Table:
             )
             raise PolicyError(
                 f"Player {self.player} of {compiled.rules} has no infoset {shortened(repr(label))} "
-                f"with the actions {actions!s:.80}, which the policy lists. Is it mistyped, changed "
-                "by a spreadsheet, or of another game?"
+                f"with the actions {actions!s:.80}, which the policy lists. Is it mistyped, "
+                "changed by a spreadsheet, or of another game?"
             )
 
     @functools.cached_property
@@ -219,7 +234,7 @@ class Table:
             for infoset in self._by_label_and_depth.get(key, [])
             if self.treeplex.legal_actions(infoset) == legal and self._actions_to(infoset) == own
         ]
-        return np.mean(rows, axis=0).tolist() if rows else self.row(MISSING, legal)
+        return np.mean(rows, axis=0).tolist() if rows else self.elsewhere(state, legal)
 
     def _actions_to(self, infoset: int) -> list[int]:
         actions = []
@@ -236,7 +251,7 @@ class Table:
         return dict(groups)
 
 
-class _GraphTable(Table):
+class GraphTable(Table):
     """A table on a graph, which keeps no labels and finds an infoset by its history."""
 
     form: Graph
@@ -256,9 +271,12 @@ class _GraphTable(Table):
         """Lists only the infosets that are not uniform, and those above them."""
         treeplex = self.treeplex
         departs = shape.subtree_sums(treeplex, self.behavioral != treeplex.uniform())
-        kept = np.flatnonzero(shape.infoset_sums(treeplex, departs))
+        return self.part(np.flatnonzero(shape.infoset_sums(treeplex, departs)))
+
+    def part(self, kept: Ints) -> Table:
+        """Returns a table of some sorted infosets, among which are all those above them."""
         labels = counted("Naming infosets", self.form.labels(self.player, kept), len(kept))
-        part, sequences = shape.restricted(treeplex, kept, labels)
+        part, sequences = shape.restricted(self.treeplex, kept, labels)
         return Table(
             OnDemand(self.rules), self.player, part, self.behavioral[sequences], False, False
         )
@@ -278,7 +296,7 @@ def store_index(infosets: Infosets, arrays: Arrays, name: str) -> None:
 
 def table_on(form: Form, player: int, infosets: Infosets, behavioral: Floats) -> Table:
     """Returns the table for a vector on the infosets that a form's finder has."""
-    kind = _GraphTable if isinstance(form, Graph) else Table
+    kind = GraphTable if isinstance(form, Graph) else Table
     return kind(form, player, infosets, behavioral, complete=not form.pruned)
 
 
@@ -312,11 +330,17 @@ class _TablePlayer(PolicyPlayer):
         self._table, self._sequence, self._infoset = table, 0, MISSING
 
     def begin(self, exploring: bool, rng: Rng) -> None:
-        self._sequence = 0
+        self._sequence, self.needs_label = 0, self._table.complete or not self._table.is_uniform
 
     def probabilities(self, state: pyspiel.State, label: str, actions: list[int]) -> list[float]:
-        self._infoset = self._table.locate(label, self._sequence, actions)
-        return self._table.row(self._infoset, actions)
+        table = self._table
+        self._infoset = (
+            table.locate(label, self._sequence, actions) if self.needs_label else MISSING
+        )
+        if self._infoset != MISSING:
+            return table.row(self._infoset, actions)
+        self.needs_label &= table.by_label  # Otherwise nothing below this infoset is listed.
+        return table.elsewhere(state, actions)
 
     def choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> int:
         action = super().choose(state, label, actions, rng)

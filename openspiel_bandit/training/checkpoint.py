@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from openspiel_bandit.algorithm_base import registry
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
-from openspiel_bandit.algorithm_base.calls import learned_arrays
 from openspiel_bandit.core import VERSION, files
 from openspiel_bandit.core.errors import FileError, InputError, check_count
 from openspiel_bandit.core.files import Arrays, PathLike
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.forms.naming import find_compiled, find_game, name_game
+from openspiel_bandit.games.keys import GivenKeys, Key, find_key, refuse_unused_key
 from openspiel_bandit.games.on_demand import OnDemand
 from openspiel_bandit.games.resolving import GameLike
 from openspiel_bandit.games.rules import Rules, check_recall
@@ -23,7 +23,7 @@ from openspiel_bandit.policies.policy import Joint, PolicyLike, Seat
 from openspiel_bandit.training.seat import LearningSeat
 from openspiel_bandit.training.sessions import Options, Session, new_session
 
-FORMAT = files.Format("checkpoint", 2)
+FORMAT = files.Format("checkpoint", 3)
 
 
 def write(path: PathLike, session: Session, notes: Mapping[str, Any] | None = None) -> None:
@@ -46,12 +46,17 @@ def write(path: PathLike, session: Session, notes: Mapping[str, Any] | None = No
         and {"size": sample.size, "next_round": sample.next_round, "threshold": sample.threshold},
         "notes": dict(notes or {}),
     }
+    if not any("grouped_by" in seat for seat in header["seats"]):
+        header["version"] = 2  # It has nothing that is new, so earlier releases may open it.
     with working(f"Writing {path}"):
         files.write_archive(path, header, arrays)
 
 
 def read(
-    path: PathLike, game: "GameLike | None", opponents: Mapping[int, PolicyLike]
+    path: PathLike,
+    game: "GameLike | None",
+    opponents: Mapping[int, PolicyLike],
+    key: GivenKeys = None,
 ) -> tuple[Session, dict[str, Any]]:
     """Returns the run in a file, and its notes."""
     with working(f"Reading {path}"):
@@ -59,8 +64,11 @@ def read(
     with files.parsing(path):
         rules = find_game(header, path, game, arrays, same_code=True).rules
         layout, device = header["compiled" if header["version"] > 1 else "tree"], header["device"]
+        keys = _keys(rules, header["seats"], key, path)
         entries = [
-            _restore(path, rules, player, header["seats"][player], arrays, opponents)
+            _restore(
+                path, rules, player, header["seats"][player], arrays, opponents, keys.get(player)
+            )
             for player in range(rules.num_players)
         ]
         check_recall(header["recall"])
@@ -71,6 +79,7 @@ def read(
             max_memory=check_count("max_memory", header["max_memory"], 1),
             keep_device=device is not None,
             device_size=device and device["size"],
+            keys=keys,
         )
         form = find_compiled(rules, layout, path) if layout else OnDemand(rules)
         session = new_session(form, entries, options)
@@ -81,13 +90,24 @@ def read(
             session.reservoir.next_round = check_count("next_round", device["next_round"])
             session.reservoir.threshold = float(device["threshold"])
         for seat in session.learners:
-            seat.restore(arrays, f"seat{seat.player}")
+            seat.restore(header["seats"][seat.player], arrays, f"seat{seat.player}")
         for name, target in _learned(session):
             array = arrays.pop(name)
             if array.shape != target.shape or not np.isfinite(array).all():
                 raise FileError(f"{path} is damaged: its array {name} does not fit the trainer.")
             target[...] = array
+        if session.sampled_mean and session.sampled_mean.next_round < session.episodes:
+            raise FileError(f"{path} is damaged: its array mean.marks does not fit the trainer.")
         return session, dict(header["notes"])
+
+
+def _keys(rules: Rules, seats: list[Any], given: GivenKeys, path: PathLike) -> dict[int, Key]:
+    """A key that failed in one seat may have been mended for all."""
+    described = {p: seat["grouped_by"] for p, seat in enumerate(seats) if "grouped_by" in seat}
+    failed = {"failed": any(one.get("failed") for one in described.values())}
+    keys = {p: find_key(rules, p, one | failed, given, path) for p, one in described.items()}
+    refuse_unused_key(keys.values(), given, path)
+    return keys
 
 
 def _learned(session: Session) -> Iterator[tuple[str, NDArray[Any]]]:
@@ -97,8 +117,10 @@ def _learned(session: Session) -> Iterator[tuple[str, NDArray[Any]]]:
     for player, total in session.rounds.played.items():
         yield f"seat{player}.played", total
     for seat in session.learners:
-        for name, array in learned_arrays(seat.state, seat.treeplex):
+        for name, array in seat.learned():
             yield f"seat{seat.player}.{name}", array
+    if (mean := session.sampled_mean) is not None:
+        yield from (("mean.total", mean.total), ("mean.marks", mean.marks))
     if sample is not None:
         yield "device.rng", sample.rng
         for player, rows in enumerate(sample.samples):
@@ -119,12 +141,18 @@ def _restore(
     entry: dict[str, Any],
     arrays: Arrays,
     opponents: Mapping[int, PolicyLike],
+    key: Key | None,
 ) -> Algorithm | PolicyLike:
     """Returns the algorithm or the policy that `_store` described."""
+    function = None if key is None else key.function
     if "algorithm" in entry:
+        if function is not None:
+            entry = entry | {"settings": entry["settings"] | {"key": function}}
         return registry.rebuild(entry["algorithm"], entry, path)
     if entry["fixed"] == "stored":
-        return Joint(rules, [stored.restore(rules, player, entry, arrays, f"seat{player}", path)])
+        return Joint(
+            rules, [stored.restore(rules, player, entry, arrays, f"seat{player}", path, function)]
+        )
     if player not in opponents:
         raise InputError(
             f"Seat {player} of {path} is a fixed policy that could not be stored. "

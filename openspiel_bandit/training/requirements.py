@@ -1,5 +1,6 @@
 """What learners need of a game's form, checked before anything is allocated."""
 
+import dataclasses
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.algorithm_base.names import format_algorithm, on_demand_names
 from openspiel_bandit.algorithm_base.registry import ALGORITHMS
+from openspiel_bandit.algorithms.shared_omd import SharedOMD
 from openspiel_bandit.core.errors import GameError, GameTooLargeError, InputError
 from openspiel_bandit.games.form import Form
 from openspiel_bandit.graphs.graph import Graph
@@ -46,6 +48,8 @@ def check_graph_memory(
 
 def _state_bytes(algorithm: Algorithm, infosets: Infosets) -> int:
     """Scales up from the first infosets, which form a treeplex of their own."""
+    if isinstance(algorithm, SharedOMD):  # A key needs a game, and adds little.
+        algorithm = dataclasses.replace(algorithm, key=None)
     count = min(len(infosets), _SAMPLE_INFOSETS)
     end = infosets.starts[count]
     arrays = infosets.parents[:count], infosets.starts[: count + 1], infosets.actions[:end]

@@ -1,11 +1,12 @@
 """A learner in one seat of a game, for play that goes through OpenSpiel move by move."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pyspiel
+from numpy.typing import NDArray
 
 from openspiel_bandit.algorithm_base import calls, registry
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
@@ -31,12 +32,15 @@ class LearningSeat:
         sequence: The player's last sequence in the episode under way.
     """
 
+    memory_check_interval = 1  # In episodes.
+
     def __init__(self, form: Form, player: int, algorithm: Algorithm, recall: str) -> None:
         self.form, self.rules, self.player, self.algorithm = form, form.rules, player, algorithm
         self.finder, self._path, self._recall = form.finder(player), np.zeros(16, STEP), recall
         self._exploring, self._length, self.sequence = False, 0, 0
-        self._watch_recall = self.finder.grows and self.rules.has_infostates
-        self.state = start(algorithm, self.treeplex)
+        self._watch_recall, self._has_grown = self.finder.grows and self.rules.has_infostates, True
+        self.state = self._new_state()
+        self.needs_label = True
         self._draws_first = defines(self.state, "begin")
 
     def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
@@ -45,11 +49,18 @@ class LearningSeat:
             store_index(self.finder.infosets(), arrays, name)
         return {"algorithm": self.algorithm.name} | registry.identify(self.algorithm)
 
-    def restore(self, arrays: Arrays, name: str) -> None:
+    def restore(self, entry: Mapping[str, Any], arrays: Arrays, name: str) -> None:
         """Makes room for the infosets that `store` added."""
         if self.finder.grows:
             self.finder.index = restore_index(arrays, name)
-            self.state = start(self.algorithm, self.treeplex)
+            self.state = self._new_state()
+
+    def learned(self) -> Iterator[tuple[str, NDArray[Any]]]:
+        """Yields, by name, a view of every array that a checkpoint must hold and fill again."""
+        return calls.learned_arrays(self.state, self.treeplex)
+
+    def _new_state(self) -> Any:
+        return start(self.algorithm, self.treeplex)
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if not callable(value)}
@@ -132,16 +143,17 @@ class LearningSeat:
 
     def check_recall(self) -> None:
         """Reports imperfect recall, if the episode has shown it."""
-        if self._watch_recall and self.finder.index.labels_repeat:
+        if self._watch_recall and self._has_grown and self.finder.index.labels_repeat:
             report_imperfect_recall(self.rules, self._recall, self.player, self.finder.infosets())
             self._watch_recall = False
+        self._has_grown = False
 
     def learn(self, loss: float) -> None:
         """Learns from the episode under way."""
         self._end(self.state, self._path, self._length, loss)
 
     def _make_room(self, infoset: int, num_sequences: int) -> None:
-        state = self.state
+        state, self._has_grown = self.state, True
         if num_sequences > len(state.sequences) or infoset >= len(state.infosets):
             self.state = state._replace(
                 sequences=with_room(state.sequences, num_sequences),

@@ -3,8 +3,9 @@
 import abc
 import dataclasses
 import functools
+import operator
 import signal
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from openspiel_bandit.forms.choice import exact_form
 from openspiel_bandit.games.compiled import Compiled
 from openspiel_bandit.games.episodes import play_episode
 from openspiel_bandit.games.form import MAX_MEMORY, Form
+from openspiel_bandit.games.keys import Key
 from openspiel_bandit.games.losses import loss_scale
 from openspiel_bandit.graphs.automaton import Links
 from openspiel_bandit.policies.device import Mixture, mix
@@ -30,7 +32,10 @@ from openspiel_bandit.training.compiled_loop import CURSOR, FixedState, play_epi
 from openspiel_bandit.training.pacing import Pacer, abandonable, catching
 from openspiel_bandit.training.requirements import check_form, check_graph_memory
 from openspiel_bandit.training.rounds import Losses, Rounds
+from openspiel_bandit.training.sampled_mean import SampledMean
 from openspiel_bandit.training.seat import LearningSeat, check_memory
+from openspiel_bandit.training.seating import new_seat
+from openspiel_bandit.training.shared_seat import SharedSeat
 from openspiel_bandit.training.turns import plan_turns
 from openspiel_bandit.treeplex.treeplex import Treeplex
 
@@ -47,6 +52,7 @@ class Options:
     max_memory: int = MAX_MEMORY
     keep_device: bool | None = None
     device_size: int | None = None
+    keys: Mapping[int, Key] = dataclasses.field(default_factory=dict)  # Those of a checkpoint.
 
 
 class Session(abc.ABC):
@@ -56,6 +62,7 @@ class Session(abc.ABC):
         returns: [players] the sum of the returns of all sampled episodes.
         rounds: The loop of the seats that learn from full feedback.
         reservoir: The sample behind the correlation device, if one is kept.
+        sampled_mean: What the regret of a lone SharedOMD learner is computed from.
     """
 
     def __init__(
@@ -69,7 +76,7 @@ class Session(abc.ABC):
         check_graph_memory(form, algorithms, options.max_memory, size)
         self.scale = loss_scale(form, options.utility_bounds)
         self.seats: list[LearningSeat | Seat] = [
-            LearningSeat(form, player, entry, options.recall)
+            new_seat(form, player, entry, options.recall, self.scale, options.keys.get(player))
             if isinstance(entry, Algorithm)
             else laid_out(form, seat_of(form.rules, entry, player))
             for player, entry in enumerate(entries)
@@ -80,6 +87,7 @@ class Session(abc.ABC):
         self.episodes, self.returns = 0, np.zeros(len(entries))
         self.rounds, self._pacer = Rounds((), (), {}), Pacer()
         self.reservoir = reservoir.Reservoir(form.exact(), size, options.seed) if size else None
+        self.sampled_mean: SampledMean | None = None
 
     def train(self, episodes: int) -> None:
         """Plays more episodes. Ctrl-C stops it at a whole one."""
@@ -105,7 +113,7 @@ class Session(abc.ABC):
             return mix(self.reservoir.compiled, [(1.0, self.policy(average=False))])
         return self.reservoir.device()
 
-    def against_fixed(self, player: int) -> tuple[Treeplex, Floats, Floats]:
+    def against_fixed(self, player: int, realized: bool = False) -> tuple[Treeplex, Floats, Floats]:
         """Returns a learner's treeplex, the mean of its strategies, and its return's gradient."""
         player = check_player(player, self.rules.num_players)
         if (learners := [seat.player for seat in self.learners]) != [player]:
@@ -116,12 +124,30 @@ class Session(abc.ABC):
         compiled, own = exact_form(self.form), self.learners[0].table(average=True, even=True)
         seats = (own if isinstance(seat, LearningSeat) else seat for seat in self.seats)
         strategies = sequence_forms(compiled, [seat.on(compiled) for seat in seats])
+        if isinstance(self.learners[0], SharedSeat) and not realized:
+            strategies[player] = self._sampled_strategy(player)
         if player in self.rounds.played:  # The algorithm's own average may be weighted.
             strategies[player] = self.rounds.played[player] / max(self.episodes, 1)
         return (
             compiled.treeplexes[player],
             strategies[player],
             self._gradient(compiled, player, strategies),
+        )
+
+    def _sampled_strategy(self, player: int) -> Floats:
+        if self.sampled_mean is None:
+            raise InputError(
+                "On demand, SharedOMD does not keep the mean of its strategies, which this regret "
+                "needs. Train it with mode='compiled', or ask for regret(player, realized=True)."
+            )
+        if not self.sampled_mean.is_exact(self.episodes):
+            self.rules.warn_once(
+                "sampled regret",
+                "SharedOMD's regret rests on a sample: its strategy is read at intervals of under "
+                "1% of the episodes so far, or longer ones in a large game.",
+            )
+        return self.sampled_mean.mean(
+            self.episodes, self.learners[0].table(False).on(self.form.exact())
         )
 
     def _gradient(self, compiled: Compiled, player: int, strategies: list[Floats]) -> Floats:
@@ -169,6 +195,8 @@ class CompiledSession(Session):
         }
         self.rounds = Rounds(self._states, self.form.treeplexes, self._full)
         self._fixed_gradient: Floats | None = None
+        if len(self.learners) == 1 and isinstance(self.learners[0], SharedSeat):
+            self.sampled_mean = SampledMean(self.learners[0].treeplex)
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_play"}
@@ -202,8 +230,13 @@ class CompiledSession(Session):
             return functools.partial(pinned(kernel, *fixed, *totals, 0, 0), *fixed, *totals)
 
     def _sample(self, count: int) -> None:
-        self._play(self.episodes, count)
-        self.episodes += count
+        mean, end = self.sampled_mean, self.episodes + count
+        while mean is not None and mean.next_round < end:
+            self._play(self.episodes, mean.next_round - self.episodes)
+            self.episodes = mean.next_round
+            mean.take(self.behavioral(self.learners[0].player))
+        self._play(self.episodes, end - self.episodes)
+        self.episodes = end
 
     def _play_rounds(self, count: int) -> None:
         samples = len(self._full) < len(self.learners)
@@ -220,19 +253,28 @@ class OnDemandSession(Session):
     """Plays through OpenSpiel, and lets the learners' treeplexes grow."""
 
     def _run(self, count: int) -> None:
-        rules, rng, learners = self.rules, self.rng, self.learners
+        rules, rng, learners, loss = self.rules, self.rng, self.learners, self.scale.loss
         players = [s if isinstance(s, LearningSeat) else s.new_player() for s in self.seats]
-        explorers, learns = self.turns.explorers.tolist(), self.turns.learns.tolist()
-        with rules.playing():
-            for _ in range(count):
-                check_memory(learners, self.options.max_memory)
-                turn = self.episodes % len(explorers)
-                returns = rules.returns(play_episode(rules, players, rng, explorers[turn]))
-                losses = [self.scale.loss(rules, value) for value in returns]
-                for learning in learners:
-                    learning.check_recall()
-                for learning in learners:
-                    if learns[turn][learning.player]:
-                        learning.learn(losses[learning.player])
-                self.returns += returns
-                self.episodes += 1
+        turns = [
+            (int(explorer), [seat for seat in learners if learns[seat.player]])
+            for explorer, learns in zip(*self.turns, strict=True)
+        ]
+        interval = min((seat.memory_check_interval for seat in learners), default=1)
+        totals, (low, high) = self.returns.tolist(), self.scale
+        try:
+            with rules.playing():
+                for episode in range(self.episodes, self.episodes + count):
+                    if episode % interval == 0:
+                        check_memory(learners, self.options.max_memory)
+                    explorer, learning = turns[episode % len(turns)]
+                    returns = rules.returns(play_episode(rules, players, rng, explorer))
+                    for value in returns:
+                        if not low <= value <= high:
+                            loss(rules, value)  # It warns, or refuses, before anything is learned.
+                    for seat in learners:
+                        seat.check_recall()
+                    for seat in learning:
+                        seat.learn(loss(rules, returns[seat.player]))
+                    totals, self.episodes = [*map(operator.add, totals, returns)], episode + 1
+        finally:
+            self.returns[:] = totals

@@ -37,8 +37,12 @@ def solve(game: GameLike, nash_conv: float = 1e-5, *, time_limit: float | None =
         nash_conv: The target. It stops at the first check that meets it.
         time_limit: The most seconds. If it falls short, it warns, and returns its best policy.
 
+    Returns:
+        The policy, for both players.
+
     Raises:
         GameError: The game is not two-player constant-sum.
+        GameTooLargeError: The game has neither a tree nor a graph.
 
     Example:
         >>> from openspiel_bandit import expected_returns

@@ -14,6 +14,7 @@ from openspiel_bandit.evaluation.engines import dot
 from openspiel_bandit.evaluation.gaps import best_trigger
 from openspiel_bandit.forms.choice import choose_form
 from openspiel_bandit.games.form import MAX_MEMORY
+from openspiel_bandit.games.keys import GivenKeys
 from openspiel_bandit.games.resolving import GameLike, open_game
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.device import CorrelationDevice
@@ -26,10 +27,11 @@ _LOG = logging.getLogger("openspiel_bandit")
 
 
 class Trainer(Facade[Session]):
-    """Self-play, different algorithms in different seats, or learners against fixed policies.
+    """Plays episodes of a game, in which each seat has a learner or a fixed policy.
 
     The same seed gives the same result, and `train(a); train(b)` equals `train(a + b)` bit for bit.
-    Off-policy learners (LocalOMD, MCCFR) take turns to explore and learn, one an episode.
+    Off-policy learners (LocalOMD, SharedOMD and MCCFR) take turns: in each episode one of them
+    explores and learns.
 
     Args:
         game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
@@ -45,10 +47,15 @@ class Trainer(Facade[Session]):
         recall: "refine" splits infosets that lack perfect recall, and warns. "strict" refuses.
         utility_bounds: The (lowest, highest) return, in place of the game's own bounds.
         max_memory: The most bytes for the learners, on demand or on a graph. The default is 4 GiB.
-        keep_device: Whether to sample the rounds for `correlation_device`. By default, only when
-            an EFCE learner plays.
+        keep_device: Whether to sample the rounds for `correlation_device`. By default, only when an
+            EFCE learner plays.
         device_size: The most joint policies in that sample; giving it turns `keep_device` on. By
             default from 128 to 2,048, as the game's size allows.
+
+    Raises:
+        InputError: The seats do not fit the game, a setting is out of range, or a key is unusable.
+        GameError: The game cannot be loaded, or cannot run in a form that the algorithms need.
+        PolicyError: A fixed policy does not fit the game.
 
     Example:
         >>> from openspiel_bandit import LocalOMD, nash_conv
@@ -127,7 +134,7 @@ class Trainer(Facade[Session]):
 
     @property
     def num_infosets(self) -> int:
-        """The number of infosets that the learners hold."""
+        """The number of infosets that the learners hold. On demand, groups count too."""
         return sum(seat.num_infosets for seat in self._inner.learners)
 
     @property
@@ -138,8 +145,12 @@ class Trainer(Facade[Session]):
     def train(self, episodes: int) -> None:
         """Plays more episodes. Ctrl-C stops it at a whole episode, and it can go on from there.
 
+        Args:
+            episodes: How many more to play. Under full feedback, the number of rounds.
+
         Raises:
             MemoryLimitError: Growing treeplexes passed `max_memory`. The trainer is still whole.
+            InputError: A user's key failed. The trainer is still whole.
         """
         self._inner.train(check_count("episodes", episodes))
 
@@ -156,17 +167,34 @@ class Trainer(Facade[Session]):
 
         That is what its best response would have won, less the exact expected returns of its
         strategies. For an off-policy learner those are the policies that it learned, and not the
-        exploring ones that it played. With `realized=True` the returns are those that the episodes
-        really gave, so exploration and luck both count.
+        exploring ones that it played. For SharedOMD they are read at intervals, and a warning says
+        so.
+
+        Args:
+            player: The learner's seat.
+            realized: Whether to use the returns that the episodes really gave, so that exploration
+                and luck both count.
+
+        Raises:
+            InputError: The player is not the only learner, or it is SharedOMD on demand.
+            GameTooLargeError: The game has neither a tree nor a graph.
         """
-        treeplex, strategy, gradient = self._inner.against_fixed(player)
+        treeplex, strategy, gradient = self._inner.against_fixed(player, realized)
         best = self.episodes * maximize(treeplex, gradient)[0]
         if realized and player not in self._inner.rounds.played:
             return best - float(self._inner.returns[player])
         return best - self.episodes * dot(gradient, strategy)
 
     def trigger_regret(self, player: int) -> float:
-        """Returns the most that one trigger deviation would have gained; otherwise as `regret`."""
+        """Returns the most that one trigger deviation would have gained; otherwise as `regret`.
+
+        Args:
+            player: The learner's seat.
+
+        Raises:
+            InputError: The player is not the only learner, or it is SharedOMD on demand.
+            GameTooLargeError: The game has neither a tree nor a graph.
+        """
         treeplex, strategy, gradient = self._inner.against_fixed(player)
         return best_trigger(treeplex, player, [(self.episodes, strategy, gradient)]).gain
 
@@ -174,11 +202,21 @@ class Trainer(Facade[Session]):
         """Returns a uniform sample of the joint policies of the rounds so far.
 
         Before any round, it holds the first joint policy.
+
+        Raises:
+            InputError: The trainer keeps no device. Make it with `keep_device=True`.
         """
         return wrap(CorrelationDevice, self._inner.device())
 
     def save(self, path: PathLike) -> None:
-        """Writes a checkpoint, atomically. Training on from it equals an unbroken run."""
+        """Writes a checkpoint, atomically. Training on from it equals an unbroken run.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            FileError: The file cannot be written. Any earlier one is unchanged.
+        """
         checkpoint.write(path, self._inner)
 
     @classmethod
@@ -188,6 +226,7 @@ class Trainer(Facade[Session]):
         game: "GameLike | None" = None,
         *,
         opponents: Mapping[int, PolicyLike] | None = None,
+        key: GivenKeys = None,
     ) -> "Trainer":
         """Reads a checkpoint.
 
@@ -196,8 +235,18 @@ class Trainer(Facade[Session]):
             game: The game, if it cannot be rebuilt from its string.
             opponents: By seat, the fixed policies that could not be stored: on demand, those that
                 are not this package's own.
+            key: The key that SharedOMD was trained with, if the file needs one, or a list with one
+                for each seat. A key from `extend.register_key` is found by itself.
+
+        Returns:
+            The trainer, as it was when it was saved.
+
+        Raises:
+            FileError: The file is missing, damaged or too new; or the game, an algorithm's code or
+                a key has changed.
+            InputError: A fixed policy that could not be stored is not among `opponents`.
         """
-        return wrap(cls, checkpoint.read(path, game, opponents or {})[0])
+        return wrap(cls, checkpoint.read(path, game, opponents or {}, key)[0])
 
 
 def _one_for_each_seat(rules: Rules, seats: object) -> list[Algorithm | PolicyLike]:

@@ -18,18 +18,23 @@ _MAX_WEIGHT = 1e150
 
 
 class DilatedEntropy:
-    """φ(x) = Σ_j w_j (x_p(j) log |A_j| + Σ_a x_ja log(x_ja / x_p(j))). Every method is linear-time.
+    """The regulariser of mirror descent on a treeplex. Each method takes linear time.
 
-    Vectors are indexed by sequence. The empty sequence is the constant 1 and no variable: the
-    gradient is 0 there, and the other methods ignore that entry.
+    It is φ(x) = Σ_j w_j (x_p(j) log |A_j| + Σ_a x_ja log(x_ja / x_p(j))), where the infoset j has
+    the actions A_j and the parent sequence p(j). Vectors are indexed by sequence. The empty
+    sequence is the constant 1 and no variable: the gradient is 0 there, and the other methods
+    ignore that entry.
 
     Args:
         treeplex: The strategy space.
-        weights: "paper" for w_j = 2 + 2 max_a Σ w_j' over the infosets j' directly below (j, a),
-            or "unit" for w_j = 1.
+        weights: "paper" for w_j = 2 + 2 max_a Σ w_j' over the infosets j' directly below (j, a), or
+            "unit" for w_j = 1.
 
     Attributes:
         weights: [infosets] the w_j.
+
+    Raises:
+        InputError: `weights` is neither of its two choices.
 
     Example:
         >>> entropy = DilatedEntropy(Treeplex.from_parents([0], num_actions=[2]))
@@ -46,7 +51,14 @@ class DilatedEntropy:
             _paper_weights(treeplex.parents, treeplex.starts, below, self.weights)
 
     def value(self, strategy: ArrayLike) -> float:
-        """Returns φ(strategy), with 0 log 0 = 0."""
+        """Returns φ(strategy), with 0 log 0 = 0.
+
+        Args:
+            strategy: A strategy in sequence form.
+
+        Raises:
+            InputError: A vector has the wrong length, or an entry that is not allowed.
+        """
         treeplex = self.treeplex
         x = self._point(strategy, interior=False)
         reach = spread(treeplex, x[treeplex.parents], 1)
@@ -57,7 +69,14 @@ class DilatedEntropy:
         return float(self.weights @ local)
 
     def gradient(self, strategy: ArrayLike) -> Floats:
-        """Returns ∇φ(strategy), for a strategy with no zero."""
+        """Returns ∇φ(strategy), for a strategy with no zero.
+
+        Args:
+            strategy: A strategy in sequence form.
+
+        Raises:
+            InputError: A vector has the wrong length, or an entry that is not allowed.
+        """
         treeplex = self.treeplex
         x = self._point(strategy, interior=True)
         reach = x[treeplex.parents]
@@ -68,14 +87,29 @@ class DilatedEntropy:
         return gradient
 
     def arg_conjugate(self, vector: ArrayLike) -> Floats:
-        """Returns the sequence-form strategy x that maximises `vector @ x - φ(x)`."""
+        """Returns the sequence-form strategy x that maximises `vector @ x - φ(x)`.
+
+        Args:
+            vector: A number for each sequence.
+
+        Raises:
+            InputError: A vector has the wrong length, or an entry that is not allowed.
+        """
         values = checked_vector(self.treeplex, "vector", vector)
         _softmax_up(self.treeplex.parents, self.treeplex.starts, self.weights, values)
-        values[0] = 1.0  # It has gathered the maximum itself.
+        values[0] = 1.0  # The empty sequence holds the maximum itself.
         return self.treeplex.to_sequence_form(values)
 
     def dual_norm(self, vector: ArrayLike, strategy: ArrayLike) -> float:
-        """Returns √(zᵀ ∇²φ(x)⁻¹ z) for z = vector, at a sequence-form strategy x with no zero."""
+        """Returns √(zᵀ ∇²φ(x)⁻¹ z) for z = vector, at a sequence-form strategy x with no zero.
+
+        Args:
+            vector: A number for each sequence.
+            strategy: A strategy in sequence form.
+
+        Raises:
+            InputError: A vector has the wrong length, or an entry that is not allowed.
+        """
         treeplex = self.treeplex
         x = self._point(strategy, interior=True)
         if not np.allclose(infoset_sums(treeplex, x), x[treeplex.parents], rtol=1e-6, atol=0):

@@ -114,3 +114,17 @@ def _multiply_up(
             reach *= policy[sequence]
             values[position] = reach
             sequence = parents[infosets[sequence]]
+
+
+def action_values(treeplex: Treeplex, behavioral: Floats, utility: Floats) -> Floats:
+    """Returns [sequences] each one's utility, plus what a policy gathers below it."""
+    values = utility.copy()
+    _expect_up(treeplex.parents, treeplex.starts, behavioral, values)
+    return values
+
+
+@kernel
+def _expect_up(parents: Ints, starts: Ints, behavioral: Floats, values: Floats) -> None:
+    for infoset in range(len(parents) - 1, -1, -1):
+        for sequence in range(starts[infoset], starts[infoset + 1]):
+            values[parents[infoset]] += behavioral[sequence] * values[sequence]

@@ -3,8 +3,8 @@
 import dataclasses
 import functools
 import operator
-from collections.abc import Iterator, Sequence
-from typing import Protocol
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,6 +38,8 @@ class Infosets:
     parents: Ints
     starts: Ints
     actions: Ints
+    # Returns the `Groups` for a key, if the infosets are those of a compiled game.
+    find_groups: Callable[[Any], Any] | None = dataclasses.field(default=None, kw_only=True)
 
     @classmethod
     def of(cls, index: InfosetIndex) -> "Infosets":
@@ -115,6 +117,12 @@ class Treeplex(Facade[Infosets]):
             parents: Each infoset's parent: 0, or a sequence of an earlier infoset.
             num_actions: Each infoset's number of actions.
 
+        Returns:
+            The treeplex.
+
+        Raises:
+            InputError: The lists differ in length, or a parent is not an earlier sequence.
+
         Example:
             >>> Treeplex.from_parents([0, 1, 1], num_actions=[2, 2, 3]).num_sequences
             8
@@ -179,13 +187,24 @@ class Treeplex(Facade[Infosets]):
         return int(self.depths.max(initial=-1)) + 1
 
     def infostate(self, infoset: int) -> str:
-        """Returns what the player sees at an infoset: as a rule, its information-state string."""
+        """Returns what the player sees at an infoset: as a rule, its information-state string.
+
+        Args:
+            infoset: The infoset's number.
+
+        Raises:
+            InputError: There is no such infoset.
+        """
         if check_count("infoset", infoset) >= self.num_infosets:
             raise InputError(f"There is no infoset {infoset} among {self.num_infosets}.")
         return self._inner.names.label(infoset)
 
     def legal_actions(self, infoset: int) -> list[int]:
-        """Returns the game's numbers for an infoset's actions."""
+        """Returns the game's numbers for an infoset's actions.
+
+        Args:
+            infoset: The infoset's number.
+        """
         return self.actions[self.starts[infoset] : self.starts[infoset + 1]].tolist()
 
     def sequence(self, infostate: str, action: int, *, parent: int | None = None) -> int:
@@ -196,6 +215,9 @@ class Treeplex(Facade[Infosets]):
             action: The game's number for the action.
             parent: The player's previous sequence. It is needed only where strings alone do not
                 identify infosets, as under imperfect recall.
+
+        Raises:
+            InputError: There is no such infoset or action, or several infosets fit.
         """
         infoset = self._inner.find_label(str(infostate))
         if infoset == MISSING:
@@ -221,19 +243,40 @@ class Treeplex(Facade[Infosets]):
         return behavioral
 
     def to_sequence_form(self, behavioral: ArrayLike) -> Floats:
-        """Returns the sequence form of a behavioural vector."""
+        """Returns the sequence form of a behavioural vector.
+
+        Args:
+            behavioral: Each action's probability at its infoset.
+
+        Raises:
+            InputError: A vector has the wrong length, or an entry that is not allowed.
+        """
         strategy = checked_vector(self, "behavioral", behavioral, non_negative=True)
         multiply_down(self.parents, self.starts, strategy)
         return strategy
 
     def to_behavioral(self, strategy: ArrayLike) -> Floats:
-        """Returns the behavioural vector of a sequence-form one, uniform where it never goes."""
+        """Returns the behavioural vector of a sequence-form one, uniform where it never goes.
+
+        Args:
+            strategy: A strategy in sequence form.
+
+        Raises:
+            InputError: A vector has the wrong length, or an entry that is not allowed.
+        """
         behavioral = checked_vector(self, "strategy", strategy, non_negative=True)
         normalize(self.starts, behavioral)
         return behavioral
 
     def best_response(self, utility: ArrayLike) -> tuple[float, Floats]:
-        """Returns the largest `utility @ x`, and a pure sequence-form `x` that reaches it."""
+        """Returns the largest `utility @ x`, and a pure sequence-form `x` that reaches it.
+
+        Args:
+            utility: A number for each sequence.
+
+        Raises:
+            InputError: A vector has the wrong length, or an entry that is not allowed.
+        """
         value, best = maximize(self, checked_vector(self, "utility", utility))
         pure = np.zeros(self.num_sequences)
         pure[best] = 1.0

@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -101,3 +102,25 @@ def test_a_game_of_one_player_has_no_opponent(cli):
     ):
         printed = cli(*command, "--game=blackjack", *sizes).out
         assert "against uniform" not in printed and "self-play" not in printed
+
+
+SAMPLED = "--responder_episodes=10", "--match_episodes=400"
+
+
+def test_the_default_learner_follows_the_form_and_a_resumed_run_keeps_its_own(cli):
+    cli("train", "--game=nim", "--mode=on_demand", "--episodes=50", "--out=new", *SAMPLED)
+    assert ob.Trainer.load("new/checkpoint.npz").algorithms == [ob.SharedOMD()] * 2
+    support.trained("kuhn_poker", 10, mode="on_demand").save("old/checkpoint.npz")
+    cli("train", "--resume", "--episodes=50", "--out=old")
+    assert ob.Trainer.load("old/checkpoint.npz").algorithms == [ob.LocalOMD()] * 2
+
+
+def test_train_says_when_nothing_was_learned(cli):
+    printed = cli("train", "--game=kuhn_poker", "--episodes=1e4", "--out=kuhn").out
+    assert "has NashConv 0.916667" in printed
+    assert "Nothing was learned" not in printed
+    printed = cli("train", "--game=hex(board_size=6)", "--episodes=2", "--out=hex", *SAMPLED).out
+    assert "uniform play    returns" in printed
+    assert re.search(r"Nothing was learned.* Of its \d+ groups, 0 were seen twice.* A key", printed)
+    printed = cli("train", "--game=nim", "--episodes=5000", "--out=nim", *SAMPLED).out
+    assert "Nothing was learned" not in printed

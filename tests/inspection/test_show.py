@@ -152,3 +152,14 @@ def test_the_page_works_in_a_browser(tmp_path):
         [f"{MARKUP}0[]"],
         [f"{MARKUP}0[1]"],
     ]
+
+
+@pytest.mark.parametrize("mode", ["compiled", "graph"])
+def test_a_drawn_treeplex_has_every_infoset_sequence_and_action(mode):
+    (panel,) = ob.draw_treeplex(support.in_form("kuhn_poker", mode), 0).axes
+    infosets = [repr(card + moves) for card in "012" for moves in ("", "pb")]
+    expected = [*infosets, *map(str, range(13)), *["Pass", "Bet"] * 6]
+    assert sorted(text.get_text() for text in panel.texts) == sorted(expected)
+    assert len({text.get_position() for text in panel.texts}) == len(expected)
+    with pytest.raises(ob.GameTooLargeError, match="show_policy"):
+        ob.draw_treeplex("leduc_poker", 0)

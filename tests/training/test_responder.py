@@ -19,3 +19,13 @@ def test_an_equilibrium_gets_no_positive_bound():
         ob.nash_conv_lower_bound("kuhn_poker", policy, episodes=2000, confidence=0.999).nash_conv
         == 0
     )
+
+
+def test_on_demand_the_responder_shares():
+    game = "pig(winscore=20)"
+    settings = {"training_episodes": 3000, "episodes": 1000, "mode": "on_demand"}
+    shared, alone = (
+        ob.nash_conv_lower_bound(game, ob.uniform_policy(game), responder=one, **settings)
+        for one in (None, ob.LocalOMD())
+    )
+    assert shared.nash_conv > alone.nash_conv + 0.4

@@ -11,7 +11,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from multiprocessing import connection
 from typing import Any, TypeVar
 
@@ -49,7 +49,7 @@ def in_child(call: Callable[[], Value]) -> Value:
 
 def forked(
     calls: Iterable[tuple[Key, Callable[[], Value]]], jobs: int
-) -> Iterator[tuple[Key, Value | Error]]:
+) -> Generator[tuple[Key, Value | Error], None, None]:
     """Yields each call's outcome as it ends. A fork inherits the games and the user's code."""
     waiting = list(calls)[::-1]
     running: dict[Any, tuple[Key, int]] = {}
@@ -92,7 +92,7 @@ def _death(status: int) -> Error:
 
 def _start(call: Callable[[], Any]) -> tuple[Any, int]:
     (reader, writer), parent = connection.Pipe(duplex=False), os.getpid()
-    _flush()  # Or the child would print what is waiting here a second time.
+    _flush()  # Otherwise the child would print our buffered output again.
     with warnings.catch_warnings(action="ignore"):  # The only other threads report progress.
         pid = os.fork()
     if pid:

@@ -8,7 +8,6 @@ import pyspiel
 
 from openspiel_bandit.core.errors import shortened
 from openspiel_bandit.core.progress import working
-from openspiel_bandit.games.compiler import quick_tree
 from openspiel_bandit.games.form import Form
 
 Answer = TypeVar("Answer")
@@ -42,8 +41,6 @@ def check_infosets(
     agree: Callable[[pyspiel.State, Answer, Answer], bool] = lambda state, a, b: a == b,
 ) -> Verdict:
     """Asks about states that a player cannot tell apart. `ask` must not change them."""
-    if not form.is_exact:
-        form = quick_tree(form.rules) or form
     states, is_sample = form.look_alikes(player)
     firsts: dict[int, tuple[pyspiel.State, Answer]] = {}
     with form.rules.playing(), working(f"Checking player {player}'s infosets"):

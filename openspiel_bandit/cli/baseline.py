@@ -1,0 +1,74 @@
+"""What uniform play scores, so that `train` can say whether anything was learned."""
+
+import numpy as np
+
+from openspiel_bandit.cli import options, report
+from openspiel_bandit.cli.options import Values
+from openspiel_bandit.cli.report import Report
+from openspiel_bandit.evaluation.exact import nash_conv
+from openspiel_bandit.evaluation.matches import play_match, t_quantile
+from openspiel_bandit.experiments import scores
+from openspiel_bandit.experiments.curves import NAMES
+from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.games.form import Form
+from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.policies.device import mix
+from openspiel_bandit.policies.policy import uniform_play
+from openspiel_bandit.training.sessions import Session
+from openspiel_bandit.training.shared_seat import SharedSeat
+
+_STANDARD_ERRORS = 3  # Sampled returns that are closer than this cannot be told apart.
+_SHARE = 0.02  # Nor can exact scores that differ by less than this share.
+
+
+def beside_uniform(values: Values, score: Report, form: Form, session: Session) -> Report:
+    """Returns a trained policy's report, with the same figures for uniform play."""
+    if values.metric in score.figures:
+        lines, is_alike = _exact(form.exact(), score, values.metric)
+    else:
+        lines, is_alike = _sampled(values, form.rules, score)
+    verdict = f"Nothing was learned: the policy scores as uniform play does. {_why(session)}"
+    return Report(
+        score.figures, score.lines + lines, [verdict, *score.notes] if is_alike else score.notes
+    )
+
+
+def _exact(compiled: Compiled, score: Report, metric: str) -> tuple[list[tuple[str, str]], bool]:
+    uniform = uniform_play(compiled.rules)
+    if metric in scores.GAPS:
+        theirs = report.gap_report(mix(compiled, [(1.0, uniform)]), metric).figures[metric]
+    else:
+        theirs = nash_conv(compiled, uniform)
+    is_alike = theirs > 1e-9 and abs(score.figures[metric] - theirs) < _SHARE * theirs
+    return [("uniform play", f"has {NAMES[metric]} {theirs:.6g}")], is_alike
+
+
+def _sampled(values: Values, rules: Rules, score: Report) -> tuple[list[tuple[str, str]], bool]:
+    episodes = scores.GameOptions(**options.game_options(values)).match_episodes
+    seed = (values.seed + 1) * (rules.num_players + 1)  # The policy's own matches used lower seeds.
+    uniform, figures = play_match(rules, uniform_play(rules), episodes, seed), score.figures
+    ours = np.array([figures["returns"], figures["returns_against_uniform"]])
+    widths = np.array([figures["return_half_widths"], figures["against_uniform_half_widths"]])
+    noise = np.hypot(widths / t_quantile(episodes, 0.975), uniform.standard_errors)
+    is_alike = bool((abs(ours - uniform.means) <= _STANDARD_ERRORS * noise).all())
+    each = (
+        f"{m:+.3g} +/- {w:.2g}" for m, w in zip(uniform.means, uniform.half_widths, strict=True)
+    )
+    if rules.num_players > 1:
+        each = (f"{text} as player {player}" for player, text in enumerate(each))
+    return [("uniform play", f"returns {', '.join(each)}")], is_alike
+
+
+def _why(session: Session) -> str:
+    seats = [seat for seat in session.learners if isinstance(seat, SharedSeat)]
+    found = [visits for seat in seats if (visits := seat.visits()) is not None]
+    way_out = (
+        "A key that groups more states together would help: name one with extend.register_key, "
+        "and pass --algorithm='shared_omd(key=NAME)' and --imports. So may more --episodes."
+    )
+    if not found:
+        return f"Each of its infosets had to learn alone. {way_out}"
+    visits = np.concatenate(found)
+    return (
+        f"Of its {len(visits):,} groups, {(visits > 1).sum():,} were seen twice or more. {way_out}"
+    )

@@ -1,0 +1,1 @@
+"""Matches between any players: policies, saved files, bots and RL agents."""

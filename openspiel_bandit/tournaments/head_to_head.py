@@ -1,0 +1,78 @@
+"""One match, in which each player keeps its seat."""
+
+import os
+from typing import Any
+
+from openspiel_bandit.core.errors import check_count
+from openspiel_bandit.core.rng import new_rng
+from openspiel_bandit.evaluation.matches import (
+    MATCH_STREAM,
+    HeadToHead,
+    check_confidence,
+    play_match,
+    summarized,
+)
+from openspiel_bandit.games.resolving import GameLike, open_game
+from openspiel_bandit.policies.policy import Joint, one_for_each, seats_of
+from openspiel_bandit.tournaments.entrants import Entrant, global_seeds, is_plain_policy
+from openspiel_bandit.tournaments.lineups import Lineup, Seeds, play_in_turn
+
+
+def head_to_head(
+    game: GameLike,
+    policies: Any,
+    episodes: int = 10_000,
+    seed: int = 0,
+    *,
+    confidence: float = 0.95,
+    observation_type: Any = None,
+) -> HeadToHead:
+    """Plays a match in which each player keeps its seat. `tournament` rotates the seats.
+
+    Args:
+        game: Any game. It is not compiled.
+        policies: A list in which entry i plays seat i, or one player for all the seats. A player
+            is anything that `tournament` takes: a policy, a saved file, a bot or an RL agent.
+        episodes: How many to play; at least 2.
+        seed: Equal seeds give equal results, unless a bot has a random generator of its own.
+        confidence: The level of the intervals.
+        observation_type: What RL agents are shown, as for `rl_environment.Environment`.
+
+    Returns:
+        An object with each seat's `means`, `standard_errors`, `half_widths` and `intervals`.
+
+    Raises:
+        PolicyError: A policy does not fit the game.
+        PlayerError: A bot or an agent is in the wrong seat, fails, or makes an illegal move.
+        InputError: `episodes`, `seed` or `confidence` is out of range.
+
+    Example:
+        >>> import pyspiel
+        >>> bots = [pyspiel.make_uniform_random_bot(seat, seat) for seat in range(2)]
+        >>> match = head_to_head("kuhn_poker", bots, episodes=10_000)
+        >>> bool(abs(match.means[0] - 0.125) < 0.1)
+        True
+    """
+    form, episodes = open_game(game), check_count("episodes", episodes, 2)
+    rules, rng = form.rules, new_rng(seed, MATCH_STREAM)
+    check_confidence(confidence)
+    parts = one_for_each(rules, policies)
+    if all(is_plain_policy(rules, part, seat) for seat, part in enumerate(parts)):
+        seats = seats_of(rules, parts, only_to_play=True)
+        for one in seats:
+            one.check(form, only_warn=True)
+        return play_match(rules, Joint(rules, seats), episodes, seed, confidence)
+    seeds = Seeds(int(seed))
+    entrants: dict[int, Entrant] = {}  # By the object, so that a file is read once.
+    for part in parts:
+        own = [seat for seat, other in enumerate(parts) if other is part]
+        name = os.fspath(part) if isinstance(part, str | os.PathLike) else type(part).__name__
+        if id(part) not in entrants:
+            entrants[id(part)] = Entrant(form, name, part, own, seeds.draw(), observation_type)
+    with global_seeds(seeds.draw()):
+        lineup = Lineup(
+            rules,
+            [entrants[id(part)].seated(seat, seeds.draw()) for seat, part in enumerate(parts)],
+        )
+        returns = play_in_turn([lineup], seeds.luck(episodes), rng, "Playing a match")
+    return summarized(rules, returns[0], confidence)
