@@ -31,12 +31,13 @@ class SharedOMD(Algorithm):
     Args:
         key: A function from the state to a string, an integer or a tuple of them, or a name from
             `extend.register_key`. It may read only what the player to move knows. By default the
-            key is that player's observation.
+            key is that player's observation. A key of yours is trusted: infosets go on playing
+            their groups' policies until one of them has clearly lost by doing so.
         split: Whether infosets may leave their groups. False gives a plain abstraction.
         learning_rate: The numerator of every row's step size.
         exploration: The share of uniform play in the policy that the learner samples from.
         optimism: It plays as if each action's recent mean loss had been charged so many more times.
-            An infoset that has split raises this as its visits grow.
+            A row raises this as its visits grow.
 
     Raises:
         InputError: A setting is out of range, or there is no key of that name.
@@ -57,7 +58,7 @@ class SharedOMD(Algorithm):
     split: bool = True
     learning_rate: float = 2.0
     exploration: float = 0.55
-    optimism: float = 60.0
+    optimism: float = 200.0
 
     @property
     def needs_whole_treeplex(self) -> bool:
@@ -105,13 +106,15 @@ def new_shared_state(
         places["group"], shared = groups.members, groups.keys.treeplex().uniform()
         places["shift"] = starts[groups.members] - treeplex.starts[:-1]
         places["paid"] = groups.paid / spread if len(groups.paid) else 0.0
+    totals = np.zeros(1, shared_rows.TOTALS)
+    totals["trusts_key"] = algorithm.key is not None
     rate = bounded_step(algorithm.learning_rate)
     return SharedOMDState(
         sequences,
         np.zeros(treeplex.num_infosets, shared_rows.ROW),
         new_sequences(shared_rows.ACTION, shared),
         np.zeros(len(starts) - 1, shared_rows.ROW),
-        np.zeros(1, shared_rows.TOTALS),
+        totals,
         places,
         read_only(starts),
         np.zeros(1, shared_rows.CURSOR),

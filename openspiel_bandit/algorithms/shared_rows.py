@@ -21,8 +21,10 @@ from openspiel_bandit.treeplex.treeplex import Treeplex, normalize
 NONE = -1
 _MIN_VISITS, _SPLIT_FACTOR = 8.0, 2.0
 _LONG_RUN = 500_000  # After so many of the learner's episodes, splitting gets no harder.
-_MIN_MEMORY = 10.0  # A baseline forgets, because the other players keep changing.
+_MIN_MEMORY = 16.0  # A baseline forgets, because the other players keep changing.
+_MATURE = 1000.0  # The visits after which a row's optimism grows.
 _CURIOSITY = 0.5  # An untried action's baseline is this many standard deviations below the mean.
+_DOUBT = 5.0  # So many standard deviations of regret at one infoset end the trust in a user's key.
 _PRIOR_EPISODES = 3.0  # Until losses have been seen to differ, assume that they may.
 
 ACTION = record_type(
@@ -32,7 +34,7 @@ ACTION = record_type(
 ROW = record_type(scale=np.float64, visits=np.float64, seen=np.float64)
 # An infoset's group, how far that group's actions lie from its own, and the loss saved so far.
 PLACE = record_type(group=np.int32, shift=np.int32, paid=np.float32)
-TOTALS = record_type(episodes=np.float64, mean=np.float64, squares=np.float64)
+TOTALS = record_type(episodes=np.float64, mean=np.float64, squares=np.float64, trusts_key=np.bool_)
 CURSOR = record_type(is_shared=np.bool_, shift=np.int64)
 # One move of an episode. `group` is NONE if nothing is shared, and `infoset` if it has no row.
 MOVE = record_type(
@@ -62,7 +64,7 @@ class SharedOMDState(NamedTuple):
     infosets: Records
     group_actions: Records
     groups: Records
-    totals: Records  # The number of episodes, and the mean and squared deviations of their losses.
+    totals: Records  # The episodes, their losses' mean and squared deviations, and the trust.
     places: Records  # [infosets], or empty if nothing is shared.
     group_starts: Ints  # [groups + 1] where each one's actions begin.
     cursor: Records  # Which row the infoset that was entered last plays.
@@ -134,8 +136,10 @@ def learn(state: SharedOMDState, moves: Records, length: int, loss: float) -> No
     for depth in range(length):
         move = moves[depth]
         if move.group != NONE and move.count > 1:
-            rate = rates.rate / state.groups[move.group].scale
-            _set_policy(state.group_actions, move.group_first, move.count, rate, rates.optimism)
+            group = state.groups[move.group]
+            _set_policy(state.group_actions, group, move.group_first, move.count, rates)
+    if totals.trusts_key:
+        _follow_groups(state, moves, length)
     surprise = loss - totals.mean
     totals.episodes += 1
     totals.mean += surprise / totals.episodes
@@ -169,10 +173,15 @@ def _visit(state: SharedOMDState, actions: Records, row: Record, first: int, mov
     if row.scale == 0:
         totals = state.totals[0]
         mean = totals.mean if totals.episodes else 0.5
-        squares = totals.squares + _PRIOR_EPISODES / 4
-        row.scale = math.sqrt(squares / (totals.episodes + _PRIOR_EPISODES))
+        row.scale = _spread_of_losses(state)
         for action in range(first, first + move.count):
             actions[action].baseline = mean + move.paid - _CURIOSITY * row.scale
+
+
+@inline
+def _spread_of_losses(state: SharedOMDState) -> float:
+    totals = state.totals[0]
+    return math.sqrt((totals.squares + _PRIOR_EPISODES / 4) / (totals.episodes + _PRIOR_EPISODES))
 
 
 @inline
@@ -192,16 +201,26 @@ def _learn_move(state: SharedOMDState, move: Record, count: int, value: float) -
             state.infosets[move.infoset],
         )
         surprise = _charge(played, own, first, count, move.position, to_come, mean, weight)
-        optimism = rates.optimism * max(_maturity(own), 1.0)
-        _set_policy(played, first, count, rates.rate / own.scale, optimism)
+        if state.totals[0].trusts_key:  # Then its sums are its regrets, negated.
+            for action in range(first, first + count):
+                at(played, action).loss -= policy * weight * surprise
+        else:
+            _set_policy(played, own, first, count, rates)
     # Without the cap at 1, the weights of a long episode multiply into noise.
     return mean + min(policy * weight, 1.0) * surprise - move.paid
 
 
 @inline
-def _maturity(row: Record) -> float:
-    """As a row's steps shrink, it needs more optimism and steadier baselines not to circle."""
-    return 0.1 * math.sqrt(row.visits)
+def _follow_groups(state: SharedOMDState, moves: Records, length: int) -> None:
+    """Gives own rows their groups' policies, and ends the trust if one has lost by playing so."""
+    for depth in range(length):
+        move = moves[depth]
+        if move.infoset != NONE:
+            for action in range(move.count):
+                ours = at(state.sequences, move.first + action)
+                ours.policy = at(state.group_actions, move.group_first + action).policy
+                if -ours.loss > _DOUBT * state.infosets[move.infoset].scale:
+                    state.totals[0].trusts_key = False
 
 
 @inline
@@ -230,14 +249,17 @@ def _charge(
         at(actions, action).loss += at(actions, action).baseline - mean
     estimate = bounded(surprise * weight)
     taken.loss += estimate
-    taken.visits = min(taken.visits + 1, max(_MIN_MEMORY, _maturity(row)))
+    taken.visits = min(taken.visits + 1, max(_MIN_MEMORY, 0.1 * math.sqrt(row.visits)))
     taken.baseline += surprise / (taken.visits + 1)
     row.scale = math.sqrt(row.scale**2 + estimate**2)
     return surprise
 
 
 @inline
-def _set_policy(actions: Records, first: int, count: int, rate: float, optimism: float) -> None:
+def _set_policy(actions: Records, row: Record, first: int, count: int, rates: Rates) -> None:
+    # As a row's steps shrink, it needs more optimism not to circle.
+    rate = rates.rate / row.scale
+    optimism = rates.optimism * max(math.sqrt(row.visits / _MATURE), 1.0)
     if count == 2:  # It takes one exp.
         left, right = at(actions, first), at(actions, first + 1)
         gap = left.loss - right.loss + optimism * (float(left.baseline) - float(right.baseline))
@@ -267,16 +289,20 @@ def is_due(state: SharedOMDState, move: Record, visits: float) -> bool:
 
 @helper
 def split(state: SharedOMDState, move: Record, infoset: int, first: int, parent: int) -> None:
-    """Gives the infoset of a move a copy of its group's row, whose average starts now."""
+    """Gives the infoset of a move a copy of its group's row, whose average starts now.
+
+    While the key is trusted, the sums start afresh, so that they are this infoset's evidence alone.
+    """
     own = state.infosets[infoset]
-    own.scale, own.visits = state.groups[move.group].scale, 0.0
+    group, follows = state.groups[move.group], state.totals[0].trusts_key
+    own.scale, own.visits = _spread_of_losses(state) if follows else group.scale, 0.0
     own.seen = state.sequences[parent].mass
     for action in range(move.count):
         ours, theirs = (
             state.sequences[first + action],
             state.group_actions[move.group_first + action],
         )
-        ours.policy, ours.loss = theirs.policy, theirs.loss
+        ours.policy, ours.loss = theirs.policy, 0.0 if follows else theirs.loss
         ours.baseline, ours.visits = theirs.baseline, theirs.visits
 
 

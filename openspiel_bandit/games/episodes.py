@@ -38,6 +38,8 @@ class Player(Protocol):
 class Audience(Protocol):
     """Whoever is told all that happens in an episode, as OpenSpiel's bots are."""
 
+    listens: bool  # Whether it needs `inform`.
+
     def start(self, state: pyspiel.State) -> None:
         """Is shown the initial state, which the episode then changes."""
 
@@ -87,6 +89,7 @@ def play_episode(
         audience.start(state)
     labeller, mover, listed = rules.labeller, rules.mover, rules.quick_actions
     memory, remembers, apply = labeller.start(state), labeller.needs_history, state.apply_action
+    inform = audience.inform if audience is not None and audience.listens else None
     for _ in allowed_moves(rules):
         if (player := mover(state)) >= 0:
             seated, actions = players[player], listed(state) or rules.actions(state)
@@ -99,8 +102,8 @@ def play_episode(
             action = pick(rules.outcomes(state), uniform(chance))
         else:
             return state
-        if audience is not None:
-            audience.inform(state, player, action)
+        if inform is not None:
+            inform(state, player, action)
         if remembers:
             memory = labeller.apply(state, player, action, memory)
         else:

@@ -22,6 +22,7 @@ class Lineup:
         self._rules, self._seated = rules, seated
         self._unchecked = _CHECKED_EPISODES
         self._listeners = [one for one in seated if one.listens]
+        self.listens = bool(self._listeners)
         bots = [one.bot for one in seated if isinstance(one, SeatedBot) and one.is_native]
         self._native = (
             bots

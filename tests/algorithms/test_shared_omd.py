@@ -24,12 +24,13 @@ class Row:
         surprise, mean = value - self.B[k], pi @ self.B
         self.G += self.B - mean
         self.G[k] += surprise / sigma
-        self.V[k] = min(self.V[k] + 1, max(10, math.sqrt(self.visits) / 10))
+        self.V[k] = min(self.V[k] + 1, max(16, math.sqrt(self.visits) / 10))
         self.B[k] += surprise / (self.V[k] + 1)
         self.S = math.hypot(self.S, surprise / sigma)
         return mean + min(pi[k] / sigma, 1) * surprise
 
-    def refresh(self, optimism):
+    def refresh(self):
+        optimism = 200 * max(1, math.sqrt(self.visits / 1000))
         scores = -2 / self.S * (self.G + optimism * self.B)
         self.policy = np.exp(scores - scores.max()) / np.exp(scores - scores.max()).sum()
 
@@ -37,7 +38,8 @@ class Row:
 class Plain:
     """docs/sharing.md for one player, with dicts. A move is (infoset, group, action, paid)."""
 
-    def __init__(self):
+    def __init__(self, trusts):
+        self.trusts = trusts
         self.groups, self.own, self.counts, self.losses = {}, {}, collections.Counter(), []
         self.group_mass = collections.defaultdict(float)
         self.own_mass, self.parent_of, self.total = collections.defaultdict(float), {}, 0.0
@@ -50,9 +52,13 @@ class Plain:
         parent, k = self.parent_of[infoset]
         return self.reach(parent) * self.own[parent].policy[k] if parent is not None else 1.0
 
+    def moments(self):
+        mean = np.mean(self.losses) if self.losses else 0.5
+        squares = np.square(np.array(self.losses) - mean).sum()
+        return mean, math.sqrt((squares + 3 / 4) / (len(self.losses) + 3))
+
     def learn(self, moves, loss):
-        t, mean = len(self.losses), np.mean(self.losses) if self.losses else 0.5
-        spread = math.sqrt((sum((x - mean) ** 2 for x in self.losses) + 3 / 4) / (t + 3))
+        t, (mean, spread) = len(self.losses), self.moments()
         for _, group, _, paid in moves:
             if group not in self.groups:
                 self.groups[group] = Row(len(group[1]), mean + paid - spread / 2, spread)
@@ -71,10 +77,19 @@ class Plain:
                 value = self.groups[group].step(*step) - paid
                 if own:
                     own.visits += 1
+                    before = own.G.copy()
                     value = own.step(*step) - paid
-                    own.refresh(60 * max(1, math.sqrt(own.visits) / 10))
+                    if self.trusts:
+                        own.G -= pi @ (own.G - before)
+                    else:
+                        own.refresh()
         for _, group, _, _ in moves:
-            self.groups[group].refresh(60)
+            self.groups[group].refresh()
+        if self.trusts:
+            owned = [(self.own[move[0]], move[1]) for move in moves if move[0] in self.own]
+            for own, group in owned:
+                own.policy = self.groups[group].policy
+            self.trusts = all(-own.G.min() <= 5 * own.S for own, _ in owned)
         self.losses.append(loss)
         self.split(moves)
 
@@ -89,6 +104,8 @@ class Plain:
                         parent,
                     )
                     self.own[infoset].visits, self.own_mass[infoset] = 0, np.zeros(len(group[1]))
+                    if self.trusts:
+                        self.own[infoset].G[:], self.own[infoset].S = 0, self.moments()[1]
                 return
             parent = infoset, k
 
@@ -114,9 +131,10 @@ def place(state):
 @pytest.mark.parametrize(
     "name", ["leduc_poker", "nim(pile_sizes=2;2;3)", "cliff_walking(height=3,width=3,horizon=6)"]
 )
-def test_it_follows_its_formulas(name, mode):
-    game, plain, rng = pyspiel.load_game(name), Plain(), np.random.default_rng(0)
-    bot = ob.LearningBot(game, 0, ob.SharedOMD(), 0, mode=mode, take_turns=False)
+@pytest.mark.parametrize("key", [None, lambda state: state.observation_string()])
+def test_it_follows_its_formulas(name, mode, key):
+    game, plain, rng = pyspiel.load_game(name), Plain(key is not None), np.random.default_rng(0)
+    bot = ob.LearningBot(game, 0, ob.SharedOMD(key=key), 0, mode=mode, take_turns=False)
     high, span, paths = game.max_utility(), game.max_utility() - game.min_utility(), []
     for _ in range(400):
         state, moves, path = game.new_initial_state(), [], []
@@ -166,6 +184,18 @@ def test_the_forms_agree(game):
             ours = read(other).to_dict()
             for key, row in read(tree).to_dict().items():
                 assert ours[key] == pytest.approx(row, abs=1e-9)
+
+
+@pytest.mark.parametrize("mode", support.MODES)
+def test_a_key_that_forgets_too_much_loses_its_trust(mode):
+    blind = {split: ob.SharedOMD(key=lambda state: 0, split=split) for split in (True, False)}
+    scores = {
+        split: ob.nash_conv(
+            "kuhn_poker", support.trained("kuhn_poker", 30_000, one, mode=mode).average_policy()
+        )
+        for split, one in blind.items()
+    }
+    assert scores[True] < 0.15 < 0.3 < scores[False]
 
 
 def test_an_online_learner_shares_on_a_games_treeplex():

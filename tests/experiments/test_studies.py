@@ -21,7 +21,8 @@ def no_plots(monkeypatch):
     """Drawing takes longer than these runs do. The commands' tests draw."""
     monkeypatch.setattr(plots, "draw_curves", lambda *arguments: None)
     monkeypatch.setattr(plots, "draw_search", lambda *arguments: None)
-    monkeypatch.setattr(plots, "save", lambda *arguments: None)
+    for module in ("studies", "tuning"):
+        monkeypatch.setattr(f"openspiel_bandit.experiments.{module}.save_figure", lambda *_: None)
 
 
 @pytest.fixture

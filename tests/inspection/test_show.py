@@ -65,6 +65,7 @@ def test_the_costliest_mistake_comes_first():
         "probability": 0.5,
         "reach": pytest.approx(1 / 6),
         "cost": pytest.approx(0.25),
+        "value": pytest.approx(-1),
     }
     assert rows.left_out == 10
 
@@ -95,7 +96,7 @@ def test_with_no_exact_score_the_cost_is_left_out(cli):
     cli("show", "--policy=run", "--episodes=50", "--out=p.csv")
     with Path("p.csv").open() as table:
         first = next(csv.DictReader(table))
-    assert (list(first)[-2:], first["reach"]) == (["probability", "reach"], "1.0")
+    assert (list(first)[-3:], first["reach"]) == (["probability", "reach", "value"], "1.0")
     support.assert_same_play(ob.load_policy("p.csv", "connect_four"), ob.load_policy("run"))
 
 
