@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import inspect
 import pkgutil
 import re
 import shlex
@@ -10,6 +11,7 @@ import shutil
 import pytest
 
 import openspiel_bandit as ob
+from openspiel_bandit import experiments, extend
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,6 +38,11 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
+def outline(output):
+    """The words of some output. Its figures may differ between processors."""
+    return re.sub(r"[+-]?\d[\d.,]*(e[+-]\d+)?", "#", output).split()
+
+
 def pages_with(find):
     return pytest.mark.parametrize("page", list(filter(find, PAGES)), ids=lambda page: page.name)
 
@@ -49,6 +56,8 @@ def test_python_runs(page, tmp_path, monkeypatch, capsys):
     printed = capsys.readouterr().out
     assert bool(printed) == ("print(" in program)
     assert not re.search(r"\bnan\b", printed)
+    if page.name == "tutorial.md":
+        assert outline(printed) == outline("".join(blocks(page, "text")))
 
 
 @pages_with(commands)
@@ -80,3 +89,37 @@ def test_docstring_examples():
     results = [doctest.testmod(importlib.import_module(name)) for name in names]
     assert sum(result.attempted for result in results) > 0
     assert sum(result.failed for result in results) == 0
+
+
+PUBLIC = {
+    f"{module.__name__}.{name}": getattr(module, name)
+    for module in (ob, experiments, extend)
+    for name in module.__all__
+    if name != "__version__" and (module is ob or name not in ob.__all__)
+}
+
+
+def test_the_reference_has_every_public_name_once():
+    listed = re.findall(r"^::: (.+)", text_of(ROOT / "docs" / "reference.md"), re.MULTILINE)
+    assert sorted(listed) == sorted(PUBLIC)
+
+
+def own_functions(value):
+    """A function itself, or a class's public methods."""
+    if not inspect.isclass(value):
+        return [value] if inspect.isfunction(value) else []
+    members = inspect.getmembers(value, inspect.isroutine)
+    is_ours = lambda method: "openspiel_bandit" in (getattr(method, "__module__", None) or "")  # noqa: E731
+    return [method for name, method in members if name[0] != "_" and is_ours(method)]
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_docstrings_say_what_is_taken_returned_and_raised(name):
+    for function in own_functions(PUBLIC[name]):
+        text, signature = inspect.getdoc(function), inspect.signature(function)
+        for argument in set(signature.parameters) - {"self"}:
+            assert re.search(rf"^ +\**{argument}: ", text, re.MULTILINE), (function, argument)
+        if signature.return_annotation not in (None, "None"):
+            assert re.search(r"Returns|Yields", text), function
+    if inspect.isfunction(PUBLIC[name]):
+        assert re.search(r"[Rr]aises", PUBLIC[name].__doc__)

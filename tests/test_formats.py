@@ -11,11 +11,11 @@ from openspiel_bandit import experiments
 from openspiel_bandit.forms.choice import exact_form
 from tests.support import DATA
 
-VERSION_1, VERSION_2 = DATA / "version1", DATA / "version2"
+VERSION_1, VERSION_2, VERSION_3 = (DATA / f"version{number}" for number in (1, 2, 3))
 # What each file scored when it was written.
 FIGURES = {
     folder / name: figure
-    for folder in (VERSION_1, VERSION_2)
+    for folder in (VERSION_1, VERSION_2, VERSION_3)
     for name, figure in json.loads((folder / "figures.json").read_text()).items()
 }
 
@@ -27,19 +27,29 @@ def over(prefix):
     )
 
 
+def own_card(state):
+    return state.information_state_string()[0]
+
+
+def key_for(path):
+    return own_card if "key" in path.name else None
+
+
 def nash_conv(policy):
     return ob.nash_conv(exact_form(policy._inner.form), policy)
 
 
 @over("policy")
 def test_policy(path):
-    policy = ob.load_policy(path, "kuhn_poker" if path.suffix == ".csv" else None)
+    policy = ob.load_policy(
+        path, "kuhn_poker" if path.suffix == ".csv" else None, key=key_for(path)
+    )
     assert nash_conv(policy) == pytest.approx(FIGURES[path], abs=1e-12)
 
 
 @over("checkpoint")
 def test_checkpoint(path, tmp_path):
-    trainer = ob.Trainer.load(path)
+    trainer = ob.Trainer.load(path, key=key_for(path))
     assert nash_conv(trainer.average_policy()) == pytest.approx(FIGURES[path], abs=1e-12)
     trainer.save(tmp_path / path.name)
     with np.load(path) as old, np.load(tmp_path / path.name) as new:
@@ -71,3 +81,12 @@ def test_study(version, tmp_path):
     assert (
         experiments.compare("kuhn_poker", "local_omd", out=folder, episodes=3, seeds=2).reused == 1
     )
+
+
+def test_a_released_study_on_demand_keeps_its_responder(tmp_path):
+    folder = shutil.copytree(DATA / "released" / "on_demand_study", tmp_path / "study")
+    before = experiments.redraw(folder).rows
+    shutil.rmtree(folder / "runs")
+    after = experiments.compare("kuhn_poker", "local_omd", out=folder).rows
+    bounds = [[row["nash_conv_lower_bound"] for row in rows] for rows in (before, after)]
+    assert bounds[1] == pytest.approx(bounds[0], abs=1e-9) and max(bounds[0]) > 0

@@ -23,9 +23,13 @@ _INFOSET = record_type(seen=np.float64)
 class Algorithm(abc.ABC):
     """An algorithm's settings. `X()` is our best default, and `X.paper(...)` is as published.
 
+    To write your own, derive a frozen, keyword-only dataclass from this one, and define
+    `new_state`. You may also define `check`, `needs_whole_treeplex` and the attributes below.
+    `tune` searches the field `learning_rate`, or else the only setting that is a float.
+
     Attributes:
-        name: What commands and files call the algorithm.
-        feedback: What a learner sees: "trajectory", "bandit" or "full".
+        name: What commands and files call the algorithm. By default it comes from the class's name.
+        feedback: What a learner sees: "trajectory" (the default), "bandit" or "full".
         off_policy: Whether a learner explores with another policy than the one that it learns.
         alternates: Under full feedback, whether a seat sees the updates of the seats before it.
         correlates: Whether trainers keep a correlation device unless told not to.
@@ -38,9 +42,8 @@ class Algorithm(abc.ABC):
 
     def __init_subclass__(cls) -> None:
         for hook in ("check", "new_state", "alternates", "correlates"):
-            if f"_{hook}" in vars(cls) and hook not in vars(
-                cls
-            ):  # Subclasses may spell these with a leading underscore.
+            # Subclasses may spell these with a leading underscore.
+            if f"_{hook}" in vars(cls) and hook not in vars(cls):
                 setattr(cls, hook, vars(cls)[f"_{hook}"])
         registry.register(cls)
 
@@ -80,12 +83,11 @@ class Algorithm(abc.ABC):
         return Learner(self, treeplex, seed)
 
     def check(self) -> None:  # noqa: B027  (An algorithm may have nothing to check.)
-        """Refuses settings that make no sense."""
+        """Raises InputError for settings that make no sense."""
 
     @abc.abstractmethod
     def new_state(self, treeplex: Treeplex) -> State:
-        """Returns the state before any round. The guide to your own algorithm says what it must
-        hold.
+        """Returns the state before any round: a NamedTuple that `StateMethods` describes.
 
         Args:
             treeplex: The player's treeplex.

@@ -39,7 +39,16 @@ class State(Protocol):
 
 
 class StateMethods:
-    """The methods that a state may define, and what they do when it does not."""
+    """The methods that a state may define, and what they do when it does not.
+
+    A state is a NamedTuple, and does not derive from this class. It needs the one `learn_from`
+    method that suits its feedback. By default, play follows `policy`, which starts uniform. A
+    checkpoint saves the state's writable arrays, or those that a property `saved` names.
+
+    Attributes:
+        sequences: A row for each sequence, from `new_sequences`. On demand it grows.
+        infosets: A row for each infoset, from `new_infosets`. On demand it grows.
+    """
 
     sequences: Records
     infosets: Records
@@ -173,7 +182,7 @@ def settle(state: State, infoset: int, parent: int, first: int, count: int) -> N
 
     Call it from the root down, before an infoset's policy changes. `mass` is then exactly the sum
     of the sequence-form strategies so far, at a cost of only the infosets that change. It returns
-    nothing, and checks no index.
+    nothing, checks no index, and raises no error.
 
     Args:
         state: The learner's state.
@@ -193,7 +202,7 @@ def settle(state: State, infoset: int, parent: int, first: int, count: int) -> N
 def settle_path(state: State, path: Records, length: int) -> None:
     """Counts one more round in the average, before the policy changes along a path.
 
-    It returns nothing, and checks no index.
+    It returns nothing, checks no index, and raises no error.
 
     Args:
         state: The learner's state.
@@ -213,7 +222,7 @@ def settle_path(state: State, path: Records, length: int) -> None:
 def settle_all(state: State, parents: Ints, starts: Ints, weight: float) -> None:
     """Counts one more round in the average, before the policy changes everywhere.
 
-    It returns nothing, and checks no index.
+    It returns nothing, checks no index, and raises no error.
 
     Args:
         state: The learner's state.

@@ -41,7 +41,7 @@ _PRIOR = record_type(policy=np.float64, logit=np.float64)
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class LocalOMD(Algorithm):
-    """Local mirror descent. Trajectory feedback, off-policy. The one to try first.
+    """Local mirror descent. Trajectory feedback, off-policy.
 
     The default departs from the paper in four ways, and the paper's bound does not cover it:
 

@@ -34,7 +34,8 @@ class SharedOMD(Algorithm):
             key is that player's observation. A key of yours is trusted: infosets go on playing
             their groups' policies until one of them has clearly lost by doing so.
         split: Whether infosets may leave their groups. False gives a plain abstraction.
-        learning_rate: The numerator of every row's step size.
+        learning_rate: The numerator of every row's step size. Training in a one-player game
+            doubles it.
         exploration: The share of uniform play in the policy that the learner samples from.
         optimism: It plays as if each action's recent mean loss had been charged so many more times.
             A row raises this as its visits grow.
@@ -95,6 +96,7 @@ def new_shared_state(
     groups: Groups | None,
     depth: int,
     spread: float = math.inf,
+    is_alone: bool = False,
 ) -> SharedOMDState:
     """Returns the state before any episode. `spread` is the return that a loss of 1 stands for."""
     starts = np.ones(1, np.int32) if groups is None else groups.keys.starts
@@ -108,7 +110,8 @@ def new_shared_state(
         places["paid"] = groups.paid / spread if len(groups.paid) else 0.0
     totals = np.zeros(1, shared_rows.TOTALS)
     totals["trusts_key"] = algorithm.key is not None
-    rate = bounded_step(algorithm.learning_rate)
+    # With no other player to circle with, longer steps are safe, and undo early mistakes sooner.
+    rate = bounded_step(algorithm.learning_rate * (2 if is_alone else 1))
     return SharedOMDState(
         sequences,
         np.zeros(treeplex.num_infosets, shared_rows.ROW),

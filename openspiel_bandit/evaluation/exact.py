@@ -5,6 +5,8 @@ with one for each player. `engine` is "sequence_form" for our pass over the comp
 "openspiel" for OpenSpiel's C++ best response. The policy is checked in both cases.
 """
 
+from __future__ import annotations
+
 from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np

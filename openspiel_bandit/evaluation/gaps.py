@@ -1,5 +1,7 @@
 """How far a correlation device is from a correlated equilibrium. Exact for the device given."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 

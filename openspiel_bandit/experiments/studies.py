@@ -1,5 +1,7 @@
 """Grids of games, algorithms and seeds. Each run is stored as it ends, and never run twice."""
 
+from __future__ import annotations
+
 import concurrent.futures
 import contextlib
 import dataclasses
@@ -75,7 +77,7 @@ class Study(Facade[Findings]):
         """The rows of results.csv."""
         return tables.rows_of(self._inner.results)
 
-    def figure(self) -> "Figure":
+    def figure(self) -> Figure:
         """Returns the plot as a new Matplotlib figure, to restyle or to save.
 
         Raises:
@@ -96,7 +98,7 @@ class Study(Facade[Findings]):
 
 
 def compare(
-    games: "Games | None" = None,
+    games: Games | None = None,
     algorithms: Names | None = None,
     *,
     out: PathLike,
@@ -139,11 +141,11 @@ def compare(
 
 
 def regret(
-    games: "Games | None" = None,
+    games: Games | None = None,
     algorithms: Names | None = None,
     *,
     out: PathLike,
-    opponent: "PathLike | PolicyLike | None" = None,
+    opponent: PathLike | PolicyLike | None = None,
     player: int | None = None,
     **grid: Any,
 ) -> Study:
@@ -214,7 +216,7 @@ def redraw(
 
 
 def run_grid(
-    games: "Games | None",
+    games: Games | None,
     algorithms: Names | None,
     out: PathLike,
     metric: str | None,
@@ -222,7 +224,7 @@ def run_grid(
     episodes: int | None = None,
     seconds: float | None = None,
     seeds: Seeds | None = None,
-    opponent: "PathLike | PolicyLike | None" = None,
+    opponent: PathLike | PolicyLike | None = None,
     player: int | None = None,
     iterate: str | Sequence[str] | None = None,
     information: str | None = None,

@@ -1,5 +1,7 @@
 """The search for an algorithm's step size."""
 
+from __future__ import annotations
+
 import contextlib
 import dataclasses
 from collections.abc import Sequence
@@ -68,7 +70,7 @@ class Tuning:
 
 
 def tune(
-    games: "planning.Games",
+    games: planning.Games,
     algorithm: str | Algorithm,
     *,
     out: PathLike,

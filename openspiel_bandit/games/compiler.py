@@ -1,5 +1,7 @@
 """Games to trees: the limits, and the cache."""
 
+from __future__ import annotations
+
 import math
 import time
 import weakref

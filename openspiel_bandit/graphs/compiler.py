@@ -1,5 +1,7 @@
 """Games to graphs: the order of attempts, the limits, and the caches."""
 
+from __future__ import annotations
+
 import contextlib
 import gc
 from collections.abc import Iterator

@@ -1,5 +1,7 @@
 """A picture of a small treeplex."""
 
+from __future__ import annotations
+
 import itertools
 import statistics
 from typing import TYPE_CHECKING, Any
@@ -23,7 +25,7 @@ _BOX = {"boxstyle": "round", "facecolor": "#dcebf5", "edgecolor": COLORS[0]}
 _DOT = {"boxstyle": "circle", "facecolor": "white", "edgecolor": "black"}
 
 
-def draw_treeplex(game: GameLike, player: int) -> "Figure":
+def draw_treeplex(game: GameLike, player: int) -> Figure:
     """Draws one player's treeplex. Boxes are its infosets, and numbered circles its sequences.
 
     Args:

@@ -1,5 +1,7 @@
 """The function that reads a policy, and what it returns."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Sequence
 from typing import Any, overload

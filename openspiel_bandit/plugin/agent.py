@@ -1,5 +1,7 @@
 """An agent for OpenSpiel's `rl_environment` loop."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 

@@ -1,5 +1,7 @@
 """Bots for `pyspiel.evaluate_bots`, the Python `evaluate_bots`, and loops like them."""
 
+from __future__ import annotations
+
 import copy
 import secrets
 from typing import Any, Self

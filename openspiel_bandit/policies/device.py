@@ -1,5 +1,7 @@
 """Correlation devices: distributions over joint policies."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias, overload
@@ -64,7 +66,7 @@ class CorrelationDevice(Sequence[tuple[float, Policy]], Facade[Mixture]):
         self._inner = mix(exact_form(open_game(game)), entries)
 
     @classmethod
-    def load(cls, path: PathLike, game: "GameLike | None" = None) -> "CorrelationDevice":
+    def load(cls, path: PathLike, game: GameLike | None = None) -> CorrelationDevice:
         """Returns the device in a file.
 
         Args:
@@ -151,7 +153,7 @@ def mixture_on(game: GameLike, device: DeviceLike) -> Mixture:
     return mix(compiled, device)
 
 
-def read_mixture(path: PathLike, game: "GameLike | None") -> Mixture:
+def read_mixture(path: PathLike, game: GameLike | None) -> Mixture:
     """Reads what `Mixture.save` wrote."""
     header, arrays = files.read_archive(path, FORMAT)
     with files.parsing(path):

@@ -1,5 +1,7 @@
 """A neural network's answers on OpenSpiel's tensors, as a policy."""
 
+from __future__ import annotations
+
 import struct
 from collections.abc import Callable, Sequence
 from typing import Any

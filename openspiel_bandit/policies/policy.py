@@ -1,5 +1,7 @@
 """Our strategies as OpenSpiel policies, and anyone's policy as strategies."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Protocol, TypeAlias
 
@@ -50,7 +52,7 @@ class Joint:
         """The tree or the graph that the policy was made on, or else play on demand."""
         return best_of([OnDemand(self.rules), *(seat.form for seat in self.seats.values())])
 
-    def public(self) -> "Policy":
+    def public(self) -> Policy:
         """Returns what users hold."""
         return Policy(self.rules, self.seats.values())
 
@@ -184,7 +186,7 @@ class Policy(openspiel_policy.Policy, Facade[Joint]):
 
 def load_policy(
     path: PathLike,
-    game: "GameLike | None" = None,
+    game: GameLike | None = None,
     *,
     information: str | None = None,
     key: GivenKeys = None,
@@ -219,7 +221,7 @@ def load_policy(
 
 
 def read_joint(
-    path: PathLike, game: "GameLike | None", information: str | None = None, key: GivenKeys = None
+    path: PathLike, game: GameLike | None, information: str | None = None, key: GivenKeys = None
 ) -> Joint:
     """Is `load_policy`, for this package's own use."""
     if game is not None and information is not None:

@@ -1,5 +1,7 @@
 """One match, in which each player keeps its seat."""
 
+from __future__ import annotations
+
 import os
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Every player against every other: exactly where that can be done, and else by paired episodes."""
 
+from __future__ import annotations
+
 import contextlib
 import functools
 import os
@@ -159,6 +161,11 @@ class Tournament:
             notes.insert(
                 0, f"A figure with +/- has a 95% interval from {episodes:,} episodes{paired}."
             )
+        unvaried = ~self._exact & (self._errors == 0)
+        if self._seats > 1:
+            np.fill_diagonal(unvaried, False)
+        if unvaried.any():
+            notes.append("+/- 0 means that all samples were alike. Rare results may be missing.")
         if self._seats > 2:
             notes.append(
                 "Each figure seats the player once, and its opponent in all the other seats."

@@ -61,7 +61,9 @@ class GrowingSharedSeat(SharedSeat):
         self._prepare()
 
     def _new_state(self) -> SharedOMDState:
-        return new_shared_state(self.algorithm, self.treeplex, None, depth=16)
+        return new_shared_state(
+            self.algorithm, self.treeplex, None, depth=16, is_alone=self._is_alone
+        )
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in super().__getstate__().items() if name != "_moves"}

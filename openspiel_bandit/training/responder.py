@@ -1,5 +1,7 @@
 """A lower bound on NashConv, for games where an exact best response is out of reach."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from typing import Any

@@ -30,7 +30,7 @@ class SharedSeat(LearningSeat):
     def __init__(
         self, form: Form, algorithm: SharedOMD, recall: str, key: Key, spread: float
     ) -> None:
-        self.key, self._spread = key, spread
+        self.key, self._spread, self._is_alone = key, spread, form.rules.num_players == 1
         super().__init__(form, key.player, algorithm, recall)
 
     def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
@@ -56,7 +56,7 @@ class CompiledSharedSeat(SharedSeat):
         groups = groups_of(self.form, self.key)
         self._groups = None if groups is None else groups.keys
         return new_shared_state(
-            self.algorithm, self.treeplex, groups, self.form.depth, self._spread
+            self.algorithm, self.treeplex, groups, self.form.depth, self._spread, self._is_alone
         )
 
     def store(self, arrays: Arrays, name: str) -> dict[str, Any]:

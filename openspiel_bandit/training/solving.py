@@ -1,5 +1,7 @@
 """A Nash equilibrium, to a target."""
 
+from __future__ import annotations
+
 import collections
 import math
 import time

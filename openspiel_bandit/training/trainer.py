@@ -1,5 +1,7 @@
 """The Trainer: learners and fixed policies, playing one game."""
 
+from __future__ import annotations
+
 import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -223,11 +225,11 @@ class Trainer(Facade[Session]):
     def load(
         cls,
         path: PathLike,
-        game: "GameLike | None" = None,
+        game: GameLike | None = None,
         *,
         opponents: Mapping[int, PolicyLike] | None = None,
         key: GivenKeys = None,
-    ) -> "Trainer":
+    ) -> Trainer:
         """Reads a checkpoint.
 
         Args:

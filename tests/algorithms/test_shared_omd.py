@@ -16,7 +16,8 @@ from tests.python_games import picks
 
 
 class Row:
-    def __init__(self, count, baseline, scale):
+    def __init__(self, count, baseline, scale, rate):
+        self.rate = rate
         self.G, self.V, self.B = np.zeros(count), np.zeros(count), np.full(count, baseline)
         self.S, self.visits, self.policy = scale, 0, np.full(count, 1 / count)
 
@@ -31,15 +32,15 @@ class Row:
 
     def refresh(self):
         optimism = 200 * max(1, math.sqrt(self.visits / 1000))
-        scores = -2 / self.S * (self.G + optimism * self.B)
+        scores = -self.rate / self.S * (self.G + optimism * self.B)
         self.policy = np.exp(scores - scores.max()) / np.exp(scores - scores.max()).sum()
 
 
 class Plain:
     """docs/sharing.md for one player, with dicts. A move is (infoset, group, action, paid)."""
 
-    def __init__(self, trusts):
-        self.trusts = trusts
+    def __init__(self, trusts, rate):
+        self.trusts, self.rate = trusts, rate
         self.groups, self.own, self.counts, self.losses = {}, {}, collections.Counter(), []
         self.group_mass = collections.defaultdict(float)
         self.own_mass, self.parent_of, self.total = collections.defaultdict(float), {}, 0.0
@@ -61,7 +62,7 @@ class Plain:
         t, (mean, spread) = len(self.losses), self.moments()
         for _, group, _, paid in moves:
             if group not in self.groups:
-                self.groups[group] = Row(len(group[1]), mean + paid - spread / 2, spread)
+                self.groups[group] = Row(len(group[1]), mean + paid - spread / 2, spread, self.rate)
                 self.group_mass[group] = self.total * self.groups[group].policy
             self.groups[group].visits += 1
         self.total += math.sqrt(t + 1)
@@ -133,7 +134,8 @@ def place(state):
 )
 @pytest.mark.parametrize("key", [None, lambda state: state.observation_string()])
 def test_it_follows_its_formulas(name, mode, key):
-    game, plain, rng = pyspiel.load_game(name), Plain(key is not None), np.random.default_rng(0)
+    game, rng = pyspiel.load_game(name), np.random.default_rng(0)
+    plain = Plain(key is not None, rate=4 if game.num_players() == 1 else 2)
     bot = ob.LearningBot(game, 0, ob.SharedOMD(key=key), 0, mode=mode, take_turns=False)
     high, span, paths = game.max_utility(), game.max_utility() - game.min_utility(), []
     for _ in range(400):

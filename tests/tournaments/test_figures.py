@@ -112,3 +112,10 @@ def test_names_stay_text(tmp_path):
     assert (len(rows), rows[1]["player"], rows[1]["opponent"]) == (16, "'=1+1", names[1])
     assert "\x1b" not in str(table)
     assert (tmp_path / "table.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_an_interval_of_zero_is_explained():
+    first = lambda state: {state.legal_actions()[0]: 1.0}  # noqa: E731
+    for other, is_unvaried in ((first, True), ("uniform", False)):
+        table = ob.tournament("tic_tac_toe", {"a": first, "b": other}, 100, mode="on_demand")
+        assert ("all samples were alike" in str(table)) == is_unvaried
