@@ -25,6 +25,7 @@ _MIN_MEMORY = 16.0  # A baseline forgets, because the other players keep changin
 _MATURE = 1000.0  # The visits after which a row's optimism grows.
 _CURIOSITY = 0.5  # An untried action's baseline is this many standard deviations below the mean.
 _DOUBT = 5.0  # So many standard deviations of regret at one infoset end the trust in a user's key.
+_MAX_LAG = 10.0  # How far an action's logit may trail the best in a row that has just split.
 _PRIOR_EPISODES = 3.0  # Until losses have been seen to differ, assume that they may.
 
 ACTION = record_type(
@@ -296,13 +297,17 @@ def split(state: SharedOMDState, move: Record, infoset: int, first: int, parent:
     own = state.infosets[infoset]
     group, follows = state.groups[move.group], state.totals[0].trusts_key
     own.scale, own.visits = _spread_of_losses(state) if follows else group.scale, 0.0
-    own.seen = state.sequences[parent].mass
+    own.seen, lowest = state.sequences[parent].mass, math.inf
+    for action in range(move.count):
+        lowest = min(lowest, state.group_actions[move.group_first + action].loss)
+    # A busy group's lead is so long that the infoset's own visits could never overturn it.
+    lag = 0.0 if follows else _MAX_LAG * group.scale / state.rates.rate
     for action in range(move.count):
         ours, theirs = (
             state.sequences[first + action],
             state.group_actions[move.group_first + action],
         )
-        ours.policy, ours.loss = theirs.policy, 0.0 if follows else theirs.loss
+        ours.policy, ours.loss = theirs.policy, min(theirs.loss - lowest, lag)
         ours.baseline, ours.visits = theirs.baseline, theirs.visits
 
 

@@ -105,6 +105,8 @@ class Plain:
                         parent,
                     )
                     self.own[infoset].visits, self.own_mass[infoset] = 0, np.zeros(len(group[1]))
+                    row = self.own[infoset]
+                    row.G = np.minimum(row.G - row.G.min(), 10 * row.S / row.rate)
                     if self.trusts:
                         self.own[infoset].G[:], self.own[infoset].S = 0, self.moments()[1]
                 return
