@@ -4,8 +4,9 @@ python scripts/all_games.py --out=docs/all_games.md --jobs=2
 """
 
 import functools
-import itertools
 import math
+import random
+import statistics
 import time
 import warnings
 from collections.abc import Sequence
@@ -19,14 +20,15 @@ import openspiel_bandit as ob
 from openspiel_bandit.core import processes
 from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.files import write_text
-from openspiel_bandit.games.compiled import TERMINAL
-from openspiel_bandit.games.wandering import random_stops
+from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.wandering import wander
 from openspiel_bandit.training.pacing import Pacer
 
 OUT = flags.DEFINE_string("out", None, "The Markdown file to write. Default: print it.")
 EPISODES = flags.DEFINE_integer("episodes", 20, "The episodes that show how a game is handled.")
 MOVES = flags.DEFINE_integer("moves", 300_000, "The budget of training, in moves. 0 skips it.")
-SECONDS = flags.DEFINE_float("seconds", 45, "A game that needs longer to train gets no figure.")
+SECONDS = flags.DEFINE_float("seconds", 30, "A game that needs longer to train gets no figure.")
+ONLY = flags.DEFINE_list("only", None, "The games to try. Default: all.")
 JOBS = flags.DEFINE_integer("jobs", 1, "How many games to try side by side.")
 MAX_NODES = flags.DEFINE_integer("max_nodes", None, "The largest game to compile.")
 GRAPHS = flags.DEFINE_bool("graphs", True, "Try the graph of each C++ game that runs on demand.")
@@ -78,12 +80,22 @@ def graph_cell(name: str) -> str:
     return f"{graph.num_nodes:,} nodes, {'proved' if graph.proved else 'sampled'}"
 
 
+def rounded(figure: float, digits: int) -> str:
+    return f"{float(f'{round(figure, 9):.{digits}g}') + 0.0:g}"
+
+
+def mean_length(rules: Rules) -> float:
+    """Returns the players' moves in an episode of uniform play."""
+    draws, lengths = random.Random(0), []
+    while sum(lengths) < 3000 and len(lengths) < 3000:
+        lengths.append(sum(stop.player >= 0 for stop in wander(rules, draws)))
+    return max(statistics.fmean(lengths), 1)
+
+
 def learned_cell(name: str, mode: str) -> str:
     """Returns what the budget of moves gains against uniform play."""
     trainer = ob.Trainer(name, ob.SharedOMD(), mode=mode)
-    stops = [stop.player for stop in itertools.islice(random_stops(unwrap(trainer).rules), 5000)]
-    length = sum(player >= 0 for player in stops) / max(stops.count(TERMINAL), 1)
-    episodes, pacer = max(round(MOVES.value / length), 1), Pacer()
+    episodes, pacer = max(round(MOVES.value / mean_length(unwrap(trainer).rules)), 1), Pacer()
     trainer.train(min(episodes, trainer.game.num_players()))  # It compiles the kernels.
     deadline = time.monotonic() + SECONDS.value
     while trainer.episodes < episodes:
@@ -93,9 +105,11 @@ def learned_cell(name: str, mode: str) -> str:
     players = {"uniform": "uniform", "ours": trainer.average_policy()}
     table = ob.tournament(name, players, min(max(episodes // 4, 40), 4000), mode=mode)
     (uniform, ours), errors = table.means[:, 0], table.standard_errors[:, 0]
-    figure = f"{ours:.3g}" + ("" if table.exact[1, 0] else f" ± {table.half_widths[1, 0]:.2g}")
+    figure = rounded(ours, 3) + (
+        "" if table.exact[1, 0] else f"±{rounded(table.half_widths[1, 0], 2)}"
+    )
     leads = ours - uniform > 3 * math.hypot(*errors) + 1e-9
-    return f"{f'**{figure}**' if leads else figure}; {round(uniform, 9) + 0.0:.3g}"
+    return f"{f'**{figure}**' if leads else figure}; {rounded(uniform, 3)}"
 
 
 def try_game(name: str, episodes: int, max_nodes: int | None) -> list[str]:
@@ -131,7 +145,8 @@ def try_game(name: str, episodes: int, max_nodes: int | None) -> list[str]:
 def main(argv: Sequence[str]) -> None:
     logging.set_verbosity(logging.ERROR)
     calls = [
-        (n, functools.partial(try_game, n, EPISODES.value, MAX_NODES.value)) for n in game_names()
+        (n, functools.partial(try_game, n, EPISODES.value, MAX_NODES.value))
+        for n in ONLY.value or game_names()
     ]
     ends = (
         processes.forked(calls, JOBS.value)

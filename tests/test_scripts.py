@@ -63,3 +63,12 @@ def test_network_example():
     values = figures(run("example_network.py", "--game=kuhn_poker").stdout)
     assert len(set(values)) == 2
     assert all(0 < value < 4 for value in values)
+
+
+def test_the_table_of_games_shows_where_we_learn():
+    page = run(
+        "all_games.py", "--only=blackjack,catch", "--moves=20000", "--seconds=1e6", "--nographs"
+    ).stdout
+    ours, uniform = re.search(r"`catch`.*\*\*(.+)\*\*; (\S+)", page).groups()
+    assert float(ours) > 0.8 and float(uniform) == pytest.approx(-0.6)
+    assert float(re.search(r"`blackjack`.*±([\d.]+)", page)[1]) < 0.1
