@@ -23,7 +23,7 @@ def register_key(name: str, key: KeyFunction) -> None:
     Raises:
         InputError: The name cannot be used in a command, or the key is not a function.
 
-    Example:
+    Examples:
         >>> from openspiel_bandit import SharedOMD
         >>> def own_card(state):
         ...     return state.information_state_string()[0]

@@ -86,7 +86,7 @@ class Learner:
         algorithm: The settings.
         treeplex: The strategy space.
 
-    Example:
+    Examples:
         >>> from openspiel_bandit import LocalOMD
         >>> learner = LocalOMD().learner(Treeplex.from_parents([0], num_actions=[2]))
         >>> learner.observe_trajectory([1], loss=1.0)

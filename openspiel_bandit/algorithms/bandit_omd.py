@@ -81,7 +81,7 @@ class BanditOMD(ScheduledAlgorithm):
     Raises:
         InputError: A setting is out of range.
 
-    Example:
+    Examples:
         >>> from openspiel_bandit import Trainer, nash_conv
         >>> trainer = Trainer("kuhn_poker", BanditOMD())
         >>> trainer.train(30_000)

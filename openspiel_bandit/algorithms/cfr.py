@@ -39,7 +39,7 @@ class CFRPlus(_RegretMatching):
     be compiled, this is much faster than any sampling. It takes no settings, so the default is the
     published algorithm.
 
-    Example:
+    Examples:
         >>> from openspiel_bandit import Trainer, nash_conv
         >>> trainer = Trainer("kuhn_poker", CFRPlus())
         >>> trainer.train(100)
@@ -73,7 +73,7 @@ class DCFR(_RegretMatching):
     Raises:
         InputError: A setting is out of range.
 
-    Example:
+    Examples:
         >>> from openspiel_bandit import Trainer, nash_conv
         >>> trainer = Trainer("kuhn_poker", DCFR())
         >>> trainer.train(100)

@@ -128,7 +128,7 @@ class EFCEOMD(_TriggerOMD):
     Raises:
         InputError: A setting is out of range.
 
-    Example:
+    Examples:
         >>> from openspiel_bandit import Trainer, efce_gap
         >>> trainer = Trainer("kuhn_poker", EFCEOMD())
         >>> trainer.train(20_000)

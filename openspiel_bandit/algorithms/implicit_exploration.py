@@ -95,7 +95,7 @@ class IXOMD(_ImplicitExploration):
     Raises:
         InputError: A setting is out of range.
 
-    Example:
+    Examples:
         >>> from openspiel_bandit import Trainer, nash_conv
         >>> trainer = Trainer("kuhn_poker", IXOMD())
         >>> trainer.train(30_000)

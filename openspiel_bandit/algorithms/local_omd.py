@@ -64,7 +64,7 @@ class LocalOMD(Algorithm):
     Raises:
         InputError: A setting is out of range.
 
-    Example:
+    Examples:
         >>> from openspiel_bandit import Trainer, nash_conv
         >>> trainer = Trainer("kuhn_poker", LocalOMD())
         >>> trainer.train(30_000)

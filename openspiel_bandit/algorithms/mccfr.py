@@ -30,7 +30,7 @@ class MCCFR(Algorithm):
     Raises:
         InputError: A setting is out of range.
 
-    Example:
+    Examples:
         >>> from openspiel_bandit import Trainer, nash_conv
         >>> trainer = Trainer("kuhn_poker", MCCFR())
         >>> trainer.train(30_000)

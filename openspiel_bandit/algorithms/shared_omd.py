@@ -43,7 +43,7 @@ class SharedOMD(Algorithm):
     Raises:
         InputError: A setting is out of range, or there is no key of that name.
 
-    Example:
+    Examples:
         >>> from openspiel_bandit import Trainer, nash_conv
         >>> game = "oshi_zumo(coins=4,size=1,min_bid=1)"
         >>> trainer = Trainer(game, SharedOMD())

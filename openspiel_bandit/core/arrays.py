@@ -52,7 +52,7 @@ def record_type(**fields: Any) -> np.dtype[Any]:
     Raises:
         TypeError: A field's type is not one of NumPy's.
 
-    Example:
+    Examples:
         >>> record_type(policy=np.float64, mass=np.float64).names
         ('policy', 'mass')
     """

@@ -92,7 +92,7 @@ def nash_conv(
         PolicyError: The policy does not fit the game, or it reads hidden information.
         GameTooLargeError: The game has neither a tree nor a graph.
 
-    Example:
+    Examples:
         >>> from openspiel_bandit import uniform_policy
         >>> round(nash_conv("kuhn_poker", uniform_policy("kuhn_poker")), 4)
         0.9167
@@ -119,7 +119,7 @@ def exploitability(game: GameLike, policy: PolicyLike, *, engine: str = "sequenc
         GameTooLargeError: The game has neither a tree nor a graph.
         GameError: The game is not constant-sum. Use `nash_conv` there.
 
-    Example:
+    Examples:
         >>> from openspiel_bandit import uniform_policy
         >>> uniform = uniform_policy("kuhn_poker")
         >>> round(exploitability("kuhn_poker", uniform), 4)
@@ -154,7 +154,7 @@ def expected_returns(
         PolicyError: The policy does not fit the game, or it reads hidden information.
         GameTooLargeError: The game has neither a tree nor a graph.
 
-    Example:
+    Examples:
         >>> from openspiel_bandit import uniform_policy
         >>> uniform = uniform_policy("kuhn_poker")
         >>> expected_returns("kuhn_poker", uniform).round(3).tolist()
@@ -195,7 +195,7 @@ def best_response(
         GameTooLargeError: The game has neither a tree nor a graph.
         InputError: There is no such player.
 
-    Example:
+    Examples:
         >>> from openspiel_bandit import uniform_policy
         >>> uniform = uniform_policy("kuhn_poker")
         >>> round(best_response("kuhn_poker", uniform, 0)["best_response_value"], 3)

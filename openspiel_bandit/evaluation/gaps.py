@@ -51,7 +51,7 @@ def efce_gap(game: GameLike, device: DeviceLike) -> float:
         PolicyError: The device does not fit the game.
         GameTooLargeError: The game has neither a tree nor a graph.
 
-    Example:
+    Examples:
         >>> from openspiel_bandit import uniform_policy
         >>> efce_gap("matrix_pd", [(1.0, uniform_policy("matrix_pd"))])
         1.5
@@ -117,7 +117,7 @@ def cce_gap(game: GameLike, device: DeviceLike) -> float:
         PolicyError: The device does not fit the game.
         GameTooLargeError: The game has neither a tree nor a graph.
 
-    Example:
+    Examples:
         >>> from openspiel_bandit import uniform_policy
         >>> device = [(1.0, uniform_policy("matrix_pd"))]
         >>> cce_gap("matrix_pd", device)

@@ -128,7 +128,7 @@ def compare(
         GameError: A game cannot be loaded, or nothing can run on it.
         FileError: The folder holds a study that differs from this one.
 
-    Example:
+    Examples:
         >>> import tempfile
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     study = compare("kuhn_poker", "local_omd", episodes=100, seeds=1, out=folder)

@@ -81,7 +81,7 @@ def compile_game(
         GameTooLargeError: The game has more than `max_nodes` nodes.
         GameError: The game is unknown, or has no tree that can be walked.
 
-    Example:
+    Examples:
         >>> compile_game("kuhn_poker").treeplexes[0]
         Treeplex(6 infosets, 13 sequences)
     """

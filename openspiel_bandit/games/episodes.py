@@ -10,7 +10,7 @@ import pyspiel
 
 from openspiel_bandit.core.errors import GameError, GameTooLargeError
 from openspiel_bandit.core.rng import Rng, pick, uniform
-from openspiel_bandit.games.python_states import CHANCE, TERMINAL
+from openspiel_bandit.games.python_states import CHANCE, TERMINAL_PLAYER
 from openspiel_bandit.games.rules import MAX_DEPTH, Rules
 
 LOOP_TEST_DEPTH = 128  # A walk calls `refuse_loop` here, and each time that its depth doubles.
@@ -150,7 +150,7 @@ def possible_actions(rules: Rules, state: pyspiel.State) -> list[int]:
     player = rules.mover(state)
     if player == CHANCE:
         return [action for action, chance in rules.outcomes(state) if chance > 0]
-    return [] if player == TERMINAL else rules.actions(state)
+    return [] if player == TERMINAL_PLAYER else rules.actions(state)
 
 
 def replayed(rules: Rules, history: Iterable[int]) -> pyspiel.State:

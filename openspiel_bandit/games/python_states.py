@@ -10,13 +10,13 @@ import pyspiel
 from openspiel_bandit.core.errors import GameError, shortened
 from openspiel_bandit.core.source import data_digest
 
-CHANCE, TERMINAL = int(pyspiel.PlayerId.CHANCE), int(pyspiel.PlayerId.TERMINAL)
+CHANCE, TERMINAL_PLAYER = int(pyspiel.PlayerId.CHANCE), int(pyspiel.PlayerId.TERMINAL_PLAYER)
 
 
 def mover(game: str, num_players: int, state: pyspiel.State) -> int:
     """Returns who moves. As in OpenSpiel's own tools, `is_terminal` decides when play is over."""
     if state.is_terminal():
-        return TERMINAL
+        return TERMINAL_PLAYER
     player = state.current_player()
     if not hasattr(player, "__index__") or not CHANCE <= int(player) < num_players:
         raise _fault(game, state, f"is_terminal() is false, but current_player() gives {player!r}")

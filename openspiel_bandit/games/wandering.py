@@ -10,7 +10,7 @@ import pyspiel
 
 from openspiel_bandit.games.episodes import allowed_moves, endless, possible_actions
 from openspiel_bandit.games.labels import Labeller, Memory
-from openspiel_bandit.games.python_states import TERMINAL
+from openspiel_bandit.games.python_states import TERMINAL_PLAYER
 from openspiel_bandit.games.rules import Rules
 
 _NAMING_MOVES = 2000
@@ -33,7 +33,7 @@ def wander(rules: Rules, draws: random.Random, labeller: Labeller = _FORGETS) ->
     memory = labeller.start(state)
     for _ in allowed_moves(rules):
         if not (actions := possible_actions(rules, state)):
-            yield Stop(state, TERMINAL, [], pyspiel.INVALID_ACTION, memory)
+            yield Stop(state, TERMINAL_PLAYER, [], pyspiel.INVALID_ACTION, memory)
             return
         player, action = rules.mover(state), actions[int(draws.random() * len(actions))]
         yield Stop(state, player, actions, action, memory)

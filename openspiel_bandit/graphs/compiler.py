@@ -71,7 +71,7 @@ def compile_graph(
         GameTooLargeError: The game has too many states or infosets.
         GameError: The game failed a check.
 
-    Example:
+    Examples:
         >>> graph = compile_graph("nim(pile_sizes=2;3;3)")
         >>> graph.num_nodes < graph.num_histories / 10, graph.proved
         (True, True)

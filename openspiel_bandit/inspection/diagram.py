@@ -39,7 +39,7 @@ def draw_treeplex(game: GameLike, player: int) -> Figure:
         GameTooLargeError: The player has more than 100 sequences, which would not be legible.
         InputError: There is no such player.
 
-    Example:
+    Examples:
         >>> len(draw_treeplex("kuhn_poker", 0).axes)
         1
     """

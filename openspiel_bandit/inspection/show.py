@@ -109,7 +109,7 @@ def show_policy(
         PolicyError: The policy does not fit the game, or it reads hidden information.
         InputError: There is no such player, or no such `sort`.
 
-    Example:
+    Examples:
         >>> from openspiel_bandit import uniform_policy
         >>> rows = show_policy("kuhn_poker", uniform_policy("kuhn_poker"), player=0)
         >>> round(sum(row["cost"] for row in rows), 6)

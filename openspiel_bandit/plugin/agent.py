@@ -58,7 +58,7 @@ class Agent(rl_agent.AbstractAgent):
         InputError: There is no such player, or the algorithm needs full feedback.
         GameError: The game cannot run in a form that the algorithm needs.
 
-    Example:
+    Examples:
         >>> from open_spiel.python import rl_environment
         >>> from openspiel_bandit import LocalOMD
         >>> step = rl_environment.Environment("kuhn_poker").reset()

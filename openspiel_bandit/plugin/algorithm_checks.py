@@ -38,7 +38,7 @@ def check_algorithm(algorithm: Algorithm, *, episodes: int = 20_000) -> list[str
     Raises:
         InputError: It failed a test. The message says which, and the usual cause.
 
-    Example:
+    Examples:
         >>> from openspiel_bandit import MCCFR
         >>> check_algorithm(MCCFR())[-1]
         'learns to beat uniform play'

@@ -79,7 +79,7 @@ class PolicyBot(_Bot, Facade[PolicyLike]):
     Raises:
         InputError: `player` or `seed` is not a whole number.
 
-    Example:
+    Examples:
         >>> bots = [PolicyBot(player, lambda state: {0: 1.0}) for player in range(2)]
         >>> state = pyspiel.load_game("kuhn_poker").new_initial_state()
         >>> sorted(pyspiel.evaluate_bots(state, bots, 0))
@@ -183,7 +183,7 @@ class LearningBot(_Bot):
         InputError: There is no such player, or the algorithm needs full feedback.
         GameError: The game cannot run in a form that the algorithm needs.
 
-    Example:
+    Examples:
         >>> from openspiel_bandit import IXOMD
         >>> game = pyspiel.load_game("kuhn_poker")
         >>> bots = [LearningBot(game, 0, IXOMD()), pyspiel.make_uniform_random_bot(1, 0)]

@@ -56,7 +56,7 @@ class CorrelationDevice(Sequence[tuple[float, Policy]], Facade[Mixture]):
         PolicyError: A policy does not fit the game, or the weights are not a distribution.
         GameTooLargeError: The game has neither a tree nor a graph.
 
-    Example:
+    Examples:
         >>> from openspiel_bandit import uniform_policy
         >>> len(CorrelationDevice("kuhn_poker", [(1.0, uniform_policy("kuhn_poker"))]))
         1

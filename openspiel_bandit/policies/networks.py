@@ -136,7 +136,7 @@ def policy_from_tensors(
         GameError: The game has no such tensors, or they show more than the infoset.
         PolicyError: The network's answers are not distributions over the legal actions.
 
-    Example:
+    Examples:
         >>> uniform = lambda player, tensors, masks: masks / masks.sum(axis=1, keepdims=True)
         >>> policy_from_tensors("kuhn_poker", uniform).to_dict()["2"]
         {0: 0.5, 1: 0.5}

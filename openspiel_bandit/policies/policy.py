@@ -90,7 +90,7 @@ class Policy(openspiel_policy.Policy, Facade[Joint]):
         game: The turn-based game.
         player_ids: The players that it has a policy for.
 
-    Example:
+    Examples:
         >>> policy = uniform_policy("kuhn_poker")
         >>> policy.action_probabilities(policy.game.new_initial_state().child(0).child(1))
         {0: 0.5, 1: 0.5}
@@ -210,7 +210,7 @@ def load_policy(
             was not given.
         PolicyError: Its rows do not fit the game.
 
-    Example:
+    Examples:
         >>> import pathlib, tempfile
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     uniform_policy("kuhn_poker").save(pathlib.Path(folder, "policy.json"))
@@ -244,7 +244,7 @@ def uniform_policy(game: GameLike) -> Policy:
     Raises:
         GameError: The game cannot be loaded.
 
-    Example:
+    Examples:
         >>> uniform_policy("kuhn_poker").to_dict()["2b"]
         {0: 0.5, 1: 0.5}
     """
@@ -270,7 +270,7 @@ def joint_policy(game: GameLike, policies: Sequence[SinglePolicy]) -> Policy:
         InputError: `policies` is not a list.
         PolicyError: The list has the wrong length, or a policy is for another game.
 
-    Example:
+    Examples:
         >>> bets, uniform = lambda state: {1: 1.0}, uniform_policy("kuhn_poker")
         >>> both = joint_policy("kuhn_poker", [bets, uniform])
         >>> both.to_dict()["0"], both.to_dict()["0b"]

@@ -48,7 +48,7 @@ def head_to_head(
         PlayerError: A bot or an agent is in the wrong seat, fails, or makes an illegal move.
         InputError: `episodes`, `seed` or `confidence` is out of range.
 
-    Example:
+    Examples:
         >>> import pyspiel
         >>> bots = [pyspiel.make_uniform_random_bot(seat, seat) for seat in range(2)]
         >>> match = head_to_head("kuhn_poker", bots, episodes=10_000)

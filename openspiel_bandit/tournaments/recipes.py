@@ -68,7 +68,7 @@ def register_player(name: str, build: Callable[..., Any]) -> None:
     Raises:
         InputError: The name is taken or is not one word, or `build` is not a function.
 
-    Example:
+    Examples:
         >>> from openspiel_bandit import head_to_head
         >>> register_player("first", lambda game: lambda state: {state.legal_actions()[0]: 1})
         >>> head_to_head("tic_tac_toe", "first", episodes=2).means.tolist()

@@ -73,7 +73,7 @@ def tournament(
         FileError: A saved policy cannot be read.
         InputError: There are no players, or a setting is out of range.
 
-    Example:
+    Examples:
         >>> always_bet = lambda state: {1: 1.0}
         >>> table = tournament("kuhn_poker", {"bets": always_bet, "random": "uniform"})
         >>> float(table.means[0, 1].round(3)), bool(table.exact[0, 1])

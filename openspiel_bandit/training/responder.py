@@ -86,7 +86,7 @@ def nash_conv_lower_bound(
         PolicyError: The policy does not fit the game, or it reads hidden information.
         MemoryLimitError: A responder passed `max_memory`.
 
-    Example:
+    Examples:
         >>> from openspiel_bandit import uniform_policy
         >>> uniform = uniform_policy("kuhn_poker")
         >>> 0.5 < nash_conv_lower_bound("kuhn_poker", uniform, episodes=2000).nash_conv < 1.1

@@ -46,7 +46,7 @@ def solve(game: GameLike, nash_conv: float = 1e-5, *, time_limit: float | None =
         GameError: The game is not two-player constant-sum.
         GameTooLargeError: The game has neither a tree nor a graph.
 
-    Example:
+    Examples:
         >>> from openspiel_bandit import expected_returns
         >>> value = expected_returns("kuhn_poker", solve("kuhn_poker", nash_conv=1e-6))[0]
         >>> round(float(value) * 18, 3)

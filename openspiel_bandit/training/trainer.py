@@ -59,7 +59,7 @@ class Trainer(Facade[Session]):
         GameError: The game cannot be loaded, or cannot run in a form that the algorithms need.
         PolicyError: A fixed policy does not fit the game.
 
-    Example:
+    Examples:
         >>> from openspiel_bandit import LocalOMD, nash_conv
         >>> trainer = Trainer("kuhn_poker", LocalOMD(), seed=0)
         >>> trainer.train(100_000)

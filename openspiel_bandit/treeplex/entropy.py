@@ -36,7 +36,7 @@ class DilatedEntropy:
     Raises:
         InputError: `weights` is neither of its two choices.
 
-    Example:
+    Examples:
         >>> entropy = DilatedEntropy(Treeplex.from_parents([0], num_actions=[2]))
         >>> entropy.arg_conjugate(entropy.gradient([1, 0.25, 0.75])).round(9).tolist()
         [1.0, 0.25, 0.75]

@@ -123,7 +123,7 @@ class Treeplex(Facade[Infosets]):
         Raises:
             InputError: The lists differ in length, or a parent is not an earlier sequence.
 
-        Example:
+        Examples:
             >>> Treeplex.from_parents([0, 1, 1], num_actions=[2, 2, 3]).num_sequences
             8
         """
