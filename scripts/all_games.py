@@ -87,7 +87,8 @@ def rounded(figure: float, digits: int) -> str:
 def mean_length(rules: Rules) -> float:
     """Returns the players' moves in an episode of uniform play."""
     draws, lengths = random.Random(0), []
-    while sum(lengths) < 3000 and len(lengths) < 3000:
+    deadline = time.monotonic() + SECONDS.value
+    while sum(lengths) < 3000 and len(lengths) < 3000 and time.monotonic() < deadline:
         lengths.append(sum(stop.player >= 0 for stop in wander(rules, draws)))
     return max(statistics.fmean(lengths), 1)
 

@@ -190,7 +190,6 @@ def _minimize(rows: Records, basis: Floats, step: float, max_steps: int) -> None
                 length = min(length, max(rows[sequence].point - _MARGIN, 0.0) / move[sequence])
         for sequence in range(len(rows)):
             rows[sequence].point -= length * move[sequence]
-        if length * decrement < math.sqrt(
-            _NEWTON_TOLERANCE
-        ):  # Newton's method squares the error, so this is close enough.
+        # Newton's method squares the error, so this is close enough.
+        if length * decrement < math.sqrt(_NEWTON_TOLERANCE):
             return

@@ -96,7 +96,8 @@ class LocalBanditState(NamedTuple):
             end, child = size, 0
             for place in range(np.uint64(done), np.uint64(end)):
                 jump, self.jumps[place] = signed(self.jumps[place]), 0
-                child = jump - 1 + (jump == 0) * (child + 2)  # With no jump, the next sibling.
+                # Where no new list starts, take the next sibling.
+                child = jump - 1 + (jump == 0) * (child + 2)
                 self.reached[place] = at(self.children, child)
             for place in range(np.uint64(done), np.uint64(end)):
                 self.taken[place] = _draw(self, self.reached[place], uniform(rng))

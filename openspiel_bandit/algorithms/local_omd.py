@@ -28,7 +28,7 @@ from openspiel_bandit.treeplex.treeplex import Treeplex
 
 _MIN_BASELINE_RATE = 0.1  # A baseline forgets, because the other players keep changing.
 _CURIOSITY = 0.5  # An untried action's baseline is this many standard deviations below the mean.
-_MIN_SCALE = 1e-4  # Well above the rounding of a baseline.
+_MIN_SCALE = 1e-4  # It is well above a baseline's rounding error.
 
 # Any baseline keeps the estimate unbiased, so single precision does; a row is then 32 bytes.
 _SEQUENCE = record_type(

@@ -202,7 +202,7 @@ def _learn_move(state: SharedOMDState, move: Record, count: int, value: float) -
             state.infosets[move.infoset],
         )
         surprise = _charge(played, own, first, count, move.position, to_come, mean, weight)
-        if state.totals[0].trusts_key:  # Then its sums are its regrets, negated.
+        if state.totals[0].trusts_key:  # Centred so, the sums are minus the regrets.
             for action in range(first, first + count):
                 at(played, action).loss -= policy * weight * surprise
         else:
@@ -261,7 +261,7 @@ def _set_policy(actions: Records, row: Record, first: int, count: int, rates: Ra
     # As a row's steps shrink, it needs more optimism not to circle.
     rate = rates.rate / row.scale
     optimism = rates.optimism * max(math.sqrt(row.visits / _MATURE), 1.0)
-    if count == 2:  # It takes one exp.
+    if count == 2:  # Two actions need only one exp.
         left, right = at(actions, first), at(actions, first + 1)
         gap = left.loss - right.loss + optimism * (float(left.baseline) - float(right.baseline))
         odds = math.exp(min(rate * gap, 700.0))

@@ -56,7 +56,7 @@ def text(values: Values, name: str, default: str | None, about: str) -> None:
 def texts(values: Values, name: str, about: str) -> None:
     """Defines a string flag that may be given several times."""
     flags.DEFINE_multi_string(name, None, about, flag_values=values)
-    values[name].help = about  # Without what absl appends.
+    values[name].help = about  # Leave out the text that absl appends.
 
 
 def switch(values: Values, name: str, about: str) -> None:

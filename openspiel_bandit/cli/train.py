@@ -78,12 +78,13 @@ def run(values: Values) -> int:
     """Runs the command."""
     options.require(values, "out")
     folder = as_path(values.out)
-    options.game_options(values)  # So that a slip in them is found before training.
+    options.game_options(values)  # Check these flags before training starts.
     session = _resume(values, folder) if values.resume else _start(values, folder)
     scored = choose_form(OnDemand(session.rules), max_nodes=values.max_nodes, made_on=session.form)
     if values.target is not None:
         scored.exact("--target", "It has only a lower bound: use --episodes or --time_limit.")
-    snapshots.schedule(values.episodes, values.snapshots)  # It refuses too many.
+    # Refuses too many snapshots now, before training.
+    snapshots.schedule(values.episodes, values.snapshots)
     if session.form.is_walkable:
         options.warn_unused(values, ["max_memory"], "a tree is limited by --max_nodes")
     say(f"{session.rules}: {session.form.mode}, because {session.mode_reason}.", aside=True)

@@ -182,7 +182,7 @@ def write_archive(path: PathLike, header: Mapping[str, Any], arrays: Arrays) -> 
 
 def read_archive(path: PathLike, file_format: Format) -> tuple[dict[str, Any], Arrays]:
     """Reads what `write_archive` wrote."""
-    read_bytes(path, 0)  # A missing file is named as such.
+    read_bytes(path, 0)  # This gives the right error if the file is missing.
     try:
         with zipfile.ZipFile(as_path(path)) as archive:
             arrays = {

@@ -139,7 +139,7 @@ def _parts(value: Any, seen: dict[int, Any], depth: int, with_code: bool) -> Ite
         return
     if id(value) in seen or depth > _MAX_DEPTH:
         return
-    seen[id(value)] = value  # Holding it stops Python from reusing its id.
+    seen[id(value)] = value  # Keep the object, or Python may reuse its id.
     value = getattr(value, "py_func", value) if callable(value) else value
     inside: Any = ()
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:

@@ -117,7 +117,7 @@ class _OpenSpiel:
 
     def _responder(self, player: int) -> pyspiel.TabularBestResponse:
         if player not in self._last:
-            self._last.clear()  # Each holds every state of the game.
+            self._last.clear()  # Free it now: it holds every state.
             others = self._table([p for p in self._compiled.players if p != player])
             self._last[player] = pyspiel.TabularBestResponse(self._rules.game, player, others)
         return self._last[player]

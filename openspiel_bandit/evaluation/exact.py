@@ -260,7 +260,8 @@ class _BestResponse(dict[str, Any]):
             actions = infosets.actions[best].tolist()
             return self.setdefault(key, dict(zip(infosets.labels(), actions, strict=True)))
         new_engine("openspiel", compiled, [])  # It refuses a game that OpenSpiel cannot walk.
-        from open_spiel.python.algorithms import exploitability as theirs  # Seldom needed.
+        # Imported here, as it is seldom needed.
+        from open_spiel.python.algorithms import exploitability as theirs
 
         for name, value in theirs.best_response(
             compiled.rules.game, policy.public(), player

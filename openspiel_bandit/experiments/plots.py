@@ -148,7 +148,7 @@ def _scale(panels: Sequence[Any]) -> None:
         return
     panel = panels[0]
     panel.set_yscale("log")
-    if values.min() <= 1e-12:  # A game was solved to rounding.
+    if values.min() <= 1e-12:  # A game was solved to within rounding error.
         panel.set_ylim(values[values > 1e-12].min() / 2, 2 * values.max())
     low, high = panel.get_ylim()
     marks = (1,) if high > 1000 * low else (1, 2, 5) if high > 5 * low else range(1, 10)

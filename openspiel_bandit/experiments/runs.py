@@ -29,7 +29,7 @@ from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.policy import PolicyLike
 
 REGRET = "regret"
-FIRST_RESPONDER = "local_omd"  # That of the runs whose descriptions name none.
+FIRST_RESPONDER = "local_omd"  # The responder of stored runs that do not name one.
 AVERAGE, LAST = ITERATES = "average", "last"
 
 

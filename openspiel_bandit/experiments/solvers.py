@@ -120,7 +120,7 @@ def register_solver(
 def _parameters(build: Callable[..., Any]) -> list[inspect.Parameter]:
     try:
         return list(inspect.signature(build).parameters.values())
-    except ValueError:  # C++ shows no signature.
+    except ValueError:  # A C++ class has no signature to inspect.
         return []
 
 

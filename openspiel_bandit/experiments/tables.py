@@ -13,7 +13,7 @@ from openspiel_bandit.experiments.records import Description, Point, Result
 from openspiel_bandit.experiments.scores import LOWER_BOUND
 
 _FIRST_COLUMNS = ("game", "algorithm", "seed", "episodes", "iterations", "seconds")
-_SHORTEST_SECONDS = 0.5  # A comparison at less time says little.
+_SHORTEST_SECONDS = 0.5  # Shorter runs are too noisy to compare.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 

@@ -190,7 +190,7 @@ class Compiled(Form):
 
 
 def _find_groups(compiled: Compiled, player: int, key: KeyFunction | None) -> Groups | None:
-    from openspiel_bandit.games.grouping import checked_key, groups_of  # Avoids a cycle.
+    from openspiel_bandit.games.grouping import checked_key, groups_of  # Avoids an import cycle.
 
     return groups_of(compiled, checked_key(compiled, player, key))
 

@@ -30,9 +30,8 @@ class Origin:
     ) -> None:
         self.game = given
         if given.get_type().short_name == loading.TURN_BASED:
-            root = (
-                given.new_initial_state()
-            )  # It owns the inner state, so it must outlive the call.
+            # It owns the inner state, so it must outlive the call.
+            root = given.new_initial_state()
             self.game = root.simultaneous_game_state().get_game()
         self.is_python = pinning.is_python(self.game)
         if parameters is None:

@@ -69,7 +69,7 @@ def of_object(game: pyspiel.Game) -> Parameters | None:
         return None
     reported = game.get_parameters()
     parameters = {k: v for k, v in reported.items() if k in kind.parameter_specification}
-    if len(parameters) < len(reported):  # Its own string does not load.
+    if len(parameters) < len(reported):  # OpenSpiel could not load its string.
         return None
     parameters["name"] = kind.short_name
     return parameters if len([*loading.nested(parameters)]) == 1 and pins(parameters) else None

@@ -21,9 +21,8 @@ from openspiel_bandit.games.rules import Rules
 GameLike: TypeAlias = "PathLike | pyspiel.Game | CompiledGame | Form"
 
 _PINNED: Cache[Rules] = Cache(128)
-_OBJECTS: Cache[Rules] = Cache(
-    32
-)  # Keyed by id. The rules hold the game, so Python cannot reuse that id.
+# Keyed by id. The rules hold the game, so Python cannot reuse that id.
+_OBJECTS: Cache[Rules] = Cache(32)
 
 
 def open_game(game: GameLike, information: str | None = None) -> Form:

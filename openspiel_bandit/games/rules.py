@@ -75,7 +75,7 @@ class Rules:
         self._first_outcomes: Outcomes | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from openspiel_bandit.games.copying import reduced  # Avoids a cycle.
+        from openspiel_bandit.games.copying import reduced  # Avoids an import cycle.
 
         return (Rules.as_listed, (self.sorted_rules,)) if self.sorted_rules else reduced(self)
 

@@ -2,6 +2,7 @@
 
 import itertools
 import random
+import time
 from collections.abc import Iterator
 
 import pyspiel
@@ -13,8 +14,9 @@ from openspiel_bandit.games.wandering import Stop, wander
 
 Twins = list[list[tuple[pyspiel.State, pyspiel.State]]]  # For each player.
 
-_BUDGETS = {False: (20_000, 300), True: (3000, 60)}  # Moves and pairs, by whether it has Python.
+_BUDGETS = {False: (20_000, 300), True: (3000, 60)}  # (moves, pairs), for C++ and for Python games.
 _MAX_FORK, _MAX_STEPS = 150, 60
+_MAX_SECONDS = 10.0  # Only a very slow game comes near this, such as bridge with its solver.
 
 _TWINS: Cache[Twins] = Cache(8)
 
@@ -27,9 +29,10 @@ def twins_of(rules: Rules) -> Twins:
 def _sample(rules: Rules) -> Twins:
     twins: Twins = [[] for _ in range(rules.num_players)]
     draws, (moves, most), length = random.Random(0), _BUDGETS[rules.origin.has_python], _MAX_FORK
+    deadline = time.monotonic() + _MAX_SECONDS
     with rules.playing():
-        while moves > 0 and min(map(len, twins)) < most:
-            fork = int(draws.random() ** 2 * length)  # Most secrets are dealt early.
+        while moves > 0 and min(map(len, twins)) < most and time.monotonic() < deadline:
+            fork = int(draws.random() ** 2 * length)  # Hidden information mostly comes early.
             *before, stop = itertools.islice(wander(rules, draws, rules.labeller), fork + 1)
             moves -= len(before) + (10 if rules.origin.has_python else 1)
             if not stop.actions:

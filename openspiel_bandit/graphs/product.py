@@ -45,9 +45,8 @@ def find(cells: Records, bucket: int, mask: int, key: int) -> int:
     """Returns the cell of a key that is above 0, or the free cell where it belongs."""
     place = ((key * 2654435761) >> 12) & mask
     held = at(cells, bucket + place).key
-    place = (
-        place + ((held != key) & (held != 0))
-    ) & mask  # The first collision is skipped without a jump, for speed.
+    # The first collision is skipped without a jump, for speed.
+    place = (place + ((held != key) & (held != 0))) & mask
     while at(cells, bucket + place).key not in (key, 0):
         place = (place + 1) & mask
     return bucket + place

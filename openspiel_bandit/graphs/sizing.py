@@ -23,7 +23,7 @@ def refuse_at_a_glance(rules: Rules, max_nodes: int, max_sequences: int) -> None
     """Refuses what no choice of labels could save."""
     # Some games are slow to end, so this looks at their first moves alone.
     _birthday(rules, Labeller(), lambda state, player, memory: str(state), max_nodes, _SHALLOW)
-    # One estimate overshoots tenfold at most once in ten, so the median almost never does.
+    # An estimate is ten times too high at most once in ten tries. A median almost never is.
     draws = random.Random(0)
     widths: list[float] = []
     while len(widths) < _PLAYS and sum(w > _MARGIN * max_sequences for w in widths) <= _PLAYS // 2:

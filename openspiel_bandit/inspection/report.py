@@ -122,7 +122,7 @@ def choose(
         return entries_of(figures, ranked[:limit])
     found: list[Entry] = []
     size = _BATCH
-    if figures[0].table.infosets.is_stored:  # Naming them is quick, so all are searched.
+    if figures[0].table.infosets.is_stored:  # A tree's labels are quick to get, so search all.
         ranked = _ranked(figures, sort, None)
         size = len(ranked) + 1
     for start in counted("Searching", range(0, len(ranked), size), len(ranked) // size + 1):

@@ -178,7 +178,7 @@ class Foreign:
         return dict(row) if type(row) is dict else self._read(row, state, self.rules.actions(state))
 
     def _agree(self, state: pyspiel.State, first: Any, second: Any) -> bool:
-        with contextlib.suppress(ValueError, RuntimeError):  # Arrays have no one truth value.
+        with contextlib.suppress(ValueError, RuntimeError):  # Comparing arrays raises an error.
             if first == second:
                 return True
         if first is None or second is None:

@@ -76,7 +76,8 @@ class Joint:
         return seat if isinstance(seat, Table) else tabulate(exact_form(self.form), seat)
 
 
-PolicyLike: TypeAlias = SinglePolicy | Joint | Sequence["PolicyLike"]  # Or one for each seat.
+# A list has one for each seat.
+PolicyLike: TypeAlias = SinglePolicy | Joint | Sequence["PolicyLike"]
 
 
 class Policy(openspiel_policy.Policy, Facade[Joint]):

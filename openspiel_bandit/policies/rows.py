@@ -45,7 +45,8 @@ def checked_row(row: Mapping[Any, Any], legal: Sequence[int], rounded: bool = Fa
         legal: The legal actions.
         rounded: Whether it is from a file, where a probability may have few digits, or be text.
     """
-    plain = [row.get(action) for action in legal]  # Millions of rows may come this short way.
+    # A shortcut, since there may be millions of rows.
+    plain = [row.get(action) for action in legal]
     if len(row) == len(plain) and set(map(type, plain)) == {float} and _is_distribution(plain):
         return plain  # type: ignore[return-value]
     entries = {action: _probability(action, value, rounded) for action, value in row.items()}

@@ -56,7 +56,7 @@ class Seated:
             )
         try:
             return actions[actions.index(action)]
-        except (ValueError, RuntimeError):  # An array has no one truth value.
+        except (ValueError, RuntimeError):  # Comparing arrays raises an error.
             problem = f"played {action!r:.60}, but the legal actions are {shortened(actions)}"
             raise self.fault(state, problem, _OWN_SEAT) from None
 

@@ -126,7 +126,8 @@ class Tournament:
         """Fills the table. If a player fails, what has finished stays."""
         jobs = check_count("jobs", jobs, 1)
         self._score_exactly()
-        if self._rules.constant_sum and self._seats > 1:  # Against itself, a player gets its share.
+        # Against itself, a player gets an equal share.
+        if self._rules.constant_sum and self._seats > 1:
             np.fill_diagonal(self._means, (self._rules.game.utility_sum() or 0.0) / self._seats)
             np.fill_diagonal(self._errors, 0.0)
         pairs = [

@@ -34,9 +34,10 @@ from openspiel_bandit.treeplex.treeplex import Infosets
 
 # The legal actions, and then the group and the infoset, each with the place of its first action.
 _Rows = tuple[list[int], int, int, int, int]
-_write_move = struct.Struct("6if").pack_into  # As `shared_rows.MOVE`, and far quicker than NumPy.
+# Packs a `shared_rows.MOVE`, far quicker than NumPy does.
+_write_move = struct.Struct("6if").pack_into
 _MOVE_BYTES = shared_rows.MOVE.itemsize
-_ENTRY_BYTES = 300  # Of a dict, apart from its text and its actions.
+_ENTRY_BYTES = 300  # What a dict's entry costs, without its text and actions.
 _MAX_REMEMBERED_BYTES = 2**25
 
 

@@ -48,7 +48,7 @@ def check_graph_memory(
 
 def _state_bytes(algorithm: Algorithm, infosets: Infosets) -> int:
     """Scales up from the first infosets, which form a treeplex of their own."""
-    if isinstance(algorithm, SharedOMD):  # A key needs a game, and adds little.
+    if isinstance(algorithm, SharedOMD):  # A key needs a game, and hardly changes the size.
         algorithm = dataclasses.replace(algorithm, key=None)
     count = min(len(infosets), _SAMPLE_INFOSETS)
     end = infosets.starts[count]

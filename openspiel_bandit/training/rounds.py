@@ -12,7 +12,7 @@ from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.jit import pinned
 from openspiel_bandit.treeplex.treeplex import Treeplex
 
-# From some players, and everyone's strategy in sequence form, to those players' losses.
+# A function that takes some players and all strategies, and returns those players' losses.
 Losses = Callable[[list[int], list[Floats]], list[Floats]]
 
 

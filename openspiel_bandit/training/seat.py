@@ -32,7 +32,7 @@ class LearningSeat:
         sequence: The player's last sequence in the episode under way.
     """
 
-    memory_check_interval = 1  # In episodes.
+    memory_check_interval = 1  # The episodes between checks.
 
     def __init__(self, form: Form, player: int, algorithm: Algorithm, recall: str) -> None:
         self.form, self.rules, self.player, self.algorithm = form, form.rules, player, algorithm

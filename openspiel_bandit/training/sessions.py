@@ -52,7 +52,8 @@ class Options:
     max_memory: int = MAX_MEMORY
     keep_device: bool | None = None
     device_size: int | None = None
-    keys: Mapping[int, Key] = dataclasses.field(default_factory=dict)  # Those of a checkpoint.
+    # The keys that a checkpoint was made with.
+    keys: Mapping[int, Key] = dataclasses.field(default_factory=dict)
 
 
 class Session(abc.ABC):
@@ -241,7 +242,7 @@ class CompiledSession(Session):
     def _play_rounds(self, count: int) -> None:
         samples = len(self._full) < len(self.learners)
         losses: Losses = functools.partial(self.form.gradients, payoffs=self._losses)
-        # A gradient on a graph can take a minute. Such a round can stop where nothing is lost.
+        # A gradient on a graph can take a minute. Let Ctrl-C stop it, before anything changes.
         alike = len({one.alternates for one in self._full.values()}) == 1
         if alike and not samples and not self.form.is_walkable:
             losses = abandonable()(losses)

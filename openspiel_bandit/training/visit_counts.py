@@ -7,7 +7,8 @@ import numpy as np
 from openspiel_bandit.core.arrays import Ints
 
 _MIN_COUNTED, _COUNTED_PER_ROW, _ENTRY_BYTES = 100_000, 8, 80
-_SCATTER = 0x9E3779B1  # A small start of the checksum could cancel a change in the label.
+# Spreads the parent's number, so that it cannot cancel a change in the label.
+_SCATTER = 0x9E3779B1
 
 
 class VisitCounts:
