@@ -86,8 +86,8 @@ def rounded(figure: float, digits: int) -> str:
 
 def mean_length(rules: Rules) -> float:
     """Returns the players' moves in an episode of uniform play."""
-    draws, lengths = random.Random(0), []
-    deadline = time.monotonic() + SECONDS.value
+    lengths: list[int] = []
+    draws, deadline = random.Random(0), time.monotonic() + SECONDS.value
     while sum(lengths) < 3000 and len(lengths) < 3000 and time.monotonic() < deadline:
         lengths.append(sum(stop.player >= 0 for stop in wander(rules, draws)))
     return max(statistics.fmean(lengths), 1)
