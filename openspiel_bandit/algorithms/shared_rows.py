@@ -258,8 +258,8 @@ def _charge(
 
 @inline
 def _set_policy(actions: Records, row: Record, first: int, count: int, rates: Rates) -> None:
-    # As a row's steps shrink, it needs more optimism not to circle.
     rate = rates.rate / row.scale
+    # As a row's steps shrink, it needs more optimism not to circle.
     optimism = rates.optimism * max(math.sqrt(row.visits / _MATURE), 1.0)
     if count == 2:  # Two actions need only one exp.
         left, right = at(actions, first), at(actions, first + 1)
@@ -294,14 +294,16 @@ def split(state: SharedOMDState, move: Record, infoset: int, first: int, parent:
 
     While the key is trusted, the sums start afresh, so that they are this infoset's evidence alone.
     """
-    own = state.infosets[infoset]
-    group, follows = state.groups[move.group], state.totals[0].trusts_key
-    own.scale, own.visits = _spread_of_losses(state) if follows else group.scale, 0.0
-    own.seen, lowest = state.sequences[parent].mass, math.inf
+    own, group = state.infosets[infoset], state.groups[move.group]
+    own.visits, own.seen = 0.0, state.sequences[parent].mass
+    if state.totals[0].trusts_key:
+        own.scale, lag = _spread_of_losses(state), 0.0
+    else:
+        # A busy group's lead is so long that the infoset's own visits could never overturn it.
+        own.scale, lag = group.scale, _MAX_LAG * group.scale / state.rates.rate
+    lowest = math.inf
     for action in range(move.count):
         lowest = min(lowest, state.group_actions[move.group_first + action].loss)
-    # A busy group's lead is so long that the infoset's own visits could never overturn it.
-    lag = 0.0 if follows else _MAX_LAG * group.scale / state.rates.rate
     for action in range(move.count):
         ours, theirs = (
             state.sequences[first + action],

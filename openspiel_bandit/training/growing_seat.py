@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from openspiel_bandit.algorithm_base import calls
 from openspiel_bandit.algorithms import shared_rows
-from openspiel_bandit.algorithms.shared_omd import SharedOMD, new_shared_state
+from openspiel_bandit.algorithms.shared_omd import SharedOMD
 from openspiel_bandit.algorithms.shared_rows import NONE, SharedOMDState
 from openspiel_bandit.core.arrays import with_room
 from openspiel_bandit.core.files import Arrays
@@ -62,9 +62,7 @@ class GrowingSharedSeat(SharedSeat):
         self._prepare()
 
     def _new_state(self) -> SharedOMDState:
-        return new_shared_state(
-            self.algorithm, self.treeplex, None, depth=16, is_alone=self._is_alone
-        )
+        return self._state_for(None, depth=16)
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in super().__getstate__().items() if name != "_moves"}

@@ -18,6 +18,7 @@ from openspiel_bandit.games.keys import NOTHING, Key
 from openspiel_bandit.policies.shared_table import GroupRows, SharedGraphTable
 from openspiel_bandit.policies.table import Table
 from openspiel_bandit.training.seat import LearningSeat
+from openspiel_bandit.treeplex.groups import Groups
 from openspiel_bandit.treeplex.treeplex import Infosets
 
 
@@ -30,7 +31,7 @@ class SharedSeat(LearningSeat):
     def __init__(
         self, form: Form, algorithm: SharedOMD, recall: str, key: Key, spread: float
     ) -> None:
-        self.key, self._spread, self._is_alone = key, spread, form.rules.num_players == 1
+        self.key, self._spread = key, spread
         super().__init__(form, key.player, algorithm, recall)
 
     def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
@@ -40,6 +41,12 @@ class SharedSeat(LearningSeat):
         """Returns how often the learner has met each group that it has met, if it has groups."""
         visits = self.state.groups["visits"]
         return None if self.key.source == NOTHING else visits[visits > 0]
+
+    def _state_for(self, groups: Groups | None, depth: int) -> SharedOMDState:
+        is_alone = self.rules.num_players == 1
+        return new_shared_state(
+            self.algorithm, self.treeplex, groups, depth, self._spread, is_alone
+        )
 
     def _shared(self, groups: Infosets, average: bool) -> GroupRows:
         return GroupRows(
@@ -55,9 +62,7 @@ class CompiledSharedSeat(SharedSeat):
     def _new_state(self) -> SharedOMDState:
         groups = groups_of(self.form, self.key)
         self._groups = None if groups is None else groups.keys
-        return new_shared_state(
-            self.algorithm, self.treeplex, groups, self.form.depth, self._spread, self._is_alone
-        )
+        return self._state_for(groups, self.form.depth)
 
     def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
         return super().store(arrays, name) | {"groups": self._digest()}
