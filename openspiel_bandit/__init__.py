@@ -13,8 +13,8 @@ from openspiel_bandit.algorithms.efce_omd import EFCEOMD, BalancedEFCEOMD
 from openspiel_bandit.algorithms.implicit_exploration import IXOMD, BalancedFTRL, BalancedOMD
 from openspiel_bandit.algorithms.local_omd import LocalOMD
 from openspiel_bandit.algorithms.mccfr import MCCFR
-from openspiel_bandit.algorithms.shared_omd import SharedOMD
 from openspiel_bandit.core import VERSION as __version__
+from openspiel_bandit.core import former_modules as _former_modules
 from openspiel_bandit.core.caches import clear_cache
 from openspiel_bandit.core.errors import (
     Error,
@@ -34,8 +34,6 @@ from openspiel_bandit.evaluation.exact import (
     nash_conv,
 )
 from openspiel_bandit.evaluation.gaps import best_triggers, cce_gains, cce_gap, efce_gains, efce_gap
-from openspiel_bandit.games.compiler import compile_game
-from openspiel_bandit.games.tree import GameTree
 from openspiel_bandit.graphs.compiler import compile_graph
 from openspiel_bandit.graphs.graph import GameGraph
 from openspiel_bandit.inspection.diagram import draw_treeplex
@@ -45,6 +43,7 @@ from openspiel_bandit.plugin.bots import LearningBot, PolicyBot
 from openspiel_bandit.policies.device import CorrelationDevice
 from openspiel_bandit.policies.networks import policy_from_tensors
 from openspiel_bandit.policies.policy import Policy, joint_policy, load_policy, uniform_policy
+from openspiel_bandit.sharing.algorithm import SharedOMD
 from openspiel_bandit.tournaments.head_to_head import head_to_head
 from openspiel_bandit.tournaments.table import TournamentTable
 from openspiel_bandit.tournaments.tournament import tournament
@@ -53,6 +52,10 @@ from openspiel_bandit.training.solving import solve
 from openspiel_bandit.training.trainer import Trainer
 from openspiel_bandit.treeplex.entropy import DilatedEntropy
 from openspiel_bandit.treeplex.treeplex import Treeplex
+from openspiel_bandit.trees.compiler import compile_game
+from openspiel_bandit.trees.tree import GameTree
+
+_former_modules.install()
 
 __all__ = [
     "AHR",

@@ -20,8 +20,8 @@ import openspiel_bandit as ob
 from openspiel_bandit.core import processes
 from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.files import write_text
+from openspiel_bandit.games.random_play import random_episode
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.games.wandering import wander
 from openspiel_bandit.training.pacing import Pacer
 
 OUT = flags.DEFINE_string("out", None, "The Markdown file to write. Default: print it.")
@@ -89,7 +89,7 @@ def mean_length(rules: Rules) -> float:
     lengths: list[int] = []
     draws, deadline = random.Random(0), time.monotonic() + SECONDS.value
     while sum(lengths) < 3000 and len(lengths) < 3000 and time.monotonic() < deadline:
-        lengths.append(sum(stop.player >= 0 for stop in wander(rules, draws)))
+        lengths.append(sum(stop.player >= 0 for stop in random_episode(rules, draws)))
     return max(statistics.fmean(lengths), 1)
 
 

@@ -8,10 +8,11 @@ import hypothesis
 import pytest
 
 import openspiel_bandit as ob
-from openspiel_bandit.algorithm_base import keys, registry
+from openspiel_bandit.algorithm_base import registry
 from openspiel_bandit.cli.main import main
 from openspiel_bandit.core import display, imports
 from openspiel_bandit.experiments import solvers
+from openspiel_bandit.sharing import key_names
 from openspiel_bandit.tournaments import recipes
 
 hypothesis.settings.register_profile(
@@ -34,7 +35,7 @@ def fresh_process(monkeypatch):
     monkeypatch.setattr("sys.path", list(sys.path))
     monkeypatch.setattr(display, "_DELAY", math.inf)  # What is printed must not depend on speed.
     earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
-    registries = registry.ALGORITHMS, solvers.SOLVERS, keys.KEYS, recipes.PLAYERS
+    registries = registry.ALGORITHMS, solvers.SOLVERS, key_names.KEYS, recipes.PLAYERS
     names = [dict(known) for known in registries]
     yield
     signal.signal(signal.SIGINT, earlier)

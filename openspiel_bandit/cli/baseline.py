@@ -9,13 +9,13 @@ from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.evaluation.matches import play_match, t_quantile
 from openspiel_bandit.experiments import scores
 from openspiel_bandit.experiments.curves import NAMES
-from openspiel_bandit.games.compiled import Compiled
-from openspiel_bandit.games.form import Form
+from openspiel_bandit.forms.compiled import Compiled, require_exact
+from openspiel_bandit.forms.form import Form
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.device import mix
 from openspiel_bandit.policies.policy import uniform_play
+from openspiel_bandit.seats.kinds import kind_of
 from openspiel_bandit.training.sessions import Session
-from openspiel_bandit.training.shared_seat import SharedSeat
 
 _STANDARD_ERRORS = 3  # Sampled returns that are closer than this cannot be told apart.
 _SHARE = 0.02  # Nor can exact scores that differ by less than this share.
@@ -24,7 +24,7 @@ _SHARE = 0.02  # Nor can exact scores that differ by less than this share.
 def beside_uniform(values: Values, score: Report, form: Form, session: Session) -> Report:
     """Returns a trained policy's report, with the same figures for uniform play."""
     if values.metric in score.figures:
-        lines, is_alike = _exact(form.exact(), score, values.metric)
+        lines, is_alike = _exact(require_exact(form), score, values.metric)
     else:
         lines, is_alike = _sampled(values, form.rules, score)
     verdict = f"Nothing was learned: the policy scores as uniform play does. {_why(session)}"
@@ -60,15 +60,8 @@ def _sampled(values: Values, rules: Rules, score: Report) -> tuple[list[tuple[st
 
 
 def _why(session: Session) -> str:
-    seats = [seat for seat in session.learners if isinstance(seat, SharedSeat)]
-    found = [visits for seat in seats if (visits := seat.visits()) is not None]
-    way_out = (
-        "A key that groups more states together would help: name one with extend.register_key, "
-        "and pass --algorithm='shared_omd(key=NAME)' and --imports. So may more --episodes."
-    )
-    if not found:
-        return f"Each of its infosets had to learn alone. {way_out}"
-    visits = np.concatenate(found)
-    return (
-        f"Of its {len(visits):,} groups, {(visits > 1).sum():,} were seen twice or more. {way_out}"
+    kinds = dict.fromkeys(kind_of(seat.algorithm) for seat in session.learners)
+    return " ".join(
+        kind.diagnose([seat for seat in session.learners if kind_of(seat.algorithm) is kind])
+        for kind in kinds
     )

@@ -11,13 +11,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from openspiel_bandit.choice import MODES
 from openspiel_bandit.cli import options
 from openspiel_bandit.core.display import say
 from openspiel_bandit.core.drawing import save_figure
 from openspiel_bandit.core.errors import FileError, InputError
 from openspiel_bandit.core.files import as_path
-from openspiel_bandit.forms.choice import MODES
-from openspiel_bandit.games.resolving import open_game
+from openspiel_bandit.forms.opening import open_game
 from openspiel_bandit.tournaments import plots
 from openspiel_bandit.tournaments.recipes import BUILT_IN, find_recipe
 from openspiel_bandit.tournaments.table import TournamentTable

@@ -10,8 +10,8 @@ from openspiel_bandit.evaluation import exact, gaps
 from openspiel_bandit.experiments import scores
 from openspiel_bandit.experiments.curves import NAMES
 from openspiel_bandit.experiments.records import TREATMENTS
-from openspiel_bandit.games.compiled import Compiled
-from openspiel_bandit.games.form import Form
+from openspiel_bandit.forms.compiled import Compiled
+from openspiel_bandit.forms.form import Form
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.device import Mixture
 from openspiel_bandit.policies.policy import Joint, behaviorals_of, policy_on

@@ -11,25 +11,31 @@ import time
 from pathlib import Path
 
 from openspiel_bandit.algorithm_base.names import format_algorithm, parse_algorithm
+from openspiel_bandit.choice import MODES, best_of, choose_form
 from openspiel_bandit.cli import options, report
 from openspiel_bandit.cli.baseline import beside_uniform
 from openspiel_bandit.cli.options import Values
 from openspiel_bandit.core.display import say
-from openspiel_bandit.core.errors import FileError, GameTooLargeError, InputError, MemoryLimitError
+from openspiel_bandit.core.errors import (
+    FileError,
+    FunctionFailedError,
+    GameTooLargeError,
+    InputError,
+    MemoryLimitError,
+)
 from openspiel_bandit.core.files import as_path, remove_leftovers
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.experiments import scores
-from openspiel_bandit.forms.choice import MODES, best_of, choose_form
-from openspiel_bandit.games.compiled import Compiled
-from openspiel_bandit.games.form import MAX_MEMORY, Form
-from openspiel_bandit.games.keys import KeyFailedError
-from openspiel_bandit.games.on_demand import OnDemand
-from openspiel_bandit.games.resolving import open_game
+from openspiel_bandit.forms.compiled import Compiled, require_exact
+from openspiel_bandit.forms.form import MAX_MEMORY, Form
+from openspiel_bandit.forms.on_demand import OnDemand
+from openspiel_bandit.forms.opening import open_game
 from openspiel_bandit.policies.files import FORMS
+from openspiel_bandit.seats.seating import form_for
 from openspiel_bandit.training import checkpoint, snapshots
+from openspiel_bandit.training.defaults import default_learner
 from openspiel_bandit.training.pacing import Abandoned, Pacer, abandonable, catching
-from openspiel_bandit.training.seating import default_learner
 from openspiel_bandit.training.sessions import Options, Session, new_session
 
 CHECKPOINT, DEVICE = "checkpoint.npz", "device.npz"
@@ -82,7 +88,9 @@ def run(values: Values) -> int:
     session = _resume(values, folder) if values.resume else _start(values, folder)
     scored = choose_form(OnDemand(session.rules), max_nodes=values.max_nodes, made_on=session.form)
     if values.target is not None:
-        scored.exact("--target", "It has only a lower bound: use --episodes or --time_limit.")
+        require_exact(
+            scored, "--target", "It has only a lower bound: use --episodes or --time_limit."
+        )
     # Refuses too many snapshots now, before training.
     snapshots.schedule(values.episodes, values.snapshots)
     if session.form.is_walkable:
@@ -98,9 +106,9 @@ def run(values: Values) -> int:
         except MemoryLimitError as error:
             say(_save_all(values, folder, session, "at the memory limit"))
             raise MemoryLimitError(f"{error} Pass --resume with a larger --max_memory.") from error
-        except KeyFailedError as error:
-            say(_save_all(values, folder, session, "where the key failed"))
-            raise KeyFailedError(f"{error} Mend the key, and pass --resume.") from error
+        except FunctionFailedError as error:
+            say(_save_all(values, folder, session, f"where the {error.setting} failed"))
+            raise type(error)(f"{error} Mend the {error.setting}, and pass --resume.") from error
         except Abandoned:
             reason = ""
         if caught:
@@ -140,7 +148,7 @@ def _start(values: Values, folder: Path) -> Session:
     )
     needs_whole = chosen is not None and chosen.needs_whole_treeplex
     limits = {name: values[name].value for name in ("max_nodes", "max_memory", "recall")}
-    form = choose_form(given, values.mode, patient=needs_whole, **limits)
+    form = form_for(given, [chosen] if chosen else [], values.mode, **limits)
     bounds = options.game_options(values).get("utility_bounds")
     keep_device = values.metric in scores.GAPS or None
     settings = Options(values.seed, values.recall, bounds, values.max_memory, keep_device)
@@ -238,7 +246,7 @@ def _train(values: Values, folder: Path, session: Session, scored: Form, caught:
                 _save_snapshot(values, folder, session)
             if values.target is not None and session.episodes == stop:
                 with abandonable():
-                    tested, value = stop, _metric(session, scored.exact(), values.metric)
+                    tested, value = stop, _metric(session, require_exact(scored), values.metric)
                 found = f", {values.metric} {value:.3g}"
                 if value <= values.target:
                     return "at the target"

@@ -43,6 +43,12 @@ class FileError(Error, ValueError):
     """A file cannot be read or written."""
 
 
+class FunctionFailedError(InputError):
+    """A user's function among an algorithm's settings failed. What has been learned is kept."""
+
+    setting = "function"  # The name of that setting.
+
+
 class MemoryLimitError(Error):
     """Growing treeplexes reached their limit. What was learned can still be read and saved."""
 

@@ -1,7 +1,7 @@
 """Numba compilation, with a disk cache that never runs stale code.
 
 Numba checks only a kernel's own file for edits, and misses edits to what the kernel calls. So the
-cache folder is named after a hash of every file that holds compiled code.
+cache folder is named after a hash of every file of the package.
 """
 
 import functools
@@ -24,7 +24,6 @@ from openspiel_bandit.core.source import is_ours
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent.parent
-_LAYERS_WITH_KERNELS = "core treeplex algorithm_base algorithms games graphs evaluation training"
 _CONFIG_LOCK = threading.Lock()
 _CANNOT_COMPILE = (numba_errors.NumbaError, numba_errors.UnsupportedBytecodeError)
 
@@ -131,9 +130,8 @@ def _compile(function: Function, subfolder: str | None, options: dict[str, Any])
 def _cache_folder() -> Path | None:
     """Returns the first folder that can hold compiled code, or None to run uncached."""
     digest = hashlib.sha256()
-    for layer in _LAYERS_WITH_KERNELS.split():
-        for source in sorted((_PACKAGE / layer).glob("*.py")):
-            digest.update(source.read_bytes())
+    for source in sorted(_PACKAGE.rglob("*.py")):
+        digest.update(source.read_bytes())
     for root in (numba.config.CACHE_DIR, _PACKAGE / "__pycache__", user_cache()):
         if not root:
             continue

@@ -14,7 +14,7 @@ from openspiel_bandit.core.errors import (
     refused,
 )
 from openspiel_bandit.core.progress import working
-from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.forms.compiled import Compiled
 from openspiel_bandit.games.contract import observer_fault
 from openspiel_bandit.policies.strings import merged_table
 from openspiel_bandit.treeplex.treeplex import maximize, sequence_form

@@ -2,7 +2,6 @@
 
 import os
 import random
-import time
 from collections.abc import Iterator
 
 from openspiel_bandit.core import processes
@@ -13,16 +12,17 @@ from openspiel_bandit.experiments.solvers import (
     Solver,
     SolverKind,
 )
-from openspiel_bandit.games.compiled import TERMINAL
+from openspiel_bandit.forms.compiled import TERMINAL
+from openspiel_bandit.forms.form import Form
 from openspiel_bandit.games.contract import observer_fault
-from openspiel_bandit.games.form import Form
 from openspiel_bandit.games.labels import OWN_OBSERVATIONS
+from openspiel_bandit.games.random_play import random_decisions
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.games.tree import Tree
-from openspiel_bandit.games.wandering import random_decisions
+from openspiel_bandit.trees.tree import Tree
 
 _PROBES, _SAMPLED_MOVES = 1000, 5000
-_TRIAL_ITERATIONS, _TRIAL_SECONDS = 200, 1.0
+_TRIAL_ITERATIONS = {False: 200, True: 5}  # By `Rules.is_slow`.
+_TRIAL_MOVES = 400_000
 
 
 def why_unusable(form: Form, kind: SolverKind) -> str | None:
@@ -106,9 +106,8 @@ def _failure_in_trial(rules: Rules, kind: SolverKind) -> str | None:
     def trial() -> None:
         if processes.CAN_FORK:
             os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # OpenSpiel prints what it also raises.
-        solver, deadline = Solver(kind, rules.game, 0, {}), time.monotonic() + _TRIAL_SECONDS
-        for _ in range(_TRIAL_ITERATIONS):
-            solver.train(int(time.monotonic() < deadline))
+        affordable = max(_TRIAL_MOVES // max(rules.game.max_game_length(), 1), 20)
+        Solver(kind, rules.game, 0, {}).train(min(_TRIAL_ITERATIONS[rules.is_slow], affordable))
 
     try:
         processes.in_child(trial)

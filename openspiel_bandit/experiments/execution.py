@@ -17,7 +17,7 @@ from openspiel_bandit.experiments import baselines, scores
 from openspiel_bandit.experiments.records import TREATMENTS, Point, Result
 from openspiel_bandit.experiments.runs import LAST, REGRET, Arena, Peer, Run, versions
 from openspiel_bandit.experiments.solvers import Solver
-from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.forms.compiled import Compiled
 from openspiel_bandit.policies.policy import Joint, PolicyLike, seats_of
 from openspiel_bandit.policies.table import tabulate
 from openspiel_bandit.training.pacing import Pacer

@@ -18,10 +18,9 @@ from openspiel_bandit.experiments.runs import (
     run_key,
 )
 from openspiel_bandit.experiments.store import Plan, Store
-from openspiel_bandit.forms import identity
-from openspiel_bandit.games import samples
 from openspiel_bandit.games.labels import DEFAULT_INFORMATION
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.identity import comparison, samples
 
 # What all runs on a game share, with the values for descriptions that do not have them.
 _OF_THE_GAME = {
@@ -88,7 +87,7 @@ def _make_room(
 def _game_change(stored: Description, rules: Rules, wanted: Description) -> list[str]:
     reason = None
     if stored.get("identity", wanted.get("identity")) != wanted.get("identity"):
-        reason = identity.difference(stored["identity"], rules)
+        reason = comparison.difference(stored["identity"], rules)
     elif "fingerprint" in stored and stored["fingerprint"] != samples.version1_fingerprint(rules):
         reason = "it plays differently"
     return [f"the game has changed ({reason})"] if reason else []

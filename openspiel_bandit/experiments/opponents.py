@@ -11,7 +11,7 @@ from openspiel_bandit.core.files import PathLike, as_path
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.experiments.records import TREATMENTS
-from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.forms.compiled import Compiled
 from openspiel_bandit.policies.policy import (
     Joint,
     PolicyLike,

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 from openspiel_bandit.algorithm_base import registry
 from openspiel_bandit.algorithm_base.algorithm import Algorithm, as_algorithm
 from openspiel_bandit.algorithm_base.names import format_algorithm, split_list
+from openspiel_bandit.choice import choose_form
 from openspiel_bandit.core.errors import (
     GameError,
     InputError,
@@ -37,10 +38,10 @@ from openspiel_bandit.experiments.runs import (
     parse_entrant,
 )
 from openspiel_bandit.experiments.store import Plan
-from openspiel_bandit.forms.choice import choose_form
-from openspiel_bandit.games.resolving import GameLike, open_game, open_stored, rules_of
+from openspiel_bandit.forms.compiled import require_exact
+from openspiel_bandit.forms.opening import GameLike, open_game, open_stored, rules_of
 from openspiel_bandit.policies.policy import PolicyLike
-from openspiel_bandit.training.seating import default_learner
+from openspiel_bandit.training.defaults import default_learner
 
 Games: TypeAlias = "GameLike | Sequence[GameLike]"
 Names: TypeAlias = str | Algorithm | Sequence[str | Algorithm]
@@ -163,7 +164,7 @@ def _arena(
     limit = form.sizes().get("nodes", options.max_nodes if mode == "auto" else None)
     form = choose_form(form, mode, max_nodes=limit, graphs=not is_known)
     if metric != "nash_conv":
-        form.exact(metric)
+        require_exact(form, metric)
     notes += [] if form.is_exact else [f"{rules} runs on demand because {form.reason}."]
     notes += form.notes
     if LAST in iterates and (not form.is_exact or metric == REGRET):
@@ -187,7 +188,7 @@ def _arena(
     if opponent is None:
         opponent = stored.get("opponent_file") or stored.get("opponent") or "nash"
     by_cfr_plus = is_known and stored.get("opponent") == "nash" and "opponent_solver" not in stored
-    policy, fields, note = find_opponent(form.exact(), opponent, player, by_cfr_plus)
+    policy, fields, note = find_opponent(require_exact(form), opponent, player, by_cfr_plus)
     notes.append(note)
     return dataclasses.replace(arena, opponent=policy, opponent_fields=fields, player=player)
 

@@ -14,19 +14,17 @@ import pyspiel
 
 from openspiel_bandit.algorithm_base import registry
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
-from openspiel_bandit.algorithm_base.keys import KeyFunction
 from openspiel_bandit.algorithm_base.names import format_call, parse_algorithm, parse_call
-from openspiel_bandit.algorithms.shared_omd import SharedOMD, key_of
 from openspiel_bandit.core import VERSION, source
 from openspiel_bandit.core.errors import check_count, check_positive
 from openspiel_bandit.experiments.records import TREATMENTS, Description
 from openspiel_bandit.experiments.scores import GameOptions
 from openspiel_bandit.experiments.solvers import SOLVERS, SolverKind
-from openspiel_bandit.forms import identity
-from openspiel_bandit.games.form import Form
-from openspiel_bandit.games.keys import FUNCTION, Key
+from openspiel_bandit.forms.form import Form
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.identity import comparison
 from openspiel_bandit.policies.policy import PolicyLike
+from openspiel_bandit.seats.kinds import kind_of
 
 REGRET = "regret"
 FIRST_RESPONDER = "local_omd"  # The responder of stored runs that do not name one.
@@ -132,7 +130,7 @@ class Arena:
         if self.responder != FIRST_RESPONDER:
             fields["responder"] = self.responder
         if rules.origin.key is None:
-            fields["identity"] = identity.identify(self.form)
+            fields["identity"] = comparison.identify(self.form)
         if rules.origin.portable_name != self.name:
             fields["game_string"] = rules.origin.portable_name
         return fields
@@ -156,31 +154,25 @@ class Run:
         fields = {"game": None, "algorithm": self.algorithm, "seed": self.seed}
         fields |= self.budget._asdict() | self.arena.describe()
         if isinstance(self.entrant, Algorithm):
-            fields |= registry.identify(self.entrant) | self._key_fields
+            fields |= self._identity
         elif not self.entrant.kind.is_openspiels:
             fields["source"] = source.code_digest(*vars(self.entrant.kind).values())
         return json.loads(json.dumps(fields))
 
-    @property
-    def _key(self) -> KeyFunction | None:
-        return key_of(self.entrant) if isinstance(self.entrant, SharedOMD) else None
-
     @functools.cached_property
-    def _key_fields(self) -> dict[str, Any]:
-        """A user's key is known by its code and its answers, as well as by its name."""
-        rules, key = self.arena.rules, self._key
-        if key is None:
-            return {}
-        found = [Key(rules, player, FUNCTION, key).identity for player in range(rules.num_players)]
-        return {"key": source.data_digest([(one["code"], one["sample"]) for one in found])}
+    def _identity(self) -> dict[str, Any]:
+        assert isinstance(self.entrant, Algorithm)
+        return kind_of(self.entrant).identify(self.entrant, self.arena.rules)
 
     def modules(self) -> list[str]:
-        """Returns the modules that define its game, its entrant and its key."""
-        entrant = self.entrant.kind.build if isinstance(self.entrant, Peer) else type(self.entrant)
-        return [
-            getattr(part, "__module__", "")
-            for part in (type(self.arena.rules.origin.game), entrant, self._key)
-        ]
+        """Returns the modules that define its game and its entrant."""
+        entrant = self.entrant
+        if isinstance(entrant, Peer):
+            code: list[object] = [entrant.kind.build]
+        else:
+            code = kind_of(entrant).code_of(entrant)
+        game = type(self.arena.rules.origin.game)
+        return [getattr(part, "__module__", "") for part in (game, *code)]
 
 
 def run_key(description: Description) -> str:

@@ -19,8 +19,8 @@ from openspiel_bandit.evaluation.engines import dot, sequence_forms
 from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.evaluation.gaps import cce_gap, efce_gap
 from openspiel_bandit.evaluation.matches import play_match
-from openspiel_bandit.games.compiled import Compiled
-from openspiel_bandit.games.form import Form
+from openspiel_bandit.forms.compiled import Compiled
+from openspiel_bandit.forms.form import Form
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.policy import PolicyLike, behaviorals_of, uniform_play
 from openspiel_bandit.training.responder import LowerBound, nash_conv_lower_bound

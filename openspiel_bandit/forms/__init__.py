@@ -1,1 +1,1 @@
-"""Choosing a game's form, telling two games apart, and finding the game that a file names."""
+"""The forms in which a game is run: what all of them answer, and the checks they share."""

@@ -1,1 +1,1 @@
-"""OpenSpiel games: loading them, naming their infosets, and compiling them to arrays."""
+"""What a game is and how it is played: loading it, its rules, its labels and its episodes."""

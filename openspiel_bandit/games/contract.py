@@ -11,16 +11,13 @@ import numpy as np
 import pyspiel
 
 from openspiel_bandit.core.errors import GameError, shortened
-from openspiel_bandit.games.compiled import TERMINAL
 from openspiel_bandit.games.episodes import possible_actions, replayed
 from openspiel_bandit.games.labels import Memory
 from openspiel_bandit.games.python_states import attributes
+from openspiel_bandit.games.random_play import random_decisions, random_episode
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.games.tree import Tree
-from openspiel_bandit.games.wandering import random_decisions, wander
 
 _MOVES = 150
-_TREE_MOVES = 2000
 _COPIES = 8
 
 
@@ -37,9 +34,9 @@ def check_contract(rules: Rules) -> None:
         while moves < _MOVES and not rules.sampled_chance:
             twin = rules.game.new_initial_state()
             remembered = labeller.start(twin)
-            for state, player, actions, action, memory in wander(rules, draws, labeller):
+            for state, player, actions, action, memory in random_episode(rules, draws, labeller):
                 if _face(rules, state, memory) != _face(rules, twin, remembered):
-                    raise _undeclared(rules, state)
+                    raise undeclared_randomness(rules, state)
                 if (moves := moves + 1) == _MOVES or not actions:
                     break
                 remembered = labeller.apply(twin, player, action, remembered)
@@ -58,30 +55,6 @@ def observer_fault(rules: Rules) -> str | None:
         if theirs != state.information_state_string(player):
             return "C++ reads the game's observer, whose strings are not its states' own"
     return None
-
-
-def check_tree(tree: Tree) -> None:
-    """Plays random episodes again, which must go as the walk found them to."""
-    rules, table, draws, moves = tree.rules, tree.nodes.table, random.Random(0), 0
-    while moves < min(_TREE_MOVES, 40 * tree.num_nodes):
-        state, node = rules.game.new_initial_state(), 0
-        memory = rules.labeller.start(state)
-        while True:
-            player, count, child, infoset, _ = table[node].item()
-            actions, mover, moves = tree.branches(state), rules.mover(state), moves + 1
-            alike = len(actions) == count and max(mover, -1) == max(player, -1)
-            if alike and player == TERMINAL:
-                alike = np.allclose(rules.returns(state), tree.nodes.payoffs[child], 1e-9, 1e-12)
-            elif alike and player >= 0:
-                label = rules.labeller.label(state, player, memory)
-                alike = label == tree.treeplexes[player].infostate(infoset)
-            if not alike:
-                raise _undeclared(rules, state)
-            if player == TERMINAL:
-                break
-            position = draws.randrange(count)
-            memory = rules.labeller.apply(state, mover, actions[position], memory)
-            node = child + position
 
 
 @contextlib.contextmanager
@@ -120,7 +93,9 @@ def _copies_rightly(rules: Rules, clone: Callable[[pyspiel.State], pyspiel.State
             attributes(state),
         )
 
-    for state, _, actions, action, _ in itertools.islice(wander(rules, random.Random(0)), _COPIES):
+    for state, _, actions, action, _ in itertools.islice(
+        random_episode(rules, random.Random(0)), _COPIES
+    ):
         before, twin = look(state), clone(state)
         alike = look(twin)[:3] == before[:3]
         if actions and not rules.sampled_chance:
@@ -139,7 +114,8 @@ def _face(rules: Rules, state: pyspiel.State, memory: Memory) -> object:
     return player, actions, seen
 
 
-def _undeclared(rules: Rules, state: pyspiel.State) -> GameError:
+def undeclared_randomness(rules: Rules, state: pyspiel.State) -> GameError:
+    """Returns the error for a game in which the same moves led to two different states."""
     return GameError(
         f"{rules} has randomness that it does not declare, or states that share data: the moves "
         f"{shortened(state.history())} led to two different states. Make each draw a chance node, "

@@ -2,7 +2,6 @@
 
 import collections
 import itertools
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Protocol
 
@@ -10,12 +9,14 @@ import pyspiel
 
 from openspiel_bandit.core.errors import GameError, GameTooLargeError
 from openspiel_bandit.core.rng import Rng, pick, uniform
-from openspiel_bandit.games.python_states import CHANCE, TERMINAL_PLAYER
+from openspiel_bandit.games.python_states import CHANCE, TERMINAL_PLAYER, state_size
 from openspiel_bandit.games.rules import MAX_DEPTH, Rules
 
 LOOP_TEST_DEPTH = 128  # A walk calls `refuse_loop` here, and each time that its depth doubles.
 
-_SURELY_LONG, _OVERTIME_SECONDS = 2000, 8.0
+_SURELY_LONG = 2000
+_OVERTIME_BYTES = 3 * 10**7  # Python copies about so much of a state in some seconds.
+_STRETCH = 256
 _PERIODS = 120  # A multiple of the lengths that loops tend to have.
 
 
@@ -90,7 +91,7 @@ def play_episode(
     labeller, mover, listed = rules.labeller, rules.mover, rules.quick_actions
     memory, remembers, apply = labeller.start(state), labeller.needs_history, state.apply_action
     inform = audience.inform if audience is not None and audience.listens else None
-    for _ in allowed_moves(rules):
+    for _ in allowed_moves(rules, state):
         if (player := mover(state)) >= 0:
             seated, actions = players[player], listed(state) or rules.actions(state)
             if seated.needs_label:
@@ -111,18 +112,22 @@ def play_episode(
     raise endless(rules)
 
 
-def allowed_moves(rules: Rules) -> Iterable[int]:
+def allowed_moves(rules: Rules, state: pyspiel.State) -> Iterable[int]:
     """Counts an episode's moves, until it has gone on so long that it is taken never to end."""
     if not rules.origin.has_python:
         return range(rules.max_moves)
     usual = min(max(3 * rules.game.max_game_length(), _SURELY_LONG), rules.max_moves)
-    return itertools.chain(range(usual), _overtime(range(usual, rules.max_moves)))
+    return itertools.chain(range(usual), _overtime(range(usual, rules.max_moves), state))
 
 
-def _overtime(moves: range) -> Iterator[int]:
-    """Far beyond its declared length, a game whose moves grow ever slower is also timed."""
-    deadline = time.monotonic() + _OVERTIME_SECONDS
-    yield from itertools.takewhile(lambda _: time.monotonic() < deadline, moves)
+def _overtime(moves: range, state: pyspiel.State) -> Iterator[int]:
+    """Far beyond the declared length, each move costs the size of the state, which may grow."""
+    spent = 0
+    for start in range(0, len(moves), _STRETCH):
+        spent += _STRETCH * state_size(state)
+        if spent > _OVERTIME_BYTES:
+            return
+        yield from moves[start : start + _STRETCH]
 
 
 def endless(rules: Rules) -> GameError:

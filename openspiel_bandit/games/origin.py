@@ -6,7 +6,7 @@ import pyspiel
 
 from openspiel_bandit.core.files import as_path, read_bytes
 from openspiel_bandit.core.source import data_digest
-from openspiel_bandit.games import loading, pinning
+from openspiel_bandit.games import game_strings, loading
 from openspiel_bandit.games.loading import Parameters
 
 
@@ -33,15 +33,15 @@ class Origin:
             # It owns the inner state, so it must outlive the call.
             root = given.new_initial_state()
             self.game = root.simultaneous_game_state().get_game()
-        self.is_python = pinning.is_python(self.game)
+        self.is_python = game_strings.is_python(self.game)
         if parameters is None:
-            native = self.parameters = pinning.of_object(self.game)
+            native = self.parameters = game_strings.of_object(self.game)
             self.spec = None if native is None else str(self.game)
             self.has_python = self.is_python or (native is None and _wraps_python(given))
         else:
-            native = None if self.is_python else pinning.completed(parameters)
+            native = None if self.is_python else game_strings.completed(parameters)
             self.spec, self.parameters, self.has_python = spec, native or parameters, native is None
-        self.key = pinning.key_of(native) if native and pinning.pins(native) else None
+        self.key = game_strings.key_of(native) if native and game_strings.pins(native) else None
         self.name = self.portable_name = (spec or str(given)).removesuffix("()")
         paths = loading.data_files(self.parameters or given.get_parameters())
         if paths and spec:
@@ -58,7 +58,7 @@ def _wraps_python(game: pyspiel.Game) -> bool:
     inner = list(loading.nested(game.get_parameters()))[1:]
     try:
         return any(
-            pinning.completed(parameters) is None
+            game_strings.completed(parameters) is None
             for parameters in inner
             if parameters["name"] in pyspiel.registered_names()
         )

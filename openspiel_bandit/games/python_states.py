@@ -2,9 +2,11 @@
 
 import contextlib
 import enum
+import pickle
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pyspiel
 
 from openspiel_bandit.core.errors import GameError, shortened
@@ -65,3 +67,15 @@ def _flattened(name: str, value: Any, depth: int) -> Iterator[tuple[str, Hashabl
 
 def _fault(game: str, state: pyspiel.State, problem: str) -> GameError:
     return GameError(f"In {game}, after the moves {shortened(state.history())}, {problem}.")
+
+
+def state_size(state: pyspiel.State) -> int:
+    """Returns roughly the bytes of Python data in a state, which stand for the cost of a copy."""
+    if isinstance(state, pyspiel.TurnBasedSimultaneousState):
+        state = state.simultaneous_game_state()
+    size = 0
+    for value in getattr(state, "__dict__", {}).values():
+        if not isinstance(value, pyspiel.Game | np.ndarray):  # Those are quick to copy.
+            with contextlib.suppress(Exception):
+                size += len(pickle.dumps(value))
+    return size

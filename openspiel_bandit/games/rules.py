@@ -74,11 +74,6 @@ class Rules:
         self._warned: set[str] = set()
         self._first_outcomes: Outcomes | None = None
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        from openspiel_bandit.games.copying import reduced  # Avoids an import cycle.
-
-        return (Rules.as_listed, (self.sorted_rules,)) if self.sorted_rules else reduced(self)
-
     def __deepcopy__(self, memo: dict[int, Any]) -> "Rules":
         return self
 
@@ -90,6 +85,20 @@ class Rules:
     def has_infostates(self) -> bool:
         """Whether labels are OpenSpiel's information-state strings."""
         return self.labeller.source == "information_state"
+
+    @functools.cached_property
+    def runs_a_solver(self) -> bool:
+        """Whether an episode ends in a search, as bridge's does, which costs thousands of moves."""
+        games = loading.nested(self.origin.game.get_parameters() | {"name": self.kind.short_name})
+        return any(
+            game.get("use_double_dummy_result") or game["name"] == "bridge_uncontested_bidding"
+            for game in games
+        )
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether its moves cost so much that checks of it get a smaller budget of them."""
+        return self.origin.has_python or self.runs_a_solver
 
     @property
     def cache_key(self) -> Hashable:

@@ -14,7 +14,7 @@ from openspiel_bandit.core.arrays import Ints, Records, at, record_type, signed
 from openspiel_bandit.core.errors import GameTooLargeError
 from openspiel_bandit.core.jit import inline, threaded_kernel
 from openspiel_bandit.core.progress import working
-from openspiel_bandit.games.compiled import TERMINAL
+from openspiel_bandit.forms.compiled import TERMINAL
 from openspiel_bandit.graphs.merging import Merged
 from openspiel_bandit.treeplex.index import MAX_SEQUENCES
 

@@ -8,7 +8,7 @@ import pyspiel
 
 from openspiel_bandit.core.errors import shortened
 from openspiel_bandit.core.progress import counted, working
-from openspiel_bandit.games.compiled import CHANCE, TERMINAL
+from openspiel_bandit.forms.compiled import CHANCE, TERMINAL
 from openspiel_bandit.games.labels import Memory
 from openspiel_bandit.graphs.graph import Graph
 from openspiel_bandit.graphs.merging import Merged, UnsoundError

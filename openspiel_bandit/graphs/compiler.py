@@ -10,12 +10,11 @@ from openspiel_bandit.core.caches import Cache
 from openspiel_bandit.core.errors import GameTooLargeError, check_count
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.source import data_digest
-from openspiel_bandit.games.compiler import Shelf, required, sampled_chance_refusal
+from openspiel_bandit.forms.form import MAX_MEMORY
+from openspiel_bandit.forms.opening import GameLike, rules_of
+from openspiel_bandit.forms.refusals import Cause, Refusal
 from openspiel_bandit.games.contract import watching_generators
-from openspiel_bandit.games.form import MAX_MEMORY
 from openspiel_bandit.games.labels import OWN_OBSERVATIONS, Labeller
-from openspiel_bandit.games.refusals import Cause, Refusal
-from openspiel_bandit.games.resolving import GameLike, rules_of
 from openspiel_bandit.games.rules import Rules, check_recall
 from openspiel_bandit.graphs import disk, labelling, sizing
 from openspiel_bandit.graphs.automaton import Automata, Builder
@@ -24,6 +23,7 @@ from openspiel_bandit.graphs.graph import Facts, GameGraph, Graph, Tables
 from openspiel_bandit.graphs.merging import Merger, UnsoundError, count_histories
 from openspiel_bandit.graphs.product import factorize
 from openspiel_bandit.treeplex.index import MAX_SEQUENCES
+from openspiel_bandit.trees.compiler import Shelf, required, sampled_chance_refusal
 
 MAX_NODES = 1_000_000
 

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from openspiel_bandit.core.arrays import Floats, Ints, read_only
 from openspiel_bandit.core.jit import kernel
 from openspiel_bandit.core.progress import counted
-from openspiel_bandit.games.compiled import Compiled, CompiledGame, Nodes
+from openspiel_bandit.forms.compiled import Compiled, CompiledGame, Nodes
+from openspiel_bandit.forms.form import Finder, LookAlikes
 from openspiel_bandit.games.episodes import possible_actions, replayed
-from openspiel_bandit.games.form import Finder, LookAlikes
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.graphs.automaton import Automata, Links, follow, unfold, write_histories
 from openspiel_bandit.graphs.gradients import Gradients

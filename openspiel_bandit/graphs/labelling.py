@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import pyspiel
 
 from openspiel_bandit.games.labels import History, Labeller, Memory, Observations, OwnObservations
+from openspiel_bandit.games.random_play import random_episode
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.games.wandering import wander
 
 _MOVES = 20_000
 
@@ -38,7 +38,7 @@ def _agrees_in_play(rules: Rules, labeller: Labeller) -> bool:
     by_string: dict[tuple, int] = {}
     while moves < (_MOVES // 10 if rules.origin.has_python else _MOVES):
         last = [(-1, -1)] * rules.num_players
-        for state, player, actions, action, memory in wander(rules, draws, labeller):
+        for state, player, actions, action, memory in random_episode(rules, draws, labeller):
             moves += 1
             if player >= 0:
                 place = player, last[player], *actions

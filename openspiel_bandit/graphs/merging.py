@@ -12,7 +12,7 @@ import pyspiel
 from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.errors import GameError, GameTooLargeError, shortened
 from openspiel_bandit.core.progress import working
-from openspiel_bandit.games.compiled import NODE, TERMINAL, Distributions, Nodes
+from openspiel_bandit.forms.compiled import NODE, TERMINAL, Distributions, Nodes
 from openspiel_bandit.games.episodes import LOOP_TEST_DEPTH, refuse_loop
 from openspiel_bandit.games.labels import Labeller, Memory
 from openspiel_bandit.games.rules import Rules

@@ -12,7 +12,7 @@ import numpy as np
 
 from openspiel_bandit.core.arrays import Floats, Ints, Records, at, record_type, signed
 from openspiel_bandit.core.jit import inline, kernel
-from openspiel_bandit.games.compiled import TERMINAL
+from openspiel_bandit.forms.compiled import TERMINAL
 from openspiel_bandit.graphs.merging import Merged
 
 LOOP, NO_STEP = -1, 2**31 - 1  # A move that only the mover notices; the end of a list of moves.

@@ -11,8 +11,8 @@ import pyspiel
 
 from openspiel_bandit.core.errors import GameTooLargeError
 from openspiel_bandit.games.labels import DEFAULT_INFORMATION, Labeller, Memory
+from openspiel_bandit.games.random_play import random_episode
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.games.wandering import wander
 from openspiel_bandit.graphs.merging import key_function
 
 _PLAYS, _MAX_MOVES, _MARGIN = 21, 2000, 10
@@ -45,7 +45,7 @@ def _width(rules: Rules, draws: random.Random, enough: float) -> float:
         rules.kind.information != pyspiel.GameType.Information.IMPERFECT_INFORMATION
     )
     widths, others, most = [1.0] * rules.num_players, 1.0, 1.0
-    for _, player, actions, _, _ in itertools.islice(wander(rules, draws), _MAX_MOVES):
+    for _, player, actions, _, _ in itertools.islice(random_episode(rules, draws), _MAX_MOVES):
         others *= len(actions)
         if player >= 0:
             widths[player] *= len(actions)
@@ -68,7 +68,7 @@ def _birthday(
     layers: dict[int, collections.Counter[int]] = collections.defaultdict(collections.Counter)
     for stage in range(1, 21):
         while moves < budget * stage // 20:
-            for state, player, actions, _, memory in wander(rules, draws, labeller):
+            for state, player, actions, _, memory in random_episode(rules, draws, labeller):
                 moves += 1
                 if not actions or state.move_number() >= depth:
                     break

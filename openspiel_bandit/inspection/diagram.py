@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from openspiel_bandit.choice import exact_form
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.drawing import COLORS, literal
 from openspiel_bandit.core.errors import GameTooLargeError, check_player, shortened
 from openspiel_bandit.core.text import printable
-from openspiel_bandit.forms.choice import exact_form
-from openspiel_bandit.games.resolving import GameLike, open_game
+from openspiel_bandit.forms.opening import GameLike, open_game
 from openspiel_bandit.treeplex import shape
 from openspiel_bandit.treeplex.treeplex import Treeplex
 

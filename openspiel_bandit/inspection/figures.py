@@ -13,11 +13,11 @@ from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.core.rng import Rng, new_rng
 from openspiel_bandit.evaluation.engines import sequence_forms
-from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.forms.compiled import Compiled
+from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.games.episodes import play_episode
-from openspiel_bandit.games.on_demand import OnDemand
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.policies.policy import Seat
+from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.table import Table, tabulate
 from openspiel_bandit.treeplex import shape
 from openspiel_bandit.treeplex.index import InfosetIndex
@@ -42,7 +42,7 @@ class Figures(NamedTuple):
 
 
 def exact_figures(
-    compiled: Compiled, seats: Sequence[Seat], players: Sequence[int]
+    compiled: Compiled, seats: Sequence[SeatPolicy], players: Sequence[int]
 ) -> list[Figures]:
     """Returns some players' figures, by two passes over the game."""
     tables = [tabulate(compiled, seat) for seat in seats]
@@ -70,7 +70,7 @@ def exact_figures(
 
 
 def sampled_figures(
-    rules: Rules, seats: Sequence[Seat], players: Sequence[int], episodes: int, seed: int
+    rules: Rules, seats: Sequence[SeatPolicy], players: Sequence[int], episodes: int, seed: int
 ) -> list[Figures]:
     """Returns the infosets that some episodes meet, with the share of them that does."""
     recorders, rng = list(map(_Recorder, seats)), new_rng(seed)
@@ -91,7 +91,7 @@ class _Recorder:
 
     needs_label = True
 
-    def __init__(self, seat: Seat) -> None:
+    def __init__(self, seat: SeatPolicy) -> None:
         self._seat, self._player, self._index = seat, seat.new_player(), InfosetIndex()
         self._visits: collections.Counter[int] = collections.Counter()
         self._behavioral, self._sequence = [1.0], 0

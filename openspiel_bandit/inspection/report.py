@@ -15,7 +15,7 @@ from openspiel_bandit.core.progress import counted
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.inspection.figures import Figures
 from openspiel_bandit.policies import csv_files
-from openspiel_bandit.policies.policy import Seat
+from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.table import Table
 from openspiel_bandit.treeplex import shape
 from openspiel_bandit.treeplex.index import MISSING
@@ -66,7 +66,7 @@ class Report:
     """
 
     rules: Rules
-    seats: Sequence[Seat]
+    seats: Sequence[SeatPolicy]
     figures: list[Figures]
     entries: list[Entry]
     is_filtered: bool

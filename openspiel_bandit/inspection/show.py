@@ -6,14 +6,14 @@ import functools
 from collections.abc import Sequence
 from typing import Any, overload
 
+from openspiel_bandit.choice import choose_form
 from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import InputError, check_choice, check_count, check_player
 from openspiel_bandit.core.facade import Facade, wrap
 from openspiel_bandit.core.files import PathLike
-from openspiel_bandit.forms.choice import choose_form
-from openspiel_bandit.games.compiled import Compiled
-from openspiel_bandit.games.form import Form
-from openspiel_bandit.games.resolving import GameLike, open_game
+from openspiel_bandit.forms.compiled import Compiled
+from openspiel_bandit.forms.form import Form
+from openspiel_bandit.forms.opening import GameLike, open_game
 from openspiel_bandit.inspection import views
 from openspiel_bandit.inspection.figures import exact_figures, sampled_figures
 from openspiel_bandit.inspection.report import Report, Row, choose

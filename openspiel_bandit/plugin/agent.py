@@ -11,7 +11,8 @@ from open_spiel.python import rl_agent
 
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.core.errors import GameError, InputError
-from openspiel_bandit.games.resolving import GameLike
+from openspiel_bandit.forms.compiled import require_exact
+from openspiel_bandit.forms.opening import GameLike
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.plugin.participant import Participant
 from openspiel_bandit.plugin.tensors import AMBIGUOUS, read_state, tensor_table
@@ -173,7 +174,7 @@ class Agent(rl_agent.AbstractAgent):
             self._learnable = action is not None
             if action is not None:
                 return action, None
-        row = participant.table(average=is_evaluation).row(infoset, legal)
+        row = participant.evaluate_at(infoset, legal, average=is_evaluation)
         return participant.draw(legal, row), row
 
     def _infoset(self, tensor: list[float], legal: list[int], is_evaluation: bool) -> int:
@@ -181,7 +182,7 @@ class Agent(rl_agent.AbstractAgent):
         way_out = _PASS_STATE
         if is_evaluation:
             way_out += " RLAgentPolicy passes no state: use agent.average_policy() in its place."
-        form = self._participant.form.exact("Telling infosets by their tensors", way_out)
+        form = require_exact(self._participant.form, "Telling infosets by their tensors", way_out)
         table = tensor_table(form, self.player_id, len(tensor))
         infoset = table.find(tensor, legal)
         if infoset is None:

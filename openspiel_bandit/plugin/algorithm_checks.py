@@ -8,13 +8,13 @@ import numpy as np
 import pyspiel
 
 from openspiel_bandit.algorithm_base.algorithm import Algorithm, as_algorithm
+from openspiel_bandit.choice import exact_form
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import InputError
 from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.evaluation.exact import nash_conv
-from openspiel_bandit.forms.choice import exact_form
-from openspiel_bandit.games.compiled import Compiled
-from openspiel_bandit.games.resolving import GameLike, open_game
+from openspiel_bandit.forms.compiled import Compiled
+from openspiel_bandit.forms.opening import GameLike, open_game
 from openspiel_bandit.plugin.bots import LearningBot
 from openspiel_bandit.policies.policy import behaviorals_of, uniform_policy
 from openspiel_bandit.training.trainer import Trainer
@@ -154,7 +154,8 @@ def _averages(algorithm: Algorithm) -> bool:
         trainer.train(1)
     average = sequence_form(tree.treeplexes[0], _vectors(trainer)[2])
     inside = (np.min(played, 0) - 1e-9 <= average) & (average <= np.max(played, 0) + 1e-9)
-    counts_rounds = unwrap(trainer).learners[0].state.sequences["mass"][0] > 0
+    learned = dict(unwrap(trainer).learners[0].learned())
+    counts_rounds = learned["sequences.mass"][0] > 0
     return bool(inside.all() and counts_rounds)
 
 

@@ -12,9 +12,10 @@ from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.core.errors import InputError, check_count
 from openspiel_bandit.core.facade import Facade
 from openspiel_bandit.core.rng import branched, new_rng, pick, uniform
-from openspiel_bandit.games.resolving import GameLike, rules_of
+from openspiel_bandit.forms.opening import GameLike, rules_of
 from openspiel_bandit.plugin.participant import Participant
-from openspiel_bandit.policies.policy import Policy, PolicyLike, Seat, seat_of
+from openspiel_bandit.policies.policy import Policy, PolicyLike, seat_of
+from openspiel_bandit.policies.seat_policy import SeatPolicy
 
 ActionsAndProbabilities = list[tuple[int, float]]
 
@@ -90,7 +91,7 @@ class PolicyBot(_Bot, Facade[PolicyLike]):
         super().__init__(check_count("player", player))
         self._inner = policy
         self._rng = new_rng(_or_fresh(seed), _POLICY_BOT_STREAM, self._player)
-        self._seat: tuple[pyspiel.Game, Seat] | None = None
+        self._seat: tuple[pyspiel.Game, SeatPolicy] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_seat": None}

@@ -7,22 +7,23 @@ import pyspiel
 from openspiel_bandit.algorithm_base.algorithm import Algorithm, as_algorithm
 from openspiel_bandit.core.errors import InputError, check_count, check_flag, check_player
 from openspiel_bandit.core.rng import branched, new_rng, pick, uniform
-from openspiel_bandit.forms.choice import choose_form
-from openspiel_bandit.games.follower import (
+from openspiel_bandit.forms.form import MAX_MEMORY
+from openspiel_bandit.forms.losses import loss_scale
+from openspiel_bandit.forms.opening import GameLike, open_game
+from openspiel_bandit.games.replay import (
     Follower,
     is_unconverted,
     may_lose_history,
     present_label,
 )
-from openspiel_bandit.games.form import MAX_MEMORY
-from openspiel_bandit.games.losses import loss_scale
-from openspiel_bandit.games.resolving import GameLike, open_game
 from openspiel_bandit.plugin.bookkeeping import Books
 from openspiel_bandit.policies.policy import Policy
+from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.table import Table
-from openspiel_bandit.training.requirements import check_form, check_graph_memory
-from openspiel_bandit.training.seat import check_memory
-from openspiel_bandit.training.seating import new_seat
+from openspiel_bandit.seats.kinds import Setting
+from openspiel_bandit.seats.seat import check_memory
+from openspiel_bandit.seats.seating import form_for, seat_learners
+from openspiel_bandit.seats.table_seat import TableSeat
 
 _PLAY_STREAM, _EVALUATION_STREAM = 3, 4
 
@@ -60,21 +61,15 @@ class Participant:
         self._rng = new_rng(seed, _PLAY_STREAM, self.player)
         self._evaluation_rng = new_rng(seed, _EVALUATION_STREAM, self.player)
         self._max_memory = check_count("max_memory", max_memory, 1)
-        limits: dict[str, Any] = {
-            "max_nodes": max_nodes,
-            "max_memory": max_memory,
-            "recall": recall,
-        }
-        patient = algorithm.needs_whole_treeplex
-        self.form = form = choose_form(given, mode, graphs=False, patient=patient, **limits)
-        check_form(form, [algorithm])
-        check_graph_memory(form, {self.player: algorithm}, max_memory)
-        self._scale = loss_scale(form, utility_bounds)
-        self.seat = new_seat(form, self.player, algorithm, recall, self._scale)
-        converts = rules.converted and self.seat.finder.needs_history
+        limits: dict[str, Any] = {"max_nodes": max_nodes, "max_memory": max_memory}
+        self.form = form_for(given, [algorithm], mode, graphs=False, recall=recall, **limits)
+        self._scale = loss_scale(self.form, utility_bounds)
+        setting = Setting(self.form, self._scale, recall, seed, self._max_memory)
+        self.seat = seat_learners(setting, {self.player: algorithm})[self.player]
+        converts = rules.converted and self.seat.needs_history
         self._follower = Follower(rules) if rules.labeller.needs_history or converts else None
         self._cycle = rules.num_players if take_turns and algorithm.off_policy else 1
-        self._snapshots: dict[bool, Table] = {}
+        self._snapshots: dict[bool, SeatPolicy] = {}
         self.episodes, self.books = 0, Books(f"The learner of player {self.player}")
         self.drop()
 
@@ -118,6 +113,7 @@ class Participant:
 
     def act_at(self, infoset: int) -> int | None:
         """Returns an action at an infoset of a compiled game, or None if play is elsewhere."""
+        assert isinstance(self.seat, TableSeat)  # Every seat on a compiled game is one.
         treeplex = self.seat.treeplex
         if treeplex.parents[infoset] != (self.seat.sequence if self._begun else 0):
             if treeplex.parents[infoset] != 0:
@@ -161,23 +157,29 @@ class Participant:
     def evaluate(self, state: pyspiel.State, average: bool = True) -> tuple[int, list[float]]:
         """Returns an action and the policy's probabilities, and leaves learning as it was."""
         legal = self.legal_actions(state)
-        probabilities = self.table(average).at_state(state, legal)
+        probabilities = self.snapshot(average).at_state(state, legal)
         return self.draw(legal, probabilities), probabilities
+
+    def evaluate_at(self, infoset: int, legal: list[int], average: bool) -> list[float]:
+        """Returns the policy's probabilities at an infoset of a compiled game."""
+        table = self.snapshot(average)
+        assert isinstance(table, Table)
+        return table.row(infoset, legal)
 
     def draw(self, legal: list[int], probabilities: list[float]) -> int:
         """Draws an action without touching the random numbers of learning."""
         return pick(list(zip(legal, probabilities, strict=True)), uniform(self._evaluation_rng))
 
-    def table(self, average: bool) -> Table:
+    def snapshot(self, average: bool) -> SeatPolicy:
         """Returns the average or the current policy."""
         if average not in self._snapshots:
-            self._snapshots[average] = self.seat.table(average)
+            self._snapshots[average] = self.seat.policy(average)
         return self._snapshots[average]
 
     def policy(self, average: bool) -> Policy:
         """Returns a snapshot of this seat's half of a joint policy."""
         self.books.read()
-        return Policy(self.rules, [self.table(average)])
+        return Policy(self.rules, [self.snapshot(average)])
 
     def legal_actions(self, state: pyspiel.State) -> list[int]:
         """Returns the player's actions in a state where it is asked to move."""
@@ -201,7 +203,7 @@ class Participant:
 
     def _begin(self) -> None:
         if not self._begun:
-            if self.seat.finder.grows:
+            if not self.form.is_exact:
                 check_memory([self.seat], self._max_memory)
             self.seat.begin(self.seat.algorithm.off_policy and self._my_turn(), self._rng)
             self._begun = True

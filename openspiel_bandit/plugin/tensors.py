@@ -11,7 +11,7 @@ import pyspiel
 
 from openspiel_bandit.core.caches import Cache
 from openspiel_bandit.core.errors import GameError
-from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.forms.compiled import Compiled
 from openspiel_bandit.games.loading import GAME_FAILURES, first_line
 from openspiel_bandit.games.rules import Rules
 

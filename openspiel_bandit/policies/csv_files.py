@@ -8,29 +8,39 @@ from typing import Any
 
 import numpy as np
 
+from openspiel_bandit.choice import small_form
 from openspiel_bandit.core import files, spreadsheets
 from openspiel_bandit.core.errors import FileError, check_player
 from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.core.progress import counted
-from openspiel_bandit.forms.choice import small_form
-from openspiel_bandit.games.form import Form
+from openspiel_bandit.forms.form import Form
 from openspiel_bandit.policies.action_names import ActionNames
 from openspiel_bandit.policies.rows import number_in
-from openspiel_bandit.policies.shared_table import SharedTable
-from openspiel_bandit.policies.table import Table, laid_out
+from openspiel_bandit.policies.seat_policy import SeatPolicy
+from openspiel_bandit.policies.table import UNIFORM_ELSEWHERE, Table, laid_out
 
 COLUMNS = ("player", "infoset", "action", "action_name", "probability")
 
-_ELSEWHERE, _BY_GROUPS = "uniform elsewhere", "groups elsewhere"
+GROUPS_ELSEWHERE = "groups elsewhere"
 _GROUP = re.compile(r"\[group \d{1,12}\] ?(.*)", re.DOTALL)
 _PLACED = re.compile(r"\[(\d{1,12})(?: after (\d{1,12}):(-?\d{1,12}))?\] ?(.*)", re.DOTALL)
 
 
-def write_policy(path: PathLike, tables: Sequence[Table]) -> None:
+def write_policy(path: PathLike, seats: Sequence[SeatPolicy]) -> None:
     """Writes every infoset, or of a game that is not compiled, those that are listed."""
-    tables = [laid_out(small_form(table.form), table) for table in tables]
+    tables = [_as_table(seat) for seat in seats]
     rows = (row[1:] for table in tables for row in rows_of(table))
     spreadsheets.write_csv(path, COLUMNS, rows)
+
+
+def _as_table(seat: SeatPolicy) -> Table:
+    table = laid_out(small_form(seat.form), seat)
+    if not isinstance(table, Table):
+        raise FileError(
+            f"This policy is not a table, and {seat.rules} is too large to list it as one in CSV. "
+            "Save it as .npz or .json."
+        )
+    return table
 
 
 def rows_of(table: Table) -> Iterator[tuple[Any, ...]]:
@@ -43,13 +53,8 @@ def rows_of(table: Table) -> Iterator[tuple[Any, ...]]:
         cells = zip(legal, names, table.row(infoset, legal), strict=True)
         for sequence, own in enumerate(cells, treeplex.starts[infoset]):
             yield sequence, player, text, *own
-    if isinstance(table, SharedTable):
-        yield 0, player, json.dumps(table.shared.key.describe()), None, _BY_GROUPS, None
-        for number, (key, legal, row) in enumerate(table.shared.rows()):
-            for action, probability in zip(legal, row, strict=True):
-                yield 0, player, f"[group {number}] {key}", action, None, probability
-    elif not (table.complete or table.form.describe()) or not treeplex.num_infosets:
-        yield 0, player, None, None, _ELSEWHERE, None
+    for row in table.elsewhere_as_csv():
+        yield 0, player, *row
 
 
 def infoset_name(table: Table, infoset: int, label: str) -> str:
@@ -71,10 +76,14 @@ def read_policy(path: PathLike, form: Form) -> list[dict[str, Any]]:
         place, name = f"{path}, line {line}", spreadsheets.unprotected(cells.get("action_name", ""))
         player, action = _whole(cells["player"], "player", place), cells.get("action", "").strip()
         rows = listed[player]
-        if name.strip().lower() == _ELSEWHERE and not action and not cells["probability"].strip():
+        if (
+            name.strip().lower() == UNIFORM_ELSEWHERE
+            and not action
+            and not cells["probability"].strip()
+        ):
             partial.add(player)
             continue
-        if name.strip().lower() == _BY_GROUPS and not action:
+        if name.strip().lower() == GROUPS_ELSEWHERE and not action:
             with files.parsing(place):
                 grouped_by[player] = json.loads(spreadsheets.unprotected(cells["infoset"]))
             continue
@@ -94,7 +103,8 @@ def read_policy(path: PathLike, form: Form) -> list[dict[str, Any]]:
         if any(map(_GROUP.fullmatch, listed[player])):
             raise FileError(
                 f"{path} lists groups of player {player}, but has lost the row whose action_name "
-                f"is {_BY_GROUPS!r}, which says what they are groups of. Save the policy again."
+                f"is {GROUPS_ELSEWHERE!r}, which says what they are groups of. "
+                "Save the policy again."
             )
     for player, actions in named.items():
         _check_names(ActionNames(form, check_player(player, form.rules.num_players)), actions)

@@ -7,73 +7,68 @@ from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import FileError, InputError, PolicyError, check_player
 from openspiel_bandit.core.files import Arrays, PathLike
 from openspiel_bandit.core.progress import working
-from openspiel_bandit.forms.naming import find_game, name_game
-from openspiel_bandit.games.form import Form
-from openspiel_bandit.games.keys import GivenKeys, refuse_unused_key
-from openspiel_bandit.games.resolving import GameLike, open_game
+from openspiel_bandit.forms.form import Form
+from openspiel_bandit.forms.opening import GameLike, open_game
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.identity.naming import find_game, name_game
 from openspiel_bandit.policies import csv_files, json_files, stored
-from openspiel_bandit.policies.foreign import Foreign
-from openspiel_bandit.policies.shared_table import keys_of
-from openspiel_bandit.policies.table import Table
+from openspiel_bandit.policies.seat_policy import SeatPolicy
+from openspiel_bandit.policies.stored import GivenKeys, Source
 
 FORMAT = files.Format("policy", 3)
 FORMS = ("json", "npz", "csv")
 
 
-def write_policy(path: PathLike, form: Form, tables: Sequence[Table]) -> None:
-    """Writes the tables."""
+def write_policy(path: PathLike, form: Form, seats: Sequence[SeatPolicy]) -> None:
+    """Writes a file of the oldest version that can hold it, so that earlier releases open it."""
     suffix = files.as_path(path).suffix.lower()
     with working(f"Writing {path}"):
         if suffix == ".csv":
-            csv_files.write_policy(path, tables)
+            csv_files.write_policy(path, seats)
             return
         header = FORMAT.header() | name_game(form, path)
         header["labels"] = form.rules.labeller.source
         if suffix == ".npz":
             arrays: Arrays = {}
             header["players"] = [
-                {"player": table.player} | table.store(arrays, f"player{table.player}")
-                for table in tables
+                {"player": seat.player} | seat.store(arrays, f"player{seat.player}")
+                for seat in seats
             ]
-            files.write_archive(path, header | {"version": 3 if keys_of(tables) else 2}, arrays)
+            header["version"] = max(2, *(seat.file_version for seat in seats))
+            files.write_archive(path, header, arrays)
             return
-        # A file takes the oldest version that can hold it, so that earlier releases may open it.
-        listed = [table.listed() for table in tables]
-        is_plain = "identity" not in header and all(table.infosets.is_stored for table in tables)
-        header["version"] = 3 if keys_of(listed) else 1 if is_plain else 2
+        listed = [seat.listed() for seat in seats]
+        is_plain = "identity" not in header and listed == list(seats)
+        header["version"] = max(1 if is_plain else 2, *(seat.file_version for seat in listed))
         json_files.write(path, header, listed)
 
 
 def read_policy(
     path: PathLike, game: "GameLike | None", key: GivenKeys
-) -> tuple[Rules, Sequence[Table | Foreign]]:
+) -> tuple[Rules, Sequence[SeatPolicy]]:
     """Returns the game and the seats of a file, checked against each other."""
     path = _in_folder(path)
     try:
         with working(f"Reading {path}"):
-            rules, seats = _read(path, game, key)
-            refuse_unused_key(keys_of(seats), key, path)
-            return rules, seats
+            return _read(path, game, key)
     except (PolicyError, InputError) as error:
         raise PolicyError(f"{path}: {error}") from error
 
 
 def _read(
     path: PathLike, game: "GameLike | None", key: GivenKeys
-) -> tuple[Rules, Sequence[Table | Foreign]]:
+) -> tuple[Rules, Sequence[SeatPolicy]]:
     suffix = files.as_path(path).suffix.lower()
     if suffix == ".npz" or files.is_archive(path):
         header, arrays = files.read_archive(path, FORMAT)
         with files.parsing(path):
-            rules = _checked_game(header, path, game, arrays).rules
-            players = [
-                check_player(entry["player"], rules.num_players) for entry in header["players"]
-            ]
-            return rules, [
-                stored.restore(rules, player, entry, arrays, f"player{player}", path, key)
-                for player, entry in zip(players, header["players"], strict=True)
-            ]
+            form = _checked_game(header, path, game, arrays)
+            entries = {
+                check_player(entry["player"], form.rules.num_players): entry
+                for entry in header["players"]
+            }
+            source = Source(path, form, entries, arrays, key)
+            return form.rules, [stored.restore(source, p, f"player{p}") for p in entries]
     if suffix in (".csv", ".tsv"):
         form = _required(game, path)
         return form.rules, json_files.tables(form, csv_files.read_policy(path, form), path, key)

@@ -13,15 +13,14 @@ from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import Error, GameWarning, PolicyError, refused, shortened
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.core.source import describe_failure, users_line
-from openspiel_bandit.games.compiled import Compiled
-from openspiel_bandit.games.compiler import checkable
+from openspiel_bandit.forms.compiled import Compiled
+from openspiel_bandit.forms.form import Form
+from openspiel_bandit.forms.hidden_information import check_infosets
+from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.games.episodes import PolicyPlayer
-from openspiel_bandit.games.follower import Follower, is_unconverted
-from openspiel_bandit.games.form import Form
 from openspiel_bandit.games.labels import turn_based_prefix
 from openspiel_bandit.games.loading import first_line
-from openspiel_bandit.games.on_demand import OnDemand
-from openspiel_bandit.games.peeking import check_infosets
+from openspiel_bandit.games.replay import Follower, is_unconverted
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.rows import (
     MissingInfosetError,
@@ -33,6 +32,8 @@ from openspiel_bandit.policies.rows import (
     numbered,
     refuse_reached,
 )
+from openspiel_bandit.policies.seat_policy import SeatPolicy
+from openspiel_bandit.trees.compiler import checkable
 
 # OpenSpiel's own policies that look a state up by its string. A subclass may do anything.
 _KEYED_BY_STRING = {
@@ -48,12 +49,14 @@ _WAY_OUT = "A policy must give probabilities that depend only on what its player
 _PEEKS = "answers differently for two states that the player cannot tell apart"
 
 
-class Foreign:
+class Foreign(SeatPolicy):
     """Asks a policy for one seat's probabilities, and checks every answer.
 
     A policy `from_file` may be rounded, and has text for all its keys. One that `is_checked`
     is known to depend on what its player may know.
     """
+
+    is_storable = False
 
     def __init__(
         self,

@@ -9,52 +9,60 @@ from typing import IO, Any
 
 import numpy as np
 
+from openspiel_bandit.choice import choose_form, small_form
 from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import GameWarning, PolicyError, check_player
 from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.core.progress import counted
-from openspiel_bandit.forms.choice import choose_form, small_form
-from openspiel_bandit.forms.naming import KNOWN_NODES
-from openspiel_bandit.games.compiled import Compiled
-from openspiel_bandit.games.compiler import quick_tree
-from openspiel_bandit.games.form import Form
-from openspiel_bandit.games.keys import GivenKeys, Key, find_key
-from openspiel_bandit.games.on_demand import OnDemand
+from openspiel_bandit.forms.compiled import Compiled, require_exact
+from openspiel_bandit.forms.form import Form
+from openspiel_bandit.forms.on_demand import OnDemand
+from openspiel_bandit.games.random_play import random_stops
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.games.wandering import random_stops
+from openspiel_bandit.identity.naming import KNOWN_NODES
 from openspiel_bandit.policies.action_names import ActionNames
 from openspiel_bandit.policies.foreign import Foreign
 from openspiel_bandit.policies.rows import RowError, checked_row, fault
-from openspiel_bandit.policies.shared_table import GroupRows, SharedTable
+from openspiel_bandit.policies.seat_policy import SeatPolicy
+from openspiel_bandit.policies.stored import GivenKeys, Source, reader_of
 from openspiel_bandit.policies.table import Table, laid_out, tabulate
 from openspiel_bandit.treeplex.index import MISSING, InfosetIndex
 from openspiel_bandit.treeplex.treeplex import Infosets
+from openspiel_bandit.trees.compiler import quick_tree
 
 _SEARCHED_MOVES = 5000
 
 
-def write(path: PathLike, header: dict[str, Any], tables: Sequence[Table]) -> None:
-    """Writes the tables, streaming them, since one can be very large."""
+def write(path: PathLike, header: dict[str, Any], seats: Sequence[SeatPolicy]) -> None:
+    """Writes the seats' policies, streaming them, since one can be very large."""
     with files.replacing(path) as stream:
         stream.write(json.dumps(header, indent=1)[:-2].encode() + b',\n "players": [')
-        for position, table in enumerate(tables):
-            opening, closing = "{}" if table.by_label else "[]"
-            unlisted = "none" if table.complete else "uniform"
-            unlisted = "groups" if isinstance(table, SharedTable) else unlisted
-            start = f'{{"player": {table.player}, "unlisted": "{unlisted}", "infosets": {opening}'
-            stream.write(f"{',' if position else ''}\n  {start}".encode())
-            lines = counted(
-                f"Player {table.player}'s infosets", _lines(table), table.treeplex.num_infosets
-            )
-            _write_lines(stream, lines)
-            stream.write(f"\n  {closing}".encode())
-            if isinstance(table, SharedTable):
-                grouped_by = json.dumps(table.shared.key.describe())
-                stream.write(f', "grouped_by": {grouped_by}, "groups": ['.encode())
-                _write_lines(stream, _group_lines(table.shared))
-                stream.write(b"\n  ]")
+        for position, seat in enumerate(seats):
+            stream.write(f'{"," if position else ""}\n  {{"player": {seat.player}'.encode())
+            assert isinstance(seat, Table)
+            _write_table(stream, seat)
             stream.write(b"}")
         stream.write(b"\n ]\n}\n")
+
+
+def _write_table(stream: IO[bytes], table: Table) -> None:
+    opening, closing = "{}" if table.by_label else "[]"
+    stream.write(f', "unlisted": "{table.unlisted}", "infosets": {opening}'.encode())
+    what = f"Player {table.player}'s infosets"
+    _write_lines(stream, counted(what, _lines(table), table.treeplex.num_infosets))
+    stream.write(f"\n  {closing}".encode())
+    _write_fields(stream, table.elsewhere_as_json())
+
+
+def _write_fields(stream: IO[bytes], fields: dict[str, Any]) -> None:
+    for name, value in fields.items():
+        stream.write(f', "{name}": '.encode())
+        if isinstance(value, Iterator):
+            stream.write(b"[")
+            _write_lines(stream, map(json.dumps, value))
+            stream.write(b"\n  ]")
+        else:
+            stream.write(json.dumps(value).encode())
 
 
 def is_plain(document: Any) -> bool:
@@ -63,7 +71,7 @@ def is_plain(document: Any) -> bool:
     return bool(rows) and all(isinstance(row, dict | list) for row in rows)
 
 
-def plain_seats(given: Form, document: dict[str, Any]) -> Sequence[Table | Foreign]:
+def plain_seats(given: Form, document: dict[str, Any]) -> Sequence[SeatPolicy]:
     """Returns every player's part of a plain document."""
     rules, form = given.rules, choose_form(OnDemand(given.rules), graphs=False)
     seats = [Foreign(rules, p, document, from_file=True) for p in range(rules.num_players)]
@@ -72,29 +80,28 @@ def plain_seats(given: Form, document: dict[str, Any]) -> Sequence[Table | Forei
 
 def tables(
     form: Form, entries: list[dict[str, Any]], path: PathLike, key: GivenKeys
-) -> list[Table | Foreign]:
+) -> list[SeatPolicy]:
     """Returns the tables for a document's `players`."""
-    players = [check_player(_whole(entry["player"]), form.rules.num_players) for entry in entries]
+    players = [
+        check_player(whole_number(entry["player"]), form.rules.num_players) for entry in entries
+    ]
     if len(set(players)) < len(players):
         raise PolicyError("It lists a player twice.")
-    return [
-        _read_groups(
-            form, player, entry, find_key(form.rules, player, entry["grouped_by"], key, path)
-        )
-        if entry["unlisted"] == "groups"
-        else _read_table(form, player, entry)
-        for player, entry in zip(players, entries, strict=True)
-    ]
+    source = Source(path, form, dict(zip(players, entries, strict=True)), {}, key)
+    return [_read_seat(source, player) for player in players]
+
+
+def _read_seat(source: Source, player: int) -> SeatPolicy:
+    entry = source.entries[player]
+    from_rows = reader_of(entry).from_rows
+    if from_rows is None or entry["unlisted"] in ("none", "uniform"):
+        return read_rows(source.form, player, entry)
+    return from_rows(source, player)
 
 
 def _write_lines(stream: IO[bytes], lines: Iterable[str]) -> None:
     for number, line in enumerate(lines):
         stream.write(f"{',' if number else ''}\n   {line}".encode())
-
-
-def _group_lines(shared: GroupRows) -> Iterator[str]:
-    for key, legal, row in shared.rows():
-        yield json.dumps({"key": key, "actions": dict(zip(legal, row, strict=True))})
 
 
 def _lines(table: Table) -> Iterator[str]:
@@ -115,7 +122,7 @@ def _numbered(form: Form, player: int, rows: list[tuple[str, Any]], is_csv: bool
     """Returns rows keyed by numbers. JSON makes text of those, and CSV has text only for names."""
 
     def number(key: Any) -> Any:
-        return key if is_csv else _whole(key)
+        return key if is_csv else whole_number(key)
 
     numbered = []
     for label, row in rows:
@@ -138,7 +145,7 @@ def _numbered(form: Form, player: int, rows: list[tuple[str, Any]], is_csv: bool
     return [dict(pairs) for _, pairs in numbered]
 
 
-def _whole(value: Any) -> Any:
+def whole_number(value: Any) -> Any:
     """Returns a whole number that was written as text or with a point as an int."""
     with contextlib.suppress(TypeError, ValueError):
         if float(value).is_integer() and not isinstance(value, bool):
@@ -146,11 +153,12 @@ def _whole(value: Any) -> Any:
     return value
 
 
-def _checked(form: Form, seats: Sequence[Foreign]) -> list[Table | Foreign]:
+def _checked(form: Form, seats: Sequence[Foreign]) -> list[SeatPolicy]:
     """Lays out seats that share a dict. If all of the game is known, every key must be theirs."""
-    unused, found = set(seats[0].policy), [laid_out(form, seat) for seat in seats]
+    unused = set(seats[0].policy)
+    found: list[SeatPolicy] = [laid_out(form, seat) for seat in seats]
     for seat in () if form.pruned else seats:
-        unused -= set(map(seat.key, form.exact().infosets[seat.player].labels()))
+        unused -= set(map(seat.key, require_exact(form).infosets[seat.player].labels()))
     if unused and not form.pruned:
         raise PolicyError(
             f"{form.rules} has no infoset {min(unused)!r}. Is the policy for another game?"
@@ -161,23 +169,11 @@ def _checked(form: Form, seats: Sequence[Foreign]) -> list[Table | Foreign]:
 def _whole_game(form: Form, entry: dict[str, Any]) -> Compiled:
     """A file of ours lists every infoset only of a tree, whatever limit that needed."""
     most = None if entry.get("of_any_form") else KNOWN_NODES
-    return choose_form(form, max_nodes=most, graphs=not most, patient=True).exact()
+    return require_exact(choose_form(form, max_nodes=most, graphs=not most, patient=True))
 
 
-def _read_groups(form: Form, player: int, entry: dict[str, Any], key: Key) -> SharedTable:
-    own = _read_table(form, player, entry | {"unlisted": "uniform"})
-    assert isinstance(own, Table)
-    rows = [
-        (group["key"], None, {_whole(action): p for action, p in group["actions"].items()})
-        for group in entry["groups"]
-    ]
-    if len({(text, *sorted(row)) for text, _, row in rows}) < len(rows):
-        raise PolicyError(f"It lists one of player {player}'s groups twice.")
-    groups = _listed_table(form.rules, player, rows, complete=False, by_label=False)
-    return SharedTable(own, GroupRows(key, groups.infosets, groups.behavioral))
-
-
-def _read_table(form: Form, player: int, entry: dict[str, Any]) -> Table | Foreign:
+def read_rows(form: Form, player: int, entry: dict[str, Any]) -> SeatPolicy:
+    """Returns the policy at the infosets that a player's entry lists."""
     listed, is_csv = entry["infosets"], bool(entry.get("of_any_form"))
     complete, by_label = (
         {"none": True, "uniform": False}[entry["unlisted"]],
@@ -186,9 +182,9 @@ def _read_table(form: Form, player: int, entry: dict[str, Any]) -> Table | Forei
     afters: list[Any]
     if by_label:
         rows, afters = list(listed.items()), [None for _ in listed]
-    elif [_whole(row["id"]) for row in listed] == list(range(len(listed))):
+    elif [whole_number(row["id"]) for row in listed] == list(range(len(listed))):
         rows = [(row["sees"], row["actions"]) for row in listed]
-        afters = [row["after"] and [*map(_whole, row["after"])] for row in listed]
+        afters = [row["after"] and [*map(whole_number, row["after"])] for row in listed]
     else:
         raise PolicyError(f"Player {player}'s infosets must have the ids 0, 1, 2, ... in order.")
     if complete and by_label:
@@ -198,7 +194,7 @@ def _read_table(form: Form, player: int, entry: dict[str, Any]) -> Table | Forei
         return _checked(whole, [Foreign(form.rules, player, listed | numbered, from_file=True)])[0]
     numbered_rows = _numbered(form, player, rows, is_csv)
     steps = [(label, *rest) for (label, _), *rest in zip(rows, afters, numbered_rows, strict=True)]
-    table = _listed_table(form.rules, player, steps, complete, by_label)
+    table = listed_table(form.rules, player, steps, complete, by_label)
     if complete:
         return tabulate(_whole_game(form, entry), table)
     _check_listed(small_form(form) if is_csv else quick_tree(form.rules) or form, table, is_csv)
@@ -221,7 +217,7 @@ def _check_listed(form: Form, table: Table, is_csv: bool) -> None:
         )
 
 
-def _listed_table(
+def listed_table(
     rules: Rules,
     player: int,
     rows: Sequence[tuple[Any, ...]],

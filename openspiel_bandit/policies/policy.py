@@ -9,25 +9,25 @@ import numpy as np
 import pyspiel
 from open_spiel.python import policy as openspiel_policy
 
+from openspiel_bandit.choice import best_of, exact_form
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import InputError, PolicyError
 from openspiel_bandit.core.facade import Facade, unwrap
 from openspiel_bandit.core.files import PathLike
-from openspiel_bandit.forms.choice import best_of, exact_form
-from openspiel_bandit.forms.identity import same_game
-from openspiel_bandit.games.compiled import Compiled
-from openspiel_bandit.games.form import Form
-from openspiel_bandit.games.keys import GivenKeys
-from openspiel_bandit.games.on_demand import OnDemand
-from openspiel_bandit.games.resolving import GameLike, open_game, rules_of
+from openspiel_bandit.forms.compiled import Compiled
+from openspiel_bandit.forms.form import Form
+from openspiel_bandit.forms.on_demand import OnDemand
+from openspiel_bandit.forms.opening import GameLike, open_game, rules_of
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.identity.comparison import same_game
 from openspiel_bandit.policies import files
 from openspiel_bandit.policies.foreign import Foreign
 from openspiel_bandit.policies.rows import MissingInfosetError
+from openspiel_bandit.policies.seat_policy import SeatPolicy
+from openspiel_bandit.policies.stored import GivenKeys
 from openspiel_bandit.policies.strings import merged_table
 from openspiel_bandit.policies.table import Table, tabulate, uniform_table, whole_table
 
-Seat = Table | Foreign
 Row: TypeAlias = Mapping[Any, float] | Sequence[float] | Sequence[tuple[int, float]] | Floats
 
 
@@ -44,7 +44,7 @@ SinglePolicy: TypeAlias = OpenSpielPolicy | Mapping[str, Row] | Callable[[pyspie
 class Joint:
     """What a Policy holds."""
 
-    def __init__(self, rules: Rules, seats: Iterable[Seat]) -> None:
+    def __init__(self, rules: Rules, seats: Iterable[SeatPolicy]) -> None:
         self.rules, self.seats = rules, {seat.player: seat for seat in seats}
 
     @property
@@ -58,10 +58,13 @@ class Joint:
 
     def save(self, path: PathLike) -> None:
         """Writes the policy in the form that the path's suffix asks for."""
-        tables = [*map(self.table, sorted(self.seats))]
-        files.write_policy(path, Joint(self.rules, tables).form, tables)
+        seats = [
+            seat if seat.is_storable else self.table(player)
+            for player, seat in sorted(self.seats.items())
+        ]
+        files.write_policy(path, Joint(self.rules, seats).form, seats)
 
-    def seat(self, player: int) -> Seat:
+    def seat(self, player: int) -> SeatPolicy:
         """Returns one player's part."""
         if player not in self.seats:
             raise MissingInfosetError(
@@ -83,9 +86,9 @@ PolicyLike: TypeAlias = SinglePolicy | Joint | Sequence["PolicyLike"]
 class Policy(openspiel_policy.Policy, Facade[Joint]):
     """An OpenSpiel policy for some or all players. Training does not change it afterwards.
 
-    It answers for states of a simultaneous game and of its turn-based form alike. One that was
-    learned on demand plays uniformly at the infosets that training never met, unless SharedOMD
-    has learned their group. Get one from a trainer, or from `load_policy`.
+    It answers for states of a simultaneous game and of its turn-based form alike. A table that
+    was learned on demand plays uniformly wherever training has taught it nothing. Get one from a
+    trainer, or from `load_policy`.
 
     Attributes:
         game: The turn-based game.
@@ -97,7 +100,7 @@ class Policy(openspiel_policy.Policy, Facade[Joint]):
         {0: 0.5, 1: 0.5}
     """
 
-    def __init__(self, rules: Rules, seats: Iterable[Seat]) -> None:
+    def __init__(self, rules: Rules, seats: Iterable[SeatPolicy]) -> None:
         self._inner = Joint(rules, seats)
         # OpenSpiel's constructor would seed a generator, which takes longer than scoring Leduc.
         self.game, self.player_ids = rules.game, sorted(self._inner.seats)
@@ -200,7 +203,7 @@ def load_policy(
         game: The game. CSV and plain JSON need it, as does a game that has no string. If the file
             names its game too, the two must agree.
         information: For CSV, what the players know. Other files record it.
-        key: The key that SharedOMD was trained with, if the file needs one, or a list with one for
+        key: The key that the learner was given, if the file needs one, or a list with one for
             each seat. A key from `extend.register_key` is found by itself.
 
     Returns:
@@ -224,7 +227,7 @@ def load_policy(
 def read_joint(
     path: PathLike, game: GameLike | None, information: str | None = None, key: GivenKeys = None
 ) -> Joint:
-    """Is `load_policy`, for this package's own use."""
+    """Returns the policy in a file. `load_policy` documents the arguments."""
     if game is not None and information is not None:
         game = open_game(game, information)
     rules, seats = files.read_policy(path, game, key)
@@ -253,7 +256,7 @@ def uniform_policy(game: GameLike) -> Policy:
 
 
 def uniform_play(rules: Rules) -> Joint:
-    """Is `uniform_policy`, for this package's own use."""
+    """Returns the policy in which every player plays all legal actions equally often."""
     return Joint(rules, [uniform_table(rules, player) for player in range(rules.num_players)])
 
 
@@ -283,7 +286,7 @@ def joint_policy(game: GameLike, policies: Sequence[SinglePolicy]) -> Policy:
     return Policy(rules, seats_of(rules, policies))
 
 
-def seats_of(rules: Rules, policy: PolicyLike, only_to_play: bool = False) -> list[Seat]:
+def seats_of(rules: Rules, policy: PolicyLike, only_to_play: bool = False) -> list[SeatPolicy]:
     """Returns every player's part of one joint policy, or of a list with one for each."""
     parts = enumerate(one_for_each(rules, policy))
     return [seat_of(rules, part, player, only_to_play) for player, part in parts]
@@ -301,7 +304,9 @@ def one_for_each(rules: Rules, policy: Any) -> Sequence[Any]:
     return parts
 
 
-def seat_of(rules: Rules, policy: PolicyLike, player: int, only_to_play: bool = False) -> Seat:
+def seat_of(
+    rules: Rules, policy: PolicyLike, player: int, only_to_play: bool = False
+) -> SeatPolicy:
     """Returns one player's part of a policy. `only_to_play`, it may have other information."""
     if type(policy) is openspiel_policy.UniformRandomPolicy:
         return uniform_table(rules, player)
@@ -320,7 +325,7 @@ def seat_of(rules: Rules, policy: PolicyLike, player: int, only_to_play: bool = 
             "mean to reuse it, pass policy.to_dict()."
         )
     seat = joint.seat(player)
-    if isinstance(seat, Table) and seat.is_uniform:
+    if seat.is_uniform:
         return uniform_table(rules, player)
     if differs and not only_to_play:
         raise PolicyError(

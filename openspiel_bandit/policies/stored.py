@@ -1,48 +1,91 @@
-"""A table as plain arrays, for binary policies and checkpoints."""
+"""Reads one seat's policy from a file. Each kind of policy has a tag, and registers its reader."""
 
-from typing import Any
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import pyspiel
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import FileError
 from openspiel_bandit.core.files import Arrays, PathLike
-from openspiel_bandit.forms.naming import find_compiled
-from openspiel_bandit.games.keys import GivenKeys, find_key
-from openspiel_bandit.games.on_demand import OnDemand
-from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.policies.shared_table import GroupRows, SharedTable
+from openspiel_bandit.forms.form import Form
+from openspiel_bandit.forms.on_demand import OnDemand
+from openspiel_bandit.identity.naming import find_compiled
+from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.table import Table, whole_table
 from openspiel_bandit.treeplex.index import InfosetIndex
 from openspiel_bandit.treeplex.treeplex import Infosets, is_behavioral
 
+_GivenKey: TypeAlias = Callable[[pyspiel.State], object] | str
+GivenKeys: TypeAlias = _GivenKey | Sequence[_GivenKey] | None
 
-def restore(
-    rules: Rules,
-    player: int,
-    entry: dict[str, Any],
-    arrays: Arrays,
-    name: str,
-    path: PathLike,
-    key: GivenKeys,
-) -> Table:
-    """Returns the table that `Table.store` stored."""
 
-    def probabilities(owner: str, infosets: Infosets) -> Floats:
-        behavioral = arrays[f"{owner}.behavioral"].astype(float, copy=False)
-        if not is_behavioral(infosets.treeplex(), behavioral):
-            raise FileError(f"{path} is damaged: player {player}'s policy is not probabilities.")
-        return behavioral
+@dataclasses.dataclass(frozen=True, eq=False)
+class Source:
+    """A policy file or a checkpoint that is being read.
 
-    if "compiled" in entry:
-        compiled = find_compiled(rules, entry["compiled"], path)
-        return whole_table(compiled, player, probabilities(name, compiled.infosets[player]))
-    infosets, by_label = Infosets.of(restore_index(arrays, name)), entry.get("by_label", True)
-    behavioral = probabilities(name, infosets)
-    table = Table(OnDemand(rules), player, infosets, behavioral, entry["complete"], by_label)
-    if "grouped_by" not in entry:
-        return table
-    groups = Infosets.of(restore_index(arrays, f"{name}.groups"))
-    found = find_key(rules, player, entry["grouped_by"], key, path)
-    return SharedTable(table, GroupRows(found, groups, probabilities(f"{name}.groups", groups)))
+    Attributes:
+        form: The file's game.
+        entries: By player, what the file says of each seat.
+        key: The function that the user passed because a file cannot hold it.
+        found: Where readers keep what several seats need, so that it is read once.
+    """
+
+    path: PathLike
+    form: Form
+    entries: Mapping[int, dict[str, Any]]
+    arrays: Arrays
+    key: GivenKeys = None
+    found: dict[object, Any] = dataclasses.field(default_factory=dict)
+
+
+class Reader(NamedTuple):
+    """How one kind of policy is read.
+
+    Attributes:
+        from_arrays: Takes the file, a player, and the name that `SeatPolicy.store` was given.
+        from_rows: Takes a JSON or CSV file and a player, if those files list the kind's rows.
+    """
+
+    from_arrays: Callable[[Source, int, str], SeatPolicy]
+    from_rows: Callable[[Source, int], SeatPolicy] | None = None
+
+
+def read_table(source: Source, player: int, name: str) -> Table:
+    """Returns the table that `Table.store` stored. It is the one kind that has no tag."""
+    entry = source.entries[player]
+    infosets = Infosets.of(restore_index(source.arrays, name))
+    behavioral = read_probabilities(source, player, name, infosets)
+    form = OnDemand(source.form.rules)
+    return Table(form, player, infosets, behavioral, entry["complete"], entry.get("by_label", True))
+
+
+def _read_compiled(source: Source, player: int, name: str) -> Table:
+    compiled = find_compiled(source.form.rules, source.entries[player]["compiled"], source.path)
+    behavioral = read_probabilities(source, player, name, compiled.infosets[player])
+    return whole_table(compiled, player, behavioral)
+
+
+READERS: dict[str, Reader] = {"compiled": Reader(_read_compiled)}  # By tag.
+
+
+def reader_of(entry: Mapping[str, Any]) -> Reader:
+    """Returns the reader whose tag is among the fields of a seat's entry."""
+    return next((one for tag, one in READERS.items() if tag in entry), Reader(read_table))
+
+
+def restore(source: Source, player: int, name: str) -> SeatPolicy:
+    """Returns the policy that `SeatPolicy.store` stored under a name."""
+    return reader_of(source.entries[player]).from_arrays(source, player, name)
+
+
+def read_probabilities(source: Source, player: int, name: str, infosets: Infosets) -> Floats:
+    """Returns the behavioural vector that a file holds under a name, checked."""
+    behavioral = source.arrays[f"{name}.behavioral"].astype(float, copy=False)
+    if not is_behavioral(infosets.treeplex(), behavioral):
+        raise FileError(f"{source.path} is damaged: player {player}'s policy is not probabilities.")
+    return behavioral
 
 
 def restore_index(arrays: Arrays, name: str) -> InfosetIndex:

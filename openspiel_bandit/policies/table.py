@@ -3,6 +3,7 @@
 import collections
 import functools
 import threading
+from collections.abc import Iterator
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,23 +14,24 @@ from openspiel_bandit.core.errors import PolicyError, shortened
 from openspiel_bandit.core.files import Arrays
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.core.rng import Rng
-from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.forms.compiled import Compiled
+from openspiel_bandit.forms.form import Form
+from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.games.episodes import PolicyPlayer
-from openspiel_bandit.games.follower import Follower, Move, may_lose_history, present_label
-from openspiel_bandit.games.form import Form
-from openspiel_bandit.games.on_demand import OnDemand
+from openspiel_bandit.games.replay import Follower, Move, may_lose_history, present_label
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.graphs.graph import Graph
-from openspiel_bandit.policies.foreign import Foreign
 from openspiel_bandit.policies.rows import NoEntryError, fault, refuse_reached
+from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.treeplex import shape
 from openspiel_bandit.treeplex.index import MISSING, InfosetIndex
 from openspiel_bandit.treeplex.treeplex import Infosets, Treeplex
 
-Kind = TypeVar("Kind", bound="Table | Foreign")
+Given = TypeVar("Given", bound=SeatPolicy)
+UNIFORM_ELSEWHERE = "uniform elsewhere"
 
 
-class Table:
+class Table(SeatPolicy):
     """A seat's probabilities. Several threads may read it.
 
     Attributes:
@@ -106,8 +108,19 @@ class Table:
             known = self._translation = target, read_only(self.listed().translate(compiled))
         return known[1]
 
-    def check(self, form: Form, *, only_warn: bool = False) -> None:
-        """Does nothing: unlike a function, a table cannot read hidden information."""
+    @property
+    def unlisted(self) -> str:
+        """What a JSON file calls its play at the infosets that it does not list."""
+        return "none" if self.complete else "uniform"
+
+    def elsewhere_as_json(self) -> dict[str, Any]:
+        """Returns any more fields that a JSON file needs for that play. An iterator is a list."""
+        return {}
+
+    def elsewhere_as_csv(self) -> Iterator[tuple[Any, ...]]:
+        """Yields the infoset, action, action's name and probability of CSV rows for that play."""
+        if not (self.complete or self.form.describe()) or not self.treeplex.num_infosets:
+            yield None, None, UNIFORM_ELSEWHERE, None
 
     def listed(self) -> "Table":
         """Returns the policy with its labels at hand."""
@@ -159,7 +172,10 @@ class Table:
         return MISSING
 
     def translate(self, compiled: Compiled) -> Floats:
-        """Is `on`, by labels. Where naming infosets is slow, it looks only below those it finds."""
+        """Returns this policy's rows for another treeplex, matching infosets by their labels.
+
+        Where naming infosets is slow, it looks only below those that it has matched.
+        """
         target, theirs = compiled.treeplexes[self.player], compiled.infosets[self.player]
         behavioral = self.elsewhere_on(compiled)
         found = np.full(target.num_infosets, MISSING, np.int32)
@@ -310,12 +326,12 @@ def uniform_table(rules: Rules, player: int) -> Table:
     return Table(OnDemand(rules), player, Infosets.of(InfosetIndex()), np.ones(1))
 
 
-def tabulate(compiled: Compiled, seat: Table | Foreign) -> Table:
+def tabulate(compiled: Compiled, seat: SeatPolicy) -> Table:
     """Returns a seat's policy on the compiled treeplex."""
     return whole_table(compiled, seat.player, seat.on(compiled))
 
 
-def laid_out(form: Form, seat: Kind) -> Kind | Table:
+def laid_out(form: Form, seat: Given) -> Given | Table:
     """Returns a seat's policy on a form's treeplex, if that is known, and else as it is."""
     if isinstance(form, Compiled):
         return tabulate(form, seat)

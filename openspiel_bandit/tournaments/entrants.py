@@ -18,13 +18,14 @@ from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import Error, FileError, InputError, PlayerError, suggest
 from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.files import PathLike
-from openspiel_bandit.games.form import Form
-from openspiel_bandit.games.on_demand import OnDemand
+from openspiel_bandit.forms.form import Form
+from openspiel_bandit.forms.on_demand import OnDemand
+from openspiel_bandit.games.random_play import Stop, random_decisions
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.games.wandering import Stop, random_decisions
 from openspiel_bandit.plugin.agent import Agent
 from openspiel_bandit.plugin.bots import LearningBot, PolicyBot
-from openspiel_bandit.policies.policy import Joint, Seat, one_for_each, read_joint, seat_of
+from openspiel_bandit.policies.policy import Joint, one_for_each, read_joint, seat_of
+from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.tournaments.recipes import PLAYERS, Recipe, find_recipe, hides_information
 from openspiel_bandit.tournaments.seated import (
     Seated,
@@ -123,7 +124,7 @@ class Entrant:
             for stop in itertools.islice(_decisions(rules, seat), 1):
                 seated.check_seat(stop.state, stop.actions)
 
-    def _policy(self, seat: int, part: Any) -> Seat | None:
+    def _policy(self, seat: int, part: Any) -> SeatPolicy | None:
         """Our own bots and agents play as their policies, which a match seeds and cannot teach."""
         if isinstance(part, LearningBot) or type(part) is Agent:
             part = part.average_policy()

@@ -14,7 +14,7 @@ from openspiel_bandit.evaluation.matches import (
     play_match,
     summarized,
 )
-from openspiel_bandit.games.resolving import GameLike, open_game
+from openspiel_bandit.forms.opening import GameLike, open_game
 from openspiel_bandit.policies.policy import Joint, one_for_each, seats_of
 from openspiel_bandit.tournaments.entrants import Entrant, global_seeds, is_plain_policy
 from openspiel_bandit.tournaments.lineups import Lineup, Seeds, play_in_turn

@@ -15,9 +15,9 @@ from openspiel_bandit.algorithm_base.names import check_settings, parse_call
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import InputError, check_count, check_flag, check_number
 from openspiel_bandit.core.progress import counted
-from openspiel_bandit.games.resolving import rules_of
+from openspiel_bandit.forms.opening import rules_of
+from openspiel_bandit.games.random_play import random_decisions
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.games.wandering import random_decisions
 from openspiel_bandit.policies.policy import Policy, uniform_policy
 
 _SEED_LIMIT = 2**31

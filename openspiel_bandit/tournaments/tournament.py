@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pyspiel
 
+from openspiel_bandit.choice import MODES, best_of, choose_form
 from openspiel_bandit.core import processes
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import Error, InputError, PlayerError, check_choice, check_count
@@ -20,10 +21,9 @@ from openspiel_bandit.core.rng import new_rng
 from openspiel_bandit.core.text import printable
 from openspiel_bandit.evaluation.engines import dot, sequence_forms
 from openspiel_bandit.evaluation.matches import summarized
-from openspiel_bandit.forms.choice import MODES, best_of, choose_form
-from openspiel_bandit.games.compiled import Compiled
-from openspiel_bandit.games.form import Form
-from openspiel_bandit.games.resolving import GameLike, open_game
+from openspiel_bandit.forms.compiled import Compiled
+from openspiel_bandit.forms.form import Form
+from openspiel_bandit.forms.opening import GameLike, open_game
 from openspiel_bandit.policies.foreign import Foreign
 from openspiel_bandit.policies.policy import form_of, seats_of
 from openspiel_bandit.tournaments.entrants import Entrant, global_seeds

@@ -12,15 +12,16 @@ from openspiel_bandit.core import VERSION, files
 from openspiel_bandit.core.errors import FileError, InputError, check_count
 from openspiel_bandit.core.files import Arrays, PathLike
 from openspiel_bandit.core.progress import working
-from openspiel_bandit.forms.naming import find_compiled, find_game, name_game
-from openspiel_bandit.games.keys import GivenKeys, Key, find_key, refuse_unused_key
-from openspiel_bandit.games.on_demand import OnDemand
-from openspiel_bandit.games.resolving import GameLike
-from openspiel_bandit.games.rules import Rules, check_recall
+from openspiel_bandit.forms.on_demand import OnDemand
+from openspiel_bandit.forms.opening import GameLike
+from openspiel_bandit.games.rules import check_recall
+from openspiel_bandit.identity.naming import find_compiled, find_game, name_game
 from openspiel_bandit.policies import stored
-from openspiel_bandit.policies.foreign import Foreign
-from openspiel_bandit.policies.policy import Joint, PolicyLike, Seat
-from openspiel_bandit.training.seat import LearningSeat
+from openspiel_bandit.policies.policy import Joint, PolicyLike
+from openspiel_bandit.policies.seat_policy import SeatPolicy
+from openspiel_bandit.policies.stored import GivenKeys
+from openspiel_bandit.seats.kinds import kind_of
+from openspiel_bandit.seats.seat import Seat
 from openspiel_bandit.training.sessions import Options, Session, new_session
 
 FORMAT = files.Format("checkpoint", 3)
@@ -46,8 +47,8 @@ def write(path: PathLike, session: Session, notes: Mapping[str, Any] | None = No
         and {"size": sample.size, "next_round": sample.next_round, "threshold": sample.threshold},
         "notes": dict(notes or {}),
     }
-    if not any("grouped_by" in seat for seat in header["seats"]):
-        header["version"] = 2  # It has nothing that is new, so earlier releases may open it.
+    # It takes the oldest version that can hold it, so that earlier releases may open it.
+    header["version"] = max(2, *(seat.file_version for seat in session.seats))
     with working(f"Writing {path}"):
         files.write_archive(path, header, arrays)
 
@@ -64,13 +65,9 @@ def read(
     with files.parsing(path):
         rules = find_game(header, path, game, arrays, same_code=True).rules
         layout, device = header["compiled" if header["version"] > 1 else "tree"], header["device"]
-        keys = _keys(rules, header["seats"], key, path)
-        entries = [
-            _restore(
-                path, rules, player, header["seats"][player], arrays, opponents, keys.get(player)
-            )
-            for player in range(rules.num_players)
-        ]
+        seats = {player: header["seats"][player] for player in range(rules.num_players)}
+        source = stored.Source(path, OnDemand(rules), seats, arrays, key)
+        entries = [_restore(source, player, opponents) for player in seats]
         check_recall(header["recall"])
         options = Options(
             seed=check_count("seed", header["seed"]),
@@ -79,10 +76,9 @@ def read(
             max_memory=check_count("max_memory", header["max_memory"], 1),
             keep_device=device is not None,
             device_size=device and device["size"],
-            keys=keys,
         )
         form = find_compiled(rules, layout, path) if layout else OnDemand(rules)
-        session = new_session(form, entries, options)
+        session = new_session(form, entries, options, source)
         session.mode_reason = str(header["mode_reason"])
         session.episodes = check_count("episodes", header["episodes"])
         session.rounds.stage = check_count("stage", header.get("stage", 0))
@@ -99,15 +95,6 @@ def read(
         if session.sampled_mean and session.sampled_mean.next_round < session.episodes:
             raise FileError(f"{path} is damaged: its array mean.marks does not fit the trainer.")
         return session, dict(header["notes"])
-
-
-def _keys(rules: Rules, seats: list[Any], given: GivenKeys, path: PathLike) -> dict[int, Key]:
-    """A key that failed in one seat may have been mended for all."""
-    described = {p: seat["grouped_by"] for p, seat in enumerate(seats) if "grouped_by" in seat}
-    failed = {"failed": any(one.get("failed") for one in described.values())}
-    keys = {p: find_key(rules, p, one | failed, given, path) for p, one in described.items()}
-    refuse_unused_key(keys.values(), given, path)
-    return keys
 
 
 def _learned(session: Session) -> Iterator[tuple[str, NDArray[Any]]]:
@@ -127,35 +114,28 @@ def _learned(session: Session) -> Iterator[tuple[str, NDArray[Any]]]:
             yield f"device.player{player}", rows[: sample.filled]
 
 
-def _store(seat: LearningSeat | Seat, arrays: Arrays) -> dict[str, Any]:
-    if isinstance(seat, Foreign):
-        return {"fixed": "external"}
-    entry = seat.store(arrays, f"seat{seat.player}")
-    return entry if isinstance(seat, LearningSeat) else {"fixed": "stored"} | entry
+def _store(seat: Seat | SeatPolicy, arrays: Arrays) -> dict[str, Any]:
+    name = f"seat{seat.player}"
+    if isinstance(seat, Seat):
+        return seat.store(arrays, name)
+    if seat.is_storable:
+        return {"fixed": "stored"} | seat.store(arrays, name)
+    return {"fixed": "external"}
 
 
 def _restore(
-    path: PathLike,
-    rules: Rules,
-    player: int,
-    entry: dict[str, Any],
-    arrays: Arrays,
-    opponents: Mapping[int, PolicyLike],
-    key: Key | None,
+    source: stored.Source, player: int, opponents: Mapping[int, PolicyLike]
 ) -> Algorithm | PolicyLike:
     """Returns the algorithm or the policy that `_store` described."""
-    function = None if key is None else key.function
+    entry = source.entries[player]
     if "algorithm" in entry:
-        if function is not None:
-            entry = entry | {"settings": entry["settings"] | {"key": function}}
-        return registry.rebuild(entry["algorithm"], entry, path)
+        derived = registry.ALGORITHMS.get(entry["algorithm"], Algorithm)
+        return kind_of(derived).rebuild(source, player)
     if entry["fixed"] == "stored":
-        return Joint(
-            rules, [stored.restore(rules, player, entry, arrays, f"seat{player}", path, function)]
-        )
+        return Joint(source.form.rules, [stored.restore(source, player, f"seat{player}")])
     if player not in opponents:
         raise InputError(
-            f"Seat {player} of {path} is a fixed policy that could not be stored. "
+            f"Seat {player} of {source.path} is a fixed policy that could not be stored. "
             f"Pass it again: Trainer.load(path, opponents={{{player}: policy}})."
         )
     return opponents[player]

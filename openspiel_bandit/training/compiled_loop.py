@@ -18,7 +18,7 @@ from openspiel_bandit.algorithm_base.state import (
 from openspiel_bandit.core.arrays import Floats, Records, record_type
 from openspiel_bandit.core.jit import INLINE_OPTIONS, inline
 from openspiel_bandit.core.rng import Rng, uniform
-from openspiel_bandit.games.compiled import TERMINAL, UNIFORM_CHANCE, Nodes
+from openspiel_bandit.forms.compiled import TERMINAL, UNIFORM_CHANCE, Nodes
 from openspiel_bandit.graphs.automaton import Links, follow
 from openspiel_bandit.training.turns import Turns
 

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from openspiel_bandit.algorithm_base.algorithm import Algorithm, as_algorithm
+from openspiel_bandit.choice import choose_form
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import check_count
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.matches import HeadToHead, check_confidence, play_match, t_quantile
-from openspiel_bandit.forms.choice import choose_form
-from openspiel_bandit.games.form import MAX_MEMORY, Form
-from openspiel_bandit.games.on_demand import OnDemand
-from openspiel_bandit.games.resolving import GameLike, open_game
+from openspiel_bandit.forms.form import MAX_MEMORY, Form
+from openspiel_bandit.forms.on_demand import OnDemand
+from openspiel_bandit.forms.opening import GameLike, open_game
 from openspiel_bandit.policies.policy import Joint, PolicyLike, seats_of
 from openspiel_bandit.policies.table import laid_out
-from openspiel_bandit.training.seating import default_learner
+from openspiel_bandit.training.defaults import default_learner
 from openspiel_bandit.training.trainer import Trainer
 
 _STRETCH = 1000

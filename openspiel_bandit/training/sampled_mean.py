@@ -11,8 +11,8 @@ _GROWTH, _SEQUENCES_PER_EPISODE = 128, 2000
 class SampledMean:
     """The trapezoid rule over episodes that are fixed in advance, so that runs are repeatable.
 
-    One step of SharedOMD changes the policy at all the infosets of a group, and adding each
-    strategy to a sum would take far longer than the step.
+    Where one step changes the policy at many infosets, adding each strategy to a sum would take
+    far longer than the step.
 
     Attributes:
         total: The weighted sum of the strategies so far.

@@ -5,39 +5,43 @@ import dataclasses
 import functools
 import operator
 import signal
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
 from openspiel_bandit.algorithm_base import calls
 from openspiel_bandit.algorithm_base.algorithm import Algorithm, new_sequences
 from openspiel_bandit.algorithm_base.state import STEP
+from openspiel_bandit.choice import exact_form
 from openspiel_bandit.core.arrays import Floats, record_type
 from openspiel_bandit.core.errors import InputError, check_count, check_flag, check_player
 from openspiel_bandit.core.jit import pinned, specialize
 from openspiel_bandit.core.rng import new_rng
 from openspiel_bandit.evaluation.engines import sequence_forms
-from openspiel_bandit.forms.choice import exact_form
-from openspiel_bandit.games.compiled import Compiled
+from openspiel_bandit.forms.compiled import Compiled, require_exact
+from openspiel_bandit.forms.form import MAX_MEMORY, Form
+from openspiel_bandit.forms.losses import loss_scale
 from openspiel_bandit.games.episodes import play_episode
-from openspiel_bandit.games.form import MAX_MEMORY, Form
-from openspiel_bandit.games.keys import Key
-from openspiel_bandit.games.losses import loss_scale
 from openspiel_bandit.graphs.automaton import Links
 from openspiel_bandit.policies.device import Mixture, mix
-from openspiel_bandit.policies.policy import Joint, PolicyLike, Seat, seat_of
+from openspiel_bandit.policies.policy import Joint, PolicyLike, seat_of
+from openspiel_bandit.policies.seat_policy import SeatPolicy
+from openspiel_bandit.policies.stored import Source
 from openspiel_bandit.policies.table import laid_out
+from openspiel_bandit.seats.kinds import Setting
+from openspiel_bandit.seats.seat import Seat, check_memory
+from openspiel_bandit.seats.seating import check_form, seat_learners
+from openspiel_bandit.seats.table_seat import TableSeat
 from openspiel_bandit.training import reservoir
 from openspiel_bandit.training.compiled_loop import CURSOR, FixedState, play_episodes
 from openspiel_bandit.training.pacing import Pacer, abandonable, catching
-from openspiel_bandit.training.requirements import check_form, check_graph_memory
 from openspiel_bandit.training.rounds import Losses, Rounds
 from openspiel_bandit.training.sampled_mean import SampledMean
-from openspiel_bandit.training.seat import LearningSeat, check_memory
-from openspiel_bandit.training.seating import new_seat
-from openspiel_bandit.training.shared_seat import SharedSeat
 from openspiel_bandit.training.turns import plan_turns
 from openspiel_bandit.treeplex.treeplex import Treeplex
+
+Entries = Sequence[Algorithm | PolicyLike]  # One for each seat.
 
 _FIXED = record_type(policy=np.float64)
 
@@ -52,8 +56,6 @@ class Options:
     max_memory: int = MAX_MEMORY
     keep_device: bool | None = None
     device_size: int | None = None
-    # The keys that a checkpoint was made with.
-    keys: Mapping[int, Key] = dataclasses.field(default_factory=dict)
 
 
 class Session(abc.ABC):
@@ -63,31 +65,41 @@ class Session(abc.ABC):
         returns: [players] the sum of the returns of all sampled episodes.
         rounds: The loop of the seats that learn from full feedback.
         reservoir: The sample behind the correlation device, if one is kept.
-        sampled_mean: What the regret of a lone SharedOMD learner is computed from.
+        sampled_mean: What the regret of a lone learner that keeps no mean is computed from.
     """
 
     def __init__(
-        self, form: Form, entries: Sequence[Algorithm | PolicyLike], options: Options
+        self, form: Form, entries: Entries, options: Options, source: Source | None = None
     ) -> None:
-        self.form, self.rules, self.options = form, form.rules, options
+        self.form = form
+        self.rules = form.rules
+        self.options = options
         self.mode_reason = form.reason
         algorithms = {p: one for p, one in enumerate(entries) if isinstance(one, Algorithm)}
         check_form(form, algorithms.values())
         size = _device_size(form, algorithms.values(), options)
-        check_graph_memory(form, algorithms, options.max_memory, size)
         self.scale = loss_scale(form, options.utility_bounds)
-        self.seats: list[LearningSeat | Seat] = [
-            new_seat(form, player, entry, options.recall, self.scale, options.keys.get(player))
+        setting = Setting(
+            form, self.scale, options.recall, options.seed, options.max_memory, source
+        )
+        learners = seat_learners(setting, algorithms, size)
+        self.seats: list[Seat | SeatPolicy] = [
+            learners[player]
             if isinstance(entry, Algorithm)
             else laid_out(form, seat_of(form.rules, entry, player))
             for player, entry in enumerate(entries)
         ]
-        self.learners = [seat for seat in self.seats if isinstance(seat, LearningSeat)]
+        self.learners = [seat for seat in self.seats if isinstance(seat, Seat)]
         self.algorithms = [algorithms.get(player) for player in range(len(entries))]
-        self.turns, self.rng = plan_turns(self.algorithms), new_rng(options.seed)
-        self.episodes, self.returns = 0, np.zeros(len(entries))
-        self.rounds, self._pacer = Rounds((), (), {}), Pacer()
-        self.reservoir = reservoir.Reservoir(form.exact(), size, options.seed) if size else None
+        self.turns = plan_turns(self.algorithms)
+        self.rng = new_rng(options.seed)
+        self.episodes = 0
+        self.returns = np.zeros(len(entries))
+        self.rounds = Rounds((), (), {})
+        self._pacer = Pacer()
+        self.reservoir = (
+            reservoir.Reservoir(require_exact(form), size, options.seed) if size else None
+        )
         self.sampled_mean: SampledMean | None = None
 
     def train(self, episodes: int) -> None:
@@ -101,7 +113,7 @@ class Session(abc.ABC):
 
     def policy(self, average: bool) -> Joint:
         """Returns a snapshot of the average or the current policy."""
-        seats = (s.table(average) if isinstance(s, LearningSeat) else s for s in self.seats)
+        seats = (s.policy(average) if isinstance(s, Seat) else s for s in self.seats)
         return Joint(self.rules, seats)
 
     def device(self) -> Mixture:
@@ -122,10 +134,10 @@ class Session(abc.ABC):
                 f"Player {player}'s regret needs it to learn and the other seats to be fixed "
                 f"policies, but the learners here are {learners}. In self-play, use nash_conv."
             )
-        compiled, own = exact_form(self.form), self.learners[0].table(average=True, even=True)
-        seats = (own if isinstance(seat, LearningSeat) else seat for seat in self.seats)
+        compiled, own = exact_form(self.form), self.learners[0].policy(average=True, even=True)
+        seats = (own if isinstance(seat, Seat) else seat for seat in self.seats)
         strategies = sequence_forms(compiled, [seat.on(compiled) for seat in seats])
-        if isinstance(self.learners[0], SharedSeat) and not realized:
+        if not self.learners[0].keeps_mean and not realized:
             strategies[player] = self._sampled_strategy(player)
         if player in self.rounds.played:  # The algorithm's own average may be weighted.
             strategies[player] = self.rounds.played[player] / max(self.episodes, 1)
@@ -136,19 +148,20 @@ class Session(abc.ABC):
         )
 
     def _sampled_strategy(self, player: int) -> Floats:
+        name = type(self.algorithms[player]).__name__
         if self.sampled_mean is None:
             raise InputError(
-                "On demand, SharedOMD does not keep the mean of its strategies, which this regret "
+                f"On demand, {name} does not keep the mean of its strategies, which this regret "
                 "needs. Train it with mode='compiled', or ask for regret(player, realized=True)."
             )
         if not self.sampled_mean.is_exact(self.episodes):
             self.rules.warn_once(
                 "sampled regret",
-                "SharedOMD's regret rests on a sample: its strategy is read at intervals of under "
+                f"{name}'s regret rests on a sample: its strategy is read at intervals of under "
                 "1% of the episodes so far, or longer ones in a large game.",
             )
         return self.sampled_mean.mean(
-            self.episodes, self.learners[0].table(False).on(self.form.exact())
+            self.episodes, self.learners[0].policy(False).on(require_exact(self.form))
         )
 
     def _gradient(self, compiled: Compiled, player: int, strategies: list[Floats]) -> Floats:
@@ -159,9 +172,11 @@ class Session(abc.ABC):
         """Plays and learns from more episodes."""
 
 
-def new_session(form: Form, entries: Sequence[Algorithm | PolicyLike], options: Options) -> Session:
+def new_session(
+    form: Form, entries: Entries, options: Options, source: Source | None = None
+) -> Session:
     """Seats an algorithm or a policy for each player."""
-    return (CompiledSession if form.is_exact else OnDemandSession)(form, entries, options)
+    return (CompiledSession if form.is_exact else OnDemandSession)(form, entries, options, source)
 
 
 def _device_size(form: Form, algorithms: Iterable[Algorithm], options: Options) -> int:
@@ -171,7 +186,7 @@ def _device_size(form: Form, algorithms: Iterable[Algorithm], options: Options) 
     check_flag("keep_device", keep)
     if not keep:
         return 0
-    usual = reservoir.default_size(form.exact("A correlation device"))
+    usual = reservoir.default_size(require_exact(form, "A correlation device"))
     return usual if size is None else check_count("device_size", size, 1)
 
 
@@ -181,23 +196,24 @@ class CompiledSession(Session):
     form: Compiled
 
     def __init__(
-        self, form: Form, entries: Sequence[Algorithm | PolicyLike], options: Options
+        self, form: Form, entries: Entries, options: Options, source: Source | None = None
     ) -> None:
-        super().__init__(form, entries, options)
+        super().__init__(form, entries, options, source)
         self._losses = self.scale.losses(self.form.nodes.payoffs)
-        self._states = tuple(
-            seat.state
-            if isinstance(seat, LearningSeat)
-            else FixedState(new_sequences(_FIXED, seat.on(self.form)), np.zeros(0, _FIXED))
-            for seat in self.seats
-        )
+        self._states = tuple(self._state_of(seat) for seat in self.seats)
         self._full = {
             p: one for p, one in enumerate(self.algorithms) if one and one.feedback == "full"
         }
         self.rounds = Rounds(self._states, self.form.treeplexes, self._full)
         self._fixed_gradient: Floats | None = None
-        if len(self.learners) == 1 and isinstance(self.learners[0], SharedSeat):
-            self.sampled_mean = SampledMean(self.learners[0].treeplex)
+        if len(self.learners) == 1 and not self.learners[0].keeps_mean:
+            self.sampled_mean = SampledMean(self.form.treeplexes[self.learners[0].player])
+
+    def _state_of(self, seat: Seat | SeatPolicy) -> Any:
+        if isinstance(seat, SeatPolicy):
+            return FixedState(new_sequences(_FIXED, seat.on(self.form)), np.zeros(0, _FIXED))
+        assert isinstance(seat, TableSeat)
+        return seat.state
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_play"}
@@ -255,7 +271,7 @@ class OnDemandSession(Session):
 
     def _run(self, count: int) -> None:
         rules, rng, learners, loss = self.rules, self.rng, self.learners, self.scale.loss
-        players = [s if isinstance(s, LearningSeat) else s.new_player() for s in self.seats]
+        players = [s if isinstance(s, Seat) else s.new_player() for s in self.seats]
         turns = [
             (int(explorer), [seat for seat in learners if learns[seat.player]])
             for explorer, learns in zip(*self.turns, strict=True)

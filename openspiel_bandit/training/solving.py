@@ -13,12 +13,12 @@ from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.algorithm_base.calls import average_behavioral
 from openspiel_bandit.algorithm_base.learner import start
 from openspiel_bandit.algorithms.cfr import DCFR, PCFRPlus
+from openspiel_bandit.choice import exact_form
 from openspiel_bandit.core.errors import GameError, GameWarning, check_positive
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.exact import gains_and_returns
-from openspiel_bandit.forms.choice import exact_form
-from openspiel_bandit.games.compiled import Compiled
-from openspiel_bandit.games.resolving import GameLike, open_game
+from openspiel_bandit.forms.compiled import Compiled
+from openspiel_bandit.forms.opening import GameLike, open_game
 from openspiel_bandit.policies.policy import Joint, Policy, policy_on
 from openspiel_bandit.training.pacing import Pacer
 from openspiel_bandit.training.rounds import Rounds

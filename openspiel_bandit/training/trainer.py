@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import pyspiel
 
@@ -14,13 +13,13 @@ from openspiel_bandit.core.facade import Facade, wrap
 from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.evaluation.engines import dot
 from openspiel_bandit.evaluation.gaps import best_trigger
-from openspiel_bandit.forms.choice import choose_form
-from openspiel_bandit.games.form import MAX_MEMORY
-from openspiel_bandit.games.keys import GivenKeys
-from openspiel_bandit.games.resolving import GameLike, open_game
+from openspiel_bandit.forms.form import MAX_MEMORY
+from openspiel_bandit.forms.opening import GameLike, open_game
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.device import CorrelationDevice
 from openspiel_bandit.policies.policy import Policy, PolicyLike
+from openspiel_bandit.policies.stored import GivenKeys
+from openspiel_bandit.seats.seating import form_for
 from openspiel_bandit.training import checkpoint
 from openspiel_bandit.training.sessions import Options, Session, new_session
 from openspiel_bandit.treeplex.treeplex import maximize
@@ -32,7 +31,7 @@ class Trainer(Facade[Session]):
     """Plays episodes of a game, in which each seat has a learner or a fixed policy.
 
     The same seed gives the same result, and `train(a); train(b)` equals `train(a + b)` bit for bit.
-    Off-policy learners (LocalOMD, SharedOMD and MCCFR) take turns: in each episode one of them
+    Off-policy learners (such as LocalOMD and MCCFR) take turns: in each episode one of them
     explores and learns.
 
     Args:
@@ -85,13 +84,15 @@ class Trainer(Facade[Session]):
         given, seed = open_game(game, information), check_count("seed", seed)
         max_memory = check_count("max_memory", max_memory, 1)
         entries = _one_for_each_seat(given.rules, seats)
-        whole = any(one.needs_whole_treeplex for one in entries if isinstance(one, Algorithm))
-        limits: dict[str, Any] = {
-            "max_nodes": max_nodes,
-            "max_memory": max_memory,
-            "recall": recall,
-        }
-        form = choose_form(given, mode, graphs=False, patient=whole, **limits)
+        form = form_for(
+            given,
+            [one for one in entries if isinstance(one, Algorithm)],
+            mode,
+            graphs=False,
+            max_nodes=max_nodes,
+            max_memory=max_memory,
+            recall=recall,
+        )
         options = Options(seed, recall, utility_bounds, max_memory, keep_device, device_size)
         self._inner = new_session(form, entries, options)
         _LOG.info("%s runs in %s mode: %s.", form.rules, self.mode, self.mode_reason)
@@ -169,8 +170,8 @@ class Trainer(Facade[Session]):
 
         That is what its best response would have won, less the exact expected returns of its
         strategies. For an off-policy learner those are the policies that it learned, and not the
-        exploring ones that it played. For SharedOMD they are read at intervals, and a warning says
-        so.
+        exploring ones that it played. Where a learner cannot keep their mean, they are read at
+        intervals, and a warning says so.
 
         Args:
             player: The learner's seat.
@@ -178,7 +179,7 @@ class Trainer(Facade[Session]):
                 and luck both count.
 
         Raises:
-            InputError: The player is not the only learner, or it is SharedOMD on demand.
+            InputError: The player is not the only learner, or on demand it cannot keep that mean.
             GameTooLargeError: The game has neither a tree nor a graph.
         """
         treeplex, strategy, gradient = self._inner.against_fixed(player, realized)
@@ -194,7 +195,7 @@ class Trainer(Facade[Session]):
             player: The learner's seat.
 
         Raises:
-            InputError: The player is not the only learner, or it is SharedOMD on demand.
+            InputError: The player is not the only learner, or on demand it cannot keep that mean.
             GameTooLargeError: The game has neither a tree nor a graph.
         """
         treeplex, strategy, gradient = self._inner.against_fixed(player)
@@ -237,7 +238,7 @@ class Trainer(Facade[Session]):
             game: The game, if it cannot be rebuilt from its string.
             opponents: By seat, the fixed policies that could not be stored: on demand, those that
                 are not this package's own.
-            key: The key that SharedOMD was trained with, if the file needs one, or a list with one
+            key: The key that the learner was given, if the file needs one, or a list with one
                 for each seat. A key from `extend.register_key` is found by itself.
 
         Returns:

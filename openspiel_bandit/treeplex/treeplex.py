@@ -3,8 +3,8 @@
 import dataclasses
 import functools
 import operator
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Protocol
+from collections.abc import Iterator, Sequence
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,8 +38,6 @@ class Infosets:
     parents: Ints
     starts: Ints
     actions: Ints
-    # Returns the `Groups` for a key, if the infosets are those of a compiled game.
-    find_groups: Callable[[Any], Any] | None = dataclasses.field(default=None, kw_only=True)
 
     @classmethod
     def of(cls, index: InfosetIndex) -> "Infosets":

@@ -127,7 +127,7 @@ def test_the_fixed_point_holds_after_a_long_run_with_extreme_weights(kind, step)
     )
     seat = trainer._inner.learners[0]
     treeplex, state = seat.treeplex, seat.state
-    x = treeplex.to_sequence_form(seat.table(average=False).behavioral)
+    x = treeplex.to_sequence_form(seat.policy(average=False).behavioral)
     logs = state.sequences["log_weight"][1:]
     assert np.ptp(logs) > 50
     deviations = {}

@@ -10,7 +10,7 @@ import pytest
 from open_spiel.python import rl_environment
 
 import openspiel_bandit as ob
-from openspiel_bandit.training.visit_counts import VisitCounts
+from openspiel_bandit.sharing.visit_counts import VisitCounts
 from tests import support
 from tests.python_games import picks
 
@@ -264,7 +264,7 @@ def test_regret_is_close_to_the_sum_over_every_episode(tmp_path):
 
 
 def test_counts_of_infosets_that_never_come_again_take_bounded_memory(monkeypatch):
-    monkeypatch.setattr("openspiel_bandit.training.visit_counts._MIN_COUNTED", 100)
+    monkeypatch.setattr("openspiel_bandit.sharing.visit_counts._MIN_COUNTED", 100)
     counts = VisitCounts()
     for number in range(5000):
         counts.add(str(number), 0, 0, rows=0)

@@ -173,7 +173,7 @@ def test_a_policy_finds_its_file_from_anywhere_and_notices_an_edit(cli, monkeypa
 def test_a_policy_loads_whatever_limit_it_needed(tmp_path, monkeypatch):
     support.trained("leduc_poker").average_policy().save(tmp_path / "p.json")
     ob.clear_cache()
-    monkeypatch.setattr("openspiel_bandit.games.compiler.MAX_NODES", 100)
+    monkeypatch.setattr("openspiel_bandit.trees.compiler.MAX_NODES", 100)
     assert len(ob.load_policy(tmp_path / "p.json").to_dict()) == 936
 
 

@@ -204,7 +204,7 @@ def test_a_game_that_may_loop_is_learned_on_demand_and_saved(tmp_path):
 
 
 def test_an_episode_that_never_ends_is_refused(monkeypatch):
-    monkeypatch.setattr("openspiel_bandit.games.episodes._OVERTIME_SECONDS", 0.1)
+    monkeypatch.setattr("openspiel_bandit.games.episodes._OVERTIME_BYTES", 10**6)
     game = picks(ends=lambda moves: moves[-1:] == [1], sees=lambda moves, player: str(player))
     with pytest.raises(ob.GameError, match="has not ended"):
         ob.head_to_head(game, lambda state: {0: 1.0})

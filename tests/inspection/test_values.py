@@ -6,8 +6,8 @@ from open_spiel.python import policy as openspiel_policy
 from open_spiel.python.algorithms import action_value
 
 import openspiel_bandit as ob
-from openspiel_bandit.games.on_demand import OnDemand
-from openspiel_bandit.games.resolving import rules_of
+from openspiel_bandit.forms.on_demand import OnDemand
+from openspiel_bandit.forms.opening import rules_of
 from openspiel_bandit.inspection.show import report_on
 from tests import support
 

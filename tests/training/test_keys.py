@@ -192,7 +192,7 @@ def test_a_graphs_policy_is_saved_by_its_groups(tmp_path):
 
 
 def test_a_key_that_reads_the_past_works_on_a_large_graph(monkeypatch):
-    monkeypatch.setattr("openspiel_bandit.games.grouping._SAMPLED_INFOSETS", 300)
+    monkeypatch.setattr("openspiel_bandit.sharing.grouping._SAMPLED_INFOSETS", 300)
     game = "nim(pile_sizes=2;3;3)"
     for key in (str, lambda state: tuple(state.history()[:1])):
         graph, tree = (

@@ -130,7 +130,7 @@ class TestOnDemand:
         for seat in trainer._inner.learners:
             assert seat.treeplex.depth == 1000
             for average in (True, False):
-                behavioral = seat.table(average).behavioral
+                behavioral = seat.policy(average).behavioral
                 np.testing.assert_allclose(
                     np.add.reduceat(behavioral, seat.treeplex.starts[:-1]), 1
                 )

@@ -1,0 +1,129 @@
+"""What the three forms of a game answer: a tree, a graph, and play on demand."""
+
+import abc
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import pyspiel
+
+from openspiel_bandit.core.arrays import Ints
+from openspiel_bandit.core.errors import Error, GameError
+from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.treeplex.index import InfosetIndex
+from openspiel_bandit.treeplex.treeplex import Infosets
+
+MAX_MEMORY = 4 * 2**30  # The default limit for a graph, for learners, and for a game's tensors.
+MAX_LOOK_ALIKES = 200_000  # The most further histories that a check visits for one player.
+
+
+class LookAlikes(NamedTuple):
+    """States to test that something depends on a player's infoset alone. They must not be changed.
+
+    Attributes:
+        states: Pairs of a number and a state. Those of one infoset have one number. Some states
+            come twice, which tests for answers that are random.
+        is_sample: Whether any infoset that has several histories lacks some of them.
+    """
+
+    states: Iterable[tuple[int, pyspiel.State]]
+    is_sample: bool
+
+
+class Finder:
+    """Finds one player's infosets by their labels, as an episode meets them."""
+
+    needs_history = False  # Whether `find` reads the state's history, in the turn-based game.
+
+    def __init__(self, index: InfosetIndex, grows: bool) -> None:
+        self.index, self.grows = index, grows
+
+    def infosets(self) -> Infosets:
+        """Returns the infosets so far."""
+        return Infosets.of(self.index)
+
+    def find(
+        self, state: pyspiel.State, label: str, parent: int, actions: list[int]
+    ) -> tuple[int, int, bool]:
+        """Returns the infoset or MISSING, its first sequence, and whether it was added now."""
+        return self.index.lookup(label, parent, actions, self.grows)
+
+
+class Form(abc.ABC):
+    """A game as it is run. Get one from `open_game` or `choose_form`.
+
+    Attributes:
+        mode: What `Trainer` calls the form.
+        is_exact: Whether all of the game is known, so that it has exact scores.
+        pruned: Whether it may lack some infosets, if only those that chance never leads to.
+        is_walkable: Whether it is small enough to visit every history, as OpenSpiel's tools do.
+    """
+
+    mode: ClassVar[str]
+    is_exact: ClassVar[bool] = False
+    is_walkable: ClassVar[bool] = False
+    rules: Rules
+    pruned = True
+
+    @property
+    @abc.abstractmethod
+    def reason(self) -> str:
+        """Why the game runs in this form, to follow the word "because"."""
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of its figures should know about it."""
+        return []
+
+    def why_not_exact(self, purpose: str, way_out: str) -> Error:
+        """Returns the error for a caller who needs all of the game, where it is not known."""
+        return GameError(f"{purpose or 'This'} needs a compiled game. {way_out}")
+
+    def describe(self) -> dict[str, Any] | None:
+        """Returns what a file finds these very arrays again by, if there are any."""
+        return None
+
+    def sizes(self) -> dict[str, Any]:
+        """Returns what is known of the game's size."""
+        return {}
+
+    def return_range(self) -> tuple[float, float] | None:
+        """Returns the lowest and the highest return, if they are known."""
+        return None
+
+    def names_at(self, player: int, labels: Iterable[str]) -> dict[str, dict[int, str]]:
+        """Returns the names of the actions at those of some labels that are quick to find."""
+        return {}
+
+    @abc.abstractmethod
+    def look_alikes(self, player: int) -> LookAlikes:
+        """Returns states that a player cannot tell apart: all of them, where that is cheap."""
+
+    @abc.abstractmethod
+    def finder(self, player: int) -> Finder:
+        """Returns what a learner finds its infosets with."""
+
+    @abc.abstractmethod
+    def described(
+        self, player: int, infosets: Infosets, wanted: Ints
+    ) -> Iterator[tuple[str, Sequence[str | None]]]:
+        """Yields the labels of the `wanted` infosets, and the names of their actions if known."""
+
+
+def report_imperfect_recall(rules: Rules, recall: str, player: int, infosets: Infosets) -> None:
+    """Warns if a player's infosets are refined, or refuses it if `recall` is "strict"."""
+    if not (rules.has_infostates and infosets.labels_repeat):
+        return
+    if recall != "strict" and rules.has_warned("recall"):
+        return
+    example = repr(infosets.repeated_label()[:200]) if infosets.is_stored else "one string"
+    fault = (
+        f"{rules} has imperfect recall: player {player} meets {example} after different pasts, "
+        "or with different legal actions."
+    )
+    if recall == "strict":
+        raise GameError(f"{fault} Pass recall='refine' to split such infosets.")
+    rules.warn_once(
+        "recall",
+        f"{fault} Infosets are refined by the player's own earlier infosets and actions, and "
+        "results are those of the refined game. Pass recall='strict' to refuse instead.",
+    )

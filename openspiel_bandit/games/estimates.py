@@ -1,0 +1,114 @@
+"""What random episodes tell about a game that may be too large to walk."""
+
+import math
+import random
+import statistics
+from typing import NamedTuple
+
+from openspiel_bandit.core.caches import Cache
+from openspiel_bandit.core.progress import working
+from openspiel_bandit.core.rng import pick
+from openspiel_bandit.games.episodes import possible_actions
+from openspiel_bandit.games.rules import Rules
+
+_MIN_PROBES, _MAX_PROBES, _BEAM, _MAX_DEPTH = 5, 80, 12, 500
+_QUICK_WALK = 20_000  # A game this small needs no closer estimate.
+_EPISODES = 50
+_MOVES = {False: 200_000, True: 20_000}  # For those episodes, by whether the game has Python in it.
+_HOPELESS = 1e12  # No tree of this many nodes fits in memory, so one such probe settles it.
+
+
+class Probes(NamedTuple):
+    """An estimate of a game's number of nodes, with its standard error."""
+
+    nodes: float
+    error: float
+
+    def exceed(self, max_nodes: int) -> bool:
+        """Whether the game surely has more nodes. The estimate is unbiased, but heavy-tailed."""
+        return self.nodes - 3 * self.error > 1.05 * max_nodes or self.nodes > 30 * max_nodes
+
+    def describe(self) -> str:
+        """Returns the size in words."""
+        # One probe overshoots a thousandfold at most once in a thousand (Markov's inequality).
+        size = "1e+09 nodes or more" if self.nodes > _HOPELESS else f"{self.nodes:.1e} nodes"
+        return f"an estimated {size}"
+
+
+_SIZES: Cache[Probes] = Cache(64)
+_RETURNS: Cache[tuple[tuple[float, float] | None]] = Cache(64)
+
+
+def probe_size(rules: Rules) -> Probes:
+    """Estimates the number of nodes. The probes are seeded, so the answer never varies."""
+    return _SIZES.get(rules.cache_key) or _SIZES.put(rules.cache_key, _estimate_size(rules))
+
+
+def is_vast(rules: Rules, max_nodes: int) -> bool:
+    """Whether a few single paths, which copy no state, show that a game has far more nodes."""
+    draws = random.Random(0)
+    with rules.playing():
+        return (
+            statistics.median(_probe(rules, draws, 1) for _ in range(_MIN_PROBES)) > 100 * max_nodes
+        )
+
+
+def _estimate_size(rules: Rules) -> Probes:
+    draws = random.Random(0)
+    estimates: list[float] = []
+    with rules.playing(), working(f"Estimating the size of {rules}"):
+        # Single paths settle most large games, and copy no state, which morpion_solitaire cannot.
+        for _ in range(_MIN_PROBES):
+            if (nodes := _probe(rules, draws, 1)) > _HOPELESS:
+                return Probes(nodes, 0.0)
+        while len(estimates) < _MAX_PROBES:
+            estimates.append(_probe(rules, draws, _BEAM))
+            if estimates[-1] > _HOPELESS:
+                return Probes(estimates[-1], 0.0)
+            if len(estimates) >= _MIN_PROBES:
+                nodes = statistics.fmean(estimates)
+                error = statistics.stdev(estimates) / math.sqrt(len(estimates))
+                if nodes < _QUICK_WALK or error < 0.15 * nodes:
+                    break
+    return Probes(nodes, error)
+
+
+def _probe(rules: Rules, draws: random.Random, size: int) -> float:
+    """Knuth's estimate from a beam of paths. A single path misjudges a game that may end early."""
+    beam, width, nodes = [rules.game.new_initial_state()], 1.0, 1.0
+    for _ in range(_MAX_DEPTH):
+        moves = [(state, action) for state in beam for action in possible_actions(rules, state)]
+        if not moves or nodes > _HOPELESS:
+            break
+        width *= len(moves) / len(beam)
+        nodes += width
+        moves = draws.sample(moves, min(len(moves), size))
+        beam = [rules.clone(state) if size > 1 else state for state, _ in moves]
+        for state, (_, action) in zip(beam, moves, strict=True):
+            state.apply_action(action)
+    return nodes
+
+
+def probe_returns(rules: Rules) -> tuple[float, float] | None:
+    """Returns the range of returns under uniform play, or None if episodes are too long to say."""
+    key = rules.cache_key
+    return (_RETURNS.get(key) or _RETURNS.put(key, (_range_of_returns(rules),)))[0]
+
+
+def _range_of_returns(rules: Rules) -> tuple[float, float] | None:
+    if rules.runs_a_solver:
+        return None
+    draws = random.Random(0)
+    returns = []
+    moves_left = _MOVES[rules.origin.has_python]
+    with rules.playing():
+        for _ in range(_EPISODES):
+            state = rules.new_episode(draws.random())
+            while not state.is_terminal():
+                by_chance = rules.mover(state) < 0 and [pick(rules.outcomes(state), draws.random())]
+                state.apply_action(draws.choice(by_chance or possible_actions(rules, state)))
+                moves_left -= 1
+                if moves_left == 0:
+                    return None
+            returns += rules.returns(state)
+    return min(returns), max(returns)

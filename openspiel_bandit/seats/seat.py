@@ -1,0 +1,100 @@
+"""What a learner in one seat of a game can do, whatever kind of learner it is."""
+
+import abc
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, ClassVar
+
+import pyspiel
+from numpy.typing import NDArray
+
+from openspiel_bandit.algorithm_base import registry
+from openspiel_bandit.algorithm_base.algorithm import Algorithm
+from openspiel_bandit.core.errors import MemoryLimitError
+from openspiel_bandit.core.files import Arrays
+from openspiel_bandit.core.rng import Rng
+from openspiel_bandit.forms.form import Form
+from openspiel_bandit.policies.seat_policy import SeatPolicy
+
+
+class Seat(abc.ABC):
+    """A learner at play. An episode is `begin`, a `choose` for each move, and perhaps `learn`.
+
+    Attributes:
+        needs_label: Whether `choose` reads its label. Once False, it stays so for the episode.
+        keeps_mean: Whether `policy(average=True, even=True)` is the mean of its strategies.
+        file_version: The oldest version of checkpoints that can hold it.
+        memory_check_interval: The episodes between checks of `nbytes`.
+    """
+
+    needs_label: bool
+    keeps_mean: ClassVar[bool] = True
+    file_version: ClassVar[int] = 2
+    memory_check_interval: ClassVar[int] = 1
+
+    def __init__(self, form: Form, player: int, algorithm: Algorithm) -> None:
+        self.form = form
+        self.rules = form.rules
+        self.player = player
+        self.algorithm = algorithm
+
+    @property
+    def needs_history(self) -> bool:
+        """Whether `choose` reads the state's history, in the turn-based game."""
+        return False
+
+    @property
+    @abc.abstractmethod
+    def num_infosets(self) -> int:
+        """The number of rows that it keeps."""
+
+    @property
+    @abc.abstractmethod
+    def nbytes(self) -> int:
+        """The bytes that it has allocated."""
+
+    @abc.abstractmethod
+    def begin(self, exploring: bool, rng: Rng) -> None:
+        """Starts an episode, and forgets any that is under way."""
+
+    @abc.abstractmethod
+    def choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> int:
+        """Draws one of the legal actions, and records the move."""
+
+    @abc.abstractmethod
+    def last_probabilities(self) -> list[float]:
+        """Returns the probabilities that the last move was drawn with."""
+
+    def check_recall(self) -> None:  # noqa: B027  (A seat that keeps no infosets cannot tell.)
+        """Reports imperfect recall, if the episode has shown it."""
+
+    @abc.abstractmethod
+    def learn(self, loss: float) -> None:
+        """Learns from the episode under way, which has ended with this loss."""
+
+    @abc.abstractmethod
+    def policy(self, average: bool, even: bool = False) -> SeatPolicy:
+        """Returns a snapshot of the average policy, unweighted if `even`, or of the current one."""
+
+    def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
+        """Adds to a checkpoint's arrays what `restore` needs, and returns the rest as JSON."""
+        return {"algorithm": self.algorithm.name} | registry.identify(self.algorithm)
+
+    @abc.abstractmethod
+    def restore(self, entry: Mapping[str, Any], arrays: Arrays, name: str) -> None:
+        """Takes back what `store` gave, and makes room for the arrays of `learned`."""
+
+    @abc.abstractmethod
+    def learned(self) -> Iterator[tuple[str, NDArray[Any]]]:
+        """Yields, by name, a view of every array that a checkpoint must hold and fill again."""
+
+
+def check_memory(seats: Sequence[Seat], max_memory: int) -> None:
+    """Refuses to start another episode once growing treeplexes have passed the limit."""
+    used = sum(seat.nbytes for seat in seats)
+    if used > max_memory:
+        infosets = sum(seat.num_infosets for seat in seats)
+        raise MemoryLimitError(
+            f"Training stopped at the memory limit: {infosets:,} infosets take {used:,} bytes, "
+            f"over max_memory={max_memory:,}. What was learned can still be read and saved. "
+            "Raise max_memory to go on."
+        )

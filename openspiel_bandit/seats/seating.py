@@ -1,0 +1,64 @@
+"""Sets learners up, for trainers, commands, bots and agents alike."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from openspiel_bandit.algorithm_base.algorithm import Algorithm
+from openspiel_bandit.algorithm_base.names import format_algorithm, on_demand_names
+from openspiel_bandit.algorithm_base.registry import ALGORITHMS
+from openspiel_bandit.choice import choose_form
+from openspiel_bandit.core.errors import GameError, GameTooLargeError
+from openspiel_bandit.forms.form import Form
+from openspiel_bandit.graphs.graph import Graph
+from openspiel_bandit.seats.kinds import Setting, kind_of
+from openspiel_bandit.seats.seat import Seat
+
+
+def form_for(given: Form, algorithms: Collection[Algorithm], mode: str, **limits: Any) -> Form:
+    """Returns the form that some learners will train on. `limits` are as for `choose_form`."""
+    patient = any(one.needs_whole_treeplex for one in algorithms)
+    return choose_form(given, mode, patient=patient, **limits)
+
+
+def seat_learners(
+    setting: Setting, algorithms: Mapping[int, Algorithm], device_size: int = 0
+) -> dict[int, Seat]:
+    """Returns a seat for each player's algorithm, if they fit the form and the memory."""
+    check_form(setting.form, algorithms.values())
+    _check_graph_memory(setting.form, algorithms, setting.max_memory, device_size)
+    seats: list[Seat] = []
+    for kind in dict.fromkeys(map(kind_of, algorithms.values())):
+        own = {player: one for player, one in algorithms.items() if kind_of(one) is kind}
+        seats += kind.new_seats(setting, own)
+    return {seat.player: seat for seat in seats}
+
+
+def check_form(form: Form, algorithms: Iterable[Algorithm]) -> None:
+    """Refuses learners that need the whole treeplex, if the game runs on demand."""
+    whole = [one for one in algorithms if one.needs_whole_treeplex]
+    if whole and not form.is_exact:
+        others = ", ".join(f"{ALGORITHMS[name].__name__} ({name})" for name in on_demand_names())
+        raise GameError(
+            f"{format_algorithm(whole[0])} needs the whole treeplex, but {form.rules} runs on "
+            f"demand because {form.reason}. These do not, at their defaults: {others}."
+        )
+
+
+def _check_graph_memory(
+    compiled: Form, algorithms: Mapping[int, Algorithm], max_memory: int, device_size: int
+) -> None:
+    """Refuses learners, and a correlation device, that would pass the limit on a graph."""
+    if not isinstance(compiled, Graph):
+        return
+    states = sum(
+        kind_of(one).state_bytes(one, compiled.infosets[p]) for p, one in algorithms.items()
+    )
+    device = 8 * device_size * sum(treeplex.num_sequences for treeplex in compiled.treeplexes)
+    if states + device > max_memory:
+        names = " and ".join(dict.fromkeys(map(format_algorithm, algorithms.values())))
+        share = f" Of that, the correlation device takes {device:,}, which keep_device=False saves."
+        raise GameTooLargeError(
+            f"{names} would take about {states + device:,} bytes on {compiled.rules}, over "
+            f"max_memory={max_memory:,}.{share if device else ''} Raise max_memory, choose a "
+            "lighter algorithm such as mccfr, or use mode='on_demand'."
+        )

@@ -1,0 +1,71 @@
+"""How the general code seats, restores and describes SharedOMD."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from openspiel_bandit.algorithm_base import registry
+from openspiel_bandit.algorithm_base.algorithm import Algorithm
+from openspiel_bandit.core.source import data_digest
+from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.policies.stored import Source
+from openspiel_bandit.seats.kinds import KINDS, Kind, Setting
+from openspiel_bandit.sharing.algorithm import SharedOMD, key_of
+from openspiel_bandit.sharing.grouping import checked_key
+from openspiel_bandit.sharing.growing_seat import GrowingSharedSeat
+from openspiel_bandit.sharing.keys import FUNCTION, Key
+from openspiel_bandit.sharing.seat import CompiledSharedSeat, SharedSeat
+from openspiel_bandit.sharing.storage import keys_in
+from openspiel_bandit.treeplex.treeplex import Infosets
+from openspiel_bandit.trees.compiler import checkable
+
+
+class Sharing(Kind):
+    """The kind whose infosets are grouped by a key."""
+
+    def new_seats(self, setting: Setting, algorithms: Mapping[int, SharedOMD]) -> list[SharedSeat]:
+        form = setting.form
+        make = CompiledSharedSeat if form.is_exact else GrowingSharedSeat
+        spread = setting.scale.high - setting.scale.low or 1.0
+        stored = {} if setting.source is None else keys_in(setting.source)
+        seats: list[SharedSeat] = []
+        for player, algorithm in algorithms.items():
+            key = stored.get(player) or checked_key(checkable(form), player, key_of(algorithm))
+            seats.append(make(form, algorithm, setting.recall, key, spread))
+        return seats
+
+    def rebuild(self, source: Source, player: int) -> Algorithm:
+        entry = source.entries[player]
+        settings = entry["settings"] | {"key": keys_in(source)[player].function}
+        return registry.rebuild(entry["algorithm"], entry | {"settings": settings}, source.path)
+
+    def identify(self, algorithm: SharedOMD, rules: Rules) -> dict[str, Any]:
+        """A user's key is known by its code and its answers, as well as by its name."""
+        fields = super().identify(algorithm, rules)
+        if (function := key_of(algorithm)) is None:
+            return fields
+        found = [Key(rules, p, FUNCTION, function).identity for p in range(rules.num_players)]
+        return fields | {"key": data_digest([(one["code"], one["sample"]) for one in found])}
+
+    def code_of(self, algorithm: SharedOMD) -> list[object]:
+        return [type(algorithm), key_of(algorithm)]
+
+    def state_bytes(self, algorithm: SharedOMD, infosets: Infosets) -> int:
+        # A key needs a game, and hardly changes the size.
+        return super().state_bytes(dataclasses.replace(algorithm, key=None), infosets)
+
+    def diagnose(self, seats: Sequence[SharedSeat]) -> str:
+        found = [visits for seat in seats if (visits := seat.visits()) is not None]
+        way_out = (
+            "A key that groups more states together would help: name one with extend.register_key, "
+            "and pass --algorithm='shared_omd(key=NAME)' and --imports. So may more --episodes."
+        )
+        if not found:
+            return f"Each of its infosets had to learn alone. {way_out}"
+        visits = np.concatenate(found)
+        return f"Of its {len(visits):,} groups, {(visits > 1).sum():,} were seen twice or more. {way_out}"
+
+
+KINDS[SharedOMD] = Sharing()
