@@ -30,7 +30,7 @@ setup(
         "dask": ["dask[distributed]"],
         "dev": [
             "hypothesis",
-            "import-linter",
+            "import-linter>=2.6",
             "mkdocs>=1.6,<2",
             "mkdocstrings[python]",
             "mypy",

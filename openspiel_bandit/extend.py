@@ -13,9 +13,9 @@ from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
 from openspiel_bandit.core.jit import inline
 from openspiel_bandit.core.rng import Rng, uniform
 from openspiel_bandit.experiments.solvers import register_solver
+from openspiel_bandit.players.recipes import register_player
 from openspiel_bandit.plugin.algorithm_checks import check_algorithm
 from openspiel_bandit.sharing.key_names import register_key
-from openspiel_bandit.tournaments.recipes import register_player
 from openspiel_bandit.treeplex.treeplex import Treeplex
 
 __all__ = [

@@ -35,6 +35,6 @@ def test_released_games_tables_and_devices_still_work():
         assert ob.nash_conv(found[form], ob.uniform_policy("kuhn_poker")) == pytest.approx(11 / 12)
     assert found["treeplex"].num_infosets == 6
     assert ob.efce_gap("kuhn_poker", found["device"]) > 0
-    assert "Elo" in str(found["table"])
+    assert "+0.1895 exact" in str(found["table"])
     found["large"].train(1)
     assert found["large"].episodes == 3

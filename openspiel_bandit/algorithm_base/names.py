@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import inspect
 import re
 from collections.abc import Collection
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.algorithm_base.registry import ALGORITHMS, concrete, settings_of
 from openspiel_bandit.core.errors import InputError, check_flag, suggest
+from openspiel_bandit.core.signatures import parameters_of, signature_of
 from openspiel_bandit.core.source import is_ours
 
 _CALL = re.compile(r"\s*([\w+-]+)\s*(?:\(([^()]*)\))?\s*")
@@ -67,12 +67,12 @@ def parse_algorithm(
     if published and not hasattr(build, "paper"):
         raise InputError(f"{name} has no published form. Leave paper=True out.")
     build = build.paper if published else build
-    accepted = inspect.signature(build).parameters
+    accepted = parameters_of(build)
     check_settings(f"{name}(paper=True)" if published else name, settings, accepted)
     if "horizon" in accepted and (published or settings.get("schedule") == "theory"):
         settings.setdefault("horizon", horizon)
     try:
-        inspect.signature(build).bind(**settings)
+        signature_of(build).bind(**settings)
     except TypeError as error:
         raise InputError(f"{name} is {error}. Write {name}(setting=value,...).") from error
     return build(**settings)

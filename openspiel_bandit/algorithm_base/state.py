@@ -9,7 +9,6 @@ probability) and `mass`; and `infosets`, with the field `seen`. `mass` and `seen
 Checkpoints save all its writable arrays, or only those that a property `saved` names.
 """
 
-import inspect
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -19,6 +18,7 @@ from numba.extending import overload_method
 from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
 from openspiel_bandit.core.jit import INLINE_OPTIONS, INTERPRETED, inline, kernel
 from openspiel_bandit.core.rng import Rng, uniform
+from openspiel_bandit.core.signatures import signature_of
 
 # One of a player's moves in an episode.
 STEP = record_type(infoset=np.uint32, first=np.uint32, count=np.uint32, sequence=np.uint32)
@@ -124,7 +124,7 @@ def _resolve(name: str) -> None:
             return getattr(self.instance_class, name, default)
         return None
 
-    by_class.__signature__ = inspect.signature(default)  # type: ignore[attr-defined]
+    by_class.__signature__ = signature_of(default)  # type: ignore[attr-defined]
     overload_method(types.BaseNamedTuple, name, jit_options=INLINE_OPTIONS, strict=False)(by_class)
 
 

@@ -29,7 +29,7 @@ COMMANDS = {
     "compare": "run our learners beside OpenSpiel's MCCFR",
     "regret": "run learners against a fixed opponent",
     "tune": "search for an algorithm's step size",
-    "play": "play against a saved policy",
+    "play": "play against a saved policy or a bot",
 }
 
 _HELP_FLAGS = ("-h", "--help", "--helpfull", "--helpshort")

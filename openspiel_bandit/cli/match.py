@@ -18,8 +18,8 @@ from openspiel_bandit.core.drawing import save_figure
 from openspiel_bandit.core.errors import FileError, InputError
 from openspiel_bandit.core.files import as_path
 from openspiel_bandit.forms.opening import open_game
+from openspiel_bandit.players.recipes import BUILT_IN, find_recipe
 from openspiel_bandit.tournaments import plots
-from openspiel_bandit.tournaments.recipes import BUILT_IN, find_recipe
 from openspiel_bandit.tournaments.table import TournamentTable
 from openspiel_bandit.tournaments.tournament import Tournament, snapshot_name
 from openspiel_bandit.training import snapshots

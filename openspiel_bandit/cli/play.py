@@ -1,4 +1,4 @@
-"""Seats you against a saved policy, in the terminal.
+"""Seats you against a saved policy or a built-in player, in the terminal.
 
 Answer with an action's number or its name. q ends the match.
 
@@ -6,6 +6,7 @@ Example: openspiel-bandit play --policy=results/leduc/policy.json
 """
 
 import secrets
+from typing import Any
 
 import pyspiel
 
@@ -14,15 +15,23 @@ from openspiel_bandit.core.display import say
 from openspiel_bandit.core.errors import check_player
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.rng import Rng, new_rng
-from openspiel_bandit.games.episodes import Player, play_episode
+from openspiel_bandit.forms.on_demand import OnDemand
+from openspiel_bandit.forms.opening import open_game
 from openspiel_bandit.games.labels import turn_based_prefix
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.players.contestant import Contestant, keep_apart
+from openspiel_bandit.players.lineups import Lineup
+from openspiel_bandit.players.recipes import find_recipe
+from openspiel_bandit.players.seated import Seated
+from openspiel_bandit.players.seeds import Seeds, global_seeds
 
 
 def define(values: options.Values) -> None:
     """Defines the flags."""
     options.define_policy(
-        values, "The opponents' policy file, the folder that train wrote, or 'uniform'."
+        values,
+        "Your opponent: a policy file, the folder that train wrote, or any player that match "
+        "takes, such as uniform or 'mcts(max_simulations=100)'.",
     )
     options.count(values, "player", 0, "Your seat.", minimum=0)
     options.count(values, "episodes", None, "How many games to play. Default: until you quit.")
@@ -31,41 +40,63 @@ def define(values: options.Values) -> None:
 
 def run(values: options.Values) -> None:
     """Runs the command."""
-    with working(""):
-        policy = options.policy(values)
-    rules = policy.rules
-    seat = check_player(values.player, rules.num_players)
-    players: list[Player] = [
-        _Person(rules) if player == seat else policy.seat(player).new_player()
-        for player in range(rules.num_players)
-    ]
-    rng = new_rng(secrets.randbits(32) if values.seed is None else values.seed)
+    seed = secrets.randbits(32) if values.seed is None else values.seed
+    with global_seeds(seed):
+        with working(""):
+            rules, lineup = _lineup(values, seed)
+        _play(values, rules, lineup, new_rng(seed))
+
+
+def _lineup(values: options.Values, seed: int) -> tuple[Rules, Lineup]:
+    options.require(values, "policy")
+    given: Any = values.policy
+    if find_recipe(given):
+        options.require(values, "game")
+        form = open_game(values.game, options.given(values, "information"))
+    else:
+        given = options.policy(values)
+        form = OnDemand(given.rules)
+    rules = form.rules
+    own = check_player(values.player, rules.num_players)
+    others = [seat for seat in range(rules.num_players) if seat != own]
+    seated: list[Seated] = []
+    if others:
+        seeds = Seeds(seed)
+        opponent = Contestant(form, values.policy, given, others, seeds.draw())
+        keep_apart((opponent, seat) for seat in others)
+        seated = [opponent.seated(seat, seeds.draw()) for seat in others]
+    seated.insert(own, _Person(rules, own))
+    return rules, Lineup(rules, seated)
+
+
+def _play(values: options.Values, rules: Rules, lineup: Lineup, rng: Rng) -> None:
+    seat = values.player
     say(f"{rules}: you are player {seat}. Type q to quit.")
-    total, played = 0.0, 0
+    total = 0.0
+    played = 0
     try:
         while played != values.episodes:
             print(f"\n== Game {played + 1} ==")
             with rules.playing():
-                end = play_episode(rules, players, rng)
-            total, played = total + end.returns()[seat], played + 1
+                end = lineup.episode(rng, rng)
+            total += end.returns()[seat]
+            played += 1
             print(f"\nFinal state:\n{str(end).strip()}\nYour return: {end.returns()[seat]:+g}")
     except EOFError:
         print()
     print(f"You played {played} games, for a total return of {total:+g}.")
 
 
-class _Person:
+class _Person(Seated):
     """Shows only what the seat may see, and asks for its moves."""
 
     needs_label = True
 
-    def __init__(self, rules: Rules) -> None:
+    def __init__(self, rules: Rules, seat: int) -> None:
+        super().__init__(rules, "you", seat)
         perfect = rules.kind.information == pyspiel.GameType.Information.PERFECT_INFORMATION
         # With perfect information a label is a list of numbers, and the observation is the board.
         self._show_board = perfect and rules.kind.provides_observation_string
-
-    def begin(self, exploring: bool, rng: Rng) -> None:
-        """There is nothing to prepare."""
 
     def choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> int:
         player = state.current_player()

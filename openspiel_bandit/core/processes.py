@@ -16,7 +16,7 @@ from multiprocessing import connection
 from typing import Any, TypeVar
 
 from openspiel_bandit.core import progress
-from openspiel_bandit.core.errors import Error, TransientError
+from openspiel_bandit.core.errors import Error, GameWarning, TransientError
 from openspiel_bandit.core.source import describe_failure
 
 Key = TypeVar("Key")
@@ -25,6 +25,18 @@ Value = TypeVar("Value")
 CAN_FORK = hasattr(os, "fork")
 
 _FROM_OUTSIDE = ("SIGKILL", "SIGTERM", "SIGHUP")
+_REPORT_SECONDS = 0.5
+_IDLE_SHARE = 0.005  # A child that uses less of a processor than this is waiting for something.
+_REPORTS_UNTIL_STALLED = 6
+_REPORTS_UNTIL_WARNING = 60
+STALLED = (
+    "A worker process has stopped using the processor. A player or a solver that relies on "
+    "threads waits for ever there, because a worker has none of its parent's threads."
+)
+
+
+class StalledError(Error):
+    """A child has waited so long that it is taken never to finish."""
 
 
 def attempt(call: Callable[[], Value]) -> Value | Error:
@@ -48,9 +60,12 @@ def in_child(call: Callable[[], Value]) -> Value:
 
 
 def forked(
-    calls: Iterable[tuple[Key, Callable[[], Value]]], jobs: int
+    calls: Iterable[tuple[Key, Callable[[], Value]]], jobs: int, *, is_patient: bool = True
 ) -> Generator[tuple[Key, Value | Error], None, None]:
-    """Yields each call's outcome as it ends. A fork inherits the games and the user's code."""
+    """Yields each call's outcome as it ends. A fork inherits the games and the user's code.
+
+    A child that seems to hang gets a warning, or unless `is_patient`, raises StalledError.
+    """
     waiting = list(calls)[::-1]
     running: dict[Any, tuple[Key, int]] = {}
     try:
@@ -64,7 +79,8 @@ def forked(
                 for reader in ready:
                     finished, message = _receive(reader)
                     if not finished:
-                        task.what = message
+                        task.what, idle_reports = message
+                        _check_stall(idle_reports, is_patient)
                         continue
                     key, pid = running.pop(reader)
                     reader.close()
@@ -74,6 +90,19 @@ def forked(
         for _, pid in running.values():
             os.kill(pid, signal.SIGKILL)
             os.waitpid(pid, 0)
+
+
+def silence() -> None:
+    """Discards what a child prints, since OpenSpiel prints each of its errors."""
+    if CAN_FORK:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+
+
+def _check_stall(idle_reports: int, is_patient: bool) -> None:
+    if not is_patient and idle_reports >= _REPORTS_UNTIL_STALLED:
+        raise StalledError(STALLED)
+    if idle_reports == _REPORTS_UNTIL_WARNING:
+        warnings.warn(f"{STALLED} If so, start the threads later.", GameWarning, stacklevel=2)
 
 
 def _receive(reader: Any) -> tuple[bool, Any]:
@@ -91,9 +120,10 @@ def _death(status: int) -> Error:
 
 
 def _start(call: Callable[[], Any]) -> tuple[Any, int]:
-    (reader, writer), parent = connection.Pipe(duplex=False), os.getpid()
+    reader, writer = connection.Pipe(duplex=False)
+    parent = os.getpid()
     _flush()  # Otherwise the child would print our buffered output again.
-    with warnings.catch_warnings(action="ignore"):  # The only other threads report progress.
+    with warnings.catch_warnings(action="ignore"):  # `forked` watches for the hang itself.
         pid = os.fork()
     if pid:
         writer.close()
@@ -121,9 +151,14 @@ def _flush() -> None:
 
 def _report(writer: Any, lock: threading.Lock, parent: int) -> None:
     """Sends the child's progress, and ends the child if its parent has gone."""
+    idle_reports = 0
     with contextlib.suppress(OSError):
         while os.getppid() == parent:
-            time.sleep(0.5)
+            before = time.process_time()
+            time.sleep(_REPORT_SECONDS)
+            is_idle = time.process_time() - before < _IDLE_SHARE * _REPORT_SECONDS
+            idle_reports = idle_reports + 1 if is_idle else 0
+            doing = "; ".join(str(task) for task in progress.TASKS if task.what)
             with lock:
-                writer.send((False, "; ".join(str(task) for task in progress.TASKS if task.what)))
+                writer.send((False, (doing, idle_reports)))
     os._exit(0)

@@ -9,10 +9,12 @@ from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import GameError, InputError, check_count, check_positive
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.core.rng import new_rng
+from openspiel_bandit.forms.form import MAX_MEMORY
 from openspiel_bandit.games.episodes import play_episode
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.policy import PolicyLike, seats_of
 
+_BYTES_A_RETURN = 32  # With the copies that are made to summarise it.
 MATCH_STREAM = 2  # So that a match never repeats the episodes of a trainer with the same seed.
 
 
@@ -52,10 +54,11 @@ def play_match(
     rules: Rules, policies: PolicyLike, episodes: int, seed: int, confidence: float = 0.95
 ) -> HeadToHead:
     """Plays policies against each other, each in its own seat."""
-    episodes = check_count("episodes", episodes, 2)
+    episodes = check_episodes(rules, episodes)
     check_confidence(confidence)
     players = [seat.new_player() for seat in seats_of(rules, policies, only_to_play=True)]
-    rng, returns = new_rng(seed, MATCH_STREAM), np.zeros((episodes, rules.num_players))
+    rng = new_rng(seed, MATCH_STREAM)
+    returns = np.zeros((episodes, rules.num_players))
     with rules.playing():
         for episode in counted("Playing a match", range(episodes), episodes):
             returns[episode] = rules.returns(play_episode(rules, players, rng))
@@ -70,6 +73,16 @@ def summarized(rules: Rules, returns: Floats, confidence: float = 0.95) -> HeadT
     return HeadToHead(returns.mean(axis=0), errors, len(returns), confidence)
 
 
+def check_episodes(rules: Rules, episodes: int) -> int:
+    """Returns a number of episodes to sample, if their returns fit in memory."""
+    most = MAX_MEMORY // (_BYTES_A_RETURN * rules.num_players)
+    if check_count("episodes", episodes, 2) > most:
+        raise InputError(
+            f"The returns of {episodes:,} episodes would not fit in memory. Play at most {most:,}."
+        )
+    return int(episodes)
+
+
 def check_confidence(confidence: float) -> None:
     """Refuses a level that is not strictly between 0 and 1."""
     if check_positive("confidence", confidence) >= 1:
@@ -80,4 +93,4 @@ def t_quantile(samples: int, probability: float) -> float:
     """Returns a quantile of Student's t for the mean of this many samples."""
     import scipy.special  # Slow to import, and seldom needed.
 
-    return float(scipy.special.stdtrit(samples - 1, probability))
+    return float(scipy.special.stdtrit(float(min(samples, 2**53) - 1), probability))

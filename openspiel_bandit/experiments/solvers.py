@@ -1,7 +1,6 @@
 """Solvers in OpenSpiel's style, which enter a study under a name: OpenSpiel's own, and a user's."""
 
 import dataclasses
-import inspect
 import random
 import re
 from collections.abc import Callable
@@ -13,6 +12,7 @@ import pyspiel
 from openspiel_bandit.algorithm_base.names import check_settings
 from openspiel_bandit.algorithm_base.registry import ALGORITHMS
 from openspiel_bandit.core.errors import InputError, check_count, check_flag, check_number
+from openspiel_bandit.core.signatures import parameters_of, takes_any_keyword
 from openspiel_bandit.policies.policy import PolicyLike
 
 OUTCOME_SAMPLING, EXTERNAL_SAMPLING = "openspiel_os_mccfr", "openspiel_es_mccfr"
@@ -37,11 +37,9 @@ class SolverKind:
 
     def check(self, settings: dict[str, Any]) -> None:
         """Refuses a setting that `build` does not take."""
-        parameters = _parameters(self.build)
-        if not any(one.kind is one.VAR_KEYWORD for one in parameters):
-            check_settings(
-                self.name, settings, [p.name for p in parameters[1:] if p.name != "seed"]
-            )
+        if not takes_any_keyword(self.build):
+            accepted = list(parameters_of(self.build))[1:]
+            check_settings(self.name, settings, [name for name in accepted if name != "seed"])
 
 
 class Solver:
@@ -50,7 +48,7 @@ class Solver:
     def __init__(
         self, kind: SolverKind, game: pyspiel.Game, seed: int, settings: dict[str, Any]
     ) -> None:
-        if any(parameter.name == "seed" for parameter in _parameters(kind.build)):
+        if "seed" in parameters_of(kind.build):
             settings = settings | {"seed": seed}
         elif not kind.deterministic:  # OpenSpiel's Python solvers draw from the global generators.
             random.seed(seed)
@@ -115,13 +113,6 @@ def register_solver(
         episodes_per_iteration = check_count("episodes_per_iteration", episodes_per_iteration, 1)
     check_flag("deterministic", deterministic)
     SOLVERS[name] = SolverKind(name, build, iteration, episodes_per_iteration, deterministic)
-
-
-def _parameters(build: Callable[..., Any]) -> list[inspect.Parameter]:
-    try:
-        return list(inspect.signature(build).parameters.values())
-    except ValueError:  # A C++ class has no signature to inspect.
-        return []
 
 
 def _checked_seed(seed: int) -> int:

@@ -68,6 +68,9 @@ class PolicyPlayer:
         row = self.probabilities(state, label, actions)
         return pick(list(zip(actions, row, strict=True)), uniform(rng))
 
+    def follow(self, state: pyspiel.State, label: str, actions: list[int], action: int) -> None:
+        """Takes note of a move that was made for it."""
+
 
 def play_episode(
     rules: Rules,

@@ -82,6 +82,16 @@ class Rules:
         return shortened(self.origin.name, 200) + (" with own observations" if changed else "")
 
     @property
+    def given_game(self) -> pyspiel.Game:
+        """The game that bots and agents play, which may be simultaneous."""
+        return self.origin.game if self.given_simultaneous else self.game
+
+    @property
+    def hides_information(self) -> bool:
+        """Whether a state shows more than its mover may know, if only a simultaneous move."""
+        return self.converted or self.kind.information != _Type.Information.PERFECT_INFORMATION
+
+    @property
     def has_infostates(self) -> bool:
         """Whether labels are OpenSpiel's information-state strings."""
         return self.labeller.source == "information_state"

@@ -16,6 +16,7 @@ from openspiel_bandit.forms.opening import GameLike
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.plugin.participant import Participant
 from openspiel_bandit.plugin.tensors import AMBIGUOUS, read_state, tensor_table
+from openspiel_bandit.policies.agents import policy_behind
 from openspiel_bandit.policies.policy import Policy
 
 _PASS_STATE = "Make the environment with rl_environment.Environment(game, include_full_state=True)."
@@ -218,3 +219,9 @@ def _refuse_hidden_rewards(rules: Rules, time_step: TimeStep) -> None:
         raise GameError(
             f"{rules} pays rewards on time steps that an agent is not shown. {_PASS_STATE}"
         )
+
+
+@policy_behind.register
+def _average_of(agent: Agent) -> Any:
+    """A subclass may play in its own way."""
+    return agent.average_policy() if type(agent) is Agent else agent

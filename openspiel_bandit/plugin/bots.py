@@ -10,10 +10,11 @@ import pyspiel
 
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.core.errors import InputError, check_count
-from openspiel_bandit.core.facade import Facade
+from openspiel_bandit.core.facade import Facade, unwrap
 from openspiel_bandit.core.rng import branched, new_rng, pick, uniform
 from openspiel_bandit.forms.opening import GameLike, rules_of
 from openspiel_bandit.plugin.participant import Participant
+from openspiel_bandit.policies.agents import policy_behind
 from openspiel_bandit.policies.policy import Policy, PolicyLike, seat_of
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 
@@ -357,3 +358,14 @@ class LearningBot(_Bot):
         whole = action is not None and state.is_simultaneous_node() == isinstance(action, list)
         if action is not None and whole and not self._participant.rules.sampled_chance:
             self._announced = len(state.history()), action
+
+
+@policy_behind.register
+def _average_of(bot: LearningBot) -> Any:
+    return bot.average_policy()
+
+
+@policy_behind.register
+def _policy_of(bot: PolicyBot) -> Any:
+    """A subclass may play in its own way."""
+    return unwrap(bot) if type(bot) is PolicyBot else bot

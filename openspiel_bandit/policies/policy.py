@@ -21,6 +21,7 @@ from openspiel_bandit.forms.opening import GameLike, open_game, rules_of
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.identity.comparison import same_game
 from openspiel_bandit.policies import files
+from openspiel_bandit.policies.agents import AgentPolicy, is_agent, policy_behind
 from openspiel_bandit.policies.foreign import Foreign
 from openspiel_bandit.policies.rows import MissingInfosetError
 from openspiel_bandit.policies.seat_policy import SeatPolicy
@@ -295,6 +296,9 @@ def seats_of(rules: Rules, policy: PolicyLike, only_to_play: bool = False) -> li
 def one_for_each(rules: Rules, policy: Any) -> Sequence[Any]:
     """Returns a list with a policy for each player, given that or one for all."""
     parts: Any = policy.policy_table() if isinstance(policy, pyspiel.TabularPolicy) else policy
+    if isinstance(parts, Mapping) and len(parts) == rules.num_players:
+        by_seat = [parts.get(seat) for seat in range(rules.num_players)]
+        parts = by_seat if all(map(is_agent, by_seat)) else parts  # As JointRLAgentPolicy takes.
     if not isinstance(parts, list | tuple):
         parts = [parts] * rules.num_players
     if len(parts) != rules.num_players:
@@ -308,8 +312,11 @@ def seat_of(
     rules: Rules, policy: PolicyLike, player: int, only_to_play: bool = False
 ) -> SeatPolicy:
     """Returns one player's part of a policy. `only_to_play`, it may have other information."""
+    policy = policy_behind(policy)
     if type(policy) is openspiel_policy.UniformRandomPolicy:
         return uniform_table(rules, player)
+    if is_agent(policy) and not hasattr(policy, "action_probabilities"):
+        return Foreign(rules, player, AgentPolicy(rules, player, policy))
     if (joint := _joint_of(policy)) is None:
         return Foreign(rules, player, policy)
     theirs, differs = joint.rules, joint.rules.information != rules.information

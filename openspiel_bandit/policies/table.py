@@ -362,3 +362,7 @@ class _TablePlayer(PolicyPlayer):
         action = super().choose(state, label, actions, rng)
         self._sequence = self._table.sequence(self._infoset, actions, action)
         return action
+
+    def follow(self, state: pyspiel.State, label: str, actions: list[int], action: int) -> None:
+        self.probabilities(state, label, actions)
+        self._sequence = self._table.sequence(self._infoset, actions, action)

@@ -65,7 +65,8 @@ class Sharing(Kind):
         if not found:
             return f"Each of its infosets had to learn alone. {way_out}"
         visits = np.concatenate(found)
-        return f"Of its {len(visits):,} groups, {(visits > 1).sum():,} were seen twice or more. {way_out}"
+        repeated = (visits > 1).sum()
+        return f"Of its {len(visits):,} groups, {repeated:,} were seen twice or more. {way_out}"
 
 
 KINDS[SharedOMD] = Sharing()

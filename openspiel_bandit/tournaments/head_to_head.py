@@ -5,19 +5,22 @@ from __future__ import annotations
 import os
 from typing import Any
 
-from openspiel_bandit.core.errors import check_count
 from openspiel_bandit.core.rng import new_rng
 from openspiel_bandit.evaluation.matches import (
     MATCH_STREAM,
     HeadToHead,
     check_confidence,
+    check_episodes,
     play_match,
     summarized,
 )
 from openspiel_bandit.forms.opening import GameLike, open_game
+from openspiel_bandit.players.contestant import Contestant, keep_apart
+from openspiel_bandit.players.lineups import Lineup, play_in_turn
+from openspiel_bandit.players.peeking import flag_peeking
+from openspiel_bandit.players.recognising import is_plain_policy
+from openspiel_bandit.players.seeds import Seeds, global_seeds
 from openspiel_bandit.policies.policy import Joint, one_for_each, seats_of
-from openspiel_bandit.tournaments.entrants import Entrant, global_seeds, is_plain_policy
-from openspiel_bandit.tournaments.lineups import Lineup, Seeds, play_in_turn
 
 
 def head_to_head(
@@ -55,26 +58,28 @@ def head_to_head(
         >>> bool(abs(match.means[0] - 0.125) < 0.1)
         True
     """
-    form, episodes = open_game(game), check_count("episodes", episodes, 2)
-    rules, rng = form.rules, new_rng(seed, MATCH_STREAM)
+    form = open_game(game)
+    rules = form.rules
+    episodes = check_episodes(rules, episodes)
+    rng = new_rng(seed, MATCH_STREAM)
     check_confidence(confidence)
     parts = one_for_each(rules, policies)
     if all(is_plain_policy(rules, part, seat) for seat, part in enumerate(parts)):
         seats = seats_of(rules, parts, only_to_play=True)
-        for one in seats:
+        for one, part in zip(seats, parts, strict=True):
+            flag_peeking(rules, type(part).__name__, part)
             one.check(form, only_warn=True)
         return play_match(rules, Joint(rules, seats), episodes, seed, confidence)
     seeds = Seeds(int(seed))
-    entrants: dict[int, Entrant] = {}  # By the object, so that a file is read once.
+    by_object: dict[int, Contestant] = {}  # So that a file is read once.
     for part in parts:
         own = [seat for seat, other in enumerate(parts) if other is part]
         name = os.fspath(part) if isinstance(part, str | os.PathLike) else type(part).__name__
-        if id(part) not in entrants:
-            entrants[id(part)] = Entrant(form, name, part, own, seeds.draw(), observation_type)
+        if id(part) not in by_object:
+            by_object[id(part)] = Contestant(form, name, part, own, seeds.draw(), observation_type)
+    uses = [(by_object[id(part)], seat) for seat, part in enumerate(parts)]
+    keep_apart(uses)
     with global_seeds(seeds.draw()):
-        lineup = Lineup(
-            rules,
-            [entrants[id(part)].seated(seat, seeds.draw()) for seat, part in enumerate(parts)],
-        )
-        returns = play_in_turn([lineup], seeds.luck(episodes), rng, "Playing a match")
+        lineup = Lineup(rules, [contestant.seated(seat, seeds.draw()) for contestant, seat in uses])
+        returns = play_in_turn([lineup], episodes, seeds, rng, "Playing a match")
     return summarized(rules, returns[0], confidence)

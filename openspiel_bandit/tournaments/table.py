@@ -19,6 +19,7 @@ from openspiel_bandit.evaluation.matches import t_quantile
 from openspiel_bandit.tournaments import plots
 
 COLUMNS = ("player", "opponent", "mean", "standard_error", "exact")
+OUTCOME_COLUMNS = ("wins", "draws", "losses")
 
 
 class Standing(NamedTuple):
@@ -49,6 +50,11 @@ class TournamentTable:
         episodes: How many episodes each sampled entry rests on.
         elo: [players] Elo ratings, or None unless each game is won, drawn or lost.
         notes: What a reader of the figures should know.
+        wins: [players, opponents] the share of its games that each player won, or None unless each
+            game is won, drawn or lost. It is NaN for a pair that did not play.
+        draws: The shares that were drawn, in the same form.
+        losses: The shares that were lost, in the same form.
+        elo_intervals: [players, 2] the ends of each rating's 95% interval, or None.
     """
 
     game: str
@@ -59,7 +65,11 @@ class TournamentTable:
     episodes: int
     elo: Floats | None
     notes: list[str]
-    _seats: int
+    _seats: int  # The sides that players take: teams, or else single seats.
+    wins: Floats | None = None
+    draws: Floats | None = None
+    losses: Floats | None = None
+    elo_intervals: Floats | None = None
 
     @property
     def half_widths(self) -> Floats:
@@ -90,13 +100,15 @@ class TournamentTable:
         if suffix in (".png", ".pdf", ".svg"):
             order = [self.names.index(one.name) for one in self.ranking]
             rows = np.ix_(order, order if self._seats > 1 else [0])
-            names, cells = [self.names[i] for i in order], np.array(self._cells("\n"))[rows]
+            names = [self.names[i] for i in order]
+            cells = np.array(self._cells("\n"))[rows]
             figure = plots.heat_map(
                 self.game, names, names if self._seats > 1 else [""], self.means[rows], cells
             )
             save_figure(figure, files.as_path(path))
         elif suffix == ".csv":
-            spreadsheets.write_csv(path, COLUMNS, self._rows())
+            columns = COLUMNS + OUTCOME_COLUMNS if self._outcomes else COLUMNS
+            spreadsheets.write_csv(path, columns, self._rows())
         else:
             raise InputError(
                 f"A table is saved as .csv, .png, .pdf or .svg, and {path} is none of them."
@@ -105,8 +117,14 @@ class TournamentTable:
     def __repr__(self) -> str:
         blocks = [printable(self.game), self._ranking_text()]
         if self._seats > 1:
-            blocks.append(self._entries_text())
+            blocks.append(self._entries_text("return against", self._cells(" ")))
+        if self._outcomes and len(self.names) > 1:
+            blocks.append(self._entries_text("% won/drawn/lost against", self._outcome_cells()))
         return "\n\n".join([*blocks, "\n".join(map(printable, self.notes))]).rstrip()
+
+    @property
+    def _outcomes(self) -> list[Floats]:
+        return [one for one in (self.wins, self.draws, self.losses) if one is not None]
 
     def _rows(self) -> Iterator[tuple[Any, ...]]:
         for i, j in np.argwhere(~np.isnan(self.means)).tolist():
@@ -115,17 +133,20 @@ class TournamentTable:
                 float(self.standard_errors[i, j]),
                 bool(self.exact[i, j]),
             )
-            yield self.names[i], self.names[j] if self._seats > 1 else None, *figures
+            shares = [None if math.isnan(one[i, j]) else float(one[i, j]) for one in self._outcomes]
+            yield self.names[i], self.names[j] if self._seats > 1 else None, *figures, *shares
 
     def _standing(self, player: int) -> Standing:
         is_alone = self._seats == 1 or len(self.names) == 1
         others = [
             j for j in np.flatnonzero(~np.isnan(self.means[player])) if is_alone or j != player
         ]
-        name, elo = self.names[player], None if self.elo is None else float(self.elo[player])
+        name = self.names[player]
+        elo = None if self.elo is None else float(self.elo[player])
         if not others:
             return Standing(name, math.nan, math.nan, math.nan, None, elo)
-        means, errors = self.means[player, others], self.standard_errors[player, others]
+        means = self.means[player, others]
+        errors = self.standard_errors[player, others]
         against = self.names[others[means.argmin()]] if self._seats > 1 else None
         error = math.hypot(*errors) / len(others)
         return Standing(name, float(means.mean()), error, float(means.min()), against, elo)
@@ -144,33 +165,42 @@ class TournamentTable:
                 row[i] = f"{round(self.means[i, i], 12) + 0.0:.4g}"
         return cells
 
+    def _outcome_cells(self) -> list[list[str]]:
+        shares = np.stack(self._outcomes, axis=-1)
+        return [[_percentages(cell) for cell in row] for row in shares]
+
     def _ranking_text(self) -> str:
         rows = [["player", "mean return", "worst", "against", "Elo"]]
         for rank, one in enumerate(self.ranking, 1):
             player = self.names.index(one.name)
             is_exact = bool(self.exact[player].all())
+            mean = self._figure(one.mean, one.standard_error, is_exact)
             worst = "-" if math.isnan(one.worst) else f"{round(one.worst, 12) + 0.0:+.4g}"
-            mean, against = (
-                self._figure(one.mean, one.standard_error, is_exact),
-                one.worst_against or "-",
-            )
-            rows.append(
-                [
-                    f"{rank}. {printable(one.name)}",
-                    mean,
-                    worst,
-                    printable(against),
-                    f"{one.elo or 0:.0f}",
-                ]
-            )
+            against = printable(one.worst_against or "-")
+            rows.append([f"{rank}. {printable(one.name)}", mean, worst, against, self._elo(player)])
         columns = 2 if self._seats == 1 else 4 if self.elo is None else 5
         return aligned([row[:columns] for row in rows])
 
-    def _entries_text(self) -> str:
-        order, cells = [self.names.index(one.name) for one in self.ranking], self._cells(" ")
-        head = ["return against", *(f"{rank}." for rank in range(1, len(order) + 1))]
+    def _elo(self, player: int) -> str:
+        if self.elo is None:
+            return ""
+        rating = f"{self.elo[player]:.0f}"
+        if self.elo_intervals is None or self.exact.all():
+            return rating
+        low, high = self.elo_intervals[player]
+        return f"{rating} ({round(low)} to {round(high)})"
+
+    def _entries_text(self, title: str, cells: list[list[str]]) -> str:
+        order = [self.names.index(one.name) for one in self.ranking]
+        head = [title, *(f"{rank}." for rank in range(1, len(order) + 1))]
         rows = (
             [f"{rank}. {printable(self.names[i])}", *(cells[i][j] for j in order)]
             for rank, i in enumerate(order, 1)
         )
         return aligned([head, *rows])
+
+
+def _percentages(shares: Floats) -> str:
+    if np.isnan(shares).any():
+        return "-"
+    return "/".join(f"{round(100 * share, 1):g}" for share in shares)

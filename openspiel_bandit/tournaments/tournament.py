@@ -5,35 +5,38 @@ from __future__ import annotations
 import contextlib
 import functools
 import os
-import statistics
+import warnings
 from collections.abc import Generator, Mapping
 from typing import Any
 
 import numpy as np
-import pyspiel
 
-from openspiel_bandit.choice import MODES, best_of, choose_form
+from openspiel_bandit.choice import MODES
 from openspiel_bandit.core import processes
-from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.core.errors import Error, InputError, PlayerError, check_choice, check_count
+from openspiel_bandit.core.errors import (
+    Error,
+    GameWarning,
+    InputError,
+    PlayerError,
+    check_choice,
+    check_count,
+)
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.core.rng import new_rng
 from openspiel_bandit.core.text import printable
-from openspiel_bandit.evaluation.engines import dot, sequence_forms
-from openspiel_bandit.evaluation.matches import summarized
-from openspiel_bandit.forms.compiled import Compiled
+from openspiel_bandit.evaluation.matches import check_episodes
 from openspiel_bandit.forms.form import Form
 from openspiel_bandit.forms.opening import GameLike, open_game
-from openspiel_bandit.policies.foreign import Foreign
-from openspiel_bandit.policies.policy import form_of, seats_of
-from openspiel_bandit.tournaments.entrants import Entrant, global_seeds
-from openspiel_bandit.tournaments.lineups import Lineup, Seeds, play_in_turn
-from openspiel_bandit.tournaments.seated import explained
+from openspiel_bandit.players.contestant import Contestant, keep_apart
+from openspiel_bandit.players.lineups import Lineup, play_in_turn
+from openspiel_bandit.players.seeds import Seeds, global_seeds
+from openspiel_bandit.tournaments.exact import score_exactly
+from openspiel_bandit.tournaments.results import Results, Sample
+from openspiel_bandit.tournaments.sides import Sides, Teams
 from openspiel_bandit.tournaments.table import TournamentTable
 from openspiel_bandit.training import snapshots
 
-_MAX_ASKED = 2_000_000  # The most infosets at which another's policy is asked, for an exact score.
-_MAKING, _PLAYING = 0, 1  # Streams of seeds.
+Pair = tuple[int, int]
 
 
 def tournament(
@@ -45,6 +48,8 @@ def tournament(
     jobs: int = 1,
     mode: str = "auto",
     observation_type: Any = None,
+    teams: Teams | None = None,
+    opening: int = 0,
 ) -> TournamentTable:
     """Plays every player against every other, in every seat.
 
@@ -58,10 +63,15 @@ def tournament(
             Give one that is tied to a seat as a list with one for each seat, or as a function of
             the seat. A folder of snapshots counts as one player for each.
         episodes: How many each sampled pair plays. It is rounded up to whole rotations.
-        seed: Equal seeds give equal tables, unless a bot has a random generator of its own.
+        seed: Equal seeds give equal tables, whatever the players' order and `jobs`, unless a bot
+            seeds a random generator of its own or cannot be copied.
         jobs: How many processes play pairs side by side.
         mode: The form for exact scores, as for Trainer. "on_demand" samples every pair.
         observation_type: What RL agents are shown, as for `rl_environment.Environment`.
+        teams: Lists of the seats that play together, such as [[0, 2], [1, 3]]. A player then takes
+            all the seats of one team, and the teams rotate as single seats otherwise do.
+        opening: How many of the players' first moves are made at random, the same in each seating.
+            It varies the games of players that always move alike. Every pair is then sampled.
 
     Returns:
         The table of results. Print it for a ranking.
@@ -71,7 +81,8 @@ def tournament(
             begun, the error's `table` has the pairs that finished.
         PolicyError: A policy does not fit the game.
         FileError: A saved policy cannot be read.
-        InputError: There are no players, or a setting is out of range.
+        InputError: There are no players, the teams do not split the seats, or a setting is out of
+            range.
 
     Examples:
         >>> always_bet = lambda state: {1: 1.0}
@@ -79,7 +90,9 @@ def tournament(
         >>> float(table.means[0, 1].round(3)), bool(table.exact[0, 1])
         (0.375, True)
     """
-    event = Tournament(open_game(game), players, episodes, seed, mode, observation_type)
+    event = Tournament(
+        open_game(game), players, episodes, seed, mode, observation_type, teams, opening
+    )
     try:
         event.play(jobs)
     except PlayerError as error:
@@ -99,175 +112,98 @@ class Tournament:
         seed: int,
         mode: str,
         observation_type: Any = None,
+        teams: Teams | None = None,
+        opening: int = 0,
     ) -> None:
-        self._form, self._rules, self._seed = form, form.rules, check_count("seed", seed)
-        self._seats, self._mode = self._rules.num_players, mode
         check_choice("mode", mode, MODES)
-        self._rotations = max(-(-check_count("episodes", episodes, 2) // self._seats), 2)
-        self._entrants = [
-            Entrant(
-                form,
-                name,
-                given,
-                range(self._seats),
-                Seeds(self._seed, _MAKING, number).draw(),
-                observation_type,
-            )
-            for number, (name, given) in enumerate(_with_snapshots(players).items())
+        self._form = form
+        self._rules = form.rules
+        self._mode = mode
+        self._seed = check_count("seed", seed)
+        self._opening = check_count("opening", opening)
+        self._episodes = check_count("episodes", episodes, 2)
+        self.sides = Sides(self._rules, teams)
+        self._rotations = max(-(-self._episodes // len(self.sides)), 2)
+        players = _with_snapshots(players)
+        seats = range(self._rules.num_players)
+        self._contestants = [
+            Contestant(form, name, given, seats, Seeds(self._seed, name).draw(), observation_type)
+            for name, given in players.items()
         ]
-        self._notes = [one.note for one in self._entrants if one.note]
-        shape = len(self._entrants), len(self._entrants) if self._seats > 1 else 1
-        self._means, self._errors = np.full(shape, np.nan), np.full(shape, np.nan)
-        self._exact = np.zeros(shape, np.bool_)
-        self._outcomes = np.full((*shape, 2), np.nan)  # The shares of games won and drawn.
-        self._bounds = form.rules.game.min_utility(), form.rules.game.max_utility()
+        self._results = Results(
+            self._rules, list(players), self.sides, self._rotations, self._opening
+        )
 
     def play(self, jobs: int) -> None:
         """Fills the table. If a player fails, what has finished stays."""
         jobs = check_count("jobs", jobs, 1)
-        self._score_exactly()
-        # Against itself, a player gets an equal share.
-        if self._rules.constant_sum and self._seats > 1:
-            np.fill_diagonal(self._means, (self._rules.game.utility_sum() or 0.0) / self._seats)
-            np.fill_diagonal(self._errors, 0.0)
-        pairs = [
-            (i, j)
-            for i, j in np.argwhere(np.isnan(self._means)).tolist()
-            if self._seats != 2 or i <= j
-        ]
-        calls = [(pair, functools.partial(self._sample, *pair)) for pair in pairs]
-        ends: Generator[tuple[tuple[int, int], Floats | Error], None, None]
-        if jobs > 1 and processes.CAN_FORK:
-            ends = processes.forked(calls, jobs)
-        else:
-            ends = ((pair, call()) for pair, call in calls)
-        with contextlib.closing(ends):
-            for (i, j), returns in counted("Pairs", ends, len(pairs)):
-                if isinstance(returns, Error):
-                    raise PlayerError(f"{self._title(i, j)}: {returns}")
-                self._enter(i, j, returns[..., 0])
-                if self._seats == 2:
-                    self._enter(j, i, returns[..., 1] if i != j else returns.mean(axis=-1))
+        if not self._opening:
+            score_exactly(self._form, self._mode, self._contestants, self.sides, self._results)
+        self._results.enter_self_play()
+        pairs = self._unplayed()
+        if pairs:
+            check_episodes(self._rules, self._episodes)
+        keep_apart(use for pair in pairs for seating in self._seatings(*pair) for use in seating)
+        self._results.notes[:0] = [note for one in self._contestants for note in one.notes]
+        with contextlib.closing(self._samples(pairs, jobs)) as samples:
+            for pair, sample in counted("Pairs", samples, len(pairs)):
+                if isinstance(sample, Error):
+                    raise PlayerError(f"{self._title(*pair)}: {sample}")
+                self._results.enter_sample(*pair, sample)
 
     def table(self) -> TournamentTable:
         """Returns the results so far."""
-        names = [one.name for one in self._entrants]
-        episodes, notes = self._rotations * self._seats, list(self._notes)
-        if (~self._exact & ~np.isnan(self._means)).any():
-            paired = (
-                ", in which the seats rotate and each rotation meets the same chance outcomes"
-                if self._seats > 1
-                else ""
-            )
-            notes.insert(
-                0, f"A figure with +/- has a 95% interval from {episodes:,} episodes{paired}."
-            )
-        unvaried = ~self._exact & (self._errors == 0)
-        if self._seats > 1:
-            np.fill_diagonal(unvaried, False)
-        if unvaried.any():
-            notes.append("+/- 0 means that all samples were alike. Rare results may be missing.")
-        if self._seats > 2:
-            notes.append(
-                "Each figure seats the player once, and its opponent in all the other seats."
-            )
-        figures = self._means.copy(), self._errors.copy(), self._exact.copy()
-        return TournamentTable(
-            str(self._rules), names, *figures, episodes, self._elo(), notes, self._seats
-        )
+        return self._results.table()
+
+    def _unplayed(self) -> list[Pair]:
+        """With two sides one match gives both entries, and the names say who is seated first."""
+        pairs = [(i, j) for i, j in np.argwhere(np.isnan(self._results.means)).tolist()]
+        if len(self.sides) != 2:
+            return pairs
+        names = [one.name for one in self._contestants]
+        return [(i, j) if names[i] <= names[j] else (j, i) for i, j in pairs if i <= j]
+
+    def _samples(
+        self, pairs: list[Pair], jobs: int
+    ) -> Generator[tuple[Pair, Sample | Error], None, None]:
+        calls = {pair: functools.partial(self._sample, *pair) for pair in pairs}
+        if jobs > 1 and processes.CAN_FORK:
+            ends = processes.forked(calls.items(), jobs, is_patient=False)
+            try:
+                with contextlib.closing(ends):
+                    for pair, sample in ends:
+                        del calls[pair]
+                        yield pair, sample
+            except processes.StalledError as error:
+                message = f"{error} The remaining pairs are played in this process, as with jobs=1."
+                warnings.warn(message, GameWarning, stacklevel=2)
+        yield from ((pair, call()) for pair, call in calls.items())
+
+    def _names(self, i: int, j: int) -> list[str]:
+        return [self._contestants[k].name for k in (i, j)][: len(self.sides)]
 
     def _title(self, i: int, j: int) -> str:
-        names = [printable(self._entrants[k].name) for k in (i, j)]
-        return " against ".join(names[: self._seats])
+        return " against ".join(map(printable, self._names(i, j)))
 
-    def _sample(self, i: int, j: int) -> Floats:
-        """Returns [rotations, i's seats, 2] the returns of i, and of the seat after it."""
-        seeds, seats = Seeds(self._seed, _PLAYING, i, j), range(self._seats)
+    def _seatings(self, i: int, j: int) -> list[list[tuple[Contestant, int]]]:
+        """Returns who takes each seat, for each side that player i can take."""
+        seats = range(self._rules.num_players)
+        return [
+            [(self._contestants[i if seat in side else j], seat) for seat in seats]
+            for side in self.sides.seats
+        ]
+
+    def _sample(self, i: int, j: int) -> Sample:
+        seeds = Seeds(self._seed, "match", *self._names(i, j))
         with global_seeds(seeds.draw()):
-            lineups = [
-                Lineup(
-                    self._rules,
-                    [
-                        self._entrants[i if seat == own else j].seated(seat, seeds.draw())
-                        for seat in seats
-                    ],
-                )
-                for own in seats
-            ]
-            luck, rng = seeds.luck(self._rotations), new_rng(seeds.draw())
-            returns = play_in_turn(lineups, luck, rng, self._title(i, j))
-        return np.stack([returns[own][:, [own, (own + 1) % self._seats]] for own in seats], axis=1)
-
-    def _enter(self, i: int, j: int, returns: Floats) -> None:
-        """The episodes of one rotation share their luck, so their mean is one sample."""
-        match = summarized(self._rules, returns.mean(axis=1, keepdims=True))
-        self._means[i, j], self._errors[i, j] = match.means[0], match.standard_errors[0]
-        if (outcomes := self._won_and_drawn(returns)) is not None:
-            self._outcomes[i, j] = [outcome.mean() for outcome in outcomes]
-
-    def _won_and_drawn(self, returns: Floats) -> tuple[Floats, Floats] | None:
-        """Returns where some returns are wins and where draws, if the rest are losses."""
-        low, high = self._bounds
-        won, drawn, lost = (np.isclose(returns, value) for value in (high, (low + high) / 2, low))
-        is_duel = self._seats == 2 and self._rules.constant_sum and low < high
-        return (won * 1.0, drawn * 1.0) if is_duel and (won | drawn | lost).all() else None
-
-    def _score_exactly(self) -> None:
-        policies = {i: one.policies for i, one in enumerate(self._entrants) if one.policies}
-        if not policies:
-            return
-        made_on = best_of(
-            [self._form, *(form_of(p) for one in policies.values() for p in one.values())]
-        )
-        form = choose_form(self._form, self._mode, made_on=made_on)
-        if not isinstance(form, Compiled):
-            return
-        self._bounds = form.return_range()
-        found = {
-            i: self._strategies(form, self._entrants[i].name, one) for i, one in policies.items()
-        }
-        strategies = {i: one for i, one in found.items() if one}
-        self._notes += form.notes if strategies else []
-        tables = [form.nodes.payoffs, *(self._won_and_drawn(form.nodes.payoffs) or ())]
-        for j, theirs in counted("Scoring exactly", strategies.items(), len(strategies)):
-            figures = np.zeros((len(self._entrants), len(tables)))
-            for place, payoffs in enumerate(tables):
-                gradients = form.gradients(form.players, theirs, payoffs)
-                for i, own in strategies.items():
-                    figures[i, place] = statistics.fmean(map(dot, gradients, own))
-            entries = list(strategies), j if self._seats > 1 else 0
-            self._means[entries], self._errors[entries], self._exact[entries] = (
-                figures[entries[0], 0],
-                0.0,
-                True,
-            )
-            self._outcomes[entries] = figures[entries[0], 1:] if len(tables) > 1 else np.nan
-
-    def _strategies(self, compiled: Compiled, name: str, policy: dict[int, Any]) -> list[Floats]:
-        """Returns a policy in sequence form, or nothing if only play can score it."""
-        try:
-            seats = seats_of(compiled.rules, list(policy.values()))
-            if (
-                sum(len(compiled.infosets[s.player]) for s in seats if isinstance(s, Foreign))
-                <= _MAX_ASKED
-            ):
-                return sequence_forms(compiled, [seat.on(compiled) for seat in seats])
-            reason = "The game has too many infosets to ask it about each."
-        except Exception as error:  # If it is a fault, play will report it with the state.
-            reason = f"{explained(error)}."
-        self._notes.append(f"{name} has no exact score, so its results are sampled. {reason}")
-        return []
-
-    def _elo(self) -> Floats | None:
-        outcomes = self._outcomes.copy()
-        if self._seats != 2 or len(outcomes) < 2:
-            return None
-        outcomes[np.diag_indices(len(outcomes))] = 0.0
-        if np.isnan(outcomes).any():
-            return None
-        wins, draws = np.rint(outcomes * 2 * self._rotations).astype(int).transpose(2, 0, 1)
-        draws = np.maximum(draws, draws.T)  # Rounding must leave it symmetric.
-        return np.array(pyspiel.elo.compute_ratings_from_matrices(wins.tolist(), draws.tolist()))
+            lineups = []
+            for seating in self._seatings(i, j):
+                seated = [contestant.seated(seat, seeds.draw()) for contestant, seat in seating]
+                lineups.append(Lineup(self._rules, seated, self._opening))
+            rng = new_rng(seeds.draw())
+            returns = play_in_turn(lineups, self._rotations, seeds, rng, self._title(i, j))
+        varied = any(lineup.varied for lineup in lineups)
+        return Sample(returns, varied, sum(lineup.cut_short for lineup in lineups))
 
 
 def _with_snapshots(players: Mapping[str, Any]) -> dict[str, Any]:

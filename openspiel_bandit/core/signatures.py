@@ -1,0 +1,37 @@
+"""The arguments that a user's function or class takes."""
+
+import inspect
+import sys
+from collections.abc import Callable
+from typing import Any
+
+_OPTIONS: dict[str, Any] = {}
+if sys.version_info >= (3, 14):
+    import annotationlib
+
+    # An annotation may name something that was imported only for type checkers.
+    _OPTIONS["annotation_format"] = annotationlib.Format.FORWARDREF
+
+
+def signature_of(function: Callable[..., Any]) -> inspect.Signature:
+    """Returns a function's signature. One that is written in C++ seems to take no arguments."""
+    try:
+        return inspect.signature(function, **_OPTIONS)
+    except (ValueError, TypeError):
+        return inspect.Signature()
+
+
+def parameters_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    """Returns a function's parameters, by name and in order."""
+    return dict(signature_of(function).parameters)
+
+
+def settings_in(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    """Returns what a user may set in a function whose first argument is the game."""
+    after_game = list(parameters_of(function).values())[1:]
+    return {one.name: one for one in after_game if one.name not in ("seat", "seed")}
+
+
+def takes_any_keyword(function: Callable[..., Any]) -> bool:
+    """Whether a function has a `**keywords` parameter."""
+    return any(one.kind is one.VAR_KEYWORD for one in parameters_of(function).values())

@@ -1,0 +1,155 @@
+"""The built-in players that search: OpenSpiel's MCTS and ISMCTS, set up so that they are safe."""
+
+import functools
+import itertools
+import random
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyspiel
+from open_spiel.python.algorithms import ismcts as openspiel_ismcts
+
+from openspiel_bandit.core import processes
+from openspiel_bandit.core.arrays import Floats
+from openspiel_bandit.core.errors import Error, InputError, check_count, check_flag, check_number
+from openspiel_bandit.core.rng import pick
+from openspiel_bandit.forms.opening import rules_of
+from openspiel_bandit.games.episodes import allowed_moves, endless
+from openspiel_bandit.games.python_states import CHANCE, TERMINAL_PLAYER
+from openspiel_bandit.games.random_play import random_stops
+from openspiel_bandit.games.rules import Rules
+
+_MCTS_MEMORY_MB = 1000
+_TRIAL_MOVES = 1500
+_SLOW_TRIAL_MOVES = 150
+_TRIAL_SIMULATIONS = 4
+
+
+def mcts(
+    game: pyspiel.Game,
+    seat: int,
+    seed: int,
+    max_simulations: int = 1000,
+    uct_c: float = 2.0,
+    rollout_count: int = 1,
+    solve: bool = True,
+) -> pyspiel.Bot:
+    """Returns OpenSpiel's C++ bot for Monte Carlo tree search, with random rollouts."""
+    check_searchable(rules_of(game))
+    check_flag("solve", solve)
+    simulations = _checked_budget(max_simulations, uct_c, rollout_count)
+    # With the seed of the search, the evaluator would draw the same numbers.
+    evaluator = pyspiel.RandomRolloutEvaluator(rollout_count, seed ^ 1)
+    return pyspiel.MCTSBot(game, evaluator, uct_c, simulations, _MCTS_MEMORY_MB, solve, seed, False)
+
+
+def check_searchable(rules: Rules) -> None:
+    """Refuses a game in which a search from the true state is unfair, or does not work."""
+    if rules.hides_information:
+        raise InputError(
+            f"MCTS searches from the true state, so in {rules} it would see hidden information. "
+            "Use ismcts, which searches from what its player knows."
+        )
+    if rules.pays_early:
+        raise InputError(
+            f"OpenSpiel's MCTS needs a game that pays only at its end, and {rules} pays on the "
+            "way. Use q_learner."
+        )
+
+
+def ismcts(
+    game: pyspiel.Game,
+    seat: int,
+    seed: int,
+    max_simulations: int = 1000,
+    uct_c: float = 2.0,
+    rollout_count: int = 1,
+) -> pyspiel.Bot:
+    """Returns OpenSpiel's Python bot for information-set MCTS. The C++ one ignores its seed."""
+    rules = rules_of(game)
+    if not rules.hides_information:
+        raise InputError(
+            f"ISMCTS is for games with hidden information, and {rules} has none. Use mcts."
+        )
+    simulations = _checked_budget(max_simulations, uct_c, rollout_count)
+    problem = "its moves are simultaneous" if rules.converted else _resampling_problem(rules)
+    if problem:
+        raise InputError(
+            "ISMCTS needs a turn-based game that can draw a state from an infoset, with "
+            f"resample_from_infostate, and {rules} is not one: {problem}. Use q_learner or uniform."
+        )
+    return _new_ismcts(rules, seed, simulations, uct_c, rollout_count)
+
+
+def _checked_budget(simulations: int, uct_c: float, rollouts: int) -> int:
+    check_number("uct_c", uct_c, 0)
+    for name, count, least in (("rollout_count", rollouts, 1), ("max_simulations", simulations, 2)):
+        check_number(name, check_count(name, count, least), high=2**31 - 1)
+    return int(simulations)
+
+
+def _new_ismcts(
+    rules: Rules, seed: int, simulations: int, uct_c: float, rollouts: int
+) -> pyspiel.Bot:
+    draw = random.Random(seed).random
+    bot = openspiel_ismcts.ISMCTSBot(
+        rules.game,
+        _Rollouts(rules, rollouts, draw),
+        uct_c,
+        simulations,
+        random_state=np.random.RandomState(seed),
+        final_policy_type=openspiel_ismcts.ISMCTSFinalPolicyType.NORMALIZED_VISITED_COUNT,
+    )
+    bot.set_resampler(lambda state, player: state.resample_from_infostate(player, draw))
+    return bot
+
+
+@functools.lru_cache(maxsize=16)
+def _resampling_problem(rules: Rules) -> str:
+    """Returns why ISMCTS cannot play, or nothing. It is tried in a child, as it may crash."""
+    try:
+        processes.in_child(functools.partial(_try_searching, rules))
+    except Error as error:
+        reason = str(error).splitlines()[0].rstrip(".")
+        return f"a trial of it failed ({reason:.200})"
+    return ""
+
+
+def _try_searching(rules: Rules) -> None:
+    """Runs short searches all through some episodes, since a game may resample only early on."""
+    processes.silence()
+    bot = _new_ismcts(rules, 0, _TRIAL_SIMULATIONS, 2.0, 1)
+    moves = _SLOW_TRIAL_MOVES if rules.is_slow else _TRIAL_MOVES
+    for stop in itertools.islice(random_stops(rules), moves):
+        if stop.player >= 0:
+            bot.step(stop.state)
+
+
+class _Rollouts:
+    """Values a state by random play. OpenSpiel's Python evaluator is several times slower."""
+
+    def __init__(self, rules: Rules, count: int, draw: Callable[[], float]) -> None:
+        self._rules = rules
+        self._count = count
+        self._draw = draw
+
+    def prior(self, state: pyspiel.State) -> list[tuple[int, float]]:
+        actions = state.legal_actions()
+        return [(action, 1 / len(actions)) for action in actions]
+
+    def evaluate(self, state: pyspiel.State) -> Floats:
+        returns = [self._play_out(self._rules.clone(state)) for _ in range(self._count)]
+        return np.add.reduce(returns) / self._count
+
+    def _play_out(self, state: pyspiel.State) -> Any:
+        for _ in allowed_moves(self._rules, state):
+            player = state.current_player()
+            if player == TERMINAL_PLAYER:
+                return state.returns()
+            if player == CHANCE:
+                state.apply_action(pick(state.chance_outcomes(), self._draw()))
+            else:
+                actions = state.legal_actions()
+                state.apply_action(actions[int(self._draw() * len(actions))])
+        raise endless(self._rules)
