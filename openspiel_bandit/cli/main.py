@@ -18,6 +18,7 @@ from openspiel_bandit.core import VERSION, display, imports
 from openspiel_bandit.core.errors import Error, GameWarning, InputError, suggest
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.source import describe_failure, users_line
+from openspiel_bandit.training.pacing import Terminated, terminating_gently
 
 PROGRAM = "openspiel-bandit"
 COMMANDS = {
@@ -39,14 +40,14 @@ _WIDTH = 96
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs the command, and returns its exit status."""
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), terminating_gently():
             warnings.simplefilter("default", GameWarning)
             warnings.showwarning = _show_warning
             status = _dispatch(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
     except KeyboardInterrupt as interrupt:
         print("Interrupted.", *getattr(interrupt, "__notes__", ()), file=sys.stderr)
-        return 130
+        return 143 if isinstance(interrupt, Terminated) else 130
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

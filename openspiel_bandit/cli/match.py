@@ -1,11 +1,13 @@
 """Plays every player against every other, and ranks them.
 
 It prints the table, and writes results.csv and a heat map, plot.png. A run that has snapshots
-counts as one player for each of them, and progress.png shows how they improve.
+counts as one player for each of them, and progress.png shows how they improve. If it was trained on
+after its last snapshot, its final policy plays too.
 
 Example: openspiel-bandit match --game=nim --players=results/nim,mcts,uniform --out=results/match
 """
 
+import filecmp
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,14 +19,19 @@ from openspiel_bandit.core.display import say
 from openspiel_bandit.core.drawing import save_figure
 from openspiel_bandit.core.errors import FileError, InputError
 from openspiel_bandit.core.files import as_path
+from openspiel_bandit.core.folders import holding
 from openspiel_bandit.forms.opening import open_game
 from openspiel_bandit.players.recipes import BUILT_IN, find_recipe
+from openspiel_bandit.policies.files import FILE_TYPES
 from openspiel_bandit.tournaments import plots
+from openspiel_bandit.tournaments.sides import parse_teams
 from openspiel_bandit.tournaments.table import TournamentTable
 from openspiel_bandit.tournaments.tournament import Tournament, snapshot_name
 from openspiel_bandit.training import snapshots
 
-RESULTS, HEAT_MAP, PROGRESS = "results.csv", "plot.png", "progress.png"
+RESULTS = "results.csv"
+HEAT_MAP = "plot.png"
+PROGRESS = "progress.png"
 
 
 def define(values: options.Values) -> None:
@@ -41,6 +48,10 @@ def define(values: options.Values) -> None:
     options.text(
         values, "out", None, "The folder for the results. Without it they are only printed."
     )
+    about = "The seats that play together, such as 0+2,1+3. A player takes a whole team."
+    options.text(values, "teams", None, about)
+    about = "How many first moves are made at random, the same in each seating."
+    options.count(values, "opening", 0, about, minimum=0)
     options.count(values, "seed", 0, "Equal seeds give equal results.", minimum=0)
     options.count(values, "jobs", 1, "How many processes play pairs side by side.")
     options.choice(values, "mode", MODES, "How the game is stored. on_demand samples every pair.")
@@ -51,10 +62,22 @@ def define(values: options.Values) -> None:
 def run(values: options.Values) -> None:
     """Runs the command."""
     options.require(values, "game", "players")
-    folder = _checked_folder(values) if values.out else None
+    if not values.out:
+        _play(values, None)
+        return
+    folder = as_path(values.out)
+    with holding(folder):
+        _check_folder(folder, values.overwrite)
+        _play(values, folder)
+
+
+def _play(values: options.Values, folder: Path | None) -> None:
+    teams = None if values.teams is None else parse_teams(values.teams)
     players, runs = _players(options.items(values, "players") or [])
     form = open_game(values.game, options.given(values, "information"))
-    event = Tournament(form, players, values.episodes, values.seed, values.mode)
+    event = Tournament(
+        form, players, values.episodes, values.seed, values.mode, None, teams, values.opening
+    )
     try:
         event.play(values.jobs)
     finally:  # The pairs that have finished are kept.
@@ -63,25 +86,19 @@ def run(values: options.Values) -> None:
         if has_results:
             say(table)
         if has_results and folder:
-            written = _save(table, folder, runs, form.rules.num_players)
+            written = _save(table, folder, runs, len(event.sides))
             say(f"Wrote {', '.join(written)} to {folder}.")
 
 
-def _checked_folder(values: options.Values) -> Path:
-    folder = as_path(values.out)
+def _check_folder(folder: Path, overwrite: bool) -> None:
     if (folder / "settings.json").exists():
         raise FileError(
             f"{folder} holds a study, whose results would be lost. Choose another --out."
         )
-    if (folder / RESULTS).exists() and not values.overwrite:
+    if not overwrite and any((folder / name).exists() for name in (RESULTS, HEAT_MAP, PROGRESS)):
         raise FileError(
             f"{folder} already holds results. Pass --overwrite to replace them, or another --out."
         )
-    if any(path.is_file() for path in (folder, *folder.parents)):
-        raise FileError(
-            f"Cannot write to {folder}: a file stands in its way. Choose another --out."
-        )
-    return folder
 
 
 def _players(items: list[str]) -> tuple[dict[str, Any], dict[str, list[int]]]:
@@ -90,15 +107,26 @@ def _players(items: list[str]) -> tuple[dict[str, Any], dict[str, list[int]]]:
     runs = {}
     for item in items:
         name = item.rstrip("/") or item
-        if name in players:
-            raise InputError(f"--players lists {name} twice. List each player once.")
-        players[name] = item
-        for folder in (
-            () if find_recipe(item) else (as_path(item), as_path(item) / snapshots.FOLDER)
-        ):
-            if saved := snapshots.saved_in(folder):
-                players[name], runs[name] = folder, list(saved)
+        saved = {} if find_recipe(item) else _snapshots_of(as_path(item))
+        entered: dict[str, Any] = {snapshot_name(name, n): path for n, path in saved.items()}
+        if not saved or _went_on(as_path(item), saved[max(saved)]):
+            entered[name] = item
+        if saved:
+            runs[name] = list(saved)
+        if twice := entered.keys() & players.keys():
+            raise InputError(f"--players lists {min(twice)} twice. List each player once.")
+        players |= entered
     return players, runs
+
+
+def _snapshots_of(folder: Path) -> dict[int, Path]:
+    return snapshots.saved_in(folder / snapshots.FOLDER) or snapshots.saved_in(folder)
+
+
+def _went_on(run: Path, last_snapshot: Path) -> bool:
+    """Whether a run has a final policy that is not its last snapshot."""
+    finals = [path for form in FILE_TYPES if (path := run / f"policy.{form}").is_file()]
+    return bool(finals) and not any(filecmp.cmp(one, last_snapshot, False) for one in finals)
 
 
 def _save(
@@ -123,7 +151,8 @@ def _curves(
         name: [table.names.index(snapshot_name(name, n)) for n in episodes]
         for name, episodes in runs.items()
     }
-    fixed = [j for j in range(len(table.names)) if not any(j in own for own in rows.values())]
+    taken = {j for own in rows.values() for j in own}
+    fixed = [j for j, name in enumerate(table.names) if j not in taken and name not in runs]
     for name, own in rows.items():
         for j in (fixed or own[:1]) if seats > 1 else [0]:
             label = f"{name} against {table.names[j]}" if seats > 1 else name

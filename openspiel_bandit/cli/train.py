@@ -24,6 +24,7 @@ from openspiel_bandit.core.errors import (
     MemoryLimitError,
 )
 from openspiel_bandit.core.files import as_path, remove_leftovers
+from openspiel_bandit.core.folders import holding
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.experiments import scores
@@ -31,7 +32,7 @@ from openspiel_bandit.forms.compiled import Compiled, require_exact
 from openspiel_bandit.forms.form import MAX_MEMORY, Form
 from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.forms.opening import open_game
-from openspiel_bandit.policies.files import FORMS
+from openspiel_bandit.policies.files import FILE_TYPES
 from openspiel_bandit.seats.seating import form_for
 from openspiel_bandit.training import checkpoint, snapshots
 from openspiel_bandit.training.defaults import default_learner
@@ -39,7 +40,7 @@ from openspiel_bandit.training.pacing import Abandoned, Pacer, abandonable, catc
 from openspiel_bandit.training.sessions import Options, Session, new_session
 
 CHECKPOINT, DEVICE = "checkpoint.npz", "device.npz"
-POLICIES = {form: f"policy.{form}" for form in FORMS}
+POLICIES = {form: f"policy.{form}" for form in FILE_TYPES}
 
 # What --resume takes from the checkpoint, unless it is given again.
 _REMEMBERED = ("episodes", "metric", "target", "max_nodes", "policy_format", "snapshots")
@@ -65,7 +66,10 @@ def define(values: Values) -> None:
     options.switch(values, "resume", "Go on from the checkpoint in --out.")
     options.switch(values, "overwrite", "Replace the run that --out holds.")
     options.choice(
-        values, "policy_format", FORMS, "The policy's file type. npz is quickest in a large game."
+        values,
+        "policy_format",
+        FILE_TYPES,
+        "The policy's file type. npz is quickest in a large game.",
     )
     about = "How the game is stored: as a tree, as a graph, or not at all. auto tries each."
     options.choice(values, "mode", MODES, about)
@@ -83,8 +87,13 @@ def define(values: Values) -> None:
 def run(values: Values) -> int:
     """Runs the command."""
     options.require(values, "out")
-    folder = as_path(values.out)
     options.game_options(values)  # Check these flags before training starts.
+    folder = as_path(values.out)
+    with holding(folder):
+        return _run_in(values, folder)
+
+
+def _run_in(values: Values, folder: Path) -> int:
     session = _resume(values, folder) if values.resume else _start(values, folder)
     scored = choose_form(OnDemand(session.rules), max_nodes=values.max_nodes, made_on=session.form)
     if values.target is not None:
@@ -135,9 +144,8 @@ def run(values: Values) -> int:
 
 def _start(values: Values, folder: Path) -> Session:
     options.require(values, "game")
-    if not values.overwrite and any(
-        (folder / name).exists() for name in (*POLICIES.values(), CHECKPOINT, DEVICE)
-    ):
+    has_files = any((folder / name).exists() for name in (*POLICIES.values(), CHECKPOINT, DEVICE))
+    if not values.overwrite and (has_files or snapshots.files_in(folder / snapshots.FOLDER)):
         raise FileError(
             f"{folder} already holds a run. Pass --resume to go on with it, --overwrite to replace "
             "it, or another --out."
@@ -220,8 +228,8 @@ def _begin_folder(values: Values, folder: Path, session: Session) -> None:
         remove_leftovers(folder / name)
         if not values.resume and name != CHECKPOINT:
             (folder / name).unlink(missing_ok=True)
-    for episodes, path in snapshots.files_in(folder / snapshots.FOLDER):
-        if episodes > session.episodes:  # It is from an overwritten run, or will be retaken.
+    if values.overwrite:
+        for _, path in snapshots.files_in(folder / snapshots.FOLDER):
             path.unlink()
 
 

@@ -1,12 +1,13 @@
 """Adding runs to a folder's plan. A stored run is reused only if nothing about it has changed."""
 
 import functools
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from openspiel_bandit.algorithm_base import registry
 from openspiel_bandit.algorithm_base.names import format_call, parse_call
-from openspiel_bandit.core.errors import FileError, shortened
+from openspiel_bandit.core.errors import FileError, GameWarning, shortened
 from openspiel_bandit.experiments.records import Description
 from openspiel_bandit.experiments.runs import (
     AVERAGE,
@@ -108,8 +109,17 @@ def _own_changes(stored: Description, wanted: Description) -> Iterator[str]:
         yield from _change(field, before.get(field), now.get(field))
     if stored.get("source", wanted.get("source")) != wanted.get("source"):
         yield "the algorithm's source code has changed"
-    if stored.get("key") != wanted.get("key"):
+    has_answers = "key_answers" in stored and "key_answers" in wanted
+    field = "key_answers" if has_answers else "key"
+    if stored.get(field) != wanted.get(field):
         yield "the key has changed"
+    elif stored.get("key") != wanted.get("key"):
+        warnings.warn(
+            f"The key of {wanted['algorithm']} has other source code than in the stored runs. They "
+            "are kept, because it gives the same answers on a sample of states.",
+            GameWarning,
+            stacklevel=2,
+        )
 
 
 def _change(field: str, before: Any, now: Any) -> Iterator[str]:

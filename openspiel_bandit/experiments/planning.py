@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -44,7 +45,7 @@ from openspiel_bandit.policies.policy import PolicyLike
 from openspiel_bandit.training.defaults import default_learner
 
 Games: TypeAlias = "GameLike | Sequence[GameLike]"
-Names: TypeAlias = str | Algorithm | Sequence[str | Algorithm]
+Names: TypeAlias = str | Algorithm | Sequence[str | Algorithm] | Mapping[str, str | Algorithm]
 Seeds: TypeAlias = int | Sequence[int]
 
 SEEDS = 3
@@ -97,11 +98,49 @@ def split_items(text: str) -> list[str]:
 
 def listed(what: str, items: Any) -> list[Any]:
     """Returns one item, a comma-separated string or a list, as a list."""
+    if isinstance(items, Mapping):
+        raise InputError(f"Give the {what} as a list. Only algorithms can be a dict by name.")
     items = split_items(items) if isinstance(items, str) else items
     found = list(items) if isinstance(items, Iterable) else [items]
     if not found:
         raise InputError(f"A study needs one or more {what}; got {items!r}.")
     return found
+
+
+def named_algorithms(given: Names, plan: Plan) -> tuple[list[str | Algorithm], dict[str, str]]:
+    """Returns the algorithms, and by their labels, the display names that were given for them.
+
+    A display name is a dict's key, or is written `Name=algorithm`. One that a study already has
+    stands for its algorithm.
+    """
+    by_name = {name: label for label, name in plan.names.items()}
+    is_named = isinstance(given, Mapping)
+    pairs = given.items() if isinstance(given, Mapping) else ()
+    algorithms: list[str | Algorithm] = []
+    names: dict[str, str] = {}
+    for item in listed("algorithms", pairs if is_named else given):
+        name, algorithm = item if is_named else _split_name(item)
+        if isinstance(algorithm, str):
+            algorithm = by_name.get(algorithm, algorithm)
+        algorithms.append(algorithm)
+        if name is None and not is_named:
+            continue
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"An algorithm's name must be some text; got {name!r}.")
+        if (other := names.setdefault(label_of(algorithm), name)) != name:
+            raise InputError(
+                f"{other!r} and {name!r} are both {label_of(algorithm)}. List it once, or if they "
+                "differ in their keys, give those different names with extend.register_key."
+            )
+    return algorithms, names
+
+
+def _split_name(item: Any) -> tuple[str | None, Any]:
+    """The last `=` outside brackets ends a name."""
+    found = (
+        re.fullmatch(r"(.*)=([^=()]+(?:\([^()]*\))?)\s*", item) if isinstance(item, str) else None
+    )
+    return (found[1].strip(), found[2].strip()) if found else (None, item)
 
 
 def label_of(algorithm: str | Algorithm) -> str:

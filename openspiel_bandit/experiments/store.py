@@ -4,7 +4,7 @@ import dataclasses
 from pathlib import Path
 
 from openspiel_bandit.core import files
-from openspiel_bandit.core.errors import FileError
+from openspiel_bandit.core.errors import FileError, InputError
 from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.experiments.records import Description, Result
 from openspiel_bandit.experiments.runs import run_key, versions
@@ -12,7 +12,8 @@ from openspiel_bandit.experiments.runs import run_key, versions
 STUDY_FORMAT = files.Format("study", 2)
 RUN_FORMAT = files.Format("run", 2)
 
-SETTINGS, TABLE = "settings.json", "results.csv"
+SETTINGS = "settings.json"
+TABLE = "results.csv"
 PLOT_FORMATS = ("png", "pdf", "svg")
 
 
@@ -22,11 +23,28 @@ class Plan:
 
     Attributes:
         labels: By their keys, the names of runs whose own name has come to mean something else.
+        names: By label, what tables and plots show instead.
     """
 
     runs: list[Description] = dataclasses.field(default_factory=list)
     notes: list[str] = dataclasses.field(default_factory=list)
     labels: dict[str, str] = dataclasses.field(default_factory=dict)
+    names: dict[str, str] = dataclasses.field(default_factory=dict)
+
+    def shown(self, run: Description) -> str:
+        """Returns the name that tables and plots give a run's algorithm."""
+        return self.names.get(self.label(run), self.label(run))
+
+    def rename(self, names: dict[str, str]) -> None:
+        """Gives display names to some labels. No two algorithms may end up with one name."""
+        self.names |= names
+        by_name: dict[str, str] = {}
+        for run in self.runs:
+            if (other := by_name.setdefault(self.shown(run), self.label(run))) != self.label(run):
+                raise InputError(
+                    f"{other} and {self.label(run)} would both be called {self.shown(run)!r}. Give "
+                    "one of them another name."
+                )
 
     def label(self, run: Description) -> str:
         """Returns what the study calls a run's algorithm."""
@@ -50,7 +68,8 @@ class Store:
                 kinds = {"game": str, "algorithm": str, "seed": int, "metric": str, "options": dict}
                 if not all(isinstance(run[field], kind) for field, kind in kinds.items()):
                     raise TypeError("a run has a field of the wrong type")
-            return Plan(runs, list(document["notes"]), dict(document.get("labels", {})))
+            names = {label: str(name) for label, name in document.get("names", {}).items()}
+            return Plan(runs, list(document["notes"]), dict(document.get("labels", {})), names)
 
     def earlier(self, overwrite: bool) -> Plan:
         """Returns the plan to add to, which is empty in a new folder."""

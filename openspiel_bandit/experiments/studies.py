@@ -14,6 +14,7 @@ from openspiel_bandit.core.drawing import save_figure
 from openspiel_bandit.core.errors import Error, InputError, TransientError, check_choice, suggest
 from openspiel_bandit.core.facade import Facade, wrap
 from openspiel_bandit.core.files import PathLike
+from openspiel_bandit.core.folders import holding
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.experiments import executors, merging, plots, scores, tables
 from openspiel_bandit.experiments.curves import curves_by_game
@@ -24,6 +25,7 @@ from openspiel_bandit.experiments.planning import (
     Seeds,
     label_of,
     listed,
+    named_algorithms,
     plan_runs,
     seed_list,
 )
@@ -111,7 +113,8 @@ def compare(
 
     Args:
         games: One game or several: strings, files, game objects, trees or graphs.
-        algorithms: One or several, or their strings. By default, a few that suit the game.
+        algorithms: One or several, or their strings. By default, a few that suit the game. The
+            keys of a dict are the names that tables and plots show.
         out: The folder.
         metric: "nash_conv" (the default), "cce_gap" or "efce_gap".
         **grid: `episodes` and `seconds`, the budget of each run; `seeds`, a count or a list;
@@ -185,7 +188,7 @@ def redraw(
     Args:
         out: The study's folder.
         games: The games to show. The default is all.
-        algorithms: The algorithms to show. The default is all.
+        algorithms: The algorithms to show. The default is all. A dict gives them new names.
         seeds: The seeds to show, as a count or a list. The default is all.
         plot_format: The formats of the plot, such as "png,pdf,svg".
 
@@ -196,12 +199,28 @@ def redraw(
         FileError: The folder holds no study.
         InputError: It has no runs of the kinds asked for.
     """
-    store, formats = Store(out), _plot_formats(plot_format)
+    store = Store(out)
+    formats = _plot_formats(plot_format)
+    store.plan()  # A folder that holds no study is refused before anything is written to it.
+    with holding(store.folder):
+        return wrap(Study, _redrawn(store, games, algorithms, seeds, formats))
+
+
+def _redrawn(
+    store: Store,
+    games: str | Sequence[str] | None,
+    algorithms: Names | None,
+    seeds: Seeds | None,
+    formats: list[str],
+) -> Findings:
     plan = store.plan()
+    chosen, names = named_algorithms(algorithms, plan) if algorithms else ([], {})
     runs = _selected(plan.runs, "game", games and listed("games", games), lambda run: run["game"])
-    labels = algorithms and [*map(label_of, listed("algorithms", algorithms))]
-    runs = _selected(runs, "algorithm", labels, plan.label)
+    runs = _selected(runs, "algorithm", [*map(label_of, chosen)], plan.label)
     runs = _selected(runs, "seed", seeds is not None and seed_list(seeds), lambda run: run["seed"])
+    if names:
+        plan.rename(names)
+        store.begin(plan, overwrite=False)
     findings = _report(store, plan, runs, formats)
     if len(runs) < len(plan.runs):
         findings.notes.append(
@@ -212,7 +231,7 @@ def redraw(
         f"{plan.label(r)} on {r['game']}, seed {r['seed']}: not run." for r in missing
     ]
     findings.may_retry = bool(missing)
-    return wrap(Study, findings)
+    return findings
 
 
 def run_grid(
@@ -236,16 +255,19 @@ def run_grid(
     **game_options: Any,
 ) -> Findings:
     """Checks the whole grid, then runs what the folder lacks."""
-    jobs, store = executors.check_jobs(jobs, executor), Store(out)
+    jobs = executors.check_jobs(jobs, executor)
+    store = Store(out)
     formats = _plot_formats(plot_format)
     scores.check_options(game_options)
     budget = Budget(episodes, seconds).checked()
     scoring = metric, opponent, player, iterate, information, game_options
-    request = Request(games, algorithms, budget, seeds, *scoring)
-    with display.showing() if progress else contextlib.nullcontext(), working(""):
+    showing = display.showing() if progress else contextlib.nullcontext()
+    with holding(store.folder), showing, working(""):
         plan = store.earlier(overwrite)
-        runs, notes = plan_runs(request, plan)
+        chosen, names = (None, {}) if algorithms is None else named_algorithms(algorithms, plan)
+        runs, notes = plan_runs(Request(games, chosen, budget, seeds, *scoring), plan)
         placed = merging.merge(store, plan, runs, overwrite)
+        plan.rename(names)
         plan.notes = [n for n in dict.fromkeys(plan.notes + notes) if not _is_outdated(n, runs)]
         store.begin(plan, overwrite)
         missing = {run: stored for run, stored in placed if not store.has(stored)}
@@ -292,7 +314,7 @@ def _selected(runs: list[Description], what: str, wanted: Any, read: Any) -> lis
 def _report(store: Store, plan: Plan, runs: list[Description], formats: list[str]) -> Findings:
     """Writes the table and the plots. A plot that the folder has is never left stale."""
     results: list[Result] = [
-        store.read(run) | {"run": run | {"algorithm": plan.label(run)}}
+        store.read(run) | {"run": run | {"algorithm": plan.shown(run)}}
         for run in runs
         if store.has(run)
     ]

@@ -23,6 +23,7 @@ from openspiel_bandit.core.errors import (
 )
 from openspiel_bandit.core.facade import wrap
 from openspiel_bandit.core.files import PathLike, as_path
+from openspiel_bandit.core.folders import holding
 from openspiel_bandit.core.source import is_ours
 from openspiel_bandit.core.text import aligned
 from openspiel_bandit.experiments import planning, plots, scores, studies
@@ -119,26 +120,29 @@ def tune(
     setting, first_seeds = _searched(start, setting), planning.seed_list(seeds)
     rates = _log_grid(start, setting, low, high, points)
     tried = [_changed(start, setting, rate) for rate in rates]
-    names, out = list(map(format_algorithm, tried)), as_path(out)
+    names = list(map(format_algorithm, tried))
+    out = as_path(out)
     grid |= {"episodes": own.episodes or own.iterations, "seconds": own.seconds}
-    search = studies.run_grid(games, tried, out / "search", metric, seeds=first_seeds, **grid)
-    if search.failures:
-        again = " Run it again to do only those." if search.may_retry else ""
-        raise Error(
-            f"{len(search.failures)} runs failed, so there is no winner.{again} The first: "
-            f"{search.failures[0]}"
-        )
-    curves = _in_order(search, [*planning.named_games(games)], names, first_seeds)
-    figure = plots.draw_search(setting, rates, curves)
-    for name in filter(lambda name: name.startswith("plot"), search.written):
-        save_figure(figure, out / "search" / name.replace("plot", "steps"))
-    best = int(np.log(np.maximum(_finals(curves), 1e-12)).mean(axis=0).argmin())
-    fresh = [max(first_seeds) + 1 + offset for offset in range(len(first_seeds))]
-    # A wider search may change the winner or the fresh seeds, so each check has its own folder.
-    folder = out / "check" / f"{rates[best]:g}-from-seed-{fresh[0]}"
-    pair = [tried[best], start]
-    check = studies.run_grid(games, pair, folder, metric, seeds=fresh, **grid)
-    stages, at_edge = (wrap(Study, search), wrap(Study, check)), best in (0, len(rates) - 1)
+    with holding(out):
+        search = studies.run_grid(games, tried, out / "search", metric, seeds=first_seeds, **grid)
+        if search.failures:
+            again = " Run it again to do only those." if search.may_retry else ""
+            raise Error(
+                f"{len(search.failures)} runs failed, so there is no winner.{again} The first: "
+                f"{search.failures[0]}"
+            )
+        curves = _in_order(search, [*planning.named_games(games)], names, first_seeds)
+        figure = plots.draw_search(setting, rates, curves)
+        for name in filter(lambda name: name.startswith("plot"), search.written):
+            save_figure(figure, out / "search" / name.replace("plot", "steps"))
+        best = int(np.log(np.maximum(_finals(curves), 1e-12)).mean(axis=0).argmin())
+        fresh = [max(first_seeds) + 1 + offset for offset in range(len(first_seeds))]
+        # A wider search may change the winner or the fresh seeds, so each check has its own folder.
+        folder = out / "check" / f"{rates[best]:g}-from-seed-{fresh[0]}"
+        pair = [tried[best], start]
+        check = studies.run_grid(games, pair, folder, metric, seeds=fresh, **grid)
+    stages = wrap(Study, search), wrap(Study, check)
+    at_edge = best in (0, len(rates) - 1)
     return Tuning(names[best], rates[best], at_edge, *stages, setting, rates, curves)
 
 

@@ -92,6 +92,11 @@ class Rules:
         return self.converted or self.kind.information != _Type.Information.PERFECT_INFORMATION
 
     @property
+    def can_replay(self) -> bool:
+        """Whether the draw that `new_episode` got, and the moves since, pin a state down."""
+        return not self.sampled_chance or self._seeded is not None
+
+    @property
     def has_infostates(self) -> bool:
         """Whether labels are OpenSpiel's information-state strings."""
         return self.labeller.source == "information_state"

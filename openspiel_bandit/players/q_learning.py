@@ -116,7 +116,8 @@ def _check_memory(rules: Rules, learners: list[_Learner], done: int, episodes: i
     is_growing = all(len(one.rows) >= 0.9 * one.moves for one in learners)
     forecast = nbytes * episodes // done if is_growing and done >= _FIRST_FORECAST else nbytes
     if forecast > MAX_MEMORY:
+        fitting = MAX_MEMORY * done // nbytes // 2
         raise InputError(
             f"After {episodes:,} episodes of {rules}, the table of q_learner would take over "
-            f"{MAX_MEMORY // 2**30} GB. Write q_learner(episodes={MAX_MEMORY * done // nbytes // 2})."
+            f"{MAX_MEMORY // 2**30} GB. Write q_learner(episodes={fitting})."
         )

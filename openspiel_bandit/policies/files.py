@@ -16,7 +16,7 @@ from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.stored import GivenKeys, Source
 
 FORMAT = files.Format("policy", 3)
-FORMS = ("json", "npz", "csv")
+FILE_TYPES = ("json", "npz", "csv")
 
 
 def write_policy(path: PathLike, form: Form, seats: Sequence[SeatPolicy]) -> None:
@@ -71,7 +71,8 @@ def _read(
             return form.rules, [stored.restore(source, p, f"player{p}") for p in entries]
     if suffix in (".csv", ".tsv"):
         form = _required(game, path)
-        return form.rules, json_files.tables(form, csv_files.read_policy(path, form), path, key)
+        listed = csv_files.read_policy(path, form)
+        return form.rules, json_files.tables(form, listed, path, key, names_game=False)
     document = files.read_json(path)
     with files.parsing(path):
         if json_files.is_plain(document):
@@ -79,7 +80,7 @@ def _read(
             return form.rules, json_files.plain_seats(form, document)
         FORMAT.check(document, path)
         form = _checked_game(document, path, game)
-        return form.rules, json_files.tables(form, document["players"], path, key)
+        return form.rules, json_files.tables(form, document["players"], path, key, names_game=True)
 
 
 def _in_folder(path: PathLike) -> PathLike:
@@ -87,7 +88,7 @@ def _in_folder(path: PathLike) -> PathLike:
     folder = files.as_path(path)
     if not folder.is_dir():
         return path
-    found = [file for form in FORMS if (file := folder / f"policy.{form}").exists()]
+    found = [file for form in FILE_TYPES if (file := folder / f"policy.{form}").exists()]
     if not found:
         raise FileError(
             f"The folder {path} has no policy.json or policy.npz. Pass the folder that train "

@@ -79,7 +79,7 @@ def plain_seats(given: Form, document: dict[str, Any]) -> Sequence[SeatPolicy]:
 
 
 def tables(
-    form: Form, entries: list[dict[str, Any]], path: PathLike, key: GivenKeys
+    form: Form, entries: list[dict[str, Any]], path: PathLike, key: GivenKeys, names_game: bool
 ) -> list[SeatPolicy]:
     """Returns the tables for a document's `players`."""
     players = [
@@ -87,7 +87,7 @@ def tables(
     ]
     if len(set(players)) < len(players):
         raise PolicyError("It lists a player twice.")
-    source = Source(path, form, dict(zip(players, entries, strict=True)), {}, key)
+    source = Source(path, form, dict(zip(players, entries, strict=True)), {}, key, names_game)
     return [_read_seat(source, player) for player in players]
 
 

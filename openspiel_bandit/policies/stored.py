@@ -29,6 +29,7 @@ class Source:
         form: The file's game.
         entries: By player, what the file says of each seat.
         key: The function that the user passed because a file cannot hold it.
+        names_game: Whether the file said which game it is for, so that this has been checked.
         found: Where readers keep what several seats need, so that it is read once.
     """
 
@@ -37,6 +38,7 @@ class Source:
     entries: Mapping[int, dict[str, Any]]
     arrays: Arrays
     key: GivenKeys = None
+    names_game: bool = True
     found: dict[object, Any] = dataclasses.field(default_factory=dict)
 
 

@@ -111,7 +111,7 @@ class GrowingSharedSeat(SharedSeat):
             key = self._read(state) if self._shares else ""
             rows = self._group_rows.get(key)
             if rows is None or rows[0] != actions:
-                rows = self._find_group(key, actions)
+                rows = self._find_group(state, key, actions)
             if self.needs_label:
                 self.needs_label = False
                 self._frontier = self._length, label, rows
@@ -160,11 +160,12 @@ class GrowingSharedSeat(SharedSeat):
         group = self._members[infoset]
         return actions, group, int(Infosets.of(self._groups).starts[group]), infoset, first
 
-    def _find_group(self, key: str, actions: list[int]) -> _Rows:
+    def _find_group(self, state: pyspiel.State, key: str, actions: list[int]) -> _Rows:
         """Only the learner adds a group. Until it has, the others play uniformly there."""
         group, first, is_new = self._groups.lookup(key, 0, actions, self._exploring)
         rows = actions, group, first, NONE, 0
         if is_new:
+            self.key.note_group(group, state, key)
             self._make_room_for_groups(group + 1, first + len(actions))
             self.state.group_actions["policy"][first : first + len(actions)] = 1.0 / len(actions)
         elif group != MISSING and key not in self._group_rows:

@@ -19,14 +19,19 @@ from openspiel_bandit.games.random_play import random_decisions
 from openspiel_bandit.games.replay import Follower, is_unconverted
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.sharing.key_names import KeyFunction, key_name
+from openspiel_bandit.sharing.witnesses import Witnesses
 
-OBSERVATION, TENSOR, FUNCTION, NOTHING = "observation", "observation_tensor", "key", "nothing"
+OBSERVATION = "observation"
+TENSOR = "observation_tensor"
+FUNCTION = "key"
+NOTHING = "nothing"
 SOURCES = OBSERVATION, TENSOR, FUNCTION, NOTHING
+_CALLS_A_CHECK = 32
 _SAMPLED_MOVES = {False: 3000, True: 500}  # By whether the game has Python in it.
 
 
 class KeyFailedError(FunctionFailedError):
-    """A user's key raised, or returned what cannot be a key."""
+    """A user's key raised, returned what cannot be a key, or has changed its answers."""
 
     setting = "key"
 
@@ -37,14 +42,17 @@ class Key:
     Attributes:
         source: One of SOURCES. With NOTHING there are no groups, and nothing is read.
         function: The user's function, if that is the source.
-        has_failed: Whether that function has raised an error, so that it will need an edit.
     """
+
+    _calls = 0
 
     def __init__(
         self, rules: Rules, player: int, source: str, function: KeyFunction | None = None
     ) -> None:
-        self.rules, self.player, self.source, self.function = rules, player, source, function
-        self.has_failed = False
+        self.rules = rules
+        self.player = player
+        self.source = source
+        self.function = function
 
     def __str__(self) -> str:
         return f"the key {key_name(self.function)}" if self.function else f"the {self.source}"
@@ -54,16 +62,49 @@ class Key:
         if self.source == OBSERVATION:
             player = self.player
             return lambda state: state.observation_string(player)
-        return self._call if self.source == FUNCTION else self._tensor
+        return self._watched_call if self.source == FUNCTION else self._tensor
 
     def at(self, state: pyspiel.State) -> str:
         """Returns the key of a state in either form of the game, where the player is to move."""
         if not is_unconverted(self.rules, state):
             return self.reader()(state)
         if self.source == FUNCTION:
-            return self._call(Follower(self.rules).replay(state, self.player)[0])
+            return self._watched_call(Follower(self.rules).replay(state, self.player)[0])
         prefix = turn_based_prefix(self.player) if self.source == OBSERVATION else ""
         return prefix + self.reader()(state)
+
+    @functools.cached_property
+    def witnesses(self) -> Witnesses:
+        """What the user's function answered when it was first put to use."""
+        return Witnesses.sampled(self.rules, self.player, self._call)
+
+    def note_group(self, group: int, state: pyspiel.State, answer: str) -> None:
+        """Keeps some of the states at which training finds groups. Random play may miss them."""
+        spacing = 1 << max(group.bit_length() - 3, 0)  # Four for each doubling of the groups.
+        if self.function is not None and group % spacing == 0:
+            self.witnesses.add(state, answer)
+
+    def has_changed(self) -> bool:
+        """Whether the user's function contradicts one of its witnesses."""
+        return self.witnesses.contradicting(self._call) is not None
+
+    def check(self, quickly: bool = False) -> None:
+        """Raises if the user's function has changed. `quickly`, it tries only one witness."""
+        if self.function is None:
+            return
+        find = self.witnesses.spot_check if quickly else self.witnesses.contradicting
+        if (moves := find(self._call)) is not None:
+            raise KeyFailedError(
+                f"In {self.rules}, {self} has changed since the policy was learned: it gives "
+                f"another answer after the moves {shortened(moves)}. If it reads a variable that "
+                "changes, bind the value, as functools.partial does."
+            )
+
+    def _watched_call(self, state: pyspiel.State) -> str:
+        self._calls += 1
+        if self._calls % _CALLS_A_CHECK == 0:
+            self.check(quickly=True)
+        return self._call(state)
 
     def _tensor(self, state: pyspiel.State) -> str:
         """A digest, since a tensor can be far longer than the rest of its row."""
@@ -84,7 +125,6 @@ class Key:
             raise self._failure(state, f"returned {shortened(repr(value), 80)}") from None
 
     def _failure(self, state: pyspiel.State, problem: str) -> KeyFailedError:
-        self.has_failed = True
         return KeyFailedError(
             f"In {self.rules}, {self} {problem} after the moves {shortened(state.history())}. "
             "A key must return a string, an integer or a tuple of them, in every state where a "
@@ -93,8 +133,10 @@ class Key:
 
     def describe(self) -> dict[str, Any]:
         """Returns what a file finds the key again by."""
-        failed = {"failed": True} if self.has_failed else {}
-        return {"source": self.source} | (self.identity if self.function else {}) | failed
+        if self.function is None:
+            return {"source": self.source}
+        witnesses = {"witnesses": self.witnesses.describe()}
+        return {"source": self.source} | self.identity | witnesses
 
     @functools.cached_property
     def identity(self) -> dict[str, str]:

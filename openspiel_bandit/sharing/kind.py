@@ -46,8 +46,12 @@ class Sharing(Kind):
         fields = super().identify(algorithm, rules)
         if (function := key_of(algorithm)) is None:
             return fields
-        found = [Key(rules, p, FUNCTION, function).identity for p in range(rules.num_players)]
-        return fields | {"key": data_digest([(one["code"], one["sample"]) for one in found])}
+        keys = [Key(rules, player, FUNCTION, function) for player in range(rules.num_players)]
+        fields["key"] = data_digest([(k.identity["code"], k.identity["sample"]) for k in keys])
+        if rules.can_replay:
+            answers = [(key.identity["sample"], key.witnesses.describe()) for key in keys]
+            fields["key_answers"] = data_digest(answers)
+        return fields
 
     def code_of(self, algorithm: SharedOMD) -> list[object]:
         return [type(algorithm), key_of(algorithm)]

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -9,10 +10,11 @@ import numpy as np
 import pyspiel
 
 from openspiel_bandit.core.arrays import Floats, Ints
-from openspiel_bandit.core.errors import PolicyError
+from openspiel_bandit.core.errors import GameWarning, PolicyError, shortened
 from openspiel_bandit.core.files import Arrays
 from openspiel_bandit.forms.compiled import Compiled
 from openspiel_bandit.forms.on_demand import OnDemand
+from openspiel_bandit.games.episodes import PolicyPlayer
 from openspiel_bandit.policies.csv_files import GROUPS_ELSEWHERE
 from openspiel_bandit.policies.table import GraphTable, Table, store_index
 from openspiel_bandit.sharing.grouping import checked_key, groups_of
@@ -45,6 +47,7 @@ class GroupRows(NamedTuple):
 
     def on(self, compiled: Compiled) -> Floats:
         """Returns the behavioural vector in which every infoset plays its group's row."""
+        self.key.check()
         key = checked_key(compiled, self.key.player, self.key.function)
         groups = groups_of(compiled, key)
         if groups is None or key.source != self.key.source:
@@ -53,9 +56,24 @@ class GroupRows(NamedTuple):
                 f"alone in {compiled.rules}. So it has no exact score. Train it on the game's tree."
             )
         theirs = groups.keys.treeplex()
+        self._check_matches(groups.keys, compiled)
         rows = map(self.row, groups.keys.labels(), map(theirs.legal_actions, itertools.count()))
         shared = np.array([1.0, *itertools.chain.from_iterable(rows)])
         return np.concatenate(([1.0], shared[shape.sequences_of(theirs, groups.members)]))
+
+    def _check_matches(self, in_game: Infosets, compiled: Compiled) -> None:
+        """A group that the game lacks shows that the policy was learned elsewhere."""
+        unknown = [key for key, legal, _ in self.rows() if in_game.find(key, 0, legal) == MISSING]
+        if not unknown:
+            return
+        cause = (
+            f"{len(unknown):,} of player {self.key.player}'s {len(self.groups):,} groups, such as "
+            f"{shortened(repr(unknown[0]), 60)}, match no infoset of {compiled.rules}. The policy "
+            "seems to be for another game, or another key."
+        )
+        if len(unknown) == len(self.groups):
+            raise PolicyError(cause)
+        warnings.warn(cause, GameWarning, stacklevel=2)
 
 
 class SharedTable(Table):
@@ -67,7 +85,8 @@ class SharedTable(Table):
         super().__init__(
             OnDemand(own.rules), own.player, own.infosets, own.behavioral, False, own.by_label
         )
-        self.own, self.shared = own, shared
+        self.own = own
+        self.shared = shared
 
     def __reduce__(self) -> tuple[object, ...]:
         return SharedTable, (self.own, self.shared)
@@ -75,6 +94,14 @@ class SharedTable(Table):
     @property
     def is_uniform(self) -> bool:
         return self.own.is_uniform and not len(self.shared.groups)
+
+    def at_state(self, state: pyspiel.State, legal: list[int]) -> list[float]:
+        self.shared.key.check(quickly=True)
+        return super().at_state(state, legal)
+
+    def new_player(self) -> PolicyPlayer:
+        self.shared.key.check()
+        return super().new_player()
 
     def elsewhere(self, state: pyspiel.State, legal: list[int]) -> list[float]:
         return self.shared.row(self.shared.key.at(state), legal)

@@ -15,6 +15,10 @@ class Abandoned(KeyboardInterrupt):
     """A signal that `catching` collected has ended work that was `abandonable`."""
 
 
+class Terminated(KeyboardInterrupt):
+    """The process got SIGTERM, as from a cluster's time limit."""
+
+
 class Pacer:
     """Finds the number of episodes that takes about a tenth of a second."""
 
@@ -23,7 +27,8 @@ class Pacer:
 
     def run(self, work: Callable[[int], object], limit: int) -> int:
         """Calls `work(count)` once, with at most `limit`, and returns the count."""
-        count, start = min(self._chunk, limit), time.perf_counter()
+        count = min(self._chunk, limit)
+        start = time.perf_counter()
         work(count)
         seconds = time.perf_counter() - start
         if count == self._chunk or seconds > _CHUNK_SECONDS:
@@ -47,7 +52,7 @@ def catching(*numbers: signal.Signals) -> Iterator[list[int]]:
         if getattr(_LOCAL, "abandonable", False):
             raise Abandoned
 
-    usual = (signal.default_int_handler, signal.SIG_DFL)
+    usual = (signal.default_int_handler, signal.SIG_DFL, _terminate)
     in_main = threading.current_thread() is threading.main_thread()
     earlier = {
         n: signal.signal(n, note) for n in numbers if in_main and signal.getsignal(n) in usual
@@ -73,3 +78,21 @@ def abandonable() -> Iterator[None]:
         yield
     finally:
         _LOCAL.abandonable = False
+
+
+@contextlib.contextmanager
+def terminating_gently() -> Iterator[None]:
+    """Makes SIGTERM act as Ctrl-C does, so that finished work is still saved."""
+    in_main = threading.current_thread() is threading.main_thread()
+    is_ours = in_main and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    if is_ours:
+        signal.signal(signal.SIGTERM, _terminate)
+    try:
+        yield
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _terminate(number: int, frame: Any) -> None:
+    raise Terminated
