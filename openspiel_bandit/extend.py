@@ -12,7 +12,7 @@ from openspiel_bandit.algorithm_base.state import StateMethods, settle, settle_a
 from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
 from openspiel_bandit.core.jit import inline
 from openspiel_bandit.core.rng import Rng, uniform
-from openspiel_bandit.experiments.solvers import register_solver
+from openspiel_bandit.peers.solvers import register_solver
 from openspiel_bandit.players.recipes import register_player
 from openspiel_bandit.plugin.algorithm_checks import check_algorithm
 from openspiel_bandit.sharing.key_names import register_key

@@ -11,17 +11,17 @@ import time
 import warnings
 from collections.abc import Sequence
 
-import open_spiel.python.games  # noqa: F401  (It registers the Python games.)
 import pyspiel
 import tqdm
 from absl import app, flags, logging
+from registered import game_names
 
 import openspiel_bandit as ob
-from openspiel_bandit.core import processes
 from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.files import write_text
 from openspiel_bandit.games.random_play import random_episode
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.system import processes
 from openspiel_bandit.training.pacing import Pacer
 
 OUT = flags.DEFINE_string("out", None, "The Markdown file to write. Default: print it.")
@@ -57,15 +57,6 @@ game is "slow" if training took over {seconds:g} seconds.
 | Game | Players | Form | Graph | Labels | Notes | Ours; uniform |
 |---|---|---|---|---|---|---|
 """
-
-
-def game_names() -> list[str]:
-    """Returns the games that load with no parameters, and are not mean-field."""
-    return sorted(
-        kind.short_name
-        for kind in pyspiel.registered_games()
-        if kind.default_loadable and kind.dynamics != pyspiel.GameType.Dynamics.MEAN_FIELD
-    )
 
 
 def graph_cell(name: str) -> str:

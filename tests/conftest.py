@@ -10,10 +10,11 @@ import pytest
 import openspiel_bandit as ob
 from openspiel_bandit.algorithm_base import registry
 from openspiel_bandit.cli.main import main
-from openspiel_bandit.core import display, imports
-from openspiel_bandit.experiments import solvers
+from openspiel_bandit.output import display
+from openspiel_bandit.peers import solvers
 from openspiel_bandit.players import recipes
 from openspiel_bandit.sharing import key_names
+from openspiel_bandit.system import imports
 
 hypothesis.settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=25, database=None

@@ -166,3 +166,20 @@ MODES = ("compiled", "graph", "on_demand")
 def in_form(game, mode):
     """The game as a tree, as a graph, or as it is, which `mode="on_demand"` then plays."""
     return {"compiled": ob.compile_game, "graph": ob.compile_graph}.get(mode, lambda g: g)(game)
+
+
+def powers_of_average(algorithm, treeplex):
+    """Returns the powers p for which a learner's average weighs round t by t ** p."""
+    learner = algorithm.learner(treeplex)
+    rng = np.random.default_rng(0)
+    np.testing.assert_array_equal(learner.average_strategy(), learner.current_strategy())
+    played = []
+    powers = {0, 0.5, 1, 2}
+    for _ in range(60):
+        played.append(learner.current_strategy())
+        feed(learner, rng)
+        for power in list(powers):
+            expected = np.average(played, axis=0, weights=np.arange(1, len(played) + 1) ** power)
+            if np.abs(learner.average_strategy() - expected).max() > 1e-11:
+                powers.remove(power)
+    return powers

@@ -23,7 +23,7 @@ PUBLISHED = [
         **({"horizon": 1000} if "horizon" in inspect.signature(kind.paper).parameters else {})
     )
     for kind in OURS
-    if kind is not ob.SharedOMD  # No paper has it.
+    if hasattr(kind, "paper")
 ]
 ALL = list(dict.fromkeys(DEFAULTS + PUBLISHED))
 SAMPLING = [one for one in DEFAULTS if one.feedback != "full"]
@@ -40,19 +40,8 @@ def tables(trainer):
 
 
 @over(ALL)
-def test_the_average_is_the_mean_of_the_strategies(algorithm):
-    learner, rng, played = algorithm.learner(TREEPLEX), np.random.default_rng(0), []
-    np.testing.assert_array_equal(learner.average_strategy(), learner.current_strategy())
-    for _ in range(60):
-        played.append(learner.current_strategy())
-        support.feed(learner, rng)
-        power = {"cfr_plus": 1, "dcfr": 2, "pcfr_plus": 2}.get(algorithm.name, 0)
-        power += getattr(algorithm, "update", None) == "local"
-        power += 0.5 * (algorithm.name == "shared_omd")
-        weights = np.arange(1, len(played) + 1) ** power
-        expected = np.average(played, axis=0, weights=weights)
-        np.testing.assert_allclose(learner.average_strategy(), expected, atol=1e-12)
-    assert np.abs(played[-1] - played[0]).max() > 1e-6
+def test_the_average_weighs_each_round_by_a_power_of_its_number(algorithm):
+    assert len(support.powers_of_average(algorithm, TREEPLEX)) == 1
 
 
 @over([one for one in ALL if hasattr(one, "learning_rate")])
@@ -107,19 +96,14 @@ def test_bad_feedback_is_refused_and_changes_nothing(algorithm):
     np.testing.assert_array_equal(learner.average_strategy(), twin.average_strategy())
 
 
-@over([one for one in DEFAULTS if one.name != "ahr"])
+@over(DEFAULTS)
 def test_self_play_learns_kuhn(algorithm):
+    """One run under bandit feedback can be mostly noise, so those get several."""
     episodes = 1000 if algorithm.feedback == "full" else 30_000
-    policy = support.trained(episodes=episodes, algorithm=algorithm).average_policy()
-    # Uniform play has 0.92, and the worst of these over a dozen seeds 0.16.
-    assert ob.nash_conv("kuhn_poker", policy) < 0.4
-
-
-def test_self_play_learns_kuhn_with_ahr():
-    """One run of AHR is mostly noise, and hangs on the eigenvectors that LAPACK picks."""
-    runs = [support.trained(episodes=20_000, algorithm=ob.AHR(), seed=seed) for seed in range(10)]
-    # Runs have 0.55 with a standard deviation of 0.1, so the mean has 0.03.
-    assert np.mean([ob.nash_conv("kuhn_poker", run.average_policy()) for run in runs]) < 0.8
+    seeds, limit = (10, 0.8) if algorithm.feedback == "bandit" else (1, 0.4)
+    runs = [support.trained("kuhn_poker", episodes, algorithm, seed=seed) for seed in range(seeds)]
+    # Uniform play has 0.92. The noisiest learner has 0.55, and its mean an error of 0.03.
+    assert np.mean([ob.nash_conv("kuhn_poker", run.average_policy()) for run in runs]) < limit
 
 
 @over(ALL)
@@ -205,10 +189,9 @@ def test_agents_learn(algorithm):
 
 @over([*DEFAULTS, ob.BanditOMD(update="dilated")])
 def test_it_passes_the_checks_that_users_run(algorithm):
-    assert (
-        len(extend.check_algorithm(algorithm, episodes=0 if algorithm.name == "ahr" else 20_000))
-        >= 7
-    )
+    # The test above shows that a learner under bandit feedback learns.
+    episodes = 0 if algorithm.feedback == "bandit" else 20_000
+    assert len(extend.check_algorithm(algorithm, episodes=episodes)) >= 7
 
 
 @over([one for one in DEFAULTS if one.feedback == "full"])

@@ -1,6 +1,7 @@
 import threading
 
-from openspiel_bandit.core import display, progress
+from openspiel_bandit.core import progress
+from openspiel_bandit.output import display
 
 
 def test_long_work_is_shown(monkeypatch):

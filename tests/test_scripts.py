@@ -21,8 +21,10 @@ def figures(text):
 
 
 def test_agent_example():
-    (mean,) = figures(run("example_agent.py", "--episodes=200").stdout)
-    assert -2 <= mean <= 2
+    """In catch, uniform play gets -0.6, and an agent that learns catches most balls."""
+    game = "--game=catch(rows=3,columns=5)"
+    (mean,) = figures(run("example_agent.py", game, "--episodes=5000").stdout)
+    assert mean > 0
 
 
 def test_exploitability_example():
@@ -72,3 +74,9 @@ def test_the_table_of_games_shows_where_we_learn():
     ours, uniform = re.search(r"`catch`.*\*\*(.+)\*\*; (\S+)", page).groups()
     assert float(ours) > 0.8 and float(uniform) == pytest.approx(-0.6)
     assert float(re.search(r"`blackjack`.*±([\d.]+)", page)[1]) < 0.1
+
+
+def test_the_sweep_of_players_counts_what_plays():
+    printed = run("all_players.py", "--only=tic_tac_toe,kuhn_poker").stdout
+    assert "uniform: plays in 2, is refused in 0, fails in 0" in printed
+    assert printed.count("plays in 1, is refused in 1, fails in 0") == 2

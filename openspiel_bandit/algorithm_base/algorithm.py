@@ -155,7 +155,7 @@ def decay(decays: bool, rounds: float) -> float:
 
 
 def new_sequences(dtype: np.dtype[Any], policy: Floats) -> Records:
-    """Makes a state's `sequences`. It raises no error of its own.
+    """Makes a state's `sequences`.
 
     Args:
         dtype: A type from `record_type`, with the fields `policy` and `mass`.
@@ -173,7 +173,7 @@ def new_sequences(dtype: np.dtype[Any], policy: Floats) -> Records:
 
 
 def new_infosets(treeplex: Treeplex, dtype: np.dtype[Any] = _INFOSET) -> Records:
-    """Makes a state's `infosets`. It raises no error of its own.
+    """Makes a state's `infosets`.
 
     Args:
         treeplex: The player's treeplex.

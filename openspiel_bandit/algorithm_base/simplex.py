@@ -96,7 +96,7 @@ def expected_loss(rows: Records, first: int, count: int, losses: Floats) -> floa
 def match_regrets(rows: Records, first: int, count: int) -> None:
     """Sets an infoset's `policy` in proportion to its positive `regret`s, or to uniform.
 
-    It returns nothing, checks no index, and raises no error.
+    It does not check its indices.
 
     Args:
         rows: An array with the fields `regret` and `policy`.

@@ -181,8 +181,8 @@ def settle(state: State, infoset: int, parent: int, first: int, count: int) -> N
     """Brings the average up to date at one infoset.
 
     Call it from the root down, before an infoset's policy changes. `mass` is then exactly the sum
-    of the sequence-form strategies so far, at a cost of only the infosets that change. It returns
-    nothing, checks no index, and raises no error.
+    of the sequence-form strategies so far, at a cost of only the infosets that change. It does not
+    check its indices.
 
     Args:
         state: The learner's state.
@@ -202,7 +202,7 @@ def settle(state: State, infoset: int, parent: int, first: int, count: int) -> N
 def settle_path(state: State, path: Records, length: int) -> None:
     """Counts one more round in the average, before the policy changes along a path.
 
-    It returns nothing, checks no index, and raises no error.
+    It does not check its indices.
 
     Args:
         state: The learner's state.
@@ -222,7 +222,7 @@ def settle_path(state: State, path: Records, length: int) -> None:
 def settle_all(state: State, parents: Ints, starts: Ints, weight: float) -> None:
     """Counts one more round in the average, before the policy changes everywhere.
 
-    It returns nothing, checks no index, and raises no error.
+    It does not check its indices.
 
     Args:
         state: The learner's state.

@@ -8,10 +8,10 @@ from typing import Any
 
 from openspiel_bandit.choice import choose_form
 from openspiel_bandit.cli import options
-from openspiel_bandit.core.display import say
-from openspiel_bandit.core.text import aligned
 from openspiel_bandit.forms.opening import open_game
 from openspiel_bandit.games.labels import OWN_OBSERVATIONS
+from openspiel_bandit.output.display import say
+from openspiel_bandit.output.text import aligned
 
 _BENCHMARK = "This is the form in which the benchmark of Rudolph et al. plays its games."
 _SOURCES = {

@@ -15,14 +15,14 @@ from typing import Any
 
 from openspiel_bandit.choice import MODES
 from openspiel_bandit.cli import options
-from openspiel_bandit.core.display import say
-from openspiel_bandit.core.drawing import save_figure
 from openspiel_bandit.core.errors import FileError, InputError
 from openspiel_bandit.core.files import as_path
-from openspiel_bandit.core.folders import holding
 from openspiel_bandit.forms.opening import open_game
+from openspiel_bandit.output.display import say
+from openspiel_bandit.output.drawing import save_figure
 from openspiel_bandit.players.recipes import BUILT_IN, find_recipe
 from openspiel_bandit.policies.files import FILE_TYPES
+from openspiel_bandit.system.folders import holding
 from openspiel_bandit.tournaments import plots
 from openspiel_bandit.tournaments.sides import parse_teams
 from openspiel_bandit.tournaments.table import TournamentTable

@@ -15,7 +15,6 @@ from openspiel_bandit.choice import MODES, best_of, choose_form
 from openspiel_bandit.cli import options, report
 from openspiel_bandit.cli.baseline import beside_uniform
 from openspiel_bandit.cli.options import Values
-from openspiel_bandit.core.display import say
 from openspiel_bandit.core.errors import (
     FileError,
     FunctionFailedError,
@@ -24,7 +23,6 @@ from openspiel_bandit.core.errors import (
     MemoryLimitError,
 )
 from openspiel_bandit.core.files import as_path, remove_leftovers
-from openspiel_bandit.core.folders import holding
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.experiments import scores
@@ -32,8 +30,10 @@ from openspiel_bandit.forms.compiled import Compiled, require_exact
 from openspiel_bandit.forms.form import MAX_MEMORY, Form
 from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.forms.opening import open_game
+from openspiel_bandit.output.display import say
 from openspiel_bandit.policies.files import FILE_TYPES
 from openspiel_bandit.seats.seating import form_for
+from openspiel_bandit.system.folders import holding
 from openspiel_bandit.training import checkpoint, snapshots
 from openspiel_bandit.training.defaults import default_learner
 from openspiel_bandit.training.pacing import Abandoned, Pacer, abandonable, catching

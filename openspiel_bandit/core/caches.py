@@ -58,8 +58,7 @@ def also_clear(mapping: Any) -> None:
 def clear_cache() -> None:
     """Frees the games, trees and graphs that this process keeps to speed up repeated calls.
 
-    Whatever a trainer or a policy still uses stays, and so does the cache on disk. It takes and
-    returns nothing, and raises no error.
+    Whatever a trainer or a policy still uses stays, and so does the cache on disk.
     """
     for cache in _ALL:
         cache.clear()

@@ -53,7 +53,7 @@ def allocating_kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Marks a helper, so that a state's compiled methods may call it.
 
-    It raises no error itself. One that Numba cannot compile is reported when it is first used.
+    A helper that Numba cannot compile is reported when it is first used.
 
     Args:
         function: The helper. It may not allocate arrays.

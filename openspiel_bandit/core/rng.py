@@ -23,7 +23,7 @@ def branched(rng: Rng, branch: int) -> Rng:
 
 @kernel
 def uniform(rng: Rng) -> float:
-    """Draws a random number, in a compiled method or in Python. It raises no error.
+    """Draws a random number, in a compiled method or in Python.
 
     Args:
         rng: The generator that `begin` was given.

@@ -95,7 +95,7 @@ def best_triggers(game: GameLike, device: DeviceLike) -> list[Trigger]:
 
 
 def triggers_of(checked: Mixture) -> list[Trigger]:
-    """Is `best_triggers`, for a device that has been checked."""
+    """Returns each player's best trigger deviation from a device that has been checked."""
     return [
         best_trigger(treeplex, player, _rounds(checked, player))
         for player, treeplex in enumerate(checked.compiled.treeplexes)
@@ -144,7 +144,7 @@ def cce_gains(game: GameLike, device: DeviceLike) -> Floats:
 
 
 def coarse_gains(checked: Mixture) -> Floats:
-    """Is `cce_gains`, for a device that has been checked."""
+    """Returns what each player gains by ignoring a device that has been checked."""
     gains = []
     for player, treeplex in enumerate(checked.compiled.treeplexes):
         mean, followed = np.zeros(treeplex.num_sequences), 0.0

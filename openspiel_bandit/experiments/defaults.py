@@ -3,8 +3,8 @@
 from openspiel_bandit.experiments import scores
 from openspiel_bandit.experiments.records import TREATMENTS
 from openspiel_bandit.experiments.runs import REGRET, Arena, Budget
-from openspiel_bandit.experiments.solvers import EXTERNAL_SAMPLING, OUTCOME_SAMPLING
 from openspiel_bandit.forms.compiled import Compiled
+from openspiel_bandit.peers.solvers import EXTERNAL_SAMPLING, OUTCOME_SAMPLING
 from openspiel_bandit.treeplex.treeplex import sequence_form
 
 EPISODES, SECONDS = 300_000, 1.5

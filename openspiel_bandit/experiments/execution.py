@@ -9,17 +9,18 @@ import numpy as np
 
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.algorithm_base.names import parse_algorithm
-from openspiel_bandit.core import processes
 from openspiel_bandit.core.errors import InputError, check_player
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.exact import nash_conv
-from openspiel_bandit.experiments import baselines, scores
+from openspiel_bandit.experiments import scores
 from openspiel_bandit.experiments.records import TREATMENTS, Point, Result
 from openspiel_bandit.experiments.runs import LAST, REGRET, Arena, Peer, Run, versions
-from openspiel_bandit.experiments.solvers import Solver
 from openspiel_bandit.forms.compiled import Compiled
+from openspiel_bandit.peers import baselines
+from openspiel_bandit.peers.solvers import Solver
 from openspiel_bandit.policies.policy import Joint, PolicyLike, seats_of
 from openspiel_bandit.policies.table import tabulate
+from openspiel_bandit.system import processes
 from openspiel_bandit.training.pacing import Pacer
 from openspiel_bandit.training.trainer import Trainer
 

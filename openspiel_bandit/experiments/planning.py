@@ -18,7 +18,7 @@ from openspiel_bandit.core.errors import (
     check_player,
 )
 from openspiel_bandit.core.files import PathLike
-from openspiel_bandit.experiments import baselines, scores
+from openspiel_bandit.experiments import scores
 from openspiel_bandit.experiments.defaults import default_algorithms, default_budget
 from openspiel_bandit.experiments.execution import warm_up
 from openspiel_bandit.experiments.opponents import find_opponent
@@ -41,6 +41,7 @@ from openspiel_bandit.experiments.runs import (
 from openspiel_bandit.experiments.store import Plan
 from openspiel_bandit.forms.compiled import require_exact
 from openspiel_bandit.forms.opening import GameLike, open_game, open_stored, rules_of
+from openspiel_bandit.peers import baselines
 from openspiel_bandit.policies.policy import PolicyLike
 from openspiel_bandit.training.defaults import default_learner
 

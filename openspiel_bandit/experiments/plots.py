@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.core.drawing import COLORS, MARKERS, literal
 from openspiel_bandit.experiments.curves import AS_PLAYED, LAST_NASH_CONV, NAMES, Curve, common_end
+from openspiel_bandit.output.drawing import COLORS, MARKERS, literal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -19,10 +19,10 @@ from openspiel_bandit.core import VERSION, source
 from openspiel_bandit.core.errors import check_count, check_positive
 from openspiel_bandit.experiments.records import TREATMENTS, Description
 from openspiel_bandit.experiments.scores import GameOptions
-from openspiel_bandit.experiments.solvers import SOLVERS, SolverKind
 from openspiel_bandit.forms.form import Form
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.identity import comparison
+from openspiel_bandit.peers.solvers import SOLVERS, SolverKind
 from openspiel_bandit.policies.policy import PolicyLike
 from openspiel_bandit.seats.kinds import kind_of
 

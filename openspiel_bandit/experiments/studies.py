@@ -9,12 +9,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from openspiel_bandit.core import display, files
-from openspiel_bandit.core.drawing import save_figure
+from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import Error, InputError, TransientError, check_choice, suggest
 from openspiel_bandit.core.facade import Facade, wrap
 from openspiel_bandit.core.files import PathLike
-from openspiel_bandit.core.folders import holding
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.experiments import executors, merging, plots, scores, tables
 from openspiel_bandit.experiments.curves import curves_by_game
@@ -32,7 +30,10 @@ from openspiel_bandit.experiments.planning import (
 from openspiel_bandit.experiments.records import Description, Result
 from openspiel_bandit.experiments.runs import REGRET, Budget
 from openspiel_bandit.experiments.store import PLOT_FORMATS, SETTINGS, TABLE, Plan, Store
+from openspiel_bandit.output import display
+from openspiel_bandit.output.drawing import save_figure
 from openspiel_bandit.policies.policy import PolicyLike
+from openspiel_bandit.system.folders import holding
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from openspiel_bandit.core.text import aligned
 from openspiel_bandit.experiments.curves import AS_PLAYED, LAST_NASH_CONV, NAMES, Curve, common_end
 from openspiel_bandit.experiments.records import Description, Point, Result
 from openspiel_bandit.experiments.scores import LOWER_BOUND
+from openspiel_bandit.output.text import aligned
 
 _FIRST_COLUMNS = ("game", "algorithm", "seed", "episodes", "iterations", "seconds")
 _SHORTEST_SECONDS = 0.5  # Shorter runs are too noisy to compare.

@@ -42,10 +42,10 @@ class Audience(Protocol):
     listens: bool  # Whether it needs `inform`.
 
     def start(self, state: pyspiel.State) -> None:
-        """Is shown the initial state, which the episode then changes."""
+        """Takes note of the initial state, which the episode then changes."""
 
     def inform(self, state: pyspiel.State, player: int, action: int) -> None:
-        """Is shown a player's or chance's action, with the state before it."""
+        """Takes note of a player's or chance's action, with the state before it."""
 
 
 class PolicyPlayer:

@@ -7,7 +7,7 @@ import gc
 from collections.abc import Iterator
 
 from openspiel_bandit.core.caches import Cache
-from openspiel_bandit.core.errors import GameTooLargeError, check_count
+from openspiel_bandit.core.errors import GameError, GameTooLargeError, check_count
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.source import data_digest
 from openspiel_bandit.forms.form import MAX_MEMORY
@@ -100,20 +100,28 @@ def find_graph(
         if max_memory is not None:
             _check_memory(graph.tables.automata, memory)
     except GameTooLargeError as error:
-        refusal = Refusal(str(rules), Cause.GRAPH_TOO_LARGE, _hint(rules), str(error))
+        refusal = Refusal(
+            str(rules), Cause.GRAPH_TOO_LARGE, _hint(rules, nodes, memory), str(error)
+        )
     except UnsoundError as error:
         refusal = Refusal(str(rules), Cause.GRAPH_UNSOUND, _IF_UNSOUND, str(error))
     return _REFUSALS.put(key, refusal) if refusal else graph
 
 
-def _hint(rules: Rules) -> str:
-    """Returns a sentence on the game's other form, if it has one that may be smaller."""
+def _hint(rules: Rules, max_nodes: int, max_memory: int) -> str:
+    """Returns a sentence on the game's other form, if it has one that may fit."""
     kind = rules.kind
     if rules.information == OWN_OBSERVATIONS or not (
         rules.has_infostates
         and kind.provides_observation_string
         and kind.information == kind.Information.IMPERFECT_INFORMATION
     ):
+        return ""
+    try:
+        other = rules_of(rules.origin.game, OWN_OBSERVATIONS)
+        _glance(other, max_nodes, max_memory)
+        sizing.refuse_many_states(other, next(iter(labelling.candidates(other))), max_nodes)
+    except (GameError, UnsoundError):
         return ""
     return (
         "Its strings may tell a player more than it observes, such as how many hidden moves were "
@@ -143,11 +151,14 @@ def _load_or_build(rules: Rules, max_nodes: int, max_memory: int) -> Graph:
     return graph
 
 
-def _build(rules: Rules, max_nodes: int, max_memory: int) -> Graph:
+def _glance(rules: Rules, max_nodes: int, max_memory: int) -> None:
+    max_sequences = min(max(max_memory, MAX_MEMORY) // _BYTES_PER_SEQUENCE, MAX_SEQUENCES)
     with working(f"Sizing the graph of {rules}"):
-        sizing.refuse_at_a_glance(
-            rules, max_nodes, min(max(max_memory, MAX_MEMORY) // _BYTES_PER_SEQUENCE, MAX_SEQUENCES)
-        )
+        sizing.refuse_at_a_glance(rules, max_nodes, max_sequences)
+
+
+def _build(rules: Rules, max_nodes: int, max_memory: int) -> Graph:
+    _glance(rules, max_nodes, max_memory)
     failure = None
     for labeller in labelling.candidates(rules):
         try:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyspiel
 
-from openspiel_bandit.core import files, imports
+from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import Error, GameError
 from openspiel_bandit.forms.opening import rules_of
 from openspiel_bandit.games import loading
@@ -18,6 +18,7 @@ from openspiel_bandit.identity.samples import (
     quick_identity,
     sampled_difference,
 )
+from openspiel_bandit.system import imports
 from openspiel_bandit.trees.compiler import find_tree, required
 
 _INFO = (

@@ -10,10 +10,10 @@ import numpy as np
 
 from openspiel_bandit.choice import exact_form
 from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.core.drawing import COLORS, literal
 from openspiel_bandit.core.errors import GameTooLargeError, check_player, shortened
-from openspiel_bandit.core.text import printable
 from openspiel_bandit.forms.opening import GameLike, open_game
+from openspiel_bandit.output.drawing import COLORS, literal
+from openspiel_bandit.output.text import printable
 from openspiel_bandit.treeplex import shape
 from openspiel_bandit.treeplex.treeplex import Treeplex
 

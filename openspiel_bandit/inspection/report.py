@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from openspiel_bandit.core import spreadsheets
 from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.inspection.figures import Figures
+from openspiel_bandit.output import spreadsheets
 from openspiel_bandit.policies import csv_files
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.table import Table

@@ -131,7 +131,7 @@ def report_on(
     episodes: int,
     seed: int,
 ) -> Report:
-    """Is `show_policy`, on a form that has been chosen."""
+    """Returns the report that `show_policy` describes, on a form that has been chosen."""
     rules = form.rules
     check_choice("sort", sort, SORTS)
     limit = None if limit is None else check_count("limit", limit, 1)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from openspiel_bandit.core.text import printable
 from openspiel_bandit.inspection.report import Entry, Report, entries_of
+from openspiel_bandit.output.text import printable
 
 _BAR = 20
 

@@ -86,6 +86,7 @@ class _Learner:
         self.moves = 0
         self.nbytes = 0
         self._states = GivenStates(rules)
+        self._num_actions = rules.game.num_distinct_actions()
         self._paid: float | None = None  # None until it has moved.
 
     def begin(self, exploring: bool, rng: Rng) -> None:
@@ -93,6 +94,11 @@ class _Learner:
 
     def choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> int:
         row = self.player.row_of(self._states.shown(state))
+        if actions[-1] >= self._num_actions:
+            raise InputError(
+                f"The game has the action {actions[-1]}, but declares only {self._num_actions} "
+                "distinct actions, and Q-learning needs a column for each. Use uniform."
+            )
         self.moves += 1
         if row not in self.rows:
             self.rows.add(row)

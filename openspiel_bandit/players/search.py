@@ -10,7 +10,6 @@ import numpy as np
 import pyspiel
 from open_spiel.python.algorithms import ismcts as openspiel_ismcts
 
-from openspiel_bandit.core import processes
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import Error, InputError, check_count, check_flag, check_number
 from openspiel_bandit.core.rng import pick
@@ -19,11 +18,13 @@ from openspiel_bandit.games.episodes import allowed_moves, endless
 from openspiel_bandit.games.python_states import CHANCE, TERMINAL_PLAYER
 from openspiel_bandit.games.random_play import random_stops
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.system import processes
 
 _MCTS_MEMORY_MB = 1000
 _TRIAL_MOVES = 1500
 _SLOW_TRIAL_MOVES = 150
 _TRIAL_SIMULATIONS = 4
+_SOLVER_SPACING = 16  # Where each rollout ends in a solver, one decision in so many is tried.
 
 
 def mcts(
@@ -121,9 +122,9 @@ def _try_searching(rules: Rules) -> None:
     processes.silence()
     bot = _new_ismcts(rules, 0, _TRIAL_SIMULATIONS, 2.0, 1)
     moves = _SLOW_TRIAL_MOVES if rules.is_slow else _TRIAL_MOVES
-    for stop in itertools.islice(random_stops(rules), moves):
-        if stop.player >= 0:
-            bot.step(stop.state)
+    stops = (stop for stop in itertools.islice(random_stops(rules), moves) if stop.player >= 0)
+    for stop in itertools.islice(stops, 0, None, _SOLVER_SPACING if rules.runs_a_solver else 1):
+        bot.step(stop.state)
 
 
 class _Rollouts:

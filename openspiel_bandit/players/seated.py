@@ -64,16 +64,16 @@ class Seated:
         """Starts an episode."""
 
     def start(self, state: pyspiel.State) -> None:
-        """Is shown the initial state."""
+        """Takes note of the initial state."""
 
     def inform(self, state: pyspiel.State, player: int, action: int) -> None:
-        """Is shown a move, which may be its own, with the state before it."""
+        """Takes note of a move, which may be its own, with the state before it."""
 
     def follow(self, state: pyspiel.State, label: str, actions: list[int], action: int) -> None:
-        """Is shown a move that was made for it."""
+        """Takes note of a move that was made for it."""
 
     def finish(self, state: pyspiel.State) -> None:
-        """Is shown the terminal state."""
+        """Takes note of the terminal state."""
 
     def choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> int:
         """Returns a legal action."""

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.core.drawing import COLORS, MARKERS, literal
 from openspiel_bandit.core.errors import shortened
-from openspiel_bandit.core.text import printable
+from openspiel_bandit.output.drawing import COLORS, MARKERS, literal
+from openspiel_bandit.output.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

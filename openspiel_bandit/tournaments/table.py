@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from openspiel_bandit.core import files, spreadsheets
+from openspiel_bandit.core import files
 from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.core.drawing import save_figure
 from openspiel_bandit.core.errors import InputError
 from openspiel_bandit.core.files import PathLike
-from openspiel_bandit.core.text import aligned, printable
 from openspiel_bandit.evaluation.matches import t_quantile
+from openspiel_bandit.output import spreadsheets
+from openspiel_bandit.output.drawing import save_figure
+from openspiel_bandit.output.text import aligned, printable
 from openspiel_bandit.tournaments import plots
 
 COLUMNS = ("player", "opponent", "mean", "standard_error", "exact")

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from openspiel_bandit.choice import MODES
-from openspiel_bandit.core import processes
 from openspiel_bandit.core.errors import (
     Error,
     GameWarning,
@@ -23,13 +22,14 @@ from openspiel_bandit.core.errors import (
 )
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.core.rng import new_rng
-from openspiel_bandit.core.text import printable
 from openspiel_bandit.evaluation.matches import check_episodes
 from openspiel_bandit.forms.form import Form
 from openspiel_bandit.forms.opening import GameLike, open_game
+from openspiel_bandit.output.text import printable
 from openspiel_bandit.players.contestant import Contestant, keep_apart
 from openspiel_bandit.players.lineups import Lineup, play_in_turn
 from openspiel_bandit.players.seeds import Seeds, global_seeds
+from openspiel_bandit.system import processes
 from openspiel_bandit.tournaments.exact import score_exactly
 from openspiel_bandit.tournaments.results import Results, Sample
 from openspiel_bandit.tournaments.sides import Sides, Teams

@@ -1,6 +1,7 @@
 """`train --snapshots`, and the `match` command."""
 
 import csv
+import itertools
 from pathlib import Path
 
 import pytest
@@ -78,3 +79,18 @@ def test_mistakes(refused):
     assert "no setting 'sims'" in refused("match", "--game=nim", "--players=mcts(sims=3)")
     assert "--players is needed" in refused("match", "--game=nim")
     assert "Ask for fewer" in refused(*TRAIN, "--episodes=2", "--snapshots=3")
+
+
+def test_teams_and_openings_have_flags(cli, refused):
+    flags = "--game=euchre", "--players=uniform,q_learner(episodes=5)", "--episodes=4"
+    printed = cli("match", *flags, "--teams=0+2,1+3", "--opening=2").out
+    assert "The teams are 0+2,1+3" in printed
+    assert "The first 2 moves" in printed
+    assert "--teams=0+2,1+3" in refused("match", *flags, "--teams=north")
+
+
+def test_play_takes_a_built_in_player(cli, monkeypatch):
+    moves = itertools.cycle("012345678")
+    monkeypatch.setattr("builtins.input", lambda prompt: next(moves))
+    printed = cli("play", "--game=tic_tac_toe", "--policy=mcts", "--episodes=1", "--seed=0").out
+    assert "Your return: -1" in printed

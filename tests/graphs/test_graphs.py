@@ -322,3 +322,9 @@ def test_scores_and_commands_turn_to_the_graph(cli, monkeypatch):
     assert (
         ",nash_conv,openspiel_nash_conv,nash_conv_lower_bound," in Path("o/results.csv").read_text()
     )
+
+
+def test_own_observations_are_suggested_only_where_they_may_help():
+    with pytest.raises(ob.GameTooLargeError) as refusal:
+        ob.compile_graph("universal_poker(numRanks=13,numHoleCards=2,betting=limit)")
+    assert "own_observations" not in str(refusal.value)

@@ -4,20 +4,20 @@ import os
 import random
 from collections.abc import Iterator
 
-from openspiel_bandit.core import processes
 from openspiel_bandit.core.errors import Error
-from openspiel_bandit.experiments.solvers import (
-    EXTERNAL_SAMPLING,
-    OUTCOME_SAMPLING,
-    Solver,
-    SolverKind,
-)
 from openspiel_bandit.forms.compiled import TERMINAL
 from openspiel_bandit.forms.form import Form
 from openspiel_bandit.games.contract import observer_fault
 from openspiel_bandit.games.labels import OWN_OBSERVATIONS
 from openspiel_bandit.games.random_play import random_decisions
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.peers.solvers import (
+    EXTERNAL_SAMPLING,
+    OUTCOME_SAMPLING,
+    Solver,
+    SolverKind,
+)
+from openspiel_bandit.system import processes
 from openspiel_bandit.trees.tree import Tree
 
 _PROBES, _SAMPLED_MOVES = 1000, 5000

@@ -139,10 +139,11 @@ def test_a_file_needs_its_key_and_refuses_another(name, tmp_path):
 
     with pytest.raises(ob.FileError, match="needs the key 'own_card'"):
         load()
-    for other in (is_king, nearly_own_card):
-        with pytest.raises(ob.FileError, match="another key"):
-            load(key=other)
+    with pytest.raises(ob.FileError, match="another key"):
+        load(key=is_king)
     expected = trainer.average_policy().to_dict()
+    with pytest.warns(ob.GameWarning, match="same answers"):
+        assert load(key=nearly_own_card).to_dict() == expected
     assert load(key=own_card).to_dict() == expected
     assert load(key=lambda state: state.information_state_string()[0]).to_dict() == expected
     extend.register_key("own_card", own_card)
@@ -227,3 +228,37 @@ def test_a_study_refuses_two_keys_of_one_name(tmp_path):
     algorithms = [ob.SharedOMD(key=lambda state: 0), ob.SharedOMD(key=lambda state: 1)]
     with pytest.raises(ob.InputError, match="different names"):
         experiments.compare("kuhn_poker", algorithms, episodes=10, out=tmp_path)
+
+
+def test_a_key_that_changes_after_training_is_noticed():
+    settings = {"buckets": 3}
+    trainer = keyed(key=lambda state: int(own_card(state)) % settings["buckets"])
+    policy = trainer.average_policy()
+    settings["buckets"] = 1
+    for use in (ob.nash_conv, ob.head_to_head, lambda game, policy: trainer.train(1000)):
+        with pytest.raises(ob.InputError, match="has changed since"):
+            use("kuhn_poker", policy)
+
+
+@pytest.mark.usefixtures("quiet")
+@pytest.mark.parametrize("name", ["policy.json", "policy.npz", "policy.csv"])
+def test_a_key_is_checked_in_a_game_that_draws_its_own_chance(name, tmp_path):
+    game = "negotiation(enable_utterances=False)"
+    bucketed = lambda buckets: lambda state: buckets[len(state.history()) > 1]  # noqa: E731
+    trainer = ob.Trainer(game, ob.SharedOMD(key=bucketed([0, 1]), split=False))
+    trainer.train(50)
+    trainer.average_policy().save(tmp_path / name)
+    ob.load_policy(tmp_path / name, game, key=bucketed([0, 1]))
+    with pytest.raises(ob.FileError, match="another key"):
+        ob.load_policy(tmp_path / name, game, key=bucketed([1, 0]))
+
+
+def test_groups_of_another_game_are_not_played_as_uniform(tmp_path):
+    trainer = ob.Trainer("pig(winscore=20)", ob.SharedOMD(split=False), mode="on_demand")
+    trainer.train(100)
+    trainer.average_policy().save(tmp_path / "policy.csv")
+    ob.load_policy(tmp_path / "policy.csv", "pig(winscore=20)")
+    with pytest.warns(ob.GameWarning, match="another game"):
+        policy = ob.load_policy(tmp_path / "policy.csv", "kuhn_poker")
+    with pytest.raises(ob.PolicyError, match="match no infoset"):
+        ob.nash_conv("kuhn_poker", policy)

@@ -48,8 +48,8 @@ def agent_that_evaluates(seat):
 
 def test_a_function_of_the_seat_is_told_from_a_policy_by_its_answer():
     players = {"agents": lambda x: agent_that_evaluates(x), "bets": lambda x: {1: 1.0}}
-    table = ob.tournament(KUHN, players, 2000)
-    assert table.exact.tolist() == [[False, False], [False, True]]
+    table = ob.tournament(KUHN, players | {"uniform": "uniform"}, 2000)
+    assert table.exact[:, 2].tolist() == [False, True, True]
     assert table.means[1, 0] == pytest.approx(0.375, abs=0.15)
 
 

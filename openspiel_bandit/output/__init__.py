@@ -1,0 +1,1 @@
+"""What people read: the terminal, tables of text, spreadsheets and figures."""

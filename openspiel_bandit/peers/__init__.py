@@ -1,0 +1,1 @@
+"""Solvers in OpenSpiel's style, which studies run beside our learners."""

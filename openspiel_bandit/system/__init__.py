@@ -1,0 +1,1 @@
+"""Child processes, folders that a command holds, and users' modules."""
