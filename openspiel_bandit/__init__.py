@@ -38,6 +38,7 @@ from openspiel_bandit.graphs.compiler import compile_graph
 from openspiel_bandit.graphs.graph import GameGraph
 from openspiel_bandit.inspection.diagram import draw_treeplex
 from openspiel_bandit.inspection.show import PolicyReport, show_policy
+from openspiel_bandit.neural.algorithm import NeuralOMD
 from openspiel_bandit.plugin.agent import Agent
 from openspiel_bandit.plugin.bots import LearningBot, PolicyBot
 from openspiel_bandit.policies.device import CorrelationDevice
@@ -85,6 +86,7 @@ __all__ = [
     "LearningBot",
     "LocalOMD",
     "MemoryLimitError",
+    "NeuralOMD",
     "PCFRPlus",
     "PlayerError",
     "Policy",

@@ -14,9 +14,11 @@ import openspiel_bandit as ob
 from openspiel_bandit import extend
 from openspiel_bandit.algorithm_base.names import format_algorithm
 from openspiel_bandit.algorithm_base.registry import ALGORITHMS
+from openspiel_bandit.seats.kinds import kind_of
 from tests import support
 
-OURS = [kind for kind in ALGORITHMS.values() if kind.__name__ in ob.__all__]
+EXPORTED = [kind for kind in ALGORITHMS.values() if kind.__name__ in ob.__all__]
+OURS = [kind for kind in EXPORTED if kind_of(kind).runs_compiled]  # Those that keep a table.
 DEFAULTS = [kind() for kind in OURS] + [ob.EFCEOMD(feedback="full")]
 PUBLISHED = [
     kind.paper(

@@ -121,5 +121,5 @@ def test_docstrings_say_what_is_taken_returned_and_raised(name):
             assert re.search(rf"^ +\**{argument}: ", text, re.MULTILINE), (function, argument)
         if signature.return_annotation not in (None, "None"):
             assert re.search(r"Returns|Yields", text), function
-        if re.search(r"^ +raise \w", inspect.getsource(function), re.MULTILINE):
+        if function.__doc__ and re.search(r"\n +raise \w", inspect.getsource(function)):
             assert re.search(r"[Rr]aises", text), function

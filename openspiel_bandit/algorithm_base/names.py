@@ -12,7 +12,7 @@ from openspiel_bandit.core.errors import InputError, check_flag, suggest
 from openspiel_bandit.core.signatures import parameters_of, signature_of
 from openspiel_bandit.core.source import is_ours
 
-_CALL = re.compile(r"\s*([\w+-]+)\s*(?:\(([^()]*)\))?\s*")
+_CALL = re.compile(r"\s*([\w+-]+)\s*(?:\(((?:[^()]|\([^()]*\))*)\))?\s*")
 
 
 def split_list(text: str) -> list[str]:

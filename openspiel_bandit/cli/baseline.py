@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from openspiel_bandit.cli import options, report
+from openspiel_bandit.cli import report
 from openspiel_bandit.cli.options import Values
 from openspiel_bandit.cli.report import Report
 from openspiel_bandit.evaluation.exact import nash_conv
@@ -11,7 +11,6 @@ from openspiel_bandit.experiments import scores
 from openspiel_bandit.experiments.curves import NAMES
 from openspiel_bandit.forms.compiled import Compiled, require_exact
 from openspiel_bandit.forms.form import Form
-from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.device import mix
 from openspiel_bandit.policies.policy import uniform_play
 from openspiel_bandit.seats.kinds import kind_of
@@ -26,7 +25,7 @@ def beside_uniform(values: Values, score: Report, form: Form, session: Session) 
     if values.metric in score.figures:
         lines, is_alike = _exact(require_exact(form), score, values.metric)
     else:
-        lines, is_alike = _sampled(values, form.rules, score)
+        lines, is_alike = _sampled(values, session, score)
     verdict = f"Nothing was learned: the policy scores as uniform play does. {_why(session)}"
     return Report(
         score.figures, score.lines + lines, [verdict, *score.notes] if is_alike else score.notes
@@ -43,8 +42,9 @@ def _exact(compiled: Compiled, score: Report, metric: str) -> tuple[list[tuple[s
     return [("uniform play", f"has {NAMES[metric]} {theirs:.6g}")], is_alike
 
 
-def _sampled(values: Values, rules: Rules, score: Report) -> tuple[list[tuple[str, str]], bool]:
-    episodes = scores.GameOptions(**options.game_options(values)).match_episodes
+def _sampled(values: Values, session: Session, score: Report) -> tuple[list[tuple[str, str]], bool]:
+    rules = session.rules
+    episodes = report.sampling_options(values, session).match_episodes
     seed = (values.seed + 1) * (rules.num_players + 1)  # The policy's own matches used lower seeds.
     uniform, figures = play_match(rules, uniform_play(rules), episodes, seed), score.figures
     ours = np.array([figures["returns"], figures["returns_against_uniform"]])

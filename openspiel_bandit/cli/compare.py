@@ -16,9 +16,8 @@ def define(values: options.Values) -> None:
     grid.define_inputs(values)
     grid.define_algorithms(
         values,
-        f"OpenSpiel's are {', '.join(solvers.BASELINES)}. Default: local_omd, shared_omd, "
-        "mccfr, ixomd, bandit_omd where it is cheap, and OpenSpiel's two MCCFRs; for a gap, "
-        "efce_omd, balanced_efce_omd and local_omd.",
+        f"OpenSpiel's are {', '.join(solvers.BASELINES)}. Default: the learners that suit the "
+        "game and the metric, and for NashConv, OpenSpiel's two MCCFRs.",
     )
     options.text(values, "iterate", "average", "Pass average,last to score the last policy too.")
     options.define_metric(values)

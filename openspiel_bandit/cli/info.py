@@ -12,6 +12,7 @@ from openspiel_bandit.forms.opening import open_game
 from openspiel_bandit.games.labels import OWN_OBSERVATIONS
 from openspiel_bandit.output.display import say
 from openspiel_bandit.output.text import aligned
+from openspiel_bandit.training.defaults import choose_learner
 
 _BENCHMARK = "This is the form in which the benchmark of Rudolph et al. plays its games."
 _SOURCES = {
@@ -36,6 +37,7 @@ def run(values: options.Values) -> None:
     options.require(values, "game")
     form = choose_form(open_game(values.game, values.information), max_nodes=values.max_nodes)
     rules = form.rules
+    learner, reason = choose_learner(form)
     facts: dict[str, Any] = {
         "game": rules.origin.name,
         "players": rules.num_players,
@@ -46,6 +48,8 @@ def run(values: options.Values) -> None:
         "labels": rules.labeller.source,
         "mode": form.mode,
         "mode_reason": form.reason,
+        "learner": learner.name,
+        "learner_reason": reason,
         "notes": [*form.notes, _BENCHMARK] if rules.information == OWN_OBSERVATIONS else form.notes,
         **form.sizes(),
     }
@@ -64,7 +68,7 @@ def _describe(facts: dict[str, Any]) -> str:
         "mode": f"{facts['mode']}, because {facts['mode_reason']}",
     }
     if "nodes" not in facts:
-        return _labelled(lines)
+        return _labelled(lines | {"learner": "{learner}, because {learner_reason}".format(**facts)})
     sizes = zip(facts["infosets"], facts["sequences"], facts["depths"], strict=True)
     rows = [[str(player), *map(str, row)] for player, row in enumerate(sizes)]
     lines["mode"], lines["nodes"] = facts["mode"], str(facts["nodes"])

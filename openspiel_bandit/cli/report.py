@@ -12,9 +12,13 @@ from openspiel_bandit.experiments.curves import NAMES
 from openspiel_bandit.experiments.records import TREATMENTS
 from openspiel_bandit.forms.compiled import Compiled
 from openspiel_bandit.forms.form import Form
+from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.device import Mixture
 from openspiel_bandit.policies.policy import Joint, behaviorals_of, policy_on
+from openspiel_bandit.seats.kinds import kind_of
+from openspiel_bandit.training.defaults import Responder, choose_learner, responders_for
+from openspiel_bandit.training.sessions import Session
 
 
 class Report(NamedTuple):
@@ -32,15 +36,39 @@ class Report(NamedTuple):
         return "\n".join([*(f"{name:{width}}{value}" for name, value in self.lines), *self.notes])
 
 
-def policy_report(values: Values, form: Form, policy: Joint) -> Report:
-    """Returns the exact score if the game has one, and else sampled figures."""
+def policy_report(
+    values: Values, form: Form, policy: Joint, trained: Session | None = None
+) -> Report:
+    """Returns the exact score if the game has one, and else sampled figures.
+
+    After the run that `trained` the policy, the sampling is kept in proportion to that run.
+    """
     if isinstance(form, Compiled):
         options.warn_unused(values, options.SAMPLING_FLAGS, "the figures are exact")
         engine = values.engine if "engine" in values else "sequence_form"
         return _exact_report(form, policy, engine, bool(options.given(values, "json")))
     options.warn_unused(values, ["engine"], "the game has no exact score")
-    settings = scores.GameOptions(**options.game_options(values))
-    return _sampled_report(form, policy, settings, values.seed)
+    settings = sampling_options(values, trained)
+    responders = responders_for(OnDemand(form.rules))
+    if trained is None or values["responder_episodes"].present:
+        return _sampled_report(form, policy, settings, values.seed, responders)
+    # One responder must do, and it is of the kind that suits the game.
+    suited = kind_of(choose_learner(OnDemand(form.rules))[0])
+    responders = [one for one in responders if kind_of(one.algorithm) is suited]
+    report = _sampled_report(form, policy, settings, values.seed, responders)
+    report.notes.append(
+        "This was a quick score. The exploitability command gives a stronger bound."
+    )
+    return report
+
+
+def sampling_options(values: Values, trained: Session | None) -> scores.GameOptions:
+    """Returns the flags' options. After a run, those not given are cut to a budget of moves."""
+    given = options.game_options(values)
+    if trained is None:
+        return scores.GameOptions(**given)
+    quick = scores.quick_episodes(trained.rules, trained.episodes, trained.moves)
+    return scores.GameOptions(**quick | given)
 
 
 def _exact_report(compiled: Compiled, policy: Joint, engine: str, with_bounds: bool) -> Report:
@@ -93,9 +121,12 @@ def gap_report(device: Mixture, metric: str) -> Report:
     return Report(figures, lines, [*compiled.notes, *_caveats(compiled.rules)])
 
 
-def _sampled_report(form: Form, policy: Joint, settings: scores.GameOptions, seed: int) -> Report:
+def _sampled_report(
+    form: Form, policy: Joint, settings: scores.GameOptions, seed: int, responders: list[Responder]
+) -> Report:
     """Returns head-to-head figures and a lower bound, for a game that is not compiled."""
-    rules, bound = form.rules, scores.lower_bound(form, policy, settings, seed)
+    rules = form.rules
+    bound = scores.lower_bound(form, policy, settings, seed, responders)
     means, widths = scores.against_uniform(rules, policy, settings, seed)
     share = bound.nash_conv / rules.num_players if rules.constant_sum else None
     own_play = bound.self_play.means.tolist(), bound.self_play.half_widths.tolist()

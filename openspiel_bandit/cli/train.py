@@ -5,8 +5,10 @@ It checkpoints as it goes, and on Ctrl-C or SIGTERM. --resume goes on exactly wh
 Example: openspiel-bandit train --game=leduc_poker --episodes=1e7 --out=results/leduc
 """
 
+import functools
 import shlex
 import signal
+import sys
 import time
 from pathlib import Path
 
@@ -32,10 +34,11 @@ from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.forms.opening import open_game
 from openspiel_bandit.output.display import say
 from openspiel_bandit.policies.files import FILE_TYPES
+from openspiel_bandit.seats.kinds import kind_of
 from openspiel_bandit.seats.seating import form_for
 from openspiel_bandit.system.folders import holding
 from openspiel_bandit.training import checkpoint, snapshots
-from openspiel_bandit.training.defaults import default_learner
+from openspiel_bandit.training.defaults import choose_learner
 from openspiel_bandit.training.pacing import Abandoned, Pacer, abandonable, catching
 from openspiel_bandit.training.sessions import Options, Session, new_session
 
@@ -43,7 +46,7 @@ CHECKPOINT, DEVICE = "checkpoint.npz", "device.npz"
 POLICIES = {form: f"policy.{form}" for form in FILE_TYPES}
 
 # What --resume takes from the checkpoint, unless it is given again.
-_REMEMBERED = ("episodes", "metric", "target", "max_nodes", "policy_format", "snapshots")
+_REMEMBERED = ("episodes", "moves", "metric", "target", "max_nodes", "policy_format", "snapshots")
 _SLOW_HISTORIES, _GRAPH_TEST = 10**8, 500_000
 
 
@@ -51,11 +54,13 @@ def define(values: Values) -> None:
     """Defines the flags."""
     options.text(values, "game", None, options.GAME_HELP)
     options.text(values, "out", None, "The folder for the policy and the checkpoint.")
-    about = "The learner. The default is local_omd on a tree or a graph, and shared_omd on demand."
+    about = "The learner. By default it is chosen to suit the game, and train says why."
     options.text(values, "algorithm", None, f"{about} {options.ALGORITHM_HELP}")
     options.count(
         values, "episodes", 1_000_000, "How many to play in all, with those before a --resume."
     )
+    about = "A budget in place of --episodes: how many choices the learners make in all."
+    options.count(values, "moves", None, about)
     options.count(values, "seed", 0, "Equal seeds give equal results.", minimum=0)
     options.define_metric(values)
     options.number(values, "target", None, "Stop once the metric is at most this.")
@@ -88,26 +93,31 @@ def run(values: Values) -> int:
     """Runs the command."""
     options.require(values, "out")
     options.game_options(values)  # Check these flags before training starts.
+    if values["episodes"].present and values["moves"].present:
+        raise InputError("Pass --episodes or --moves as the budget, not both.")
     folder = as_path(values.out)
     with holding(folder):
         return _run_in(values, folder)
 
 
 def _run_in(values: Values, folder: Path) -> int:
-    session = _resume(values, folder) if values.resume else _start(values, folder)
+    session, why = (_resume(values, folder), "") if values.resume else _start(values, folder)
     scored = choose_form(OnDemand(session.rules), max_nodes=values.max_nodes, made_on=session.form)
     if values.target is not None:
         require_exact(
             scored, "--target", "It has only a lower bound: use --episodes or --time_limit."
         )
     # Refuses too many snapshots now, before training.
-    snapshots.schedule(values.episodes, values.snapshots)
+    snapshots.schedule(values.moves or values.episodes, values.snapshots)
+    has_tables = all(kind_of(seat.algorithm).runs_compiled for seat in session.learners)
+    if values.policy_format == "csv" and not has_tables and not scored.is_walkable:
+        raise InputError("This policy will not be a table. Pass --policy_format=npz or json.")
     if session.form.is_walkable:
         options.warn_unused(values, ["max_memory"], "a tree is limited by --max_nodes")
     say(f"{session.rules}: {session.form.mode}, because {session.mode_reason}.", aside=True)
     if values.algorithm is None:
         names = dict.fromkeys(format_algorithm(seat.algorithm) for seat in session.learners)
-        say(f"The learner is {' and '.join(names) or 'a fixed policy'}.", aside=True)
+        say(f"The learner is {' and '.join(names) or 'a fixed policy'}{why}.", aside=True)
     with catching(signal.SIGINT, signal.SIGTERM) as caught:
         _begin_folder(values, folder, session)
         try:
@@ -136,13 +146,14 @@ def _run_in(values: Values, folder: Path) -> int:
         if values.metric in scores.GAPS:
             score = report.gap_report(session.device(), values.metric)
         else:
-            score = report.policy_report(values, scored, session.policy(average=True))
+            score = report.policy_report(values, scored, session.policy(average=True), session)
         score = beside_uniform(values, score, best_of([scored, session.form]), session)
     say(score.text(as_json=False))
     return 0
 
 
-def _start(values: Values, folder: Path) -> Session:
+def _start(values: Values, folder: Path) -> tuple[Session, str]:
+    """Returns a new run, and words on why it has its learner."""
     options.require(values, "game")
     has_files = any((folder / name).exists() for name in (*POLICIES.values(), CHECKPOINT, DEVICE))
     if not values.overwrite and (has_files or snapshots.files_in(folder / snapshots.FOLDER)):
@@ -151,9 +162,8 @@ def _start(values: Values, folder: Path) -> Session:
             "it, or another --out."
         )
     given = open_game(values.game, values.information)
-    chosen = (
-        None if values.algorithm is None else parse_algorithm(values.algorithm, values.episodes)
-    )
+    horizon = None if values.moves else values.episodes
+    chosen = None if values.algorithm is None else parse_algorithm(values.algorithm, horizon)
     needs_whole = chosen is not None and chosen.needs_whole_treeplex
     limits = {name: values[name].value for name in ("max_nodes", "max_memory", "recall")}
     form = form_for(given, [chosen] if chosen else [], values.mode, **limits)
@@ -161,10 +171,10 @@ def _start(values: Values, folder: Path) -> Session:
     keep_device = values.metric in scores.GAPS or None
     settings = Options(values.seed, values.recall, bounds, values.max_memory, keep_device)
 
-    def start_on(form: Form) -> Session:
-        return new_session(
-            form, [chosen or default_learner(form)] * given.rules.num_players, settings
-        )
+    def start_on(form: Form) -> tuple[Session, str]:
+        learner, reason = (chosen, "") if chosen else choose_learner(form)
+        session = new_session(form, [learner] * given.rules.num_players, settings)
+        return session, "" if form.is_exact else f", because {reason}"
 
     try:
         return start_on(form)
@@ -185,6 +195,8 @@ def _resume(values: Values, folder: Path) -> Session:
     for name in _REMEMBERED:
         if name in notes and not values[name].present:
             values[name].value = notes[name]
+    if values["episodes"].present:
+        values["moves"].value = None
     _refuse_changes(values, session)
     if values.metric in scores.GAPS and session.reservoir is None:
         raise InputError(f"This run kept no correlation device, so it has no {values.metric}.")
@@ -239,18 +251,23 @@ def _train(values: Values, folder: Path, session: Session, scored: Form, caught:
     saved, tested, found = start, session.episodes, ""
     # A score on a graph takes as long as millions of episodes do.
     is_slow = scored.sizes().get("histories", 0) > _SLOW_HISTORIES and not session.rounds.played
-    schedule = snapshots.schedule(values.episodes, values.snapshots)
+    unit, budget = ("moves", values.moves) if values.moves else ("episodes", values.episodes)
+    schedule = snapshots.schedule(budget, values.snapshots)
     first = _GRAPH_TEST if is_slow else 16
-    with working("", values.episodes) as task:
-        while session.episodes < values.episodes and not caught:
-            task.what = f"Training, {session.episodes:,} episodes{found}"
-            task.done = session.episodes
+    with working("", budget) as task:
+        while (done := getattr(session, unit)) < budget and not caught:
+            task.what = f"Training, {done:,} {unit}{found}"
+            task.done = done
             if values.time_limit is not None and time.monotonic() - start >= values.time_limit:
                 return "at the time limit"
-            stop = values.episodes if values.target is None else _next_test(tested, first)
-            due = next((one for one in schedule if one > session.episodes), values.episodes)
-            pacer.run(session.train, min(stop, due) - session.episodes)
-            if session.episodes == due < values.episodes:
+            stop = sys.maxsize if values.target is None else _next_test(tested, first)
+            due = next((one for one in schedule if one > done), budget)
+            if values.moves:
+                train = functools.partial(session.train, total_moves=due)
+                pacer.run(train, stop - session.episodes)
+            else:
+                pacer.run(session.train, min(stop, due) - session.episodes)
+            if due <= getattr(session, unit) < budget:
                 _save_snapshot(values, folder, session)
             if values.target is not None and session.episodes == stop:
                 with abandonable():
@@ -302,4 +319,5 @@ def _save_all(values: Values, folder: Path, session: Session, reason: str) -> st
     if count := len(snapshots.saved_in(folder / snapshots.FOLDER)):
         names.append(f"{count} in {snapshots.FOLDER}")
     written = f"Wrote {', '.join(names)} to {folder}."
-    return f"Stopped {reason}, after {session.episodes:,} episodes. {written}"
+    moves = f" and {session.moves:,} moves" if values.moves else ""
+    return f"Stopped {reason}, after {session.episodes:,} episodes{moves}. {written}"

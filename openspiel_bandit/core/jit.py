@@ -33,6 +33,8 @@ INTERPRETED = bool(numba.config.DISABLE_JIT)
 # array of a state would cost more than the arithmetic.
 OPTIONS = {"error_model": "numpy", "_nrt": False}
 INLINE_OPTIONS = {**OPTIONS, "forceinline": True}
+# Not all of fastmath: NaN and infinity must still be seen.
+VECTOR_OPTIONS = {**OPTIONS, "fastmath": {"reassoc", "contract", "nsz"}}
 
 
 def kernel(function: Function) -> Function:
@@ -67,6 +69,21 @@ def inline(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """Marks a helper that kernels call, and that is too long to copy into each of them."""
     return cast(Function, register_jitable(**OPTIONS)(function))
+
+
+def vector_kernel(function: Function) -> Function:
+    """Compiles a kernel that may reorder its sums, so that they run on vector instructions."""
+    return _compile(function, "", VECTOR_OPTIONS)
+
+
+def vector_helper(function: Function) -> Function:
+    """Marks a helper of a `vector_kernel`."""
+    return cast(Function, register_jitable(**VECTOR_OPTIONS, forceinline=True)(function))
+
+
+def view_helper(function: Function) -> Function:
+    """Marks a helper that returns part of an array. Numba allows that only if it is pasted in."""
+    return function if INTERPRETED else cast(Function, numba.njit(inline="always")(function))
 
 
 @functools.cache

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from openspiel_bandit.core.errors import GameError, InputError, check_count, che
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.core.rng import new_rng
 from openspiel_bandit.forms.form import MAX_MEMORY
-from openspiel_bandit.games.episodes import play_episode
+from openspiel_bandit.games.episodes import Player, play_episode
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.policy import PolicyLike, seats_of
 
@@ -57,6 +58,14 @@ def play_match(
     episodes = check_episodes(rules, episodes)
     check_confidence(confidence)
     players = [seat.new_player() for seat in seats_of(rules, policies, only_to_play=True)]
+    return play_players(rules, players, episodes, seed, confidence)
+
+
+def play_players(
+    rules: Rules, players: Sequence[Player], episodes: int, seed: int, confidence: float = 0.95
+) -> HeadToHead:
+    """Plays a match between players that are seated already."""
+    episodes = check_episodes(rules, episodes)
     rng = new_rng(seed, MATCH_STREAM)
     returns = np.zeros((episodes, rules.num_players))
     with rules.playing():

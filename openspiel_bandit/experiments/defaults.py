@@ -5,6 +5,7 @@ from openspiel_bandit.experiments.records import TREATMENTS
 from openspiel_bandit.experiments.runs import REGRET, Arena, Budget
 from openspiel_bandit.forms.compiled import Compiled
 from openspiel_bandit.peers.solvers import EXTERNAL_SAMPLING, OUTCOME_SAMPLING
+from openspiel_bandit.training.defaults import choose_learner
 from openspiel_bandit.treeplex.treeplex import sequence_form
 
 EPISODES, SECONDS = 300_000, 1.5
@@ -27,6 +28,10 @@ def default_algorithms(arena: Arena, budget: Budget, notes: list[str]) -> list[s
         return ["efce_omd", "balanced_efce_omd", "local_omd"]
     names = ["local_omd", "shared_omd", "mccfr", "ixomd"]
     if not isinstance(arena.form, Compiled):
+        learner, reason = choose_learner(arena.form)
+        if learner.name not in names:
+            names.insert(0, learner.name)
+            notes.append(f"{learner.name} is added on {arena.rules}, because {reason}.")
         notes.append(f"bandit_omd is left out on {arena.rules}: it needs a compiled game.")
     elif _is_bandit_affordable(arena.form, budget):
         names.append("bandit_omd")

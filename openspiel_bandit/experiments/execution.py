@@ -14,13 +14,23 @@ from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.experiments import scores
 from openspiel_bandit.experiments.records import TREATMENTS, Point, Result
-from openspiel_bandit.experiments.runs import LAST, REGRET, Arena, Peer, Run, versions
+from openspiel_bandit.experiments.runs import (
+    BEST_RESPONDER,
+    LAST,
+    REGRET,
+    Arena,
+    Peer,
+    Run,
+    versions,
+)
 from openspiel_bandit.forms.compiled import Compiled
 from openspiel_bandit.peers import baselines
 from openspiel_bandit.peers.solvers import Solver
 from openspiel_bandit.policies.policy import Joint, PolicyLike, seats_of
 from openspiel_bandit.policies.table import tabulate
+from openspiel_bandit.seats.kinds import kind_of
 from openspiel_bandit.system import processes
+from openspiel_bandit.training.defaults import Responder, responders_for
 from openspiel_bandit.training.pacing import Pacer
 from openspiel_bandit.training.trainer import Trainer
 
@@ -39,11 +49,12 @@ def new_solver(run: Run) -> Trainer | Solver:
             return Solver(entrant.kind, rules.game, run.seed, entrant.settings)
     seats: list[Algorithm | PolicyLike] = [arena.opponent or entrant] * rules.num_players
     seats[check_player(arena.player, rules.num_players)] = entrant
+    is_choosy = entrant.needs_whole_treeplex or not kind_of(entrant).runs_compiled
     return Trainer(
         arena.form,
         seats,
         run.seed,
-        mode="auto" if entrant.needs_whole_treeplex else arena.form.mode,
+        mode="auto" if is_choosy else arena.form.mode,
         max_nodes=arena.form.sizes().get("nodes", arena.options.max_nodes),
         utility_bounds=arena.options.utility_bounds,
         keep_device=arena.metric in scores.GAPS,
@@ -159,13 +170,12 @@ def _exact(
 
 def _sampled(arena: Arena, policy: PolicyLike, seed: int) -> Point:
     means, widths = scores.against_uniform(arena.rules, policy, arena.options, seed)
-    return _bounds(
-        scores.lower_bound(
-            arena.form, policy, arena.options, seed, parse_algorithm(arena.responder)
-        ).nash_conv,
-        means,
-        widths,
-    )
+    if arena.responder == BEST_RESPONDER:
+        responders = responders_for(arena.form)
+    else:
+        responders = [Responder(parse_algorithm(arena.responder))]
+    bound = scores.lower_bound(arena.form, policy, arena.options, seed, responders)
+    return _bounds(bound.nash_conv, means, widths)
 
 
 def _bounds(lower_bound: float, means: list[float], widths: list[float]) -> Point:

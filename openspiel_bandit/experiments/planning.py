@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -25,6 +24,7 @@ from openspiel_bandit.experiments.opponents import find_opponent
 from openspiel_bandit.experiments.records import Description
 from openspiel_bandit.experiments.runs import (
     AVERAGE,
+    BEST_RESPONDER,
     FIRST_RESPONDER,
     ITERATES,
     LAST,
@@ -43,7 +43,6 @@ from openspiel_bandit.forms.compiled import require_exact
 from openspiel_bandit.forms.opening import GameLike, open_game, open_stored, rules_of
 from openspiel_bandit.peers import baselines
 from openspiel_bandit.policies.policy import PolicyLike
-from openspiel_bandit.training.defaults import default_learner
 
 Games: TypeAlias = "GameLike | Sequence[GameLike]"
 Names: TypeAlias = str | Algorithm | Sequence[str | Algorithm] | Mapping[str, str | Algorithm]
@@ -138,10 +137,12 @@ def named_algorithms(given: Names, plan: Plan) -> tuple[list[str | Algorithm], d
 
 def _split_name(item: Any) -> tuple[str | None, Any]:
     """The last `=` outside brackets ends a name."""
-    found = (
-        re.fullmatch(r"(.*)=([^=()]+(?:\([^()]*\))?)\s*", item) if isinstance(item, str) else None
-    )
-    return (found[1].strip(), found[2].strip()) if found else (None, item)
+    depth = 0
+    for place in reversed(range(len(item) if isinstance(item, str) else 0)):
+        depth += (item[place] == ")") - (item[place] == "(")
+        if item[place] == "=" and depth == 0:
+            return item[:place].strip(), item[place + 1 :].strip()
+    return None, item
 
 
 def label_of(algorithm: str | Algorithm) -> str:
@@ -214,9 +215,7 @@ def _arena(
         )
     arena = Arena(name, form, metric, options, ITERATES if LAST in iterates else (AVERAGE,))
     if not form.is_exact:  # The runs on one game are scored alike.
-        responder = (
-            stored.get("responder", FIRST_RESPONDER) if is_known else default_learner(form).name
-        )
+        responder = stored.get("responder", FIRST_RESPONDER) if is_known else BEST_RESPONDER
         arena = dataclasses.replace(arena, responder=responder)
     if metric != REGRET:
         notes += filter(None, [scores.nash_conv_caveat(rules)])

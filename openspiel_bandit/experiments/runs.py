@@ -28,7 +28,10 @@ from openspiel_bandit.seats.kinds import kind_of
 
 REGRET = "regret"
 FIRST_RESPONDER = "local_omd"  # The responder of stored runs that do not name one.
-AVERAGE, LAST = ITERATES = "average", "last"
+BEST_RESPONDER = "table_or_network"  # Stands for the default of `nash_conv_lower_bound`.
+AVERAGE = "average"
+LAST = "last"
+ITERATES = AVERAGE, LAST
 
 
 class Budget(NamedTuple):

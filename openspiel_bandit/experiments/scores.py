@@ -5,7 +5,6 @@ import functools
 import math
 from typing import Any
 
-from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import (
     Error,
@@ -21,13 +20,24 @@ from openspiel_bandit.evaluation.gaps import cce_gap, efce_gap
 from openspiel_bandit.evaluation.matches import play_match
 from openspiel_bandit.forms.compiled import Compiled
 from openspiel_bandit.forms.form import Form
+from openspiel_bandit.forms.on_demand import OnDemand
+from openspiel_bandit.games.estimates import mean_length
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.tensors import TENSORS, has_tensor
 from openspiel_bandit.policies.policy import PolicyLike, behaviorals_of, uniform_play
-from openspiel_bandit.training.responder import LowerBound, nash_conv_lower_bound
+from openspiel_bandit.training import responder
+from openspiel_bandit.training.defaults import Responder
+from openspiel_bandit.training.responder import LowerBound
 
 GAPS = {"cce_gap": cce_gap, "efce_gap": efce_gap}
 METRICS = ("nash_conv", *GAPS)
 LOWER_BOUND = "nash_conv_lower_bound"
+
+_QUICK_MOVES = 500_000  # The moves of a quick score, where a move is cheap.
+_COSTLY_WIDTH = 1000  # A tensor this wide, or so many actions, doubles the cost of a move.
+_COSTLY_ACTIONS = 3000
+_SLOWNESS = 100  # A move of a slow game costs about so many.
+_TRAINING_SHARE = 4  # A long run is scored with one move for so many of its own.
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -97,19 +107,34 @@ def lower_bound(
     policy: PolicyLike,
     options: GameOptions,
     seed: int,
-    responder: Algorithm | None = None,
+    responders: list[Responder],
 ) -> LowerBound:
     """Returns a lower bound on the NashConv of a policy for a game that is not compiled."""
-    return nash_conv_lower_bound(
-        form,
-        policy,
-        training_episodes=options.responder_episodes,
-        episodes=options.match_episodes,
-        seed=seed,
-        mode="on_demand",
-        utility_bounds=options.utility_bounds,
-        responder=responder,
+    training = {"mode": OnDemand.mode, "utility_bounds": options.utility_bounds}
+    effort = responder.Effort(
+        options.responder_episodes, options.match_episodes, responders, training
     )
+    return responder.lower_bound(form, policy, effort, seed)
+
+
+def quick_episodes(rules: Rules, trained_episodes: int, trained_moves: int) -> dict[str, Any]:
+    """Returns episodes for matches and responders that take a few seconds, or less than a run did.
+
+    The budget is counted in moves, so that the figures do not depend on the machine.
+    """
+    length = max(mean_length(rules), trained_moves / max(trained_episodes, 1))
+    kinds = [kind for kind in TENSORS if has_tensor(rules, kind)]
+    width = max((getattr(rules.origin.game, f"{kind}_tensor_size")() for kind in kinds), default=0)
+    cost = 1 + width / _COSTLY_WIDTH + rules.game.num_distinct_actions() / _COSTLY_ACTIONS
+    least = _QUICK_MOVES / (_SLOWNESS if rules.is_slow else cost)
+    episodes = max(least, trained_moves / _TRAINING_SHARE) / length
+    players = rules.num_players
+    matches = 2 + 2 * players  # Self-play, uniform play, and two for each seat.
+    usual = GameOptions()
+    return {
+        "match_episodes": int(min(max(0.6 * episodes / matches, 4), usual.match_episodes)),
+        "responder_episodes": int(min(0.4 * episodes / players, usual.responder_episodes)),
+    }
 
 
 def against_uniform(

@@ -37,6 +37,10 @@ class LossScale(NamedTuple):
             value = clipped
         return (self.high - value) / (self.high - self.low or 1.0)
 
+    def value(self, loss: float) -> float:
+        """Returns the return that a loss stands for."""
+        return self.high - loss * (self.high - self.low or 1.0)
+
     def losses(self, returns: Floats) -> Floats:
         """Returns the losses for returns that lie within the bounds."""
         return (self.high - returns) / (self.high - self.low or 1.0)

@@ -18,13 +18,18 @@ class OnDemand(Form):
 
     mode = "on_demand"
 
-    def __init__(self, rules: Rules, refusals: Sequence[Refusal] = ()) -> None:
-        self.rules, self.refusals = rules, refusals
+    _need = ""
+
+    def __init__(self, rules: Rules, refusals: Sequence[Refusal] = (), need: str = "") -> None:
+        """`need` says who cannot use a compiled form, if that is the reason."""
+        self.rules = rules
+        self.refusals = refusals
+        self._need = need
 
     @property
     def reason(self) -> str:
         if not self.refusals:
-            return "mode is 'on_demand'"
+            return self._need or "mode is 'on_demand'"
         if self.rules.sampled_chance:
             return "it samples its own chance, so its tree cannot be walked"
         hint = "" if self.notes else '; if its states merge, mode="graph" is faster'

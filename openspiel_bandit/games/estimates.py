@@ -9,13 +9,17 @@ from openspiel_bandit.core.caches import Cache
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.rng import pick
 from openspiel_bandit.games.episodes import possible_actions
+from openspiel_bandit.games.random_play import random_decisions, random_stops
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.tensors import OBSERVATION, TensorReader, has_tensor
 
 _MIN_PROBES, _MAX_PROBES, _BEAM, _MAX_DEPTH = 5, 80, 12, 500
 _QUICK_WALK = 20_000  # A game this small needs no closer estimate.
 _EPISODES = 50
 _MOVES = {False: 200_000, True: 20_000}  # For those episodes, by whether the game has Python in it.
 _HOPELESS = 1e12  # No tree of this many nodes fits in memory, so one such probe settles it.
+_REPEAT_MOVES = {False: 40_000, True: 4000}  # By whether the game is slow.
+_LENGTH_MOVES = {False: 5000, True: 300}
 
 
 class Probes(NamedTuple):
@@ -112,3 +116,30 @@ def _range_of_returns(rules: Rules) -> tuple[float, float] | None:
                     return None
             returns += rules.returns(state)
     return min(returns), max(returns)
+
+
+def repeated_share(rules: Rules, otherwise: str) -> float:
+    """Returns the share of late choices in some random play whose observation was seen before.
+
+    In a game with no observation tensors, it reads the kind of tensor that is named `otherwise`.
+    """
+    reader = TensorReader(rules, OBSERVATION if has_tensor(rules, OBSERVATION) else otherwise)
+    seen: set[int] = set()
+    repeats = []
+    for state, player, actions, *_ in random_decisions(rules, _REPEAT_MOVES[rules.is_slow]):
+        if len(actions) > 1:
+            reader.fill(state, player)
+            observation = hash((player, reader.tensor.tobytes(), *actions))
+            repeats.append(observation in seen)
+            seen.add(observation)
+    return statistics.fmean(repeats[len(repeats) // 2 :] or [1.0])
+
+
+def mean_length(rules: Rules) -> float:
+    """Returns about how many moves an episode of random play has, with those of chance."""
+    ends = 0
+    for moves, stop in enumerate(random_stops(rules), 1):
+        ends += not stop.actions
+        if ends and moves >= _LENGTH_MOVES[rules.is_slow]:
+            break
+    return moves / ends

@@ -66,7 +66,7 @@ def register_player(name: str, build: Callable[..., Any]) -> None:
     """
     if not isinstance(name, str) or not re.fullmatch(r"[\w+-]+", name):
         raise InputError(f"A player's name is letters, digits and underscores; got {name!r}.")
-    if name in BUILT_IN:
+    if name in _RESERVED:
         raise InputError(f"The name {name!r} is taken. Choose another for the player.")
     if not callable(build) or isinstance(build, Policy):
         raise InputError("Pass a function that builds the player from a game.")
@@ -87,6 +87,8 @@ BUILT_IN: dict[str, Callable[..., Any]] = {
     "uniform": uniform_policy,
     "mcts": search.mcts,
     "ismcts": search.ismcts,
+    "guided": search.guided,
     "q_learner": q_learning.q_learner,
 }
 PLAYERS = dict(BUILT_IN)
+_RESERVED = BUILT_IN.keys() - {"guided"}  # Users' programs had that name before we did.

@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 import pyspiel
 from open_spiel.python.algorithms import ismcts as openspiel_ismcts
+from open_spiel.python.algorithms import mcts as openspiel_mcts
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import Error, InputError, check_count, check_flag, check_number
 from openspiel_bandit.core.rng import pick
+from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.forms.opening import rules_of
 from openspiel_bandit.games.episodes import allowed_moves, endless
 from openspiel_bandit.games.python_states import CHANCE, TERMINAL_PLAYER
 from openspiel_bandit.games.random_play import random_stops
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.policies.policy import read_joint
 from openspiel_bandit.system import processes
 
 _MCTS_MEMORY_MB = 1000
@@ -43,6 +46,35 @@ def mcts(
     # With the seed of the search, the evaluator would draw the same numbers.
     evaluator = pyspiel.RandomRolloutEvaluator(rollout_count, seed ^ 1)
     return pyspiel.MCTSBot(game, evaluator, uct_c, simulations, _MCTS_MEMORY_MB, solve, seed, False)
+
+
+def guided(
+    game: pyspiel.Game,
+    seat: int,
+    seed: int,
+    policy: str | None = None,
+    max_simulations: int = 1000,
+    uct_c: float = 1.5,
+    solve: bool = True,
+) -> pyspiel.Bot:
+    """Returns OpenSpiel's Python bot for MCTS, with a saved network's priors and values."""
+    rules = rules_of(game)
+    check_searchable(rules)
+    check_flag("solve", solve)
+    simulations = _checked_budget(max_simulations, uct_c, 1)
+    if policy is None:
+        raise InputError("Write guided(policy=PATH), with a policy that neural_omd learned.")
+    evaluator = read_joint(str(policy), OnDemand(rules)).public().evaluator()
+    half_range = (game.max_utility() - game.min_utility()) / 2
+    return openspiel_mcts.MCTSBot(
+        game,
+        uct_c * half_range,
+        simulations,
+        evaluator,
+        solve,
+        np.random.RandomState(seed),
+        openspiel_mcts.SearchNode.puct_value,
+    )
 
 
 def check_searchable(rules: Rules) -> None:

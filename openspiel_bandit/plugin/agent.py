@@ -126,10 +126,8 @@ class Agent(rl_agent.AbstractAgent):
         else:
             if not is_evaluation:
                 _refuse_hidden_rewards(participant.rules, time_step)
-            infoset = self._infoset(
-                observations["info_state"][self.player_id], legal, is_evaluation
-            )
-            action, row = self._act_at(infoset, legal, is_evaluation)
+            tensor = observations["info_state"][self.player_id]
+            action, row = self._act_on(tensor, legal, is_evaluation)
         # chat_game has more actions than it declares.
         probabilities = np.zeros(max(participant.rules.game.num_distinct_actions(), max(legal) + 1))
         probabilities[legal] = row or participant.seat.last_probabilities()
@@ -165,6 +163,18 @@ class Agent(rl_agent.AbstractAgent):
         else:
             participant.skip()
         self._rewards, self._learnable = 0.0, True
+
+    def _act_on(
+        self, tensor: list[float], legal: list[int], is_evaluation: bool
+    ) -> tuple[int, list[float] | None]:
+        participant = self._participant
+        if not participant.seat.reads_tensors:
+            return self._act_at(self._infoset(tensor, legal, is_evaluation), legal, is_evaluation)
+        participant.seat.check_tensor(tensor)
+        if not is_evaluation:
+            return participant.act_on_tensor(tensor, legal, self._rewards), None
+        row = participant.snapshot(average=True).at_tensor(tensor, legal)
+        return participant.draw(legal, row), row
 
     def _act_at(
         self, infoset: int, legal: list[int], is_evaluation: bool

@@ -124,6 +124,11 @@ class Participant:
         first, end = treeplex.starts[infoset : infoset + 2].tolist()
         return int(treeplex.actions[first + self.seat.move(infoset, first, end - first, self._rng)])
 
+    def act_on_tensor(self, tensor: list[float], legal: list[int], paid: float) -> int:
+        """Returns the action of a seat that `reads_tensors`. `paid` is its return so far."""
+        self._begin()
+        return self.seat.choose_from_tensor(tensor, legal, paid, self._rng)
+
     def finish_at(self, state: pyspiel.State) -> None:
         """Ends the episode at a terminal state."""
         if self._history is None or not self._continues(state.history()):

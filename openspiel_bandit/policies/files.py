@@ -15,7 +15,7 @@ from openspiel_bandit.policies import csv_files, json_files, stored
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.stored import GivenKeys, Source
 
-FORMAT = files.Format("policy", 3)
+FORMAT = files.Format("policy", 4)
 FILE_TYPES = ("json", "npz", "csv")
 
 
@@ -72,7 +72,7 @@ def _read(
     if suffix in (".csv", ".tsv"):
         form = _required(game, path)
         listed = csv_files.read_policy(path, form)
-        return form.rules, json_files.tables(form, listed, path, key, names_game=False)
+        return form.rules, json_files.tables(form, listed, path, key, arrays=None)
     document = files.read_json(path)
     with files.parsing(path):
         if json_files.is_plain(document):
@@ -80,7 +80,8 @@ def _read(
             return form.rules, json_files.plain_seats(form, document)
         FORMAT.check(document, path)
         form = _checked_game(document, path, game)
-        return form.rules, json_files.tables(form, document["players"], path, key, names_game=True)
+        arrays = json_files.read_arrays(document)
+        return form.rules, json_files.tables(form, document["players"], path, key, arrays)
 
 
 def _in_folder(path: PathLike) -> PathLike:

@@ -1,5 +1,6 @@
 """Policies as JSON, with one infoset a line."""
 
+import base64
 import contextlib
 import itertools
 import json
@@ -8,11 +9,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import IO, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from openspiel_bandit.choice import choose_form, small_form
 from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import GameWarning, PolicyError, check_player
-from openspiel_bandit.core.files import PathLike
+from openspiel_bandit.core.files import Arrays, PathLike
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.forms.compiled import Compiled, require_exact
 from openspiel_bandit.forms.form import Form
@@ -24,7 +26,7 @@ from openspiel_bandit.policies.action_names import ActionNames
 from openspiel_bandit.policies.foreign import Foreign
 from openspiel_bandit.policies.rows import RowError, checked_row, fault
 from openspiel_bandit.policies.seat_policy import SeatPolicy
-from openspiel_bandit.policies.stored import GivenKeys, Source, reader_of
+from openspiel_bandit.policies.stored import GivenKeys, Source, reader_of, restore
 from openspiel_bandit.policies.table import Table, laid_out, tabulate
 from openspiel_bandit.treeplex.index import MISSING, InfosetIndex
 from openspiel_bandit.treeplex.treeplex import Infosets
@@ -35,14 +37,35 @@ _SEARCHED_MOVES = 5000
 
 def write(path: PathLike, header: dict[str, Any], seats: Sequence[SeatPolicy]) -> None:
     """Writes the seats' policies, streaming them, since one can be very large."""
+    arrays: Arrays = {}
     with files.replacing(path) as stream:
         stream.write(json.dumps(header, indent=1)[:-2].encode() + b',\n "players": [')
         for position, seat in enumerate(seats):
             stream.write(f'{"," if position else ""}\n  {{"player": {seat.player}'.encode())
-            assert isinstance(seat, Table)
-            _write_table(stream, seat)
+            if isinstance(seat, Table):
+                _write_table(stream, seat)
+            else:
+                _write_fields(stream, seat.store(arrays, f"player{seat.player}"))
             stream.write(b"}")
-        stream.write(b"\n ]\n}\n")
+        stream.write(b"\n ]")
+        if arrays:
+            stream.write(b',\n "arrays": {')
+            _write_lines(stream, (f'"{name}": {_as_text(one)}' for name, one in arrays.items()))
+            stream.write(b"\n }")
+        stream.write(b"\n}\n")
+
+
+def _as_text(array: NDArray[Any]) -> str:
+    data = base64.b64encode(array.astype("<f4").tobytes()).decode()
+    return json.dumps({"shape": array.shape, "float32": data})
+
+
+def read_arrays(document: dict[str, Any]) -> Arrays:
+    """Returns the arrays of the seats that are not tables."""
+    return {
+        name: np.frombuffer(base64.b64decode(one["float32"]), "<f4").reshape(one["shape"])
+        for name, one in document.get("arrays", {}).items()
+    }
 
 
 def _write_table(stream: IO[bytes], table: Table) -> None:
@@ -79,20 +102,24 @@ def plain_seats(given: Form, document: dict[str, Any]) -> Sequence[SeatPolicy]:
 
 
 def tables(
-    form: Form, entries: list[dict[str, Any]], path: PathLike, key: GivenKeys, names_game: bool
+    form: Form, entries: list[dict[str, Any]], path: PathLike, key: GivenKeys, arrays: Arrays | None
 ) -> list[SeatPolicy]:
-    """Returns the tables for a document's `players`."""
+    """Returns the policies of a document's `players`. A CSV file has no `arrays`, nor a header."""
     players = [
         check_player(whole_number(entry["player"]), form.rules.num_players) for entry in entries
     ]
     if len(set(players)) < len(players):
         raise PolicyError("It lists a player twice.")
-    source = Source(path, form, dict(zip(players, entries, strict=True)), {}, key, names_game)
+    source = Source(
+        path, form, dict(zip(players, entries, strict=True)), arrays or {}, key, arrays is not None
+    )
     return [_read_seat(source, player) for player in players]
 
 
 def _read_seat(source: Source, player: int) -> SeatPolicy:
     entry = source.entries[player]
+    if "unlisted" not in entry and source.arrays:
+        return restore(source, player, f"player{player}")
     from_rows = reader_of(entry).from_rows
     if from_rows is None or entry["unlisted"] in ("none", "uniform"):
         return read_rows(source.form, player, entry)

@@ -36,13 +36,15 @@ _CHUNK = 4096
 _TOLERANCE = 2e-3
 
 
-class _Tensors:
+class InfosetTensors:
     """A tensor for each of a player's infosets. While all entries are 0 or 1, they are bits."""
 
-    def __init__(self, compiled: Compiled, player: int, kind: str, max_memory: int) -> None:
+    def __init__(
+        self, compiled: Compiled, player: int, kind: str, of_inner_game: bool, max_memory: int
+    ) -> None:
         self._compiled, self._player, self._kind = compiled, player, kind
         rules, count = compiled.rules, compiled.treeplexes[player].num_infosets
-        self._inner = rules.given_simultaneous
+        self._inner = of_inner_game
         game = rules.origin.game if self._inner else rules.game
         self._width, self._max_memory = getattr(game, f"{kind}_tensor_size")(), max_memory
         self.rows = self._allocate(count, -(-self._width // 8), np.uint8)
@@ -103,7 +105,19 @@ class _Tensors:
             )
 
 
-_TENSORS: Cache[_Tensors] = Cache(8, 2**30, lambda tensors: tensors.rows.nbytes)
+_TENSORS: Cache[InfosetTensors] = Cache(8, 2**30, lambda tensors: tensors.rows.nbytes)
+
+
+def infoset_tensors(
+    compiled: Compiled, player: int, kind: str, of_inner_game: bool, max_memory: int = MAX_MEMORY
+) -> InfosetTensors:
+    """Returns a player's tensors, which are read once. The inner game is the simultaneous one."""
+    rules = compiled.rules
+    key = rules.cache_key, compiled.name, of_inner_game, player, kind
+    with rules.playing():
+        return _TENSORS.get(key) or _TENSORS.put(
+            key, InfosetTensors(compiled, player, kind, of_inner_game, max_memory)
+        )
 
 
 def policy_from_tensors(
@@ -154,17 +168,13 @@ def policy_from_tensors(
     compiled, behaviorals = exact_form(form), {}
     for player in compiled.players if players is None else players:
         player = check_player(player, rules.num_players)
-        key = rules.cache_key, compiled.name, rules.given_simultaneous, player, tensors
-        with rules.playing():
-            stored = _TENSORS.get(key) or _TENSORS.put(
-                key, _Tensors(compiled, player, tensors, max_memory)
-            )
+        stored = infoset_tensors(compiled, player, tensors, rules.given_simultaneous, max_memory)
         behaviorals[player] = _ask(compiled, player, stored, network, batch_size)
     return policy_on(compiled, behaviorals).public()
 
 
 def _ask(
-    compiled: Compiled, player: int, stored: _Tensors, network: Network, batch_size: int
+    compiled: Compiled, player: int, stored: InfosetTensors, network: Network, batch_size: int
 ) -> Floats:
     treeplex = compiled.treeplexes[player]
     width = max(compiled.rules.game.num_distinct_actions(), int(treeplex.actions.max()) + 1)

@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 import pyspiel
 from open_spiel.python import policy as openspiel_policy
+from open_spiel.python.algorithms import mcts
 
 from openspiel_bandit.choice import best_of, exact_form
 from openspiel_bandit.core.arrays import Floats
@@ -22,6 +23,7 @@ from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.identity.comparison import same_game
 from openspiel_bandit.policies import files
 from openspiel_bandit.policies.agents import AgentPolicy, is_agent, policy_behind
+from openspiel_bandit.policies.evaluator import Evaluator
 from openspiel_bandit.policies.foreign import Foreign
 from openspiel_bandit.policies.rows import MissingInfosetError
 from openspiel_bandit.policies.seat_policy import SeatPolicy
@@ -148,6 +150,16 @@ class Policy(openspiel_policy.Policy, Facade[Joint]):
         """
         actions, probabilities = zip(*self(state, player_id).items(), strict=True)
         return int(np.random.default_rng().choice(actions, p=probabilities))
+
+    def evaluator(self) -> mcts.Evaluator:
+        """Returns a network's priors and values, for `open_spiel.python.algorithms.mcts.MCTSBot`.
+
+        Raises:
+            PolicyError: The game has hidden information or simultaneous moves, or the policy is
+                not one that NeuralOMD learned for every player.
+        """
+        rules = self._inner.rules
+        return Evaluator(rules, [self._inner.seat(player) for player in range(rules.num_players)])
 
     def to_dict(self) -> dict[str, dict[int, float]]:
         """Returns `{information state: {action: probability}}` for every infoset.

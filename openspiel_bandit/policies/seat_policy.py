@@ -1,11 +1,13 @@
 """What one player's policy can do, whether it is a table, a network or someone else's code."""
 
 import abc
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import pyspiel
 
 from openspiel_bandit.core.arrays import Floats
+from openspiel_bandit.core.errors import PolicyError
 from openspiel_bandit.core.files import Arrays
 from openspiel_bandit.forms.compiled import Compiled
 from openspiel_bandit.forms.form import Form
@@ -36,6 +38,17 @@ class SeatPolicy(abc.ABC):
     @abc.abstractmethod
     def at_state(self, state: pyspiel.State, legal: list[int]) -> list[float]:
         """Returns the probabilities of the legal actions in a state of either form of the game."""
+
+    def at_tensor(self, tensor: Sequence[float], legal: list[int]) -> list[float]:
+        """Returns the same from the player's tensor, if its learner `reads_tensors`."""
+        raise NotImplementedError
+
+    def judge(self, state: pyspiel.State, legal: list[int]) -> tuple[list[float], float]:
+        """Returns `at_state`, and an estimate of what the player will still win from the state."""
+        raise PolicyError(
+            f"Player {self.player}'s policy has no values, which a search needs. Train one with "
+            "NeuralOMD."
+        )
 
     @abc.abstractmethod
     def on(self, compiled: Compiled) -> Floats:

@@ -21,12 +21,16 @@ class Seat(abc.ABC):
 
     Attributes:
         needs_label: Whether `choose` reads its label. Once False, it stays so for the episode.
+        choices: The moves that it has made since it was set up, where it had more than one action.
+        reads_tensors: Whether a tensor is all that it needs, so that `choose_from_tensor` works.
         keeps_mean: Whether `policy(average=True, even=True)` is the mean of its strategies.
         file_version: The oldest version of checkpoints that can hold it.
         memory_check_interval: The episodes between checks of `nbytes`.
     """
 
     needs_label: bool
+    choices = 0
+    reads_tensors: ClassVar[bool] = False
     keeps_mean: ClassVar[bool] = True
     file_version: ClassVar[int] = 2
     memory_check_interval: ClassVar[int] = 1
@@ -59,6 +63,16 @@ class Seat(abc.ABC):
     @abc.abstractmethod
     def choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> int:
         """Draws one of the legal actions, and records the move."""
+
+    def check_tensor(self, tensor: Sequence[float]) -> None:
+        """Refuses a tensor that is not of the kind that it reads."""
+        raise NotImplementedError
+
+    def choose_from_tensor(
+        self, tensor: Sequence[float], actions: list[int], paid: float, rng: Rng
+    ) -> int:
+        """Does what `choose` does, given the player's tensor and its return so far."""
+        raise NotImplementedError
 
     @abc.abstractmethod
     def last_probabilities(self) -> list[float]:

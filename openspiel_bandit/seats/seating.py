@@ -6,9 +6,10 @@ from typing import Any
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.algorithm_base.names import format_algorithm, on_demand_names
 from openspiel_bandit.algorithm_base.registry import ALGORITHMS
-from openspiel_bandit.choice import choose_form
-from openspiel_bandit.core.errors import GameError, GameTooLargeError
+from openspiel_bandit.choice import MODES, choose_form
+from openspiel_bandit.core.errors import GameError, GameTooLargeError, InputError, check_choice
 from openspiel_bandit.forms.form import Form
+from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.graphs.graph import Graph
 from openspiel_bandit.seats.kinds import Setting, kind_of
 from openspiel_bandit.seats.seat import Seat
@@ -17,7 +18,18 @@ from openspiel_bandit.seats.seat import Seat
 def form_for(given: Form, algorithms: Collection[Algorithm], mode: str, **limits: Any) -> Form:
     """Returns the form that some learners will train on. `limits` are as for `choose_form`."""
     patient = any(one.needs_whole_treeplex for one in algorithms)
-    return choose_form(given, mode, patient=patient, **limits)
+    uncompiled = [one for one in algorithms if not kind_of(one).runs_compiled]
+    if not uncompiled:
+        return choose_form(given, mode, patient=patient, **limits)
+    choose_form(given, OnDemand.mode, **limits)  # It checks the limits.
+    check_choice("mode", mode, MODES)
+    need = f"{uncompiled[0].name} plays through OpenSpiel"
+    if mode not in ("auto", OnDemand.mode):
+        raise InputError(
+            f"{need}, so it cannot train in the mode {mode!r}. Leave mode out. Its policy can "
+            "still be scored exactly."
+        )
+    return OnDemand(given.rules, need=need)
 
 
 def seat_learners(

@@ -125,6 +125,7 @@ class TableSeat(Seat):
 
     def move(self, infoset: int, first: int, count: int, rng: Rng, is_new: bool = False) -> int:
         """Draws the position of an action at a known infoset, and records the move."""
+        self.choices += count > 1
         depth = self._length
         if depth == len(self._path):
             self._path = with_room(self._path, depth + 1)

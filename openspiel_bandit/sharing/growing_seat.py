@@ -102,6 +102,7 @@ class GrowingSharedSeat(SharedSeat):
         self.needs_label, self._frontier = True, None
 
     def choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> int:
+        self.choices += len(actions) > 1
         rows = None
         if self.needs_label:
             rows = self._own_rows.get((label, self.sequence))

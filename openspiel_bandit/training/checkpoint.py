@@ -24,7 +24,7 @@ from openspiel_bandit.seats.kinds import kind_of
 from openspiel_bandit.seats.seat import Seat
 from openspiel_bandit.training.sessions import Options, Session, new_session
 
-FORMAT = files.Format("checkpoint", 3)
+FORMAT = files.Format("checkpoint", 4)
 
 
 def write(path: PathLike, session: Session, notes: Mapping[str, Any] | None = None) -> None:
@@ -39,6 +39,7 @@ def write(path: PathLike, session: Session, notes: Mapping[str, Any] | None = No
         "seats": [_store(seat, arrays) for seat in session.seats],
         "seed": options.seed,
         "episodes": session.episodes,
+        "moves": session.moves,
         "stage": session.rounds.stage,
         "recall": options.recall,
         "utility_bounds": list(session.scale),
@@ -81,6 +82,8 @@ def read(
         session = new_session(form, entries, options, source)
         session.mode_reason = str(header["mode_reason"])
         session.episodes = check_count("episodes", header["episodes"])
+        session.moves = check_count("moves", header.get("moves", 0))
+        session.counted_from = 0 if session.moves else session.episodes
         session.rounds.stage = check_count("stage", header.get("stage", 0))
         if session.reservoir is not None:
             session.reservoir.next_round = check_count("next_round", device["next_round"])

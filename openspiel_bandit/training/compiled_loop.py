@@ -23,7 +23,10 @@ from openspiel_bandit.graphs.automaton import Links, follow
 from openspiel_bandit.training.turns import Turns
 
 # A player's place in an episode: its number of moves and, on a graph, where its last one led.
-CURSOR = record_type(length=np.int64, slot=np.uint32, sequence=np.uint32, infoset=np.uint32)
+# `choices` counts, over all episodes, its moves that had more than one action.
+CURSOR = record_type(
+    length=np.int64, choices=np.int64, slot=np.uint32, sequence=np.uint32, infoset=np.uint32
+)
 
 
 class FixedState(NamedTuple):
@@ -101,6 +104,7 @@ def play_episodes(
                 )
                 record(paths[player], cursor.length, infoset, first, node.count, position)
                 cursor.length += 1
+                cursor.choices += node.count > 1
                 if links is not None:
                     cursor.slot += position
                     cursor.sequence += position

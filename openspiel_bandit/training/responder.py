@@ -3,26 +3,39 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
+import pyspiel
 
 from openspiel_bandit.algorithm_base.algorithm import Algorithm, as_algorithm
 from openspiel_bandit.choice import choose_form
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import check_count
+from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.progress import working
-from openspiel_bandit.evaluation.matches import HeadToHead, check_confidence, play_match, t_quantile
+from openspiel_bandit.evaluation.matches import (
+    HeadToHead,
+    check_confidence,
+    play_players,
+    t_quantile,
+)
 from openspiel_bandit.forms.form import MAX_MEMORY, Form
 from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.forms.opening import GameLike, open_game
+from openspiel_bandit.games.episodes import PolicyPlayer
 from openspiel_bandit.policies.policy import Joint, PolicyLike, seats_of
+from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.table import laid_out
-from openspiel_bandit.training.defaults import default_learner
+from openspiel_bandit.seats.kinds import kind_of
+from openspiel_bandit.training.defaults import Responder, responders_for
 from openspiel_bandit.training.trainer import Trainer
 
 _STRETCH = 1000
+_TRIAL_SEEDS = 2**40  # Added to a seed, so that no trial has the episodes of a bound.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -40,10 +53,6 @@ class LowerBound:
     estimate: float
     gains: Floats
     self_play: HeadToHead
-
-
-def _responder(form: Form, mode: str, max_memory: int) -> Algorithm:
-    return default_learner(choose_form(form, mode, max_memory=max_memory, graphs=False))
 
 
 def nash_conv_lower_bound(
@@ -75,8 +84,8 @@ def nash_conv_lower_bound(
         mode: How the responders train. This and the next two are as for Trainer.
         utility_bounds: The (lowest, highest) return.
         max_memory: The memory limit of one responder.
-        responder: The responders' algorithm. The default is SharedOMD on demand, and LocalOMD on a
-            tree or a graph.
+        responder: The responders' algorithm. By default a table learns, and so does a network if
+            the game has tensors. Each seat uses the one that did better in a match of its own.
 
     Returns:
         A record with the bound, `nash_conv`; the `estimate` before the allowance for noise; each
@@ -92,24 +101,43 @@ def nash_conv_lower_bound(
         >>> 0.5 < nash_conv_lower_bound("kuhn_poker", uniform, episodes=2000).nash_conv < 1.1
         True
     """
-    form, seed = open_game(game), check_count("seed", seed)
-    rules = form.rules
-    training_episodes = check_count("training_episodes", training_episodes)
+    form = open_game(game)
+    if responder is None:
+        responders = responders_for(choose_form(form, mode, max_memory=max_memory, graphs=False))
+    else:
+        responders = [Responder(as_algorithm(responder))]
+    effort = Effort(
+        check_count("training_episodes", training_episodes),
+        check_count("episodes", episodes, 2),
+        responders,
+        {"mode": mode, "utility_bounds": utility_bounds, "max_memory": max_memory},
+    )
+    return lower_bound(form, policy, effort, check_count("seed", seed), confidence)
+
+
+class Effort(NamedTuple):
+    """How hard to look for a best response. `options` are for each responder's Trainer."""
+
+    training_episodes: int
+    episodes: int
+    responders: list[Responder]
+    options: dict[str, Any]
+
+
+def lower_bound(
+    form: Form, policy: PolicyLike, effort: Effort, seed: int, confidence: float = 0.95
+) -> LowerBound:
+    """Returns the bound that `nash_conv_lower_bound` describes, for checked arguments."""
     check_confidence(confidence)
-    frozen = Joint(rules, [laid_out(OnDemand(rules), seat) for seat in seats_of(rules, policy)])
+    rules = form.rules
+    frozen = [laid_out(OnDemand(rules), seat) for seat in seats_of(rules, policy)]
     streams = range(seed * (rules.num_players + 1), (seed + 1) * (rules.num_players + 1))
-    own = play_match(rules, frozen, episodes, streams[-1], confidence)
-    limits: dict[str, Any] = {"utility_bounds": utility_bounds, "max_memory": max_memory}
-    learner = _responder(form, mode, max_memory) if responder is None else as_algorithm(responder)
-    means, variance = np.zeros(rules.num_players), 0.0
+    own = play_players(rules, _players(frozen), effort.episodes, streams[-1], confidence)
+    means = np.zeros(rules.num_players)
+    variance = 0.0
     for player in range(rules.num_players):
-        seats = [learner if seat == player else frozen for seat in range(rules.num_players)]
-        trainer = Trainer(form, seats, streams[player], mode=mode, **limits)
-        with working(f"Training a responder for player {player}", training_episodes) as task:
-            while trainer.episodes < training_episodes:
-                task.done = trainer.episodes
-                trainer.train(min(_STRETCH, training_episodes - trainer.episodes))
-        match = play_match(rules, trainer.current_policy(), episodes, streams[player])
+        players = _best_lineup(form, frozen, player, effort, streams[player])
+        match = play_players(rules, players, effort.episodes, streams[player])
         means[player] = match.means[player]
         variance += match.standard_errors[player] ** 2
     # The policy's returns cancel in a constant-sum game. Otherwise allow for any correlation.
@@ -117,3 +145,53 @@ def nash_conv_lower_bound(
     gains = means - own.means
     bound = gains.sum() - t_quantile(own.episodes, confidence) * math.sqrt(variance)
     return LowerBound(max(float(bound), 0.0), float(gains.sum()), gains, own)
+
+
+def _players(seats: Iterable[SeatPolicy]) -> list[PolicyPlayer]:
+    return [seat.new_player() for seat in seats]
+
+
+def _best_lineup(
+    form: Form, frozen: list[SeatPolicy], player: int, effort: Effort, seed: int
+) -> list[PolicyPlayer]:
+    """Returns the players with the best responder in one seat. Trials pick it, not the bound."""
+    lineups = [_trained(form, frozen, player, one, effort, seed) for one in effort.responders]
+    if len(lineups) == 1:
+        return lineups[0]
+    episodes = max(effort.episodes // 2, 2)
+    trials = [play_players(form.rules, one, episodes, seed + _TRIAL_SEEDS) for one in lineups]
+    return lineups[int(np.argmax([trial.means[player] for trial in trials]))]
+
+
+def _trained(
+    form: Form,
+    frozen: list[SeatPolicy],
+    player: int,
+    responder: Responder,
+    effort: Effort,
+    seed: int,
+) -> list[PolicyPlayer]:
+    algorithm = responder.algorithm
+    others = Joint(form.rules, frozen)
+    seats = [algorithm if seat.player == player else others for seat in frozen]
+    options = dict(effort.options)
+    if not kind_of(algorithm).runs_compiled:
+        options["mode"] = OnDemand.mode
+    trainer = Trainer(form, seats, seed, **options)
+    total = effort.training_episodes
+    with working(f"Training a responder for player {player}", total) as task:
+        while trainer.episodes < total:
+            task.done = trainer.episodes
+            trainer.train(min(_STRETCH, total - trainer.episodes))
+    if not responder.is_greedy:
+        return _players(unwrap(trainer).policy(average=False).seats.values())
+    learned = unwrap(trainer).learners[0].policy(average=True)
+    players = _players(frozen)
+    players[player] = PolicyPlayer(functools.partial(_most_likely, learned))
+    return players
+
+
+def _most_likely(policy: SeatPolicy, state: pyspiel.State, legal: list[int]) -> list[float]:
+    row = policy.at_state(state, legal)
+    best = row.index(max(row))
+    return [float(place == best) for place in range(len(row))]

@@ -3,6 +3,7 @@
 import abc
 import dataclasses
 import functools
+import math
 import operator
 import signal
 from collections.abc import Callable, Iterable, Sequence
@@ -43,6 +44,7 @@ from openspiel_bandit.treeplex.treeplex import Treeplex
 
 Entries = Sequence[Algorithm | PolicyLike]  # One for each seat.
 
+_PATIENCE = 100_000  # The episodes after which learners are taken never to have a choice.
 _FIXED = record_type(policy=np.float64)
 
 
@@ -63,10 +65,15 @@ class Session(abc.ABC):
 
     Attributes:
         returns: [players] the sum of the returns of all sampled episodes.
+        moves: The learners' moves so far that had more than one legal action.
+        counted_from: The episode at which that count began. An old checkpoint does not have it.
         rounds: The loop of the seats that learn from full feedback.
         reservoir: The sample behind the correlation device, if one is kept.
         sampled_mean: What the regret of a lone learner that keeps no mean is computed from.
     """
+
+    moves = 0
+    counted_from = 0
 
     def __init__(
         self, form: Form, entries: Entries, options: Options, source: Source | None = None
@@ -102,14 +109,25 @@ class Session(abc.ABC):
         )
         self.sampled_mean: SampledMean | None = None
 
-    def train(self, episodes: int) -> None:
-        """Plays more episodes. Ctrl-C stops it at a whole one."""
+    def train(self, episodes: int, total_moves: float = math.inf) -> None:
+        """Plays more episodes, but none once `moves` has reached a total. Ctrl-C stops it too."""
         end = self.episodes + episodes
+        run = functools.partial(self._run, total_moves=total_moves)
         with catching(signal.SIGINT) as interrupted:
-            while self.episodes < end and not interrupted:
-                self._pacer.run(self._run, end - self.episodes)
+            while self.episodes < end and self.moves < total_moves and not interrupted:
+                if total_moves < math.inf:
+                    self._check_has_moves()
+                self._pacer.run(run, end - self.episodes)
         if interrupted:
             raise KeyboardInterrupt
+
+    def _check_has_moves(self) -> None:
+        samples = any(seat.algorithm.feedback != "full" for seat in self.learners)
+        if not samples or (self.moves == 0 and self.episodes - self.counted_from >= _PATIENCE):
+            raise InputError(
+                "No learner here chooses moves in play, so a budget of moves would never be "
+                "spent. Give a number of episodes."
+            )
 
     def policy(self, average: bool) -> Joint:
         """Returns a snapshot of the average or the current policy."""
@@ -168,8 +186,8 @@ class Session(abc.ABC):
         return compiled.gradient(player, strategies)
 
     @abc.abstractmethod
-    def _run(self, count: int) -> None:
-        """Plays and learns from more episodes."""
+    def _run(self, count: int, total_moves: float) -> None:
+        """Plays and learns from up to `count` episodes. It starts none after `total_moves`."""
 
 
 def new_session(
@@ -227,8 +245,12 @@ class CompiledSession(Session):
             self._fixed_gradient = compiled.gradient(player, strategies)
         return self._fixed_gradient
 
-    def _run(self, count: int) -> None:
-        sample, end = self.reservoir, self.episodes + count
+    def _run(self, count: int, total_moves: float) -> None:
+        if total_moves < math.inf:
+            longest = max(self.form.depth * len(self.learners), 1)
+            count = min(count, max(int(total_moves - self.moves) // longest, 1))
+        sample = self.reservoir
+        end = self.episodes + count
         advance = self._play_rounds if self._full else self._sample
         while sample is not None and sample.next_round < end:
             advance(sample.next_round - self.episodes)
@@ -238,13 +260,24 @@ class CompiledSession(Session):
     @functools.cached_property
     def _play(self) -> Callable[[int, int], None]:
         form, size = self.form, len(self.seats)
-        scratch = np.zeros((size, form.depth), STEP), np.zeros(size, CURSOR)
+        cursors = np.zeros(size, CURSOR)
+        scratch = np.zeros((size, form.depth), STEP), cursors
         fixed = self._states, form.nodes, form.links, self._losses, self.turns, *scratch
         totals = self.returns, self.rng
         kinds = [*map(type, self._states), Links] if form.links else map(type, self._states)
         kernel = specialize(play_episodes, *kinds)
         with abandonable():  # Compiling takes seconds, and need not hold up Ctrl-C.
-            return functools.partial(pinned(kernel, *fixed, *totals, 0, 0), *fixed, *totals)
+            run = functools.partial(pinned(kernel, *fixed, *totals, 0, 0), *fixed, *totals)
+        choices = cursors["choices"]
+        learners = [seat.player for seat in self.learners if seat.algorithm.feedback != "full"]
+
+        def play(done: int, count: int) -> None:
+            run(done, count)
+            counts = choices.tolist()
+            self.moves += sum(counts[player] for player in learners)
+            choices.fill(0)
+
+        return play
 
     def _sample(self, count: int) -> None:
         mean, end = self.sampled_mean, self.episodes + count
@@ -269,7 +302,7 @@ class CompiledSession(Session):
 class OnDemandSession(Session):
     """Plays through OpenSpiel, and lets the learners' treeplexes grow."""
 
-    def _run(self, count: int) -> None:
+    def _run(self, count: int, total_moves: float) -> None:
         rules, rng, learners, loss = self.rules, self.rng, self.learners, self.scale.loss
         players = [s if isinstance(s, Seat) else s.new_player() for s in self.seats]
         turns = [
@@ -278,6 +311,7 @@ class OnDemandSession(Session):
         ]
         interval = min((seat.memory_check_interval for seat in learners), default=1)
         totals, (low, high) = self.returns.tolist(), self.scale
+        uncounted = self.moves - sum(seat.choices for seat in learners)
         try:
             with rules.playing():
                 for episode in range(self.episodes, self.episodes + count):
@@ -293,5 +327,10 @@ class OnDemandSession(Session):
                     for seat in learning:
                         seat.learn(loss(rules, returns[seat.player]))
                     totals, self.episodes = [*map(operator.add, totals, returns)], episode + 1
+                    if total_moves < math.inf and (
+                        uncounted + sum([seat.choices for seat in learners]) >= total_moves
+                    ):
+                        break
         finally:
+            self.moves = uncounted + sum(seat.choices for seat in learners)
             self.returns[:] = totals

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import sys
 from collections.abc import Mapping, Sequence
 
 import pyspiel
@@ -131,6 +132,11 @@ class Trainer(Facade[Session]):
         return self._inner.episodes
 
     @property
+    def moves(self) -> int:
+        """The choices that learners have made so far. A move with one legal action is no choice."""
+        return self._inner.moves
+
+    @property
     def algorithms(self) -> list[Algorithm | None]:
         """Each seat's algorithm, or None for a fixed policy."""
         return list(self._inner.algorithms)
@@ -145,17 +151,24 @@ class Trainer(Facade[Session]):
         """The bytes allocated for the learners' infosets, which `max_memory` limits on demand."""
         return sum(seat.nbytes for seat in self._inner.learners)
 
-    def train(self, episodes: int) -> None:
+    def train(self, episodes: int | None = None, *, moves: int | None = None) -> None:
         """Plays more episodes. Ctrl-C stops it at a whole episode, and it can go on from there.
 
         Args:
             episodes: How many more to play. Under full feedback, the number of rounds.
+            moves: How much `moves` should grow. The last episode is played to its end. With
+                `episodes` as well, training stops at whichever is reached first.
 
         Raises:
             MemoryLimitError: Growing treeplexes passed `max_memory`. The trainer is still whole.
-            InputError: A user's key failed. The trainer is still whole.
+            InputError: There is no budget, a user's key failed, or a network's weights stopped
+                being finite. The average policy is still whole.
         """
-        self._inner.train(check_count("episodes", episodes))
+        if moves is None:
+            self._inner.train(check_count("episodes", episodes))
+            return
+        most = sys.maxsize if episodes is None else check_count("episodes", episodes)
+        self._inner.train(most, self.moves + check_count("moves", moves))
 
     def average_policy(self) -> Policy:
         """Returns a snapshot of every seat's average policy, which approaches equilibrium."""

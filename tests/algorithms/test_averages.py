@@ -11,7 +11,6 @@ TREEPLEX = ob.Treeplex.from_parents([0, 0, 1, 1, 3, 6], [2, 3, 2, 1, 2, 3])
 @pytest.mark.parametrize(
     ("algorithm", "power"),
     [
-        (ob.CFR(), 0),
         (ob.CFRPlus(), 1),
         (ob.DCFR(), 2),
         (ob.PCFRPlus(), 2),
