@@ -43,11 +43,18 @@ from openspiel_bandit.plugin.agent import Agent
 from openspiel_bandit.plugin.bots import LearningBot, PolicyBot
 from openspiel_bandit.policies.device import CorrelationDevice
 from openspiel_bandit.policies.networks import policy_from_tensors
-from openspiel_bandit.policies.policy import Policy, joint_policy, load_policy, uniform_policy
+from openspiel_bandit.policies.policy import (
+    Policy,
+    joint_policy,
+    load_policy,
+    policy_from_strategies,
+    uniform_policy,
+)
 from openspiel_bandit.sharing.algorithm import SharedOMD
 from openspiel_bandit.tournaments.head_to_head import head_to_head
 from openspiel_bandit.tournaments.table import TournamentTable
 from openspiel_bandit.tournaments.tournament import tournament
+from openspiel_bandit.training.adversaries import BestResponder, Switching
 from openspiel_bandit.training.responder import nash_conv_lower_bound
 from openspiel_bandit.training.solving import solve
 from openspiel_bandit.training.trainer import Trainer
@@ -70,6 +77,7 @@ __all__ = [
     "BalancedFTRL",
     "BalancedOMD",
     "BanditOMD",
+    "BestResponder",
     "CFRPlus",
     "CorrelationDevice",
     "DilatedEntropy",
@@ -94,6 +102,7 @@ __all__ = [
     "PolicyError",
     "PolicyReport",
     "SharedOMD",
+    "Switching",
     "TournamentTable",
     "Trainer",
     "Treeplex",
@@ -115,6 +124,7 @@ __all__ = [
     "load_policy",
     "nash_conv",
     "nash_conv_lower_bound",
+    "policy_from_strategies",
     "policy_from_tensors",
     "show_policy",
     "solve",

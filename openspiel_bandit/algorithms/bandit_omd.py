@@ -24,6 +24,13 @@ from openspiel_bandit.algorithm_base.algorithm import (
 )
 from openspiel_bandit.algorithm_base.simplex import HUGE, bounded, tilt
 from openspiel_bandit.algorithm_base.state import State, settle
+from openspiel_bandit.algorithm_base.variants import (
+    Variable,
+    varied,
+    vary_estimate,
+    vary_exploration,
+    vary_step,
+)
 from openspiel_bandit.algorithms.bandit_omd_local import local_state
 from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
 from openspiel_bandit.core.errors import check_choice, check_flag, check_number
@@ -48,7 +55,7 @@ _VISIT = record_type(
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class BanditOMD(ScheduledAlgorithm):
+class BanditOMD(ScheduledAlgorithm, Variable):
     """Bandit linear optimisation on a treeplex. It sees one number a round, and never the path.
 
     The paper's step hardly moves in a run of practical length. The default departs from it thus,
@@ -131,12 +138,12 @@ class BanditOMD(ScheduledAlgorithm):
 
     def new_state(self, treeplex: Treeplex) -> State:
         if self.update == "local":
-            return local_state(treeplex, self.learning_rate, self.exploration)
+            return varied(self, local_state(treeplex, self.learning_rate, self.exploration))
         offsets = np.zeros(treeplex.num_sequences)
         if not self.centered:
             below = shape.subtree_sums(treeplex, shape.num_children(treeplex).astype(float))
             offsets = shape.spread(treeplex, 1 + shape.infoset_sums(treeplex, below), 0) - below
-        return BanditOMDState(
+        state = BanditOMDState(
             new_sequences(_SEQUENCE, treeplex.uniform()),
             new_infosets(treeplex),
             np.zeros(1, _TOTALS),
@@ -152,6 +159,7 @@ class BanditOMD(ScheduledAlgorithm):
             self.centered,
             float(self.exploration),
         )
+        return varied(self, state)
 
 
 class BanditOMDState(NamedTuple):
@@ -171,6 +179,7 @@ class BanditOMDState(NamedTuple):
     decays: bool
     centered: bool
     exploration: float
+    settings: tuple[float, ...] = ()  # What the formulas of a variant read.
 
     @property
     def saved(self) -> tuple[str, ...]:
@@ -214,12 +223,14 @@ class BanditOMDState(NamedTuple):
         mean = totals.mean if rounds > 1 else 0.5
         excess = loss - (mean if self.centered else 1.0)
         step = self.step / math.sqrt(0.25 + totals.squares) if self.decays else self.step
-        share = self.exploration / math.sqrt(math.sqrt(rounds))
+        step = vary_step(self, step, rounds)
+        share = vary_exploration(self, self.exploration / math.sqrt(math.sqrt(rounds)), rounds)
         for position in range(self.num_visits[0] - 1, 0, -1):
             visit = visits[position]
             first, weight = self.starts[visit.infoset], self.weights[visit.infoset]
             count = self.starts[visit.infoset + 1] - first
-            charge = step * estimate(self, visit.sequence, visit.reach, excess) + visit.charge
+            usual = estimate(self, visit.sequence, visit.reach, excess)
+            charge = step * bounded(vary_estimate(self, usual, excess, visit.reach)) + visit.charge
             log_total = tilt(self.mirror, first, count, visit.sequence, -charge / weight)
             visits[visit.above].charge += bounded(-weight * log_total)
             floor = share / count

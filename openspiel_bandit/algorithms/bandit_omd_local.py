@@ -25,6 +25,11 @@ import numpy as np
 from openspiel_bandit.algorithm_base.algorithm import bounded_step, new_infosets, new_sequences
 from openspiel_bandit.algorithm_base.simplex import HUGE, bounded
 from openspiel_bandit.algorithm_base.state import settle
+from openspiel_bandit.algorithm_base.variants import (
+    vary_estimate,
+    vary_exploration,
+    vary_step,
+)
 from openspiel_bandit.core.arrays import Ints, Records, at, record_type, signed
 from openspiel_bandit.core.jit import inline
 from openspiel_bandit.core.rng import Rng, uniform
@@ -85,6 +90,7 @@ class LocalBanditState(NamedTuple):
     drawn_in: Ints  # [sequences] the last draw that took each.
     rate: float
     exploration: float
+    settings: tuple[float, ...] = ()  # What the formulas of a variant read.
 
     @property
     def saved(self) -> tuple[str, ...]:
@@ -164,17 +170,23 @@ def _step(state: LocalBanditState, index: int) -> None:
     for sequence in range(first, end):
         row, recent = rows[sequence], state.recent[sequence]
         own = recent.total - baseline * recent.draws
-        row.loss = bounded(row.loss + own / max(row.policy, 1 / HUGE))
+        estimate = own / max(row.policy, 1 / HUGE)
+        if recent.draws > 0:
+            estimate = vary_estimate(state, estimate, own, row.policy)
+        row.loss = bounded(row.loss + estimate)
         infoset.squares += recent.squares - baseline * (recent.total + own)
         least, excess = min(least, row.loss), excess + own
         recent.draws = recent.total = recent.squares = 0.0
     infoset.baseline += excess / max(min(infoset.visits, _MEMORY), draws)
-    rate, total = state.rate / ((end - first) * math.sqrt(0.25 + infoset.squares)), 0.0
+    rate = state.rate / ((end - first) * math.sqrt(0.25 + infoset.squares))
+    rate = vary_step(state, rate, rows[0].even_mass)
+    total = 0.0
     for sequence in range(first, end):
         row = rows[sequence]
         row.loss = min(row.loss, least + _MAX_LAG / rate)
         row.policy = max(math.exp(rate * (least - row.loss)) - math.exp(-_MAX_LAG), 0.0)
         total += row.policy
     share = min(1.5 * state.exploration / np.cbrt(infoset.visits), 1.0)
+    share = vary_exploration(state, share, rows[0].even_mass)
     for sequence in range(first, end):
         rows[sequence].policy = rows[sequence].policy * (1 - share) / total + share / (end - first)

@@ -16,6 +16,13 @@ from openspiel_bandit.algorithm_base.algorithm import (
 )
 from openspiel_bandit.algorithm_base.simplex import HUGE, bounded, open_uniform, tilt
 from openspiel_bandit.algorithm_base.state import settle_path
+from openspiel_bandit.algorithm_base.variants import (
+    Variable,
+    varied,
+    vary_estimate,
+    vary_exploration,
+    vary_step,
+)
 from openspiel_bandit.core.arrays import Floats, Records, record_type
 from openspiel_bandit.core.errors import check_number
 from openspiel_bandit.treeplex import shape
@@ -69,17 +76,18 @@ class _ImplicitExploration(ScheduledAlgorithm):
 
     def new_state(self, treeplex: Treeplex) -> "ImplicitExplorationState":
         policy, scales, theory, anytime = self._layout(treeplex)
-        return ImplicitExplorationState(
+        state = ImplicitExplorationState(
             new_sequences(_SEQUENCE, policy),
             new_infosets(treeplex),
             np.clip(scales, 1 / HUGE, HUGE),
             *self._step(theory, anytime),
             float(self.implicit_exploration),
         )
+        return varied(self, state, most_exploration=math.inf)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class IXOMD(_ImplicitExploration):
+class IXOMD(_ImplicitExploration, Variable):
     """Implicit exploration OMD (Kozuno, Ménard, Munos and Valko 2021). Trajectory feedback.
 
     The default departs from the paper in its anytime step, `learning_rate / √t`, and its tuned γ.
@@ -187,6 +195,7 @@ class ImplicitExplorationState(NamedTuple):
     step: float
     decays: bool
     exploration: float
+    settings: tuple[float, ...] = ()  # What the formulas of a variant read.
 
     @property
     def saved(self) -> tuple[str, ...]:
@@ -198,7 +207,9 @@ class ImplicitExplorationState(NamedTuple):
     def learn_from_trajectory(self, path: Records, length: int, loss: float) -> None:
         settle_path(self, path, length)
         rows = self.sequences
-        step, reach = self.step * decay(self.decays, rows[0].mass), 1.0
+        rounds = rows[0].mass
+        step = vary_step(self, self.step * decay(self.decays, rounds), rounds)
+        reach = 1.0
         for depth in range(length):
             reach *= rows[path[depth].sequence].policy
         value = loss
@@ -206,6 +217,8 @@ class ImplicitExplorationState(NamedTuple):
             move = path[depth]
             rate = step * self.scales[move.infoset] if len(self.scales) else step
             if depth == length - 1:
-                value = loss / max(reach + self.exploration * rate, 1.0 / HUGE)
+                gamma = vary_exploration(self, self.exploration * rate, rounds)
+                usual = loss / max(reach + gamma, 1.0 / HUGE)
+                value = bounded(vary_estimate(self, usual, loss, reach))
             log_total = tilt(rows, move.first, move.count, move.sequence, -rate * value)
             value = bounded(-log_total / rate)

@@ -14,6 +14,13 @@ import numpy as np
 from openspiel_bandit.algorithm_base.algorithm import Algorithm, bounded_step, new_sequences
 from openspiel_bandit.algorithm_base.simplex import bounded
 from openspiel_bandit.algorithm_base.state import settle_path
+from openspiel_bandit.algorithm_base.variants import (
+    Variable,
+    varied,
+    vary_estimate,
+    vary_exploration,
+    vary_step,
+)
 from openspiel_bandit.core.arrays import Record, Records, record_type
 from openspiel_bandit.core.errors import (
     InputError,
@@ -40,7 +47,7 @@ _PRIOR = record_type(policy=np.float64, logit=np.float64)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class LocalOMD(Algorithm):
+class LocalOMD(Algorithm, Variable):
     """Local mirror descent. Trajectory feedback, off-policy.
 
     The default departs from the paper in four ways, and the paper's bound does not cover it:
@@ -121,7 +128,7 @@ class LocalOMD(Algorithm):
         infosets = np.zeros(treeplex.num_infosets, _INFOSET)
         if self.schedule == "fixed":
             infosets["scale"] = shape.subtree_sizes(treeplex)[1]
-        return LocalOMDState(
+        state = LocalOMDState(
             new_sequences(_SEQUENCE, policy),
             infosets,
             np.zeros(1, _TOTALS),
@@ -132,6 +139,7 @@ class LocalOMD(Algorithm):
             self.baseline,
             float(self.optimism),
         )
+        return varied(self, state)
 
 
 class LocalOMDState(NamedTuple):
@@ -144,17 +152,16 @@ class LocalOMDState(NamedTuple):
     exploration: float
     baseline: bool
     optimism: float
+    settings: tuple[float, ...] = ()  # What the formulas of a variant read.
 
     @property
     def saved(self) -> tuple[str, ...]:
         return ("sequences", "infosets", "totals")
 
     def probability(self, sequence: int, count: int, exploring: bool) -> float:
-        policy = self.sequences[sequence].policy
         if not exploring:
-            return policy
-        prior = self.prior[sequence].policy if len(self.prior) else 1.0 / count
-        return policy + self.exploration * (prior - policy)
+            return self.sequences[sequence].policy
+        return _sampling_probability(self, sequence, count, self.sequences[0].mass + 1.0)
 
     def learn_from_trajectory(self, path: Records, length: int, loss: float) -> None:
         settle_path(self, path, length)
@@ -175,10 +182,24 @@ class LocalOMDState(NamedTuple):
 
 
 @inline
+def _sampling_probability(state: LocalOMDState, sequence: int, count: int, rounds: float) -> float:
+    policy = state.sequences[sequence].policy
+    prior = state.prior[sequence].policy if len(state.prior) else 1.0 / count
+    return policy + vary_exploration(state, state.exploration, rounds) * (prior - policy)
+
+
+@inline
+def _estimate(state: LocalOMDState, sequence: int, count: int, loss: float) -> float:
+    """Weighs the loss of the action played. The round has already been counted in `mass`."""
+    probability = _sampling_probability(state, sequence, count, state.sequences[0].mass)
+    return bounded(vary_estimate(state, loss / probability, loss, probability))
+
+
+@inline
 def _published_step(state: LocalOMDState, step: Record, value: float) -> float:
     """Charges the sampled action, and returns the regularised loss for the move above."""
     rows, infoset = state.sequences, state.infosets[step.infoset]
-    estimate = bounded(value / state.probability(step.sequence, step.count, True))
+    estimate = _estimate(state, step.sequence, step.count, value)
     if infoset.scale == 0:
         infoset.scale = 1.0
     rows[step.sequence].loss += estimate
@@ -198,7 +219,7 @@ def _step_with_baseline(state: LocalOMDState, step: Record, count: int, value: f
     if played.visits == 0:
         _meet(state, step)
     surprise = value - played.baseline
-    estimate = bounded(surprise / state.probability(step.sequence, count, True))
+    estimate = _estimate(state, step.sequence, count, surprise)
     expected = played.policy * estimate
     for sequence in range(step.first, step.first + count):
         expected += rows[sequence].policy * rows[sequence].baseline
@@ -235,7 +256,7 @@ def _meet(state: LocalOMDState, step: Record) -> None:
 def _next_rate(state: LocalOMDState, infoset: Record, estimate: float) -> float:
     if state.adaptive:
         infoset.scale = math.sqrt(infoset.scale**2 + estimate**2)
-    return state.rate / infoset.scale
+    return vary_step(state, state.rate / infoset.scale, state.sequences[0].mass)
 
 
 @inline

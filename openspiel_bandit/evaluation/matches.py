@@ -2,14 +2,15 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
+import pyspiel
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import GameError, InputError, check_count, check_positive
 from openspiel_bandit.core.progress import counted
-from openspiel_bandit.core.rng import new_rng
+from openspiel_bandit.core.rng import Rng, new_rng
 from openspiel_bandit.forms.form import MAX_MEMORY
 from openspiel_bandit.games.episodes import Player, play_episode
 from openspiel_bandit.games.rules import Rules
@@ -62,15 +63,20 @@ def play_match(
 
 
 def play_players(
-    rules: Rules, players: Sequence[Player], episodes: int, seed: int, confidence: float = 0.95
+    rules: Rules,
+    players: Sequence[Player],
+    episodes: int,
+    seed: int,
+    confidence: float = 0.95,
+    play: Callable[[Rules, Sequence[Player], Rng], pyspiel.State] = play_episode,
 ) -> HeadToHead:
-    """Plays a match between players that are seated already."""
+    """Plays a match between players that are seated already. `play` plays each episode."""
     episodes = check_episodes(rules, episodes)
     rng = new_rng(seed, MATCH_STREAM)
     returns = np.zeros((episodes, rules.num_players))
     with rules.playing():
         for episode in counted("Playing a match", range(episodes), episodes):
-            returns[episode] = rules.returns(play_episode(rules, players, rng))
+            returns[episode] = rules.returns(play(rules, players, rng))
     return summarized(rules, returns, confidence)
 
 

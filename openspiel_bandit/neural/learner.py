@@ -37,6 +37,7 @@ CLIP = 0.2
 RATE_ROUNDS = 30  # The rounds after which the step size, and the entropy bonus, start to fall.
 ENTROPY_ROUNDS = 100
 AVERAGE_SPEED = 5.0  # After u rounds, the average moves this much over u toward the weights.
+LEAST_SPREAD = 0.25
 SPREAD_SPEED = 0.05  # How far each round moves the running spread of the advantages.
 
 _MOST_MOVES = 4 * ROUND_MOVES  # A round that reaches this is learned from in mid-episode.
@@ -190,7 +191,9 @@ class Learner:
     def _fit(self, order: NDArray[Any], age: float) -> None:
         """`age` is the number of rounds of the usual length that the moves so far would fill."""
         rate = self._algorithm.learning_rate / (1 + age / RATE_ROUNDS) ** 0.5
-        loss = fitting.Loss(self._entropy(age), DIVERGENCE, VALUE_WEIGHT, CLIP)
+        # The advantages were divided by their spread, so the value's error is too.
+        value_weight = VALUE_WEIGHT / max(float(self._totals[_SPREAD]), LEAST_SPREAD)
+        loss = fitting.Loss(self._entropy(age), DIVERGENCE, value_weight, CLIP)
         fitting.shuffle(order, self._rng)
         for batch in np.array_split(order, max(len(order) // BATCH_MOVES, 1)):
             fitting.add_gradients(self._network, self._optimizer, self.played, batch, loss)

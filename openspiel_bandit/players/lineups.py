@@ -20,8 +20,42 @@ _CHECKED_MOVES = 500
 _MAX_BATCH = 10_000
 
 
+class Gallery:
+    """The `Audience` that tells bots and agents what happens in an episode."""
+
+    def __init__(self, seated: Sequence[Seated]) -> None:
+        self._seated = seated
+        self._listeners = [one for one in seated if one.listens]
+        self.listens = bool(self._listeners)
+
+    def start(self, state: pyspiel.State) -> None:
+        """Shows the players the initial state."""
+        for one in self._seated:
+            one.start(state)
+
+    def inform(self, state: pyspiel.State, player: int, action: int) -> None:
+        """Shows a move to the players that listen."""
+        for one in self._listeners:
+            one.inform(state, player, action)
+
+    def finish(self, state: pyspiel.State) -> None:
+        """Shows the players the terminal state."""
+        for one in self._seated:
+            one.finish(state)
+
+
+def play_with_bots(
+    rules: Rules, players: Sequence[Player], rng: Rng, explorer: int = -1
+) -> pyspiel.State:
+    """Does what `play_episode` does, where some of the players may be bots or agents."""
+    gallery = Gallery([one for one in players if isinstance(one, Seated)])
+    end = play_episode(rules, players, rng, explorer, audience=gallery)
+    gallery.finish(end)
+    return end
+
+
 class Lineup:
-    """A player for each seat. It is the `Audience` of their episodes.
+    """A player for each seat.
 
     Attributes:
         varied: Whether any two of its episodes have differed.
@@ -37,21 +71,10 @@ class Lineup:
         self._first_game: Any = None
         self._checked_episodes = 0
         self._checked_moves = 0
-        self._listeners = [one for one in seated if one.listens]
-        self.listens = bool(self._listeners)
+        self._gallery = Gallery(seated)
         self._bots = [one.bot for one in seated if isinstance(one, SeatedBot) and one.is_native]
         needs_our_loop = opening or rules.origin.has_python or rules.sampled_chance
         self._is_native = len(self._bots) == len(seated) and not needs_our_loop
-
-    def start(self, state: pyspiel.State) -> None:
-        """Shows the players the initial state."""
-        for one in self._seated:
-            one.start(state)
-
-    def inform(self, state: pyspiel.State, player: int, action: int) -> None:
-        """Shows a move to the players that listen."""
-        for one in self._listeners:
-            one.inform(state, player, action)
 
     def play(self, luck: Ints, rng: Rng) -> Floats:
         """Returns [episodes, seats] returns. Each number in `luck` decides an episode's chance."""
@@ -73,9 +96,8 @@ class Lineup:
         players: Sequence[Player] = self._seated
         if self._opening:
             players = [_AfterOpening(one, opening) for one in self._seated]
-        end = play_episode(self._rules, players, rng, chance=chance, audience=self)
-        for one in self._seated:
-            one.finish(end)
+        end = play_episode(self._rules, players, rng, chance=chance, audience=self._gallery)
+        self._gallery.finish(end)
         self.cut_short += bool(self._opening) and not opening.is_over
         self._checked_episodes += 1
         self._checked_moves += end.move_number()

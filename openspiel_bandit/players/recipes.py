@@ -73,6 +73,12 @@ def register_player(name: str, build: Callable[..., Any]) -> None:
     PLAYERS[name] = build
 
 
+def is_built_in(text: str) -> bool:
+    """Whether some text names one of our own players."""
+    recipe = find_recipe(text)
+    return recipe is not None and recipe.build in BUILT_IN.values()
+
+
 def find_recipe(text: str) -> Recipe | None:
     """Returns the recipe that some text names, or None if it is not a player's name."""
     if text.partition("(")[0].strip() not in PLAYERS:

@@ -5,6 +5,7 @@ import hashlib
 import random
 import sys
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -33,26 +34,26 @@ def global_seeds(seed: int) -> Iterator[None]:
     """Seeds the global generators meanwhile. OpenSpiel's agents draw from them."""
     python = random.getstate()
     numpy = np.random.get_state()  # noqa: NPY002
-    random.seed(seed)
-    np.random.seed(seed % 2**32)  # noqa: NPY002
+    generator = _torch_generator()
+    torch = generator and generator.get_state()
+    seed_globals(seed)
     try:
-        with _torch_seed(seed):
-            yield
+        yield
     finally:
+        if generator:
+            generator.set_state(torch)
         random.setstate(python)
         np.random.set_state(numpy)  # noqa: NPY002
 
 
-@contextlib.contextmanager
-def _torch_seed(seed: int) -> Iterator[None]:
+def seed_globals(seed: int) -> None:
+    """Seeds the global generators. Call it only within `global_seeds`, which puts them back."""
+    random.seed(seed)
+    np.random.seed(seed % 2**32)  # noqa: NPY002
+    if generator := _torch_generator():
+        generator.manual_seed(seed)
+
+
+def _torch_generator() -> Any:
     """PyTorch is never imported here. It matters only if a user's player has imported it."""
-    generator = getattr(sys.modules.get("torch"), "default_generator", None)
-    if generator is None:
-        yield
-        return
-    state = generator.get_state()
-    generator.manual_seed(seed)
-    try:
-        yield
-    finally:
-        generator.set_state(state)
+    return getattr(sys.modules.get("torch"), "default_generator", None)

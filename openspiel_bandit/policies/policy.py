@@ -7,6 +7,7 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pyspiel
+from numpy.typing import ArrayLike
 from open_spiel.python import policy as openspiel_policy
 from open_spiel.python.algorithms import mcts
 
@@ -30,6 +31,7 @@ from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.stored import GivenKeys
 from openspiel_bandit.policies.strings import merged_table
 from openspiel_bandit.policies.table import Table, tabulate, uniform_table, whole_table
+from openspiel_bandit.treeplex.treeplex import checked_vector, normalize
 
 Row: TypeAlias = Mapping[Any, float] | Sequence[float] | Sequence[tuple[int, float]] | Floats
 
@@ -297,6 +299,48 @@ def joint_policy(game: GameLike, policies: Sequence[SinglePolicy]) -> Policy:
     if not isinstance(policies, list | tuple):
         raise InputError("joint_policy takes a list with one policy for each player.")
     return Policy(rules, seats_of(rules, policies))
+
+
+def policy_from_strategies(game: GameLike, strategies: Sequence[ArrayLike]) -> Policy:
+    """Turns sequence-form strategies into a policy, so that a loop of your own can be scored.
+
+    Args:
+        game: A game that compiles to a tree or a graph, or that tree or graph.
+        strategies: For each player, a vector with an entry for each sequence of its treeplex.
+
+    Returns:
+        The policy. It is uniform at the infosets that a strategy never reaches.
+
+    Raises:
+        InputError: There is not one vector for each player, or one is not in sequence form.
+        GameTooLargeError: The game has neither a tree nor a graph.
+
+    Examples:
+        >>> from openspiel_bandit import compile_game, nash_conv
+        >>> tree = compile_game("kuhn_poker")
+        >>> strategies = [one.to_sequence_form(one.uniform()) for one in tree.treeplexes]
+        >>> round(nash_conv(tree, policy_from_strategies(tree, strategies)), 3)
+        0.917
+    """
+    compiled = exact_form(open_game(game))
+    is_listed = isinstance(strategies, list | tuple) or np.ndim(strategies) == 2
+    if not is_listed or len(strategies) != len(compiled.players):
+        raise InputError(
+            f"strategies must be a list of {len(compiled.players)} vectors, one for each player."
+        )
+    behaviorals = {}
+    for player, treeplex in enumerate(compiled.treeplexes):
+        name = f"Player {player}'s strategy"
+        vector = checked_vector(treeplex, name, strategies[player], non_negative=True)
+        sums = np.add.reduceat(vector, treeplex.starts[:-1])
+        if not np.allclose([vector[0], *sums], [1, *vector[treeplex.parents]], 0, 1e-6):
+            raise InputError(
+                f"{name} is not in sequence form: entry 0 must be 1, and each infoset's entries "
+                "must sum to its parent's. Convert a behavioural vector with to_sequence_form."
+            )
+        normalize(treeplex.starts, vector)
+        behaviorals[player] = vector
+    return policy_on(compiled, behaviorals).public()
 
 
 def seats_of(rules: Rules, policy: PolicyLike, only_to_play: bool = False) -> list[SeatPolicy]:

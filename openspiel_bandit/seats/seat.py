@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from openspiel_bandit.algorithm_base import registry
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
+from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import MemoryLimitError
 from openspiel_bandit.core.files import Arrays
 from openspiel_bandit.core.rng import Rng
@@ -88,6 +89,10 @@ class Seat(abc.ABC):
     @abc.abstractmethod
     def policy(self, average: bool, even: bool = False) -> SeatPolicy:
         """Returns a snapshot of the average policy, unweighted if `even`, or of the current one."""
+
+    def exploring_policy(self) -> Floats | None:
+        """Returns the behavioural vector that it explores with on a compiled game, if it can."""
+        return None
 
     def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
         """Adds to a checkpoint's arrays what `restore` needs, and returns the rest as JSON."""

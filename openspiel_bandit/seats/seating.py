@@ -15,19 +15,24 @@ from openspiel_bandit.seats.kinds import Setting, kind_of
 from openspiel_bandit.seats.seat import Seat
 
 
-def form_for(given: Form, algorithms: Collection[Algorithm], mode: str, **limits: Any) -> Form:
-    """Returns the form that some learners will train on. `limits` are as for `choose_form`."""
+def form_for(
+    given: Form, algorithms: Collection[Algorithm], mode: str, bot: str = "", **limits: Any
+) -> Form:
+    """Returns the form that some learners will train on.
+
+    `bot` names any opponent that must be shown states. `limits` are as for `choose_form`.
+    """
     patient = any(one.needs_whole_treeplex for one in algorithms)
-    uncompiled = [one for one in algorithms if not kind_of(one).runs_compiled]
-    if not uncompiled:
+    uncompiled = [one.name for one in algorithms if not kind_of(one).runs_compiled]
+    if not uncompiled and not bot:
         return choose_form(given, mode, patient=patient, **limits)
     choose_form(given, OnDemand.mode, **limits)  # It checks the limits.
     check_choice("mode", mode, MODES)
-    need = f"{uncompiled[0].name} plays through OpenSpiel"
+    need = f"{bot or uncompiled[0]} plays through OpenSpiel"
     if mode not in ("auto", OnDemand.mode):
         raise InputError(
-            f"{need}, so it cannot train in the mode {mode!r}. Leave mode out. Its policy can "
-            "still be scored exactly."
+            f"{need}, so the mode cannot be {mode!r}. Leave mode out. What is learned can still "
+            "be scored exactly."
         )
     return OnDemand(given.rules, need=need)
 

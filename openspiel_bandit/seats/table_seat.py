@@ -12,7 +12,7 @@ from openspiel_bandit.algorithm_base import calls
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.algorithm_base.learner import start
 from openspiel_bandit.algorithm_base.state import STEP, StateMethods, act, defines, record
-from openspiel_bandit.core.arrays import Records, with_room
+from openspiel_bandit.core.arrays import Floats, Records, with_room
 from openspiel_bandit.core.errors import GameError
 from openspiel_bandit.core.files import Arrays
 from openspiel_bandit.core.jit import pinned
@@ -105,6 +105,14 @@ class TableSeat(Seat):
         else:
             behavioral = calls.current_behavioral(self.state, treeplex)
         return table_on(self.form, self.player, self.finder.infosets(), behavioral)
+
+    def exploring_policy(self) -> Floats | None:
+        if not self.form.is_exact or calls.reads_itself(self.state):
+            return None
+        behavioral = np.ones(self.treeplex.num_sequences)
+        fill = calls.bind(calls.playing_probabilities, self.state)
+        fill(self.state, self.treeplex.starts, True, behavioral)
+        return behavioral
 
     def begin(self, exploring: bool, rng: Rng) -> None:
         self._exploring, self._length, self.sequence = exploring, 0, 0

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from openspiel_bandit.algorithm_base import registry
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.core import VERSION, files
-from openspiel_bandit.core.errors import FileError, InputError, check_count
+from openspiel_bandit.core.errors import FileError, check_count
 from openspiel_bandit.core.files import Arrays, PathLike
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.forms.on_demand import OnDemand
@@ -17,11 +17,10 @@ from openspiel_bandit.forms.opening import GameLike
 from openspiel_bandit.games.rules import check_recall
 from openspiel_bandit.identity.naming import find_compiled, find_game, name_game
 from openspiel_bandit.policies import stored
-from openspiel_bandit.policies.policy import Joint, PolicyLike
-from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.stored import GivenKeys
 from openspiel_bandit.seats.kinds import kind_of
 from openspiel_bandit.seats.seat import Seat
+from openspiel_bandit.training.opponents import Opponent, resolve, store_opponent, stored_opponent
 from openspiel_bandit.training.sessions import Options, Session, new_session
 
 FORMAT = files.Format("checkpoint", 4)
@@ -57,7 +56,7 @@ def write(path: PathLike, session: Session, notes: Mapping[str, Any] | None = No
 def read(
     path: PathLike,
     game: "GameLike | None",
-    opponents: Mapping[int, PolicyLike],
+    opponents: Mapping[int, Any],
     key: GivenKeys = None,
 ) -> tuple[Session, dict[str, Any]]:
     """Returns the run in a file, and its notes."""
@@ -68,7 +67,7 @@ def read(
         layout, device = header["compiled" if header["version"] > 1 else "tree"], header["device"]
         seats = {player: header["seats"][player] for player in range(rules.num_players)}
         source = stored.Source(path, OnDemand(rules), seats, arrays, key)
-        entries = [_restore(source, player, opponents) for player in seats]
+        entries = _entries(source, opponents, check_count("seed", header["seed"]))
         check_recall(header["recall"])
         options = Options(
             seed=check_count("seed", header["seed"]),
@@ -90,6 +89,8 @@ def read(
             session.reservoir.threshold = float(device["threshold"])
         for seat in session.learners:
             seat.restore(header["seats"][seat.player], arrays, f"seat{seat.player}")
+        for opponent in session.changing:
+            opponent.restore(session.episodes, arrays, f"seat{opponent.player}")
         for name, target in _learned(session):
             array = arrays.pop(name)
             if array.shape != target.shape or not np.isfinite(array).all():
@@ -117,28 +118,22 @@ def _learned(session: Session) -> Iterator[tuple[str, NDArray[Any]]]:
             yield f"device.player{player}", rows[: sample.filled]
 
 
-def _store(seat: Seat | SeatPolicy, arrays: Arrays) -> dict[str, Any]:
+def _store(seat: Seat | Opponent, arrays: Arrays) -> dict[str, Any]:
     name = f"seat{seat.player}"
-    if isinstance(seat, Seat):
-        return seat.store(arrays, name)
-    if seat.is_storable:
-        return {"fixed": "stored"} | seat.store(arrays, name)
-    return {"fixed": "external"}
+    return (
+        seat.store(arrays, name) if isinstance(seat, Seat) else store_opponent(seat, arrays, name)
+    )
 
 
-def _restore(
-    source: stored.Source, player: int, opponents: Mapping[int, PolicyLike]
-) -> Algorithm | PolicyLike:
-    """Returns the algorithm or the policy that `_store` described."""
-    entry = source.entries[player]
-    if "algorithm" in entry:
-        derived = registry.ALGORITHMS.get(entry["algorithm"], Algorithm)
-        return kind_of(derived).rebuild(source, player)
-    if entry["fixed"] == "stored":
-        return Joint(source.form.rules, [stored.restore(source, player, f"seat{player}")])
-    if player not in opponents:
-        raise InputError(
-            f"Seat {player} of {source.path} is a fixed policy that could not be stored. "
-            f"Pass it again: Trainer.load(path, opponents={{{player}: policy}})."
-        )
-    return opponents[player]
+def _entries(source: stored.Source, passed: Mapping[int, Any], seed: int) -> list[Any]:
+    """Returns the algorithms and the opponents that `_store` described."""
+    entries: dict[int, Any] = {}
+    opponents = {}
+    for player, entry in source.entries.items():
+        if "algorithm" in entry:
+            derived = registry.ALGORITHMS.get(entry["algorithm"], Algorithm)
+            entries[player] = kind_of(derived).rebuild(source, player)
+        else:
+            opponents[player] = stored_opponent(source, player, passed)
+    entries |= resolve(source.form, opponents, seed)
+    return [entries[player] for player in source.entries]

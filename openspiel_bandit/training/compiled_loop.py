@@ -7,6 +7,7 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
+from openspiel_bandit.algorithm_base.algorithm import new_sequences
 from openspiel_bandit.algorithm_base.state import (
     State,
     StateMethods,
@@ -37,6 +38,12 @@ class FixedState(NamedTuple):
 
 
 add_defaults(FixedState)
+_FIXED = record_type(policy=np.float64)
+
+
+def fixed_state(behavioral: Floats) -> FixedState:
+    """Returns the state of a seat that plays a behavioural vector."""
+    return FixedState(new_sequences(_FIXED, behavioral), np.zeros(0, _FIXED))
 
 
 def _by_seat(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,13 +26,19 @@ from openspiel_bandit.evaluation.matches import (
 from openspiel_bandit.forms.form import MAX_MEMORY, Form
 from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.forms.opening import GameLike, open_game
-from openspiel_bandit.games.episodes import PolicyPlayer
-from openspiel_bandit.policies.policy import Joint, PolicyLike, seats_of
+from openspiel_bandit.games.episodes import Player, PolicyPlayer
+from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.players.lineups import play_with_bots
+from openspiel_bandit.players.seeds import Seeds, global_seeds
+from openspiel_bandit.policies.policy import Joint, one_for_each, seat_of
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.table import laid_out
 from openspiel_bandit.seats.kinds import kind_of
 from openspiel_bandit.training.defaults import Responder, responders_for
+from openspiel_bandit.training.opponents import Actor, resolve
 from openspiel_bandit.training.trainer import Trainer
+
+Lineup = Sequence[SeatPolicy | Actor | PolicyPlayer]
 
 _STRETCH = 1000
 _TRIAL_SEEDS = 2**40  # Added to a seed, so that no trial has the episodes of a bound.
@@ -57,7 +63,7 @@ class LowerBound:
 
 def nash_conv_lower_bound(
     game: GameLike,
-    policy: PolicyLike,
+    policy: Any,
     *,
     training_episodes: int = 100_000,
     episodes: int = 10_000,
@@ -71,12 +77,13 @@ def nash_conv_lower_bound(
     """Bounds NashConv from below, in a game that is too large for an exact score.
 
     A responder learns against the frozen policy in each seat, and is then scored on fresh episodes.
-    A small bound may only mean a weak responder.
+    A small bound may only mean a weak responder. For a bot, the bound assumes that it does not
+    learn from one episode to the next.
 
     Args:
         game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
-        policy: An OpenSpiel policy, a function of the state, or a dict by information state. A list
-            with one for each player will do too.
+        policy: An OpenSpiel policy, a function of the state, or a dict by information state. So will
+            any player that `tournament` takes, such as "mcts", or a list with one for each seat.
         training_episodes: How long each responder trains.
         episodes: How many fresh episodes score each responder, and the policy itself.
         seed: Equal seeds give equal results.
@@ -103,7 +110,7 @@ def nash_conv_lower_bound(
     """
     form = open_game(game)
     if responder is None:
-        responders = responders_for(choose_form(form, mode, max_memory=max_memory, graphs=False))
+        responders = None
     else:
         responders = [Responder(as_algorithm(responder))]
     effort = Effort(
@@ -116,28 +123,34 @@ def nash_conv_lower_bound(
 
 
 class Effort(NamedTuple):
-    """How hard to look for a best response. `options` are for each responder's Trainer."""
+    """How hard to look for a best response. `options` are for each responder's Trainer.
+
+    Without `responders`, those that suit the game are tried.
+    """
 
     training_episodes: int
     episodes: int
-    responders: list[Responder]
+    responders: list[Responder] | None
     options: dict[str, Any]
 
 
 def lower_bound(
-    form: Form, policy: PolicyLike, effort: Effort, seed: int, confidence: float = 0.95
+    form: Form, policy: Any, effort: Effort, seed: int, confidence: float = 0.95
 ) -> LowerBound:
     """Returns the bound that `nash_conv_lower_bound` describes, for checked arguments."""
     check_confidence(confidence)
     rules = form.rules
-    frozen = [laid_out(OnDemand(rules), seat) for seat in seats_of(rules, policy)]
+    entries = resolve(form, dict(enumerate(one_for_each(rules, policy))), seed)
+    frozen = [_frozen(rules, player, entry) for player, entry in entries.items()]
+    if effort.responders is None:
+        effort = effort._replace(responders=_usual_responders(form, frozen, effort.options))
     streams = range(seed * (rules.num_players + 1), (seed + 1) * (rules.num_players + 1))
-    own = play_players(rules, _players(frozen), effort.episodes, streams[-1], confidence)
+    own = _match(rules, frozen, effort.episodes, streams[-1], confidence)
     means = np.zeros(rules.num_players)
     variance = 0.0
     for player in range(rules.num_players):
-        players = _best_lineup(form, frozen, player, effort, streams[player])
-        match = play_players(rules, players, effort.episodes, streams[player])
+        lineup = _best_lineup(form, frozen, player, effort, streams[player])
+        match = _match(rules, lineup, effort.episodes, streams[player])
         means[player] = match.means[player]
         variance += match.standard_errors[player] ** 2
     # The policy's returns cancel in a constant-sum game. Otherwise allow for any correlation.
@@ -147,35 +160,54 @@ def lower_bound(
     return LowerBound(max(float(bound), 0.0), float(gains.sum()), gains, own)
 
 
-def _players(seats: Iterable[SeatPolicy]) -> list[PolicyPlayer]:
-    return [seat.new_player() for seat in seats]
+def _frozen(rules: Rules, player: int, entry: Any) -> SeatPolicy | Actor:
+    if isinstance(entry, Actor):
+        return entry
+    return laid_out(OnDemand(rules), seat_of(rules, entry, player))
 
 
-def _best_lineup(
-    form: Form, frozen: list[SeatPolicy], player: int, effort: Effort, seed: int
-) -> list[PolicyPlayer]:
-    """Returns the players with the best responder in one seat. Trials pick it, not the bound."""
-    lineups = [_trained(form, frozen, player, one, effort, seed) for one in effort.responders]
+def _usual_responders(form: Form, frozen: Lineup, options: dict[str, Any]) -> list[Responder]:
+    if any(isinstance(seat, Actor) for seat in frozen):
+        return responders_for(OnDemand(form.rules))
+    limit = options.get("max_memory")
+    return responders_for(choose_form(form, options["mode"], max_memory=limit, graphs=False))
+
+
+def _match(
+    rules: Rules, lineup: Lineup, episodes: int, seed: int, confidence: float = 0.95
+) -> HeadToHead:
+    seeds = Seeds(seed, "bound")
+    players: list[Player] = []
+    for seat in lineup:
+        if isinstance(seat, Actor):
+            players.append(seat.contestant.seated(seat.player, seeds.draw()))
+        else:
+            players.append(seat.new_player() if isinstance(seat, SeatPolicy) else seat)
+    if not any(isinstance(seat, Actor) for seat in lineup):
+        return play_players(rules, players, episodes, seed, confidence)
+    with global_seeds(seeds.draw()):
+        return play_players(rules, players, episodes, seed, confidence, play_with_bots)
+
+
+def _best_lineup(form: Form, frozen: Lineup, player: int, effort: Effort, seed: int) -> Lineup:
+    """Returns the lineup with the best responder in one seat. Trials pick it, not the bound."""
+    lineups = [_trained(form, frozen, player, one, effort, seed) for one in effort.responders or ()]
     if len(lineups) == 1:
         return lineups[0]
     episodes = max(effort.episodes // 2, 2)
-    trials = [play_players(form.rules, one, episodes, seed + _TRIAL_SEEDS) for one in lineups]
+    trials = [_match(form.rules, lineup, episodes, seed + _TRIAL_SEEDS) for lineup in lineups]
     return lineups[int(np.argmax([trial.means[player] for trial in trials]))]
 
 
 def _trained(
-    form: Form,
-    frozen: list[SeatPolicy],
-    player: int,
-    responder: Responder,
-    effort: Effort,
-    seed: int,
-) -> list[PolicyPlayer]:
-    algorithm = responder.algorithm
-    others = Joint(form.rules, frozen)
-    seats = [algorithm if seat.player == player else others for seat in frozen]
+    form: Form, frozen: Lineup, player: int, responder: Responder, effort: Effort, seed: int
+) -> Lineup:
+    seats: list[Any] = [
+        Joint(form.rules, [seat]) if isinstance(seat, SeatPolicy) else seat for seat in frozen
+    ]
+    seats[player] = responder.algorithm
     options = dict(effort.options)
-    if not kind_of(algorithm).runs_compiled:
+    if not kind_of(responder.algorithm).runs_compiled:
         options["mode"] = OnDemand.mode
     trainer = Trainer(form, seats, seed, **options)
     total = effort.training_episodes
@@ -183,12 +215,13 @@ def _trained(
         while trainer.episodes < total:
             task.done = trainer.episodes
             trainer.train(min(_STRETCH, total - trainer.episodes))
-    if not responder.is_greedy:
-        return _players(unwrap(trainer).policy(average=False).seats.values())
-    learned = unwrap(trainer).learners[0].policy(average=True)
-    players = _players(frozen)
-    players[player] = PolicyPlayer(functools.partial(_most_likely, learned))
-    return players
+    lineup = list(frozen)
+    (learner,) = unwrap(trainer).learners
+    if responder.is_greedy:
+        lineup[player] = PolicyPlayer(functools.partial(_most_likely, learner.policy(average=True)))
+    else:
+        lineup[player] = learner.policy(average=False)
+    return lineup
 
 
 def _most_likely(policy: SeatPolicy, state: pyspiel.State, legal: list[int]) -> list[float]:

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
-from openspiel_bandit.algorithm_base.calls import bind
+from openspiel_bandit.algorithm_base.calls import bind, current_behavioral, reads_itself
 from openspiel_bandit.algorithm_base.state import State, StateMethods
 from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.jit import pinned
-from openspiel_bandit.treeplex.treeplex import Treeplex
+from openspiel_bandit.treeplex.treeplex import Treeplex, sequence_form
 
 # A function that takes some players and all strategies, and returns those players' losses.
 Losses = Callable[[list[int], list[Floats]], list[Floats]]
@@ -68,6 +68,21 @@ class Rounds:
             fixed = state, *arrays, self.played.get(player, _NO_LOSSES), shows
             turns.append(functools.partial(pinned(bind(_turn, state), *fixed, _NO_LOSSES), *fixed))
         return strategies, turns
+
+
+def strategy_reader(state: State, treeplex: Treeplex) -> Callable[[], Floats]:
+    """Returns a quick function for a state's current sequence form. It reuses one vector."""
+    if reads_itself(state):
+        return lambda: sequence_form(treeplex, current_behavioral(state, treeplex))
+    strategy = np.ones(treeplex.num_sequences)
+    fixed = state, treeplex.parents, treeplex.starts, strategy, _NO_LOSSES, False, _NO_LOSSES
+    update = functools.partial(pinned(bind(_turn, state), *fixed), *fixed)
+
+    def read() -> Floats:
+        update()
+        return strategy
+
+    return read
 
 
 def _turn(

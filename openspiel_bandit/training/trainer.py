@@ -5,31 +5,33 @@ from __future__ import annotations
 import logging
 import sys
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pyspiel
 
 from openspiel_bandit.algorithm_base.algorithm import Algorithm, as_algorithm
+from openspiel_bandit.algorithm_base.registry import ALGORITHMS
 from openspiel_bandit.core.errors import InputError, check_count
 from openspiel_bandit.core.facade import Facade, wrap
-from openspiel_bandit.core.files import PathLike
-from openspiel_bandit.evaluation.engines import dot
+from openspiel_bandit.core.files import PathLike, as_path
 from openspiel_bandit.evaluation.gaps import best_trigger
-from openspiel_bandit.forms.form import MAX_MEMORY
+from openspiel_bandit.forms.form import MAX_MEMORY, Form
 from openspiel_bandit.forms.opening import GameLike, open_game
-from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.device import CorrelationDevice
-from openspiel_bandit.policies.policy import Policy, PolicyLike
+from openspiel_bandit.policies.policy import Policy
 from openspiel_bandit.policies.stored import GivenKeys
 from openspiel_bandit.seats.seating import form_for
 from openspiel_bandit.training import checkpoint
+from openspiel_bandit.training import regret as regrets
+from openspiel_bandit.training.adversaries import BestResponder, Switching
+from openspiel_bandit.training.opponents import Actor, resolve
 from openspiel_bandit.training.sessions import Options, Session, new_session
-from openspiel_bandit.treeplex.treeplex import maximize
 
 _LOG = logging.getLogger("openspiel_bandit")
 
 
 class Trainer(Facade[Session]):
-    """Plays episodes of a game, in which each seat has a learner or a fixed policy.
+    """Plays episodes of a game, in which each seat has a learner or an opponent.
 
     The same seed gives the same result, and `train(a); train(b)` equals `train(a + b)` bit for bit.
     Off-policy learners (such as LocalOMD and MCCFR) take turns: in each episode one of them
@@ -37,7 +39,11 @@ class Trainer(Facade[Session]):
 
     Args:
         game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
-        seats: One algorithm for every seat, or a list with an algorithm or a policy for each.
+        seats: One algorithm for every seat, or a list with an algorithm or an opponent for each.
+            An opponent is a policy, a BestResponder, a Switching, or any player that `tournament`
+            takes. Against a bot or an agent, training runs on demand. A function that serves as a
+            policy is read once on a tree or a graph, but asked at every move on demand, so use
+            Switching for an opponent that changes.
         seed: A whole number, at least 0.
         mode: "compiled" walks the game's tree once, and "graph" its distinct states. "on_demand"
             adds infosets as play meets them, and is much slower. "auto" takes the form that was
@@ -70,7 +76,7 @@ class Trainer(Facade[Session]):
     def __init__(
         self,
         game: GameLike,
-        seats: Algorithm | Sequence[Algorithm | PolicyLike],
+        seats: Algorithm | Sequence[Any],
         seed: int = 0,
         *,
         mode: str = "auto",
@@ -84,11 +90,13 @@ class Trainer(Facade[Session]):
     ) -> None:
         given, seed = open_game(game, information), check_count("seed", seed)
         max_memory = check_count("max_memory", max_memory, 1)
-        entries = _one_for_each_seat(given.rules, seats)
+        entries = _entries(given, seats, seed)
+        bots = [one.contestant.name for one in entries if isinstance(one, Actor)]
         form = form_for(
             given,
             [one for one in entries if isinstance(one, Algorithm)],
             mode,
+            bot=bots[0] if bots else "",
             graphs=False,
             max_nodes=max_nodes,
             max_memory=max_memory,
@@ -138,7 +146,7 @@ class Trainer(Facade[Session]):
 
     @property
     def algorithms(self) -> list[Algorithm | None]:
-        """Each seat's algorithm, or None for a fixed policy."""
+        """Each seat's algorithm, or None for an opponent."""
         return list(self._inner.algorithms)
 
     @property
@@ -171,7 +179,10 @@ class Trainer(Facade[Session]):
         self._inner.train(most, self.moves + check_count("moves", moves))
 
     def average_policy(self) -> Policy:
-        """Returns a snapshot of every seat's average policy, which approaches equilibrium."""
+        """Returns a snapshot of every seat's average policy, which approaches equilibrium.
+
+        An opponent that changes has the policy that it is playing now, and a bot has none.
+        """
         return self._inner.policy(average=True).public()
 
     def current_policy(self) -> Policy:
@@ -179,30 +190,29 @@ class Trainer(Facade[Session]):
         return self._inner.policy(average=False).public()
 
     def regret(self, player: int, *, realized: bool = False) -> float:
-        """Returns a learner's cumulative regret, in the game's utility. Other seats must be fixed.
+        """Returns a learner's cumulative regret, in the game's utility.
 
-        That is what its best response would have won, less the exact expected returns of its
-        strategies. For an off-policy learner those are the policies that it learned, and not the
-        exploring ones that it played. Where a learner cannot keep their mean, they are read at
-        intervals, and a warning says so.
+        That is what the best single policy in hindsight would have won against the other seats,
+        less the exact expected returns of the learner's strategies. For off-policy learners those
+        are the policies that they learned, and not the exploring ones that they played.
+
+        If another seat changes or learns, the run is played a second time to add this up. Where
+        strategies have to be read at intervals, a warning says so.
 
         Args:
             player: The learner's seat.
-            realized: Whether to use the returns that the episodes really gave, so that exploration
-                and luck both count.
+            realized: Whether to use the returns that the episodes really gave, and the policies
+                that the others really played, so that exploration and luck both count.
 
         Raises:
-            InputError: The player is not the only learner, or on demand it cannot keep that mean.
+            InputError: The player does not learn, another seat is a bot, or on demand the learner
+                cannot keep the mean of its strategies.
             GameTooLargeError: The game has neither a tree nor a graph.
         """
-        treeplex, strategy, gradient = self._inner.against_fixed(player, realized)
-        best = self.episodes * maximize(treeplex, gradient)[0]
-        if realized and player not in self._inner.rounds.played:
-            return best - float(self._inner.returns[player])
-        return best - self.episodes * dot(gradient, strategy)
+        return regrets.regret(self._inner, player, realized)
 
     def trigger_regret(self, player: int) -> float:
-        """Returns the most that one trigger deviation would have gained; otherwise as `regret`.
+        """Returns the most that one trigger deviation would have gained against fixed policies.
 
         Args:
             player: The learner's seat.
@@ -241,7 +251,7 @@ class Trainer(Facade[Session]):
         path: PathLike,
         game: GameLike | None = None,
         *,
-        opponents: Mapping[int, PolicyLike] | None = None,
+        opponents: Mapping[int, Any] | None = None,
         key: GivenKeys = None,
     ) -> Trainer:
         """Reads a checkpoint.
@@ -249,8 +259,8 @@ class Trainer(Facade[Session]):
         Args:
             path: A file from `save`.
             game: The game, if it cannot be rebuilt from its string.
-            opponents: By seat, the fixed policies that could not be stored: on demand, those that
-                are not this package's own.
+            opponents: By seat, those that could not be stored: on demand, any policy, bot or agent
+                that is not this package's own.
             key: The key that the learner was given, if the file needs one, or a list with one
                 for each seat. A key from `extend.register_key` is found by itself.
 
@@ -265,7 +275,9 @@ class Trainer(Facade[Session]):
         return wrap(cls, checkpoint.read(path, game, opponents or {}, key)[0])
 
 
-def _one_for_each_seat(rules: Rules, seats: object) -> list[Algorithm | PolicyLike]:
+def _entries(form: Form, seats: object, seed: int) -> list[Any]:
+    """Returns an algorithm or an opponent for each seat."""
+    rules = form.rules
     if not isinstance(seats, list | tuple):
         return [as_algorithm(seats)] * rules.num_players
     if len(seats) != rules.num_players:
@@ -273,4 +285,15 @@ def _one_for_each_seat(rules: Rules, seats: object) -> list[Algorithm | PolicyLi
             f"{rules} has {rules.num_players} players, but {len(seats)} seats were given. "
             "Give one algorithm for all, or a list with an algorithm or a policy for each."
         )
-    return [as_algorithm(seat) if isinstance(seat, type | str) else seat for seat in seats]
+    entries = {p: as_algorithm(seat) for p, seat in enumerate(seats) if _means_algorithm(seat)}
+    entries |= resolve(form, {p: seat for p, seat in enumerate(seats) if p not in entries}, seed)
+    return [entries[player] for player in range(len(seats))]
+
+
+def _means_algorithm(seat: object) -> bool:
+    """Whether a seat is an algorithm, or a class or a name that was passed in place of one."""
+    if isinstance(seat, str):
+        return seat.partition("(")[0] in ALGORITHMS and not as_path(seat).exists()
+    if seat is BestResponder or seat is Switching:
+        raise InputError("Pass an opponent such as BestResponder(every=100), and not its class.")
+    return isinstance(seat, Algorithm) or (isinstance(seat, type) and not hasattr(seat, "step"))

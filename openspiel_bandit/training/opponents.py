@@ -1,0 +1,252 @@
+"""The seats that do not learn: fixed policies, policies that change, and bots and agents."""
+
+import abc
+import dataclasses
+import functools
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from openspiel_bandit.choice import small_form
+from openspiel_bandit.core.arrays import Floats, Ints, Records
+from openspiel_bandit.core.errors import FileError, InputError
+from openspiel_bandit.core.files import Arrays
+from openspiel_bandit.core.jit import kernel, pinned
+from openspiel_bandit.forms.compiled import Compiled, require_exact
+from openspiel_bandit.forms.form import Form
+from openspiel_bandit.players.contestant import Contestant, keep_apart
+from openspiel_bandit.players.recipes import is_built_in
+from openspiel_bandit.players.recognising import is_plain_policy
+from openspiel_bandit.players.seated import Seated
+from openspiel_bandit.players.seeds import Seeds
+from openspiel_bandit.policies import stored
+from openspiel_bandit.policies.policy import Joint, seat_of
+from openspiel_bandit.policies.seat_policy import SeatPolicy
+from openspiel_bandit.policies.table import laid_out, whole_table
+from openspiel_bandit.training.adversaries import BestResponder, Switching
+from openspiel_bandit.training.compiled_loop import FixedState, fixed_state
+from openspiel_bandit.treeplex.treeplex import is_behavioral
+
+EXTERNAL = {"fixed": "external"}  # A checkpoint's entry for a seat that it cannot hold.
+
+
+class Actor:
+    """A bot or an agent in one seat. It has moves, but no probabilities.
+
+    Attributes:
+        name: Its name, if it is built in. It is then made anew for each episode, from a seed.
+    """
+
+    file_version = 4
+
+    def __init__(self, contestant: Contestant, player: int, given: Any) -> None:
+        self.contestant = contestant
+        self.player = player
+        self.name = given if isinstance(given, str) and is_built_in(given) else None
+        self._seated: Seated | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_seated": None}
+
+    def seated(self, seed: int) -> Seated:
+        """Returns the player of the next episode. One of the user's keeps its memory."""
+        if self._seated is None or self.name is not None:
+            self._seated = self.contestant.seated(self.player, seed)
+        return self._seated
+
+    def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
+        """Returns its entry in a checkpoint."""
+        return EXTERNAL if self.name is None else {"fixed": "named", "name": self.name}
+
+
+def resolve(form: Form, given: Mapping[int, Any], seed: int) -> dict[int, Any]:
+    """Returns, for what users gave for some seats, a policy, an Actor or an adversary each."""
+    entries: dict[int, Any] = {}
+    contestants: dict[int, Contestant] = {}  # By the object, so that a file is read once.
+    for player, one in given.items():
+        is_ready = isinstance(one, Actor | BestResponder | Switching | Joint)
+        if is_ready or is_plain_policy(form.rules, one, player):
+            entries[player] = one
+            continue
+        if id(one) not in contestants:
+            seats = [seat for seat, other in given.items() if other is one]
+            name = os.fspath(one) if isinstance(one, str | os.PathLike) else type(one).__name__
+            contestants[id(one)] = Contestant(form, name, one, seats, Seeds(seed, name).draw())
+        contestant = contestants[id(one)]
+        policies = contestant.policies
+        entries[player] = policies[player] if policies else Actor(contestant, player, one)
+    keep_apart((one.contestant, p) for p, one in entries.items() if isinstance(one, Actor))
+    return entries
+
+
+class Changing(abc.ABC):
+    """A seat whose policy may change whenever the episodes so far are a multiple of `every`.
+
+    Attributes:
+        state: What the compiled loop plays. It is None on demand.
+        settings: What would seat another like it.
+    """
+
+    file_version = 4
+    settings: BestResponder | Switching
+    state: FixedState | None = None
+
+    def __init__(self, player: int, every: int) -> None:
+        self.player = player
+        self.every = every
+
+    @abc.abstractmethod
+    def change(self, episodes: int, strategy_of: Callable[[int], Floats]) -> None:
+        """Takes up its next policy. `strategy_of` gives a player's current sequence form."""
+
+    @abc.abstractmethod
+    def policy(self) -> SeatPolicy:
+        """Returns the policy that it is playing."""
+
+    @abc.abstractmethod
+    def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
+        """Adds its arrays to a checkpoint's, and returns its entry there."""
+
+    @abc.abstractmethod
+    def restore(self, episodes: int, arrays: Arrays, name: str) -> None:
+        """Takes up the policy that it had when it was stored."""
+
+
+class Responding(Changing):
+    """A BestResponder at play."""
+
+    def __init__(self, form: Form, player: int, settings: BestResponder) -> None:
+        super().__init__(player, settings.every)
+        way_out = "Pass mode='graph' if its states merge, or use Switching."
+        self.settings = settings
+        self.compiled: Compiled = require_exact(small_form(form), "BestResponder", way_out)
+        self._treeplex = self.compiled.treeplexes[player]
+        self._response = fixed_state(self._treeplex.uniform())
+        self.state = self._response if form.is_exact else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_kernels"}
+
+    @functools.cached_property
+    def _kernels(self) -> tuple[Callable[..., list[Floats]], Callable[[Floats], None]]:
+        harm = -self.compiled.nodes.payoffs[:, [1 - self.player] * 2]
+        fixed = self._treeplex.parents, self._treeplex.starts, self._response.sequences
+        respond = functools.partial(pinned(_respond, *fixed, np.zeros(0)), *fixed)
+        return self.compiled.duel_gradients(np.ascontiguousarray(harm)), respond
+
+    def change(self, episodes: int, strategy_of: Callable[[int], Floats]) -> None:
+        gradients, respond = self._kernels
+        theirs = strategy_of(1 - self.player)
+        respond(gradients([self.player], [theirs, theirs])[0])
+
+    def policy(self) -> SeatPolicy:
+        return whole_table(self.compiled, self.player, self._response.sequences["policy"].copy())
+
+    def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
+        arrays[f"{name}.response"] = self._response.sequences["policy"].astype(np.uint8)
+        return {"fixed": "best_responder", "every": self.every}
+
+    def restore(self, episodes: int, arrays: Arrays, name: str) -> None:
+        response = arrays[f"{name}.response"].astype(np.float64)
+        if not is_behavioral(self._treeplex, response):
+            raise ValueError("its best response is not a policy")
+        self._response.sequences["policy"] = response
+
+
+@kernel
+def _respond(parents: Ints, starts: Ints, sequences: Records, values: Floats) -> None:
+    """Writes the pure policy with the highest value. Of equal actions it takes the first."""
+    for infoset in range(len(parents) - 1, -1, -1):
+        best = starts[infoset]
+        for sequence in range(starts[infoset], starts[infoset + 1]):
+            sequences[sequence].policy = 0.0
+            if values[sequence] > values[best]:
+                best = sequence
+        sequences[best].policy = 1.0
+        values[parents[infoset]] += values[best]
+
+
+class Cycling(Changing):
+    """A Switching at play."""
+
+    def __init__(self, form: Form, player: int, settings: Switching) -> None:
+        super().__init__(player, settings.every)
+        self._form = form
+        self._policies = [_policy_in(form, player, one) for one in settings.policies]
+        self._current = self._policies[0]
+        self.settings = Switching([Joint(form.rules, [one]) for one in self._policies], self.every)
+        if isinstance(form, Compiled):
+            self.state = fixed_state(self._current.on(form))
+
+    def change(self, episodes: int, strategy_of: Callable[[int], Floats] | None = None) -> None:
+        self._current = self._policies[episodes // self.every % len(self._policies)]
+        if self.state is not None:
+            self.state.sequences["policy"] = self._current.on(require_exact(self._form))
+
+    def policy(self) -> SeatPolicy:
+        return self._current
+
+    def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
+        if not all(one.is_storable for one in self._policies):
+            return EXTERNAL
+        policies = [one.store(arrays, f"{name}.{k}") for k, one in enumerate(self._policies)]
+        return {"fixed": "switching", "every": self.every, "policies": policies}
+
+    def restore(self, episodes: int, arrays: Arrays, name: str) -> None:
+        self.change(episodes)
+
+
+def _policy_in(form: Form, player: int, given: Any) -> SeatPolicy:
+    (entry,) = resolve(form, {player: given}, 0).values()
+    if isinstance(entry, Actor | BestResponder | Switching):
+        raise InputError(f"Switching cycles through policies, and {given!r:.60} is not one.")
+    return laid_out(form, seat_of(form.rules, entry, player))
+
+
+Opponent = SeatPolicy | Changing | Actor
+
+
+def seat_opponent(form: Form, player: int, entry: Any) -> Opponent:
+    """Returns the seat for one of the entries that `resolve` gives."""
+    if isinstance(entry, Actor):
+        return entry
+    if isinstance(entry, BestResponder):
+        return Responding(form, player, entry)
+    if isinstance(entry, Switching):
+        return Cycling(form, player, entry)
+    return laid_out(form, seat_of(form.rules, entry, player))
+
+
+def store_opponent(seat: Opponent, arrays: Arrays, name: str) -> dict[str, Any]:
+    """Returns a seat's entry in a checkpoint."""
+    if not isinstance(seat, SeatPolicy):
+        return seat.store(arrays, name)
+    return {"fixed": "stored"} | seat.store(arrays, name) if seat.is_storable else EXTERNAL
+
+
+def stored_opponent(source: stored.Source, player: int, passed: Mapping[int, Any]) -> Any:
+    """Returns what `resolve` takes, for an entry from `store_opponent`."""
+    entry = source.entries[player]
+    rules = source.form.rules
+    if entry["fixed"] == "stored":
+        return Joint(rules, [stored.restore(source, player, f"seat{player}")])
+    if entry["fixed"] == "best_responder":
+        return BestResponder(entry["every"])
+    if entry["fixed"] == "switching":
+        policies = []
+        for number, part in enumerate(entry["policies"]):
+            own = dataclasses.replace(source, entries={player: part}, found={})
+            policies.append(Joint(rules, [stored.restore(own, player, f"seat{player}.{number}")]))
+        return Switching(policies, entry["every"])
+    if entry["fixed"] == "named":
+        if not is_built_in(entry["name"]):
+            raise FileError(f"{source.path} has the unknown opponent {entry['name']!r:.60}.")
+        return entry["name"]
+    if player not in passed:
+        raise InputError(
+            f"Seat {player} of {source.path} is a fixed policy that could not be stored. "
+            f"Pass it again: Trainer.load(path, opponents={{{player}: policy}})."
+        )
+    return passed[player]
