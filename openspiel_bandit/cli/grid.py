@@ -15,7 +15,17 @@ from openspiel_bandit.experiments import defaults, executors, planning, scores, 
 from openspiel_bandit.experiments.store import SETTINGS
 from openspiel_bandit.output.display import say
 
-_REDRAW_FLAGS = ("out", "redraw", "game", "games", "algorithms", "seeds", "plot_format", "imports")
+_REDRAW_FLAGS = (
+    "out",
+    "latex",
+    "redraw",
+    "game",
+    "games",
+    "algorithms",
+    "seeds",
+    "plot_format",
+    "imports",
+)
 
 
 def define_inputs(values: Values) -> None:
@@ -31,7 +41,8 @@ def define_algorithms(values: Values, more: str) -> None:
     """Defines --algorithms."""
     about = (
         f"A comma-separated list. {options.ALGORITHM_HELP} The settings episodes, seconds and "
-        f"iterations give one a budget of its own. {more}"
+        f"iterations give one a budget of its own. Write Name=algorithm to give one the name that "
+        f"tables and plots show. {more}"
     )
     options.texts(values, "algorithms", about)
 
@@ -54,13 +65,20 @@ def define_running(values: Values) -> None:
 
 
 def define_opponent(values: Values) -> None:
-    """Defines the fixed side of a regret run."""
-    options.text(values, "opponent", "nash", "For regret: nash, uniform, or a policy file.")
+    """Defines the other side of a regret run."""
+    about = (
+        "For regret: nash, uniform, a policy file, 'best_responder(every=100)', "
+        "'switching(a.json,b.json,every=1000)', an algorithm, or self."
+    )
+    options.text(values, "opponent", "nash", about)
     options.count(values, "player", 0, "For regret: the learner's seat.", minimum=0)
 
 
 def define_redraw(values: Values) -> None:
-    """Defines --redraw."""
+    """Defines --redraw, and the other flags for what a study writes and keeps."""
+    options.switch(values, "latex", "Also write the table for a paper, as results.tex.")
+    options.switch(values, "keep_policies", "Store each run's final policy, for match.")
+    options.texts(values, "rerun", "Algorithms to run again, as after an edit. The rest is kept.")
     about = "Only write the table and plot again. --game, --algorithms and --seeds select runs."
     options.switch(values, "redraw", about)
 
@@ -106,13 +124,16 @@ def run_study(values: Values, study_function: Callable[..., studies.Study], *nam
             algorithms=algorithms,
             seeds=_seeds(values),
             plot_format=options.items(values, "plot_format"),
+            latex=values.latex,
         )
         options.warn_unused(
             values, [n for n in values if n not in _REDRAW_FLAGS], "--redraw trains nothing"
         )
     else:
         with arguments(values, *names) as common:
-            study = study_function(algorithms=algorithms, **common)
+            kept = {"latex": values.latex, "keep_policies": values.keep_policies}
+            rerun = options.items(values, "rerun")
+            study = study_function(algorithms=algorithms, rerun=rerun, **kept, **common)
     return finish(values, study, announce=True)
 
 

@@ -30,7 +30,7 @@ COMMANDS = {
     "show": "show what a policy does, and where it is exploitable",
     "match": "rank policies, bots and agents by playing them against each other",
     "compare": "run our learners beside OpenSpiel's MCCFR",
-    "regret": "run learners against a fixed opponent",
+    "regret": "run learners against a fixed or a changing opponent",
     "tune": "search for an algorithm's step size",
     "play": "play against a saved policy or a bot",
 }

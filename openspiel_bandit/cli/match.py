@@ -17,19 +17,21 @@ from openspiel_bandit.choice import MODES
 from openspiel_bandit.cli import options
 from openspiel_bandit.core.errors import FileError, InputError
 from openspiel_bandit.core.files import as_path
-from openspiel_bandit.forms.opening import open_game
+from openspiel_bandit.forms.opening import open_game, open_stored
 from openspiel_bandit.output.display import say
 from openspiel_bandit.output.drawing import save_figure
 from openspiel_bandit.players.recipes import BUILT_IN, find_recipe
 from openspiel_bandit.policies.files import FILE_TYPES
 from openspiel_bandit.system.folders import holding
 from openspiel_bandit.tournaments import plots
+from openspiel_bandit.tournaments.series import game_of, is_study
 from openspiel_bandit.tournaments.sides import parse_teams
 from openspiel_bandit.tournaments.table import TournamentTable
-from openspiel_bandit.tournaments.tournament import Tournament, snapshot_name
+from openspiel_bandit.tournaments.tournament import new_event, snapshot_name
 from openspiel_bandit.training import snapshots
 
 RESULTS = "results.csv"
+LATEX = "results.tex"
 HEAT_MAP = "plot.png"
 PROGRESS = "progress.png"
 
@@ -38,7 +40,8 @@ def define(values: options.Values) -> None:
     """Defines the flags."""
     options.text(values, "game", None, options.GAME_HELP)
     about = (
-        "The players, with commas between them: policy files, folders that train wrote, and "
+        "The players, with commas between them: policy files, folders that train wrote, studies "
+        "that kept their policies, and "
         f"{', '.join(BUILT_IN)}. Settings go in brackets: 'mcts(max_simulations=100)'."
     )
     options.texts(values, "players", about)
@@ -55,14 +58,17 @@ def define(values: options.Values) -> None:
     options.count(values, "seed", 0, "Equal seeds give equal results.", minimum=0)
     options.count(values, "jobs", 1, "How many processes play pairs side by side.")
     options.choice(values, "mode", MODES, "How the game is stored. on_demand samples every pair.")
+    options.switch(values, "latex", "Also write the table for a paper, as results.tex.")
     options.switch(values, "overwrite", "Replace the results that --out holds.")
     options.define_information(values)
 
 
 def run(values: options.Values) -> None:
     """Runs the command."""
-    options.require(values, "game", "players")
+    studies = list(filter(is_study, options.items(values, "players") or []))
+    options.require(values, *(["players"] if studies else ["game", "players"]))
     if not values.out:
+        options.warn_unused(values, ["latex"], "there is no --out")
         _play(values, None)
         return
     folder = as_path(values.out)
@@ -74,8 +80,12 @@ def run(values: options.Values) -> None:
 def _play(values: options.Values, folder: Path | None) -> None:
     teams = None if values.teams is None else parse_teams(values.teams)
     players, runs = _players(options.items(values, "players") or [])
-    form = open_game(values.game, options.given(values, "information"))
-    event = Tournament(
+    information = options.given(values, "information")
+    if values.game:
+        form = open_game(values.game, information)
+    else:
+        form = open_stored(*game_of(next(filter(is_study, players.values()))))
+    event = new_event(
         form, players, values.episodes, values.seed, values.mode, None, teams, values.opening
     )
     try:
@@ -87,6 +97,9 @@ def _play(values: options.Values, folder: Path | None) -> None:
             say(table)
         if has_results and folder:
             written = _save(table, folder, runs, len(event.sides))
+            if values.latex or (folder / LATEX).exists():
+                table.save(folder / LATEX)
+                written.append(LATEX)
             say(f"Wrote {', '.join(written)} to {folder}.")
 
 
@@ -95,7 +108,8 @@ def _check_folder(folder: Path, overwrite: bool) -> None:
         raise FileError(
             f"{folder} holds a study, whose results would be lost. Choose another --out."
         )
-    if not overwrite and any((folder / name).exists() for name in (RESULTS, HEAT_MAP, PROGRESS)):
+    products = RESULTS, HEAT_MAP, PROGRESS, LATEX
+    if not overwrite and any((folder / name).exists() for name in products):
         raise FileError(
             f"{folder} already holds results. Pass --overwrite to replace them, or another --out."
         )

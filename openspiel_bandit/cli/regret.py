@@ -1,4 +1,4 @@
-"""Runs learners in one seat against a fixed opponent, over seeds.
+"""Runs learners in one seat against an opponent, over seeds.
 
 Prints a table, and writes results.csv, plot.png and settings.json.
 

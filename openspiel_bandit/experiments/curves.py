@@ -15,7 +15,9 @@ from openspiel_bandit.experiments.records import Point, Result
 from openspiel_bandit.experiments.runs import REGRET, has_own_budget
 from openspiel_bandit.experiments.scores import LOWER_BOUND
 
-AS_PLAYED, LAST_NASH_CONV = "as_played", "last_nash_conv"
+AS_PLAYED = "as_played"
+LAST_NASH_CONV = "last_nash_conv"
+AGAINST_UNIFORM = "return_against_uniform"
 NAMES = {
     "nash_conv": "NashConv",
     "cce_gap": "CCE gap",
@@ -23,6 +25,7 @@ NAMES = {
     "average_regret": "average regret",
     LOWER_BOUND: "NashConv lower bound",
     LAST_NASH_CONV: "last iterate's NashConv",
+    AGAINST_UNIFORM: "return against uniform play",
     AS_PLAYED: "average regret as played",
 }
 
@@ -107,7 +110,8 @@ def curves_by_game(results: Iterable[Result]) -> dict[str, list[Curve]]:
     """Groups results, in the order that they come."""
     games: dict[str, dict[str, Curve]] = {}
     for result in results:
-        game, algorithm = result["run"]["game"], result["run"]["algorithm"]
+        game = result["run"]["game"]
+        algorithm = result.get("name", result["run"]["algorithm"])
         curve = games.setdefault(game, {}).setdefault(algorithm, Curve(game, algorithm, []))
         curve.results.append(result)
     return {game: list(curves.values()) for game, curves in games.items()}

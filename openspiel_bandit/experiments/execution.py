@@ -1,15 +1,20 @@
 """Training a run, and scoring it as it goes."""
 
+import contextlib
 import functools
 import math
+import tempfile
 import time
 from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.algorithm_base.names import parse_algorithm
 from openspiel_bandit.core.errors import InputError, check_player
+from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.experiments import scores
@@ -24,6 +29,7 @@ from openspiel_bandit.experiments.runs import (
     versions,
 )
 from openspiel_bandit.forms.compiled import Compiled
+from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.peers import baselines
 from openspiel_bandit.peers.solvers import Solver
 from openspiel_bandit.policies.policy import Joint, PolicyLike, seats_of
@@ -32,6 +38,7 @@ from openspiel_bandit.seats.kinds import kind_of
 from openspiel_bandit.system import processes
 from openspiel_bandit.training.defaults import Responder, responders_for
 from openspiel_bandit.training.pacing import Pacer
+from openspiel_bandit.training.regret import UnknownExplorationError, is_sampled
 from openspiel_bandit.training.trainer import Trainer
 
 
@@ -47,7 +54,7 @@ def new_solver(run: Run) -> Trainer | Solver:
             )
         with rules.playing():
             return Solver(entrant.kind, rules.game, run.seed, entrant.settings)
-    seats: list[Algorithm | PolicyLike] = [arena.opponent or entrant] * rules.num_players
+    seats: list[Any] = [arena.opponent or entrant] * rules.num_players
     seats[check_player(arena.player, rules.num_players)] = entrant
     is_choosy = entrant.needs_whole_treeplex or not kind_of(entrant).runs_compiled
     return Trainer(
@@ -66,6 +73,8 @@ def warm_up(run: Run) -> None:
     solver, is_quick = new_solver(run), TREATMENTS[run.arena.form.mode].quick_rounds
     if isinstance(solver, Trainer) and (_episodes_per_step(run) or is_quick):
         solver.train(len(solver.algorithms))
+        if run.arena.metric == REGRET and solver.mode == OnDemand.mode:
+            solver.regret(run.arena.player)
 
 
 def execute(run: Run) -> Result:
@@ -85,6 +94,7 @@ def _execute(run: Run) -> Result:
     by_time = [limit * share for share in shares] if limit else []
     score, each = _scorer(run, solver), _episodes_per_step(run)
     pacer, points, done, seconds = Pacer(), [], 0, 0.0
+    kept: Any = {}
     with working(str(run), 1) as task:
         while by_steps or by_time:
             allowed = [by_steps[0] - done] if by_steps else []
@@ -103,7 +113,25 @@ def _execute(run: Run) -> Result:
             iterations = None if each and isinstance(solver, Trainer) else done
             point = {"episodes": each and done * each, "iterations": iterations, "seconds": seconds}
             points.append(point | score(is_final))
-    return {"points": points, "players": run.arena.rules.num_players, "versions": versions()}
+            # With both budgets, tables show the run at its episodes, so that policy is kept.
+            if run.keeps_policy and (done == total if total else not by_time):
+                kept = _kept_policy(run, solver)
+    players = run.arena.rules.num_players
+    return {"points": points, "players": players, "versions": versions(), **kept}
+
+
+def _kept_policy(run: Run, solver: Trainer | Solver) -> Any:
+    """Returns the policy's file as bytes, since a worker need not see the study's folder."""
+    rules = run.arena.rules
+    seats = seats_of(rules, solver.average_policy())
+    if isinstance(run.arena.form, Compiled):
+        seats = [one if one.is_storable else tabulate(run.arena.form, one) for one in seats]
+    if not all(seat.is_storable for seat in seats):
+        return {"has_policy": False}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "policy.npz")
+        Joint(rules, seats).save(path)
+        return {"has_policy": True, "policy": path.read_bytes()}
 
 
 def _episodes_per_step(run: Run) -> int | None:
@@ -140,11 +168,11 @@ def _scorer(run: Run, solver: Trainer | Solver) -> Callable[[bool], Point]:
 
 def _regrets(trainer: Trainer, player: int) -> Point:
     regret = trainer.regret(player)
-    return {
-        "regret": regret,
-        "average_regret": regret / trainer.episodes,
-        "realized_regret": trainer.regret(player, realized=True),
-    }
+    point: Point = {"regret": regret, "average_regret": regret / trainer.episodes}
+    point["realized_regret"] = None
+    with contextlib.suppress(UnknownExplorationError):
+        point["realized_regret"] = trainer.regret(player, realized=True)
+    return point | ({"regret_is_sampled": 1} if is_sampled(unwrap(trainer), player) else {})
 
 
 def _exact(

@@ -1,6 +1,7 @@
 """Adding runs to a folder's plan. A stored run is reused only if nothing about it has changed."""
 
 import functools
+import shlex
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -70,16 +71,19 @@ def _make_room(
     for stored in [stored for stored in plan.runs if stored["game"] == wanted["game"]]:
         by_key[key := repr((stored.get("identity"), stored.get("fingerprint")))] = stored
         changes = [*game_change(key), *_shared_changes(stored, wanted)]
-        if not changes and plan.label(stored) == run.algorithm:
+        is_own = not changes and plan.label(stored) == run.algorithm
+        if is_own:
             changes = [*_own_changes(stored, wanted)]
             if changes and (label := _former_default(stored, wanted)):
                 plan.labels[run_key(stored)] = label
                 continue
         if changes and stored in finished:
+            rerun = shlex.quote(plan.label(stored))
+            offer = f" --rerun={rerun} runs it again, and keeps the rest." if is_own else ""
             raise FileError(
                 f"{store.folder} holds {plan.label(stored)} on {shortened(stored['game'])}, and "
-                f"this study differs: {'; '.join(changes)}. Nothing was deleted. Choose another "
-                "folder, or pass --overwrite to delete all of this one's runs."
+                f"this study differs: {'; '.join(changes)}. Nothing was deleted.{offer} Choose "
+                "another folder, or pass --overwrite to delete all of this one's runs."
             )
         if changes:
             plan.runs.remove(stored)

@@ -1,14 +1,25 @@
-"""The fixed policies that regret is measured against."""
+"""The opponents that regret is measured against."""
 
 import functools
 import hashlib
+import itertools
 import os
 from typing import Any
 
+from openspiel_bandit.algorithm_base.algorithm import Algorithm
+from openspiel_bandit.algorithm_base.names import (
+    check_settings,
+    format_algorithm,
+    parse_algorithm,
+    parse_call,
+    split_list,
+)
+from openspiel_bandit.algorithm_base.registry import ALGORITHMS
 from openspiel_bandit.algorithms.cfr import CFRPlus
 from openspiel_bandit.core.errors import GameError, InputError
-from openspiel_bandit.core.files import PathLike, as_path
+from openspiel_bandit.core.files import as_path
 from openspiel_bandit.core.progress import working
+from openspiel_bandit.core.source import data_digest
 from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.experiments.records import TREATMENTS
 from openspiel_bandit.forms.compiled import Compiled
@@ -20,21 +31,40 @@ from openspiel_bandit.policies.policy import (
     uniform_policy,
 )
 from openspiel_bandit.policies.table import tabulate
+from openspiel_bandit.seats.kinds import kind_of
+from openspiel_bandit.training.adversaries import BestResponder, Switching
 from openspiel_bandit.training.solving import can_solve, equilibrium
 from openspiel_bandit.training.trainer import Trainer
+
+SELF = "self"
 
 _GOOD_ENOUGH = 1e-3  # As a share of the range of the game's returns.
 _MAX_ROUNDS = 2**15
 
 
 def find_opponent(
-    compiled: Compiled, opponent: "PathLike | PolicyLike", player: int, by_cfr_plus: bool
-) -> tuple[PolicyLike, dict[str, Any], str]:
-    """Returns the policy for "nash", "uniform", a file or a policy; its fields in runs; and a note.
+    compiled: Compiled, opponent: Any, player: int, by_cfr_plus: bool
+) -> tuple[Any, dict[str, Any], str]:
+    """Returns what takes the other seats, its fields in the runs' descriptions, and a note.
 
     A study whose equilibrium came `by_cfr_plus` must go on against that one.
     """
-    rules, start = compiled.rules, f"The opponent in {compiled.rules}"
+    rules = compiled.rules
+    start = f"The opponent in {rules}"
+    if isinstance(opponent, str) and not os.path.exists(as_path(opponent)):  # noqa: PTH110
+        opponent = _parsed(opponent)
+    if opponent == SELF:
+        return None, {"opponent": SELF}, f"Each learner in {rules} plays against its like."
+    if isinstance(opponent, BestResponder):
+        name = f"best_responder(every={opponent.every})"
+        return opponent, {"opponent": name}, f"{start} is {name}."
+    if isinstance(opponent, Algorithm):
+        name = format_algorithm(opponent)
+        identity = data_digest(kind_of(opponent).identify(opponent, rules))
+        fields = {"opponent": f"{name} {identity[:16]}", "opponent_file": name}
+        return opponent, fields, f"{start} is the learner {name}."
+    if isinstance(opponent, Switching):
+        return _switching(compiled, opponent, player)
     if opponent == "uniform":
         return uniform_policy(compiled), {"opponent": "uniform"}, f"{start} plays uniformly."
     if opponent == "nash":
@@ -43,11 +73,14 @@ def find_opponent(
         fields = {"opponent": "nash"} | ({"opponent_solver": "solve"} if solves else {})
         source = "solve" if solves else "CFR+"
         return policy, fields, f"{start} is from {source}, at NashConv {value:.2g}."
-    fields, name, given = {}, "the policy given", opponent
+    fields = {}
+    name = "the policy given"
+    given = opponent
     if isinstance(given, str | os.PathLike):
         if not as_path(given).exists():
             raise InputError(
-                f"The opponent is nash, uniform or a policy file; {given} is none of them."
+                "The opponent is nash, uniform, a policy file, best_responder(every=N), "
+                f"switching(FILE,FILE,every=N), self or an algorithm; {given} is none of them."
             )
         fields, name = {"opponent_file": str(as_path(given).absolute())}, str(given)
         given = load_policy(given, compiled)
@@ -57,6 +90,45 @@ def find_opponent(
     others = b"".join(table.behavioral.tobytes() for table in tables if table.player != player)
     fields["opponent"] = f"policy {hashlib.sha256(others).hexdigest()[:16]}"
     return Joint(rules, tables), fields, f"{start} is {name}."
+
+
+def _parsed(text: str) -> Any:
+    """Returns the adversary or the algorithm that some text names, and other text as it is."""
+    name, _, rest = (part.strip() for part in text.partition("("))
+    if name in ALGORITHMS:
+        return parse_algorithm(text)
+    if name not in ("best_responder", "switching"):
+        return text
+    items = split_list(rest.removesuffix(")"))
+    is_setting = [name != "switching" or item.split("=")[0].strip() == "every" for item in items]
+    _, settings = parse_call(f"{name}({','.join(itertools.compress(items, is_setting))})")
+    check_settings(name, settings, ["every"])
+    if name == "best_responder":
+        return BestResponder(**settings)
+    return Switching([x for x, skip in zip(items, is_setting, strict=True) if not skip], **settings)
+
+
+def _switching(
+    compiled: Compiled, opponent: Switching, player: int
+) -> tuple[Switching, dict[str, Any], str]:
+    if not all(map(_is_fixed, opponent.policies)):
+        raise InputError("Switching cycles through fixed policies: nash, uniform or files.")
+    found = [find_opponent(compiled, one, player, False)[:2] for one in opponent.policies]
+    names = [fields["opponent"] for _, fields in found]
+    ways = [fields.get("opponent_file", fields["opponent"]) for _, fields in found]
+    fields = {"opponent": f"switching({','.join(names)},every={opponent.every})"}
+    fields["opponent_file"] = f"switching({','.join(ways)},every={opponent.every})"
+    note = (
+        f"The opponent in {compiled.rules} cycles through {len(found)} policies, and changes every "
+        f"{opponent.every:,} episodes."
+    )
+    return Switching([policy for policy, _ in found], opponent.every), fields, note
+
+
+def _is_fixed(given: Any) -> bool:
+    if isinstance(given, str) and not os.path.exists(as_path(given)):  # noqa: PTH110
+        given = _parsed(given)
+    return given != SELF and not isinstance(given, Algorithm | BestResponder | Switching)
 
 
 def _nash(compiled: Compiled, solves: bool) -> tuple[PolicyLike, float]:

@@ -16,7 +16,6 @@ from openspiel_bandit.core.errors import (
     check_count,
     check_player,
 )
-from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.experiments import scores
 from openspiel_bandit.experiments.defaults import default_algorithms, default_budget
 from openspiel_bandit.experiments.execution import warm_up
@@ -42,7 +41,6 @@ from openspiel_bandit.experiments.store import Plan
 from openspiel_bandit.forms.compiled import require_exact
 from openspiel_bandit.forms.opening import GameLike, open_game, open_stored, rules_of
 from openspiel_bandit.peers import baselines
-from openspiel_bandit.policies.policy import PolicyLike
 
 Games: TypeAlias = "GameLike | Sequence[GameLike]"
 Names: TypeAlias = str | Algorithm | Sequence[str | Algorithm] | Mapping[str, str | Algorithm]
@@ -59,7 +57,7 @@ class Request(NamedTuple):
     budget: Budget
     seeds: Seeds | None
     metric: str | None
-    opponent: "PathLike | PolicyLike | None"
+    opponent: Any
     player: int | None
     iterate: str | Sequence[str] | None
     information: str | None

@@ -37,6 +37,7 @@ class Description(TypedDict, total=False):
     settings: dict[str, Any]
     source: str  # A digest of the user's own code.
     key: str  # A digest of the user's key.
+    key_answers: str  # A digest of its answers alone.
     responder: str  # With no exact score, the algorithm behind the lower bound.
     information: str
     iterate: list[str]
@@ -57,3 +58,6 @@ class Result(TypedDict, total=False):
     points: Required[list[Point]]
     players: int
     versions: dict[str, str]
+    name: str  # What tables and plots call its algorithm. It is not stored.
+    has_policy: bool  # If its policy was asked for, whether that could be saved.
+    policy: bytes  # That file, on its way to the folder.

@@ -23,7 +23,6 @@ from openspiel_bandit.forms.form import Form
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.identity import comparison
 from openspiel_bandit.peers.solvers import SOLVERS, SolverKind
-from openspiel_bandit.policies.policy import PolicyLike
 from openspiel_bandit.seats.kinds import kind_of
 
 REGRET = "regret"
@@ -95,8 +94,8 @@ class Arena:
         form: Its tree, its graph, or play on demand.
         metric: One of `scores.METRICS` for self-play, or "regret".
         iterates: Which policies are scored.
-        opponent: For regret, the fixed policy of the other seats.
-        opponent_fields: What describes that policy.
+        opponent: For regret, what takes the other seats. None stands for the learner's like.
+        opponent_fields: What describes that opponent.
         player: For regret, the learner's seat.
         responder: With no exact score, the algorithm behind the lower bound.
     """
@@ -106,7 +105,7 @@ class Arena:
     metric: str
     options: GameOptions
     iterates: tuple[str, ...]
-    opponent: PolicyLike | None = None
+    opponent: Any = None
     opponent_fields: dict[str, Any] = dataclasses.field(default_factory=lambda: {"opponent": None})
     player: int = 0
     responder: str = FIRST_RESPONDER
@@ -148,6 +147,7 @@ class Run:
     entrant: Entrant
     budget: Budget
     seed: int
+    keeps_policy: bool = False
 
     def __str__(self) -> str:
         return f"{self.algorithm} on {self.arena.name}, seed {self.seed}"

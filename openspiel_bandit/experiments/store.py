@@ -14,6 +14,7 @@ RUN_FORMAT = files.Format("run", 2)
 
 SETTINGS = "settings.json"
 TABLE = "results.csv"
+LATEX = "results.tex"
 PLOT_FORMATS = ("png", "pdf", "svg")
 
 
@@ -24,12 +25,14 @@ class Plan:
     Attributes:
         labels: By their keys, the names of runs whose own name has come to mean something else.
         names: By label, what tables and plots show instead.
+        keeps_policies: Whether each run's final policy is stored.
     """
 
     runs: list[Description] = dataclasses.field(default_factory=list)
     notes: list[str] = dataclasses.field(default_factory=list)
     labels: dict[str, str] = dataclasses.field(default_factory=dict)
     names: dict[str, str] = dataclasses.field(default_factory=dict)
+    keeps_policies: bool = False
 
     def shown(self, run: Description) -> str:
         """Returns the name that tables and plots give a run's algorithm."""
@@ -69,7 +72,9 @@ class Store:
                 if not all(isinstance(run[field], kind) for field, kind in kinds.items()):
                     raise TypeError("a run has a field of the wrong type")
             names = {label: str(name) for label, name in document.get("names", {}).items()}
-            return Plan(runs, list(document["notes"]), dict(document.get("labels", {})), names)
+            labels = dict(document.get("labels", {}))
+            keeps_policies = bool(document.get("keeps_policies"))
+            return Plan(runs, list(document["notes"]), labels, names, keeps_policies)
 
     def earlier(self, overwrite: bool) -> Plan:
         """Returns the plan to add to, which is empty in a new folder."""
@@ -90,7 +95,8 @@ class Store:
         files.write_json(self.folder / SETTINGS, header | vars(plan))
         if overwrite:
             stored = (self.folder / "runs").glob("[0-9a-f]" * 16 + ".json")
-            for path in (*stored, *self._products()):
+            policies = (self.folder / "policies").glob("[0-9a-f]" * 16 + ".npz")
+            for path in (*stored, *policies, *self._products()):
                 path.unlink(missing_ok=True)
 
     def has(self, run: Description) -> bool:
@@ -111,8 +117,24 @@ class Store:
         return document
 
     def write(self, run: Description, result: Result) -> None:
-        """Stores a finished run."""
+        """Stores a finished run. Its policy comes first, so that a stored run is whole."""
+        if (policy := result.pop("policy", None)) is not None:
+            with files.replacing(self.policy(run)) as stream:
+                stream.write(policy)
         files.write_json(self._path(run), RUN_FORMAT.header() | {"run": run} | result)
+
+    def forget(self, run: Description) -> None:
+        """Deletes a run's files."""
+        self._path(run).unlink(missing_ok=True)
+        self.policy(run).unlink(missing_ok=True)
+
+    def policy(self, run: Description) -> Path:
+        """Returns the path of a run's final policy."""
+        return self.folder / "policies" / f"{run_key(run)}.npz"
+
+    def lacks_policy(self, run: Description) -> bool:
+        """Whether running a finished run again would give a policy that the folder lacks."""
+        return not self.policy(run).exists() and self.read(run).get("has_policy", True)
 
     def plot(self, form: str) -> Path:
         """Returns the path of the plot in one format."""
@@ -122,4 +144,4 @@ class Store:
         return self.folder / "runs" / f"{run_key(run)}.json"
 
     def _products(self) -> list[Path]:
-        return [self.folder / TABLE, *map(self.plot, PLOT_FORMATS)]
+        return [self.folder / TABLE, self.folder / LATEX, *map(self.plot, PLOT_FORMATS)]

@@ -9,13 +9,22 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.core import files
-from openspiel_bandit.core.errors import Error, InputError, TransientError, check_choice, suggest
+from openspiel_bandit.core.errors import (
+    Error,
+    InputError,
+    TransientError,
+    check_choice,
+    check_flag,
+    check_number,
+    suggest,
+)
 from openspiel_bandit.core.facade import Facade, wrap
 from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.experiments import executors, merging, plots, scores, tables
-from openspiel_bandit.experiments.curves import curves_by_game
+from openspiel_bandit.experiments.curves import Curve, curves_by_game
 from openspiel_bandit.experiments.planning import (
     Games,
     Names,
@@ -29,10 +38,9 @@ from openspiel_bandit.experiments.planning import (
 )
 from openspiel_bandit.experiments.records import Description, Result
 from openspiel_bandit.experiments.runs import REGRET, Budget
-from openspiel_bandit.experiments.store import PLOT_FORMATS, SETTINGS, TABLE, Plan, Store
+from openspiel_bandit.experiments.store import LATEX, PLOT_FORMATS, SETTINGS, TABLE, Plan, Store
 from openspiel_bandit.output import display
 from openspiel_bandit.output.drawing import save_figure
-from openspiel_bandit.policies.policy import PolicyLike
 from openspiel_bandit.system.folders import holding
 
 if TYPE_CHECKING:
@@ -80,15 +88,46 @@ class Study(Facade[Findings]):
         """The rows of results.csv."""
         return tables.rows_of(self._inner.results)
 
-    def figure(self) -> Figure:
+    def figure(
+        self,
+        *,
+        panels: Sequence[str] | None = None,
+        width: float | None = None,
+        bands: str = "range",
+    ) -> Figure:
         """Returns the plot as a new Matplotlib figure, to restyle or to save.
+
+        Args:
+            panels: What to plot each score against: "episodes", "seconds" or, by default, both.
+            width: The figure's width in inches, such as 3.3 for one column of a paper.
+            bands: "range" draws the median over the seeds, in a band from the least to the
+                greatest. "interval" draws the mean, in its 95% interval.
+
+        Raises:
+            InputError: No run has finished, or an option is not valid.
+        """
+        games = self._curves()
+        axes = None if panels is None else list(dict.fromkeys(listed("panels", panels)))
+        for axis in axes or ():
+            check_choice("Each panel", axis, plots.AXES)
+        if axes == ["episodes"] and not any(c.is_episodic for one in games.values() for c in one):
+            raise InputError("These runs play no episodes. Pass panels=['seconds'].")
+        check_choice("bands", bands, plots.BANDS)
+        inches = None if width is None else check_number("width", width, 1.5, 50)
+        return plots.draw_curves(games, axes, inches, bands)
+
+    def latex(self) -> str:
+        """Returns the final figures as a LaTeX table for booktabs, with the best in bold.
 
         Raises:
             InputError: No run has finished.
         """
+        return tables.latex_table(self._curves())
+
+    def _curves(self) -> dict[str, list[Curve]]:
         if not self._inner.results:
             raise InputError("No run has finished, so there is nothing to draw.")
-        return plots.draw_curves(curves_by_game(self._inner.results))
+        return curves_by_game(self._inner.results)
 
     def __str__(self) -> str:
         blocks = map(tables.game_table, curves_by_game(self._inner.results).values())
@@ -121,6 +160,8 @@ def compare(
         **grid: `episodes` and `seconds`, the budget of each run; `seeds`, a count or a list;
             `iterate`, "average" or "average,last"; `information`; `jobs`, a number of processes, or
             `executor`, any concurrent.futures.Executor; `plot_format`, such as "png,pdf,svg";
+            `latex`, to write results.tex; `keep_policies`, to store each run's final policy;
+            `rerun`, the algorithms whose stored runs are to be replaced;
             `overwrite`, to delete the folder's runs; `progress`, to show it; and `max_nodes`,
             `utility_bounds`, `responder_episodes` and `match_episodes`.
 
@@ -149,18 +190,19 @@ def regret(
     algorithms: Names | None = None,
     *,
     out: PathLike,
-    opponent: PathLike | PolicyLike | None = None,
+    opponent: Any = None,
     player: int | None = None,
     **grid: Any,
 ) -> Study:
-    """Runs algorithms against a fixed opponent, and writes their regrets to a folder.
+    """Runs algorithms against an opponent, and writes their regrets to a folder.
 
     Args:
         games: One game or several, as for `compare`.
         algorithms: One or several, or their strings. By default, a few bandit and trajectory
             learners.
         out: The folder.
-        opponent: "nash" (the default), "uniform", a policy file or a policy.
+        opponent: "nash" (the default), "uniform", a policy file, a policy, a BestResponder, a
+            Switching, an algorithm, or "self" for each learner's like.
         player: The learners' seat. The default is 0.
         **grid: As for `compare`.
 
@@ -183,6 +225,7 @@ def redraw(
     algorithms: Names | None = None,
     seeds: Seeds | None = None,
     plot_format: str | Sequence[str] | None = None,
+    latex: bool = False,
 ) -> Study:
     """Writes a study's CSV and plot again from its stored runs. It trains nothing.
 
@@ -192,6 +235,7 @@ def redraw(
         algorithms: The algorithms to show. The default is all. A dict gives them new names.
         seeds: The seeds to show, as a count or a list. The default is all.
         plot_format: The formats of the plot, such as "png,pdf,svg".
+        latex: Whether to write results.tex too.
 
     Returns:
         The study.
@@ -204,7 +248,7 @@ def redraw(
     formats = _plot_formats(plot_format)
     store.plan()  # A folder that holds no study is refused before anything is written to it.
     with holding(store.folder):
-        return wrap(Study, _redrawn(store, games, algorithms, seeds, formats))
+        return wrap(Study, _redrawn(store, games, algorithms, seeds, formats, latex))
 
 
 def _redrawn(
@@ -213,6 +257,7 @@ def _redrawn(
     algorithms: Names | None,
     seeds: Seeds | None,
     formats: list[str],
+    latex: bool,
 ) -> Findings:
     plan = store.plan()
     chosen, names = named_algorithms(algorithms, plan) if algorithms else ([], {})
@@ -222,7 +267,7 @@ def _redrawn(
     if names:
         plan.rename(names)
         store.begin(plan, overwrite=False)
-    findings = _report(store, plan, runs, formats)
+    findings = _report(store, plan, runs, formats, latex)
     if len(runs) < len(plan.runs):
         findings.notes.append(
             f"This shows {len(runs)} of {len(plan.runs)} runs. Redraw with no selection for all."
@@ -244,7 +289,7 @@ def run_grid(
     episodes: int | None = None,
     seconds: float | None = None,
     seeds: Seeds | None = None,
-    opponent: PathLike | PolicyLike | None = None,
+    opponent: Any = None,
     player: int | None = None,
     iterate: str | Sequence[str] | None = None,
     information: str | None = None,
@@ -253,6 +298,9 @@ def run_grid(
     plot_format: str | Sequence[str] | None = None,
     overwrite: bool = False,
     progress: bool = False,
+    latex: bool = False,
+    keep_policies: bool = False,
+    rerun: Names | None = None,
     **game_options: Any,
 ) -> Findings:
     """Checks the whole grid, then runs what the folder lacks."""
@@ -260,19 +308,36 @@ def run_grid(
     store = Store(out)
     formats = _plot_formats(plot_format)
     scores.check_options(game_options)
+    check_flag("latex", latex)
+    check_flag("keep_policies", keep_policies)
     budget = Budget(episodes, seconds).checked()
     scoring = metric, opponent, player, iterate, information, game_options
     showing = display.showing() if progress else contextlib.nullcontext()
     with holding(store.folder), showing, working(""):
         plan = store.earlier(overwrite)
         chosen, names = (None, {}) if algorithms is None else named_algorithms(algorithms, plan)
+        again = _to_rerun(rerun, plan)
+        if chosen is not None:
+            chosen += [again[label] for label in again.keys() - map(label_of, chosen)]
         runs, notes = plan_runs(Request(games, chosen, budget, seeds, *scoring), plan)
+        plan.keeps_policies |= keep_policies
+        runs = [dataclasses.replace(run, keeps_policy=plan.keeps_policies) for run in runs]
+        replaced = {(run.arena.name, run.algorithm) for run in runs if run.algorithm in again}
+        stale = [run for run in plan.runs if (run["game"], plan.label(run)) in replaced]
+        plan.runs = [run for run in plan.runs if run not in stale]
         placed = merging.merge(store, plan, runs, overwrite)
         plan.rename(names)
         plan.notes = [n for n in dict.fromkeys(plan.notes + notes) if not _is_outdated(n, runs)]
         store.begin(plan, overwrite)
-        missing = {run: stored for run, stored in placed if not store.has(stored)}
-        reused, failures = sum(map(store.has, plan.runs)), []
+        for stored in stale:
+            store.forget(stored)
+        missing = {
+            run: stored
+            for run, stored in placed
+            if not store.has(stored) or (plan.keeps_policies and store.lacks_policy(stored))
+        }
+        reused = sum(store.has(run) and run not in missing.values() for run in plan.runs)
+        failures = []
         with (
             working("") as task,
             contextlib.closing(executors.outcomes([*missing], executor, jobs)) as ends,
@@ -284,10 +349,17 @@ def run_grid(
                     failures.append((run, outcome))
                 else:
                     store.write(missing[run], outcome)
-        findings = _report(store, plan, plan.runs, formats)
+        findings = _report(store, plan, plan.runs, formats, latex)
     findings.reused, findings.failures = reused, [f"{run}: {error}" for run, error in failures]
     findings.may_retry = any(isinstance(error, TransientError) for _, error in failures)
     return findings
+
+
+def _to_rerun(rerun: Names | None, plan: Plan) -> dict[str, str | Algorithm]:
+    """Returns, by their labels, the stored algorithms that are to run again."""
+    algorithms = named_algorithms(rerun, plan)[0] if rerun else []
+    _selected(plan.runs, "algorithm", [*map(label_of, algorithms)], plan.label)
+    return {label_of(one): one for one in algorithms}
 
 
 def _is_outdated(note: str, runs: Sequence[Any]) -> bool:
@@ -312,10 +384,12 @@ def _selected(runs: list[Description], what: str, wanted: Any, read: Any) -> lis
     return [run for run in runs if not wanted or read(run) in wanted]
 
 
-def _report(store: Store, plan: Plan, runs: list[Description], formats: list[str]) -> Findings:
-    """Writes the table and the plots. A plot that the folder has is never left stale."""
+def _report(
+    store: Store, plan: Plan, runs: list[Description], formats: list[str], latex: bool
+) -> Findings:
+    """Writes the tables and the plots. One that the folder has is never left stale."""
     results: list[Result] = [
-        store.read(run) | {"run": run | {"algorithm": plan.shown(run)}}
+        store.read(run) | {"run": run | {"algorithm": plan.label(run)}, "name": plan.shown(run)}
         for run in runs
         if store.has(run)
     ]
@@ -327,5 +401,13 @@ def _report(store: Store, plan: Plan, runs: list[Description], formats: list[str
             figure = plots.draw_curves(curves_by_game(results))
             for path in (paths := paths or [store.plot("png")]):
                 save_figure(figure, path)
-        findings.written = [TABLE, *(path.name for path in paths), SETTINGS]
+            findings.written = [TABLE, *(path.name for path in paths), SETTINGS]
+            if latex or (store.folder / LATEX).exists():
+                files.write_text(store.folder / LATEX, tables.latex_table(curves_by_game(results)))
+                findings.written.insert(1, LATEX)
+    if unsaved := {one["name"]: None for one in results if one.get("has_policy") is False}:
+        findings.notes.append(
+            f"The policies of {', '.join(unsaved)} are not kept: in a game that is not compiled, "
+            "only our own can be saved."
+        )
     return findings

@@ -1,15 +1,23 @@
-"""Results as text: a table for people, and CSV."""
+"""Results as text: a table for people, one for a paper, and CSV."""
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from openspiel_bandit.experiments.curves import AS_PLAYED, LAST_NASH_CONV, NAMES, Curve, common_end
-from openspiel_bandit.experiments.records import Description, Point, Result
+from openspiel_bandit.experiments.curves import (
+    AGAINST_UNIFORM,
+    AS_PLAYED,
+    LAST_NASH_CONV,
+    NAMES,
+    Curve,
+    common_end,
+)
+from openspiel_bandit.experiments.records import Point, Result
 from openspiel_bandit.experiments.scores import LOWER_BOUND
+from openspiel_bandit.output import latex
 from openspiel_bandit.output.text import aligned
 
 _FIRST_COLUMNS = ("game", "algorithm", "seed", "episodes", "iterations", "seconds")
@@ -19,7 +27,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def rows_of(results: Iterable[Result]) -> list[dict[str, Any]]:
     """Returns one row for each point of each run."""
-    return [_row(result["run"], point) for result in results for point in result["points"]]
+    return [_row(result, point) for result in results for point in result["points"]]
 
 
 def csv_text(rows: Sequence[dict[str, Any]]) -> str:
@@ -53,6 +61,53 @@ def game_table(curves: Sequence[Curve]) -> str:
     return "\n".join([*lines, _meaning(curves)])
 
 
+def latex_table(games: Mapping[str, Sequence[Curve]]) -> str:
+    """Returns a row for each algorithm, with the means of its final figures over the seeds."""
+    every = [curve for curves in games.values() for curve in curves]
+    names = list(dict.fromkeys(curve.algorithm for curve in every))
+    head = ["Algorithm"]
+    rows = [[latex.escape(name)] for name in names]
+    for game, curves in games.items():
+        metric = curves[0].metric
+        for column in (AGAINST_UNIFORM, metric) if metric == LOWER_BOUND else (metric,):
+            head.append(rf"\shortstack[r]{{{latex.escape(game)}\\{{}}{NAMES[column]}}}")
+            cells = _latex_cells(curves, column)
+            for name, row in zip(names, rows, strict=True):
+                row.append(cells.get(name, "--"))
+    counts = sorted({len(curve.results) for curve in every})
+    seeds = f"{counts[0]}" if len(counts) == 1 else f"{counts[0]} to {counts[-1]}"
+    notes = [rf"Mean $\pm$ standard error over {seeds} seeds." if counts[-1] > 1 else "One seed."]
+    notes.append(_latex_budget(every))
+    if any(map(_is_sampled, every)):
+        notes.append("Some regrets rest on a sample of the episodes.")
+    return latex.table(head, rows, notes)
+
+
+def _latex_cells(curves: Sequence[Curve], column: str) -> dict[str, str]:
+    """A smaller lower bound is not a better one, so none of those is bold."""
+    finals = {curve.algorithm: curve.final(column) for curve in curves}
+    means = {name: float(values.mean()) for name, values in finals.items()}
+    best = (max if column == AGAINST_UNIFORM else min)(means.values())
+    cells = {}
+    for name, values in finals.items():
+        error = float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else None
+        is_best = column != LOWER_BOUND and means[name] == best
+        cells[name] = latex.figure(means[name], error, is_best)
+    return cells
+
+
+def _latex_budget(curves: Sequence[Curve]) -> str:
+    for axis in ("episodes", "seconds"):
+        budget, *others = {curve.budget(axis) for curve in curves}
+        if budget and not others and (axis == "episodes" or not curves[0].budget("episodes")):
+            return f"Each run had {budget:,.10g} {axis}."
+    return "The runs did not all have the same budget."
+
+
+def _is_sampled(curve: Curve) -> bool:
+    return any(point.get("regret_is_sampled") for point in curve.finals())
+
+
 def _meaning(curves: Sequence[Curve]) -> str:
     metric = curves[0].metric
     if metric == LOWER_BOUND:
@@ -63,7 +118,10 @@ def _meaning(curves: Sequence[Curve]) -> str:
             "(95%); the true NashConv may be far higher. " + returns
         )
     if metric == "average_regret":
-        return "Regret is of the learned strategies; 'as played' counts exploration and luck."
+        sampled = [curve.algorithm for curve in curves if _is_sampled(curve)]
+        return "Regret is of the learned strategies; 'as played' counts exploration and luck." + (
+            f" For {', '.join(sampled)} it rests on a sample of the episodes." if sampled else ""
+        )
     if metric != "nash_conv":
         return "A gap is exact for the run's device, a uniform sample of its rounds."
     confirmed = [c.algorithm for c in curves if not np.isnan(c.final("openspiel_nash_conv")).any()]
@@ -101,7 +159,9 @@ def _cells(curve: Curve, equal_time: float | None) -> dict[str, str]:
     if curve.metric == LOWER_BOUND:
         against = median("return_against_uniform", "+.3g"), median("return_half_width", ".2g")
         cells["mean return" if curve.is_solitary else "against uniform"] = " +/- ".join(against)
-    if curve.metric == "average_regret":
+    if curve.metric == "average_regret" and not curve.has("realized_regret"):
+        cells["as played"] = "-"
+    elif curve.metric == "average_regret":
         cells["as played"] = f"{np.median(curve.final(AS_PLAYED)):.4g}"
     if equal_time:
         low, high = curve.span("seconds")
@@ -110,8 +170,10 @@ def _cells(curve: Curve, equal_time: float | None) -> dict[str, str]:
     return cells
 
 
-def _row(run: Description, point: Point) -> dict[str, Any]:
-    row = {name: run.get(name) for name in ("game", "algorithm", "seed")} | point
+def _row(result: Result, point: Point) -> dict[str, Any]:
+    run = result["run"]
+    algorithm = result.get("name", run["algorithm"])
+    row = {"game": run["game"], "algorithm": algorithm, "seed": run["seed"]} | point
     return row | {"information": run["information"]} if "information" in run else row
 
 

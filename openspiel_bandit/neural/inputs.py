@@ -33,6 +33,7 @@ class Survey(NamedTuple):
         mean: [tensor + players] the mean of the squashed tensor, and of the seat's one-hot input.
         actions: The number of actions, which some games understate.
         entries: About how many inputs and legal actions a move has to store.
+        length: The choices that one player has in an episode, and at least 1.
         return_mean: The mean return, over all players.
         return_scale: The returns' standard deviation, or 1 if they were all alike.
         pays_early: Whether the game pays before an episode ends.
@@ -41,6 +42,7 @@ class Survey(NamedTuple):
     mean: Singles
     actions: int
     entries: float
+    length: float
     return_mean: float
     return_scale: float
     pays_early: bool
@@ -149,7 +151,8 @@ class _Surveyor:
         entries = np.minimum(4 * unusual, 1).sum() + self._legal / choices + 1
         scale = float(np.std(returns))
         is_flat = math.isclose(scale, 0, abs_tol=1e-9 * float(np.abs(returns).max()))
-        figures = float(entries), float(np.mean(returns)), 1.0 if is_flat else scale
+        length = max(self._choices / np.size(returns), 1.0)
+        figures = float(entries), length, float(np.mean(returns)), 1.0 if is_flat else scale
         return Survey(mean, self._actions, *figures, self._pays_early)
 
     def _needs_more(self, episodes: int) -> bool:

@@ -59,9 +59,10 @@ def _stored(source: Source, player: int) -> tuple[Model, Layout]:
     shared = read_model(source, player)
     model = shared.with_weights(shared.weights)
     centre = source.arrays[f"seat{player}.centre"].astype(np.float32).reshape(model.layers[0, 1])
+    length = check_number("length", entry["length"], 1)
     least = room_for_a_move(model.layers)
     entries = int(check_number("entries", entry["entries"], least, MOST_ENTRIES + 4 * least))
-    return model, Layout(centre, bool(entry["pays_early"]), entries)
+    return model, Layout(centre, bool(entry["pays_early"]), length, entries)
 
 
 KINDS[NeuralOMD] = Neural()

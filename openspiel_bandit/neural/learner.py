@@ -29,7 +29,11 @@ from openspiel_bandit.neural.rounds import ENDED, LAST, MOVE, MOVES, OPEN, USED,
 
 ROUND_MOVES = 2048
 BATCH_MOVES = 256
-TRACE_DECAY = 0.9
+TRACE_DECAY = 0.7
+ENTROPY = 0.1
+ENTROPY_DECAY = 0.3
+MIXING = 0.4
+MIXING_DECAY = 0.4
 FIRST_LAYER_RATE = 3.0  # Its inputs are sparse, so each of its weights is seldom stepped.
 DIVERGENCE = 0.1
 VALUE_WEIGHT = 0.25
@@ -59,11 +63,13 @@ class Layout(NamedTuple):
     Attributes:
         centre: [inputs] the mean of each input under uniform play, after `usual` is subtracted.
         pays_early: Whether the game pays before an episode ends.
+        length: The choices that one player has in an episode of uniform play.
         entries: The room for a round's inputs and legal actions.
     """
 
     centre: Singles
     pays_early: bool
+    length: float
     entries: int
 
 
@@ -100,7 +106,7 @@ def first_model(
     last_biases[-1] = 0 if survey.pays_early else survey.return_mean / survey.return_scale
     model = Model(kind, usual[: -rules.num_players], survey.return_scale, layers, weights)
     entries = min(int(_MOST_MOVES * survey.entries) + 4 * one_move, room)
-    return model, Layout(centre, survey.pays_early, entries)
+    return model, Layout(centre, survey.pays_early, survey.length, entries)
 
 
 class Learner:
@@ -207,7 +213,9 @@ class Learner:
         """Where play must be mixed to be safe, a small bonus lets the policy collapse."""
         rules = self._rules
         must_mix = rules.num_players > 1 and rules.constant_sum and rules.hides_information
-        first, decay = (0.4, 0.4) if must_mix else (0.1, 0.3)
+        # In a long episode each move's effect is small beside the noise, and is soon drowned.
+        first = max(MIXING / self.layout.length**0.5 if must_mix else 0.0, ENTROPY)
+        decay = MIXING_DECAY if must_mix else ENTROPY_DECAY
         if self._algorithm.entropy is not None:
             first = self._algorithm.entropy
         if self._algorithm.entropy_decay is not None:

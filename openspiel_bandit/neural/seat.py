@@ -127,6 +127,7 @@ class NeuralSeat(Seat):
         return entry | {
             TAG: self._learner.snapshot(average=False).store(arrays),
             "pays_early": layout.pays_early,
+            "length": layout.length,
             "entries": layout.entries,
             "round": self._learner.kept_marks(),
         }

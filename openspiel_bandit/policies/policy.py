@@ -323,7 +323,7 @@ def policy_from_strategies(game: GameLike, strategies: Sequence[ArrayLike]) -> P
         0.917
     """
     compiled = exact_form(open_game(game))
-    is_listed = isinstance(strategies, list | tuple) or np.ndim(strategies) == 2
+    is_listed = isinstance(strategies, list | tuple) or getattr(strategies, "ndim", 0) == 2
     if not is_listed or len(strategies) != len(compiled.players):
         raise InputError(
             f"strategies must be a list of {len(compiled.players)} vectors, one for each player."

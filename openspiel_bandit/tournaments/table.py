@@ -14,7 +14,7 @@ from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import InputError
 from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.evaluation.matches import t_quantile
-from openspiel_bandit.output import spreadsheets
+from openspiel_bandit.output import latex, spreadsheets
 from openspiel_bandit.output.drawing import save_figure
 from openspiel_bandit.output.text import aligned, printable
 from openspiel_bandit.tournaments import plots
@@ -71,11 +71,17 @@ class TournamentTable:
     draws: Floats | None = None
     losses: Floats | None = None
     elo_intervals: Floats | None = None
+    _by_seed: Floats | None = None  # [seeds, players, opponents], if a study's algorithms played.
+
+    @property
+    def _quantile(self) -> float:
+        samples = self.episodes // self._seats if self._by_seed is None else len(self._by_seed)
+        return t_quantile(samples, 0.975)
 
     @property
     def half_widths(self) -> Floats:
         """[players, opponents] the distance from each mean to the ends of its 95% interval."""
-        return t_quantile(self.episodes // self._seats, 0.975) * self.standard_errors
+        return self._quantile * self.standard_errors
 
     @property
     def ranking(self) -> list[Standing]:
@@ -87,11 +93,37 @@ class TournamentTable:
         standings = map(self._standing, range(len(self.names)))
         return sorted(standings, key=lambda one: math.inf if math.isnan(one.mean) else -one.mean)
 
+    def latex(self) -> str:
+        """Returns the ranking and the returns as a LaTeX table for booktabs, the best in bold."""
+        ranking = self.ranking
+        order = [self.names.index(one.name) for one in ranking]
+        opponents = order if self._seats > 1 else []
+        head = ["Player", "Mean return", *(f"vs.\\ {rank + 1}" for rank in range(len(opponents)))]
+        rows = []
+        for rank, (i, one) in enumerate(zip(order, ranking, strict=True), 1):
+            error = None if self.exact[i].all() else self._quantile * one.standard_error
+            row = [f"{rank}.\\ {latex.escape(one.name)}"]
+            row.append(latex.figure(one.mean, error, one.mean == ranking[0].mean))
+            rows.append(row + [self._latex_cell(i, j) for j in opponents])
+        over = "" if self._by_seed is None else f" over {len(self._by_seed)} seeds"
+        meaning = "exact returns." if self.exact.all() else rf"$\pm$ gives a 95\% interval{over}."
+        notes = [f"{latex.escape(self.game)}: {meaning}"]
+        if np.isnan(self.means).any():
+            notes.append("The table is unfinished.")
+        notes += [latex.escape(note) for note in self.notes if note.endswith("hidden information.")]
+        return latex.table(head, rows, notes)
+
+    def _latex_cell(self, i: int, j: int) -> str:
+        is_known = self.exact[i, j] or (i == j and self.standard_errors[i, j] == 0)
+        error = None if is_known else self._quantile * self.standard_errors[i, j]
+        return latex.figure(self.means[i, j], error)
+
     def save(self, path: PathLike) -> None:
         """Writes the table atomically.
 
         Args:
-            path: A .csv file gets a row for each entry. A .png, .pdf or .svg file gets a heat map.
+            path: A .csv file gets a row for each entry, and a .tex file what `latex` returns. A
+                .png, .pdf or .svg file gets a heat map.
 
         Raises:
             InputError: The path has another suffix.
@@ -110,9 +142,11 @@ class TournamentTable:
         elif suffix == ".csv":
             columns = COLUMNS + OUTCOME_COLUMNS if self._outcomes else COLUMNS
             spreadsheets.write_csv(path, columns, self._rows())
+        elif suffix == ".tex":
+            files.write_text(path, self.latex())
         else:
             raise InputError(
-                f"A table is saved as .csv, .png, .pdf or .svg, and {path} is none of them."
+                f"A table is saved as .csv, .tex, .png, .pdf or .svg, and {path} is none of them."
             )
 
     def __repr__(self) -> str:
@@ -150,12 +184,15 @@ class TournamentTable:
         errors = self.standard_errors[player, others]
         against = self.names[others[means.argmin()]] if self._seats > 1 else None
         error = math.hypot(*errors) / len(others)
+        if self._by_seed is not None and error:  # One seed's policy meets all the opponents.
+            by_seed = self._by_seed[:, player, others].mean(axis=1)
+            error = float(by_seed.std(ddof=1)) / math.sqrt(len(by_seed))
         return Standing(name, float(means.mean()), error, float(means.min()), against, elo)
 
     def _figure(self, mean: float, error: float, is_exact: bool, gap: str = " ") -> str:
         if math.isnan(mean):
             return "-"
-        width = t_quantile(self.episodes // self._seats, 0.975) * error
+        width = self._quantile * error
         return f"{round(mean, 12) + 0.0:+.4g}{gap}{'exact' if is_exact else f'+/- {width:.2g}'}"
 
     def _cells(self, gap: str) -> list[list[str]]:

@@ -32,6 +32,7 @@ from openspiel_bandit.players.seeds import Seeds, global_seeds
 from openspiel_bandit.system import processes
 from openspiel_bandit.tournaments.exact import score_exactly
 from openspiel_bandit.tournaments.results import Results, Sample
+from openspiel_bandit.tournaments.series import Series, is_study, lineups_by_seed
 from openspiel_bandit.tournaments.sides import Sides, Teams
 from openspiel_bandit.tournaments.table import TournamentTable
 from openspiel_bandit.training import snapshots
@@ -61,7 +62,8 @@ def tournament(
         players: The players, by name. Each is a policy, the path of a saved policy or of the folder
             that `train` wrote, an OpenSpiel bot, an RL agent, or a built-in player such as "mcts".
             Give one that is tied to a seat as a list with one for each seat, or as a function of
-            the seat. A folder of snapshots counts as one player for each.
+            the seat. A folder of snapshots counts as one player for each, and the folder of a
+            study that kept its policies as one for each algorithm.
         episodes: How many each sampled pair plays. It is rounded up to whole rotations.
         seed: Equal seeds give equal tables, whatever the players' order and `jobs`, unless a bot
             seeds a random generator of its own or cannot be copied.
@@ -90,7 +92,7 @@ def tournament(
         >>> float(table.means[0, 1].round(3)), bool(table.exact[0, 1])
         (0.375, True)
     """
-    event = Tournament(
+    event = new_event(
         open_game(game), players, episodes, seed, mode, observation_type, teams, opening
     )
     try:
@@ -99,6 +101,20 @@ def tournament(
         error.table = event.table()
         raise
     return event.table()
+
+
+def new_event(
+    form: Form, players: Mapping[str, Any], episodes: int, seed: int, *options: Any
+) -> Tournament | Series:
+    """Returns a tournament, or if a study is among the players, one for each of its seeds."""
+    players = _with_snapshots(players)
+    if not any(map(is_study, players.values())):
+        return Tournament(form, players, episodes, seed, *options)
+    seeds = Seeds(check_count("seed", seed), "series")
+    return Series(
+        lineups_by_seed(form.rules, players),
+        lambda lineup: Tournament(form, lineup, episodes, seeds.draw(), *options),
+    )
 
 
 class Tournament:
@@ -124,7 +140,6 @@ class Tournament:
         self._episodes = check_count("episodes", episodes, 2)
         self.sides = Sides(self._rules, teams)
         self._rotations = max(-(-self._episodes // len(self.sides)), 2)
-        players = _with_snapshots(players)
         seats = range(self._rules.num_players)
         self._contestants = [
             Contestant(form, name, given, seats, Seeds(self._seed, name).draw(), observation_type)

@@ -27,6 +27,10 @@ _STRIDE_GROWTH = 8  # After that, strides grow so that each e-fold of episodes c
 _LEDGERS: "weakref.WeakKeyDictionary[Session, dict[int, _Ledger]]" = weakref.WeakKeyDictionary()
 
 
+class UnknownExplorationError(InputError):
+    """The policy that an opponent really played cannot be read."""
+
+
 def regret(session: Session, player: int, realized: bool) -> float:
     """Returns what `Trainer.regret` describes."""
     player = check_player(player, session.rules.num_players)
@@ -110,7 +114,7 @@ class _Ledger:
         if not realized:
             return maximize(self._treeplex, self._gradients)[0] - self._earned
         if self._played_gradients is None:
-            raise InputError(
+            raise UnknownExplorationError(
                 "The regret as played needs the policy that the opponent explores with, which is "
                 "not known for this learner in this mode. Leave realized out."
             )

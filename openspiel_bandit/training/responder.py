@@ -82,8 +82,8 @@ def nash_conv_lower_bound(
 
     Args:
         game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
-        policy: An OpenSpiel policy, a function of the state, or a dict by information state. So will
-            any player that `tournament` takes, such as "mcts", or a list with one for each seat.
+        policy: An OpenSpiel policy, a function of the state, or a dict by information state. Or any
+            player that `tournament` takes, such as "mcts". Or a list with one for each seat.
         training_episodes: How long each responder trains.
         episodes: How many fresh episodes score each responder, and the policy itself.
         seed: Equal seeds give equal results.
@@ -109,10 +109,7 @@ def nash_conv_lower_bound(
         True
     """
     form = open_game(game)
-    if responder is None:
-        responders = None
-    else:
-        responders = [Responder(as_algorithm(responder))]
+    responders = None if responder is None else [Responder(as_algorithm(responder))]
     effort = Effort(
         check_count("training_episodes", training_episodes),
         check_count("episodes", episodes, 2),

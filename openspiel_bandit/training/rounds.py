@@ -72,8 +72,9 @@ class Rounds:
 
 def strategy_reader(state: State, treeplex: Treeplex) -> Callable[[], Floats]:
     """Returns a quick function for a state's current sequence form. It reuses one vector."""
+    read_slowly = functools.partial(current_behavioral, state, treeplex)
     if reads_itself(state):
-        return lambda: sequence_form(treeplex, current_behavioral(state, treeplex))
+        return lambda: sequence_form(treeplex, read_slowly())
     strategy = np.ones(treeplex.num_sequences)
     fixed = state, treeplex.parents, treeplex.starts, strategy, _NO_LOSSES, False, _NO_LOSSES
     update = functools.partial(pinned(bind(_turn, state), *fixed), *fixed)
