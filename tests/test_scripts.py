@@ -80,3 +80,8 @@ def test_the_sweep_of_players_counts_what_plays():
     printed = run("all_players.py", "--only=tic_tac_toe,kuhn_poker").stdout
     assert "uniform: plays in 2, is refused in 0, fails in 0" in printed
     assert printed.count("plays in 1, is refused in 1, fails in 0") == 2
+
+
+def test_variant_example():
+    built_in, variant = figures(run("example_variant.py").stdout)
+    assert built_in != variant < 0.5

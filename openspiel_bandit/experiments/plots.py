@@ -206,6 +206,9 @@ def _finish(panel: Any, title: str, x_label: str, y_label: str) -> None:
     panel.set(xscale="log", xlabel=x_label, ylabel=y_label)
     panel.set_title(literal(textwrap.fill(title, 52, max_lines=2)), fontsize=10)
     panel.grid(alpha=0.3)
+    low, high = panel.get_xlim()
+    if high > 10 * low:  # Labels between the powers of ten would run into each other.
+        panel.tick_params(axis="x", which="minor", labelbottom=False)
 
 
 def _scale(panels: Sequence[Any]) -> None:
