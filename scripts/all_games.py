@@ -5,8 +5,6 @@ python scripts/all_games.py --out=docs/all_games.md --jobs=2
 
 import functools
 import math
-import random
-import statistics
 import time
 import warnings
 from collections.abc import Sequence
@@ -17,22 +15,24 @@ from absl import app, flags, logging
 from registered import game_names
 
 import openspiel_bandit as ob
+from openspiel_bandit.choice import choose_form
 from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.files import write_text
-from openspiel_bandit.games.random_play import random_episode
-from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.estimates import mean_length
 from openspiel_bandit.system import processes
 from openspiel_bandit.training.pacing import Pacer
 
 OUT = flags.DEFINE_string("out", None, "The Markdown file to write. Default: print it.")
 EPISODES = flags.DEFINE_integer("episodes", 20, "The episodes that show how a game is handled.")
-MOVES = flags.DEFINE_integer("moves", 300_000, "The budget of training, in moves. 0 skips it.")
-SECONDS = flags.DEFINE_float("seconds", 30, "A game that needs longer to train gets no figure.")
+MOVES = flags.DEFINE_integer("moves", 500_000, "The budget of training, in moves. 0 skips it.")
+SECONDS = flags.DEFINE_float("seconds", 60, "A game that needs longer to train gets no figure.")
 ONLY = flags.DEFINE_list("only", None, "The games to try. Default: all.")
 JOBS = flags.DEFINE_integer("jobs", 1, "How many games to try side by side.")
 MAX_NODES = flags.DEFINE_integer("max_nodes", None, "The largest game to compile.")
 GRAPHS = flags.DEFINE_bool("graphs", True, "Try the graph of each C++ game that runs on demand.")
 
+_SLOWNESS = 5
+_LEARNERS = ob.SharedOMD(), ob.NeuralOMD()
 _LABELS = {
     "information_state": "strings",
     "history": "history",
@@ -46,16 +46,20 @@ Of those {total}, {trained} train. [Games](games.md) explains the forms and the 
 commands use the [graph](large_games.md) where the table gives one. On demand, imperfect recall is
 noted only if {episodes} episodes showed it.
 
-The last column shows where we learn. `SharedOMD()` trains on each game for the same budget, with
-one seed: as many episodes as take {moves:,} moves of uniform play. The figure is its return against
-uniform play, averaged over the seats, and then what uniform play itself gets. A figure with ± is
-sampled, and has a 95% interval. It is **bold** if it leads by more than three standard errors. A
-game is "slow" if training took over {seconds:g} seconds.
+The last two columns show where we learn. `SharedOMD()` and `NeuralOMD()` each train for {moves:,}
+moves, with one seed. A game in Python, or one that runs a solver, gets a fifth of that. The figure
+is the return against uniform play, averaged over the seats. What uniform play itself gets follows a
+semicolon, unless it is 0. A figure with ± is sampled, and has a 95% interval. It is **bold** if it
+leads by more than three standard errors, and *italic* if it trails by as much. A game is "slow" if
+training took over {seconds:g} seconds.
+
+Of the {on_demand} games that run on demand, `SharedOMD` leads in {shared}. `NeuralOMD` leads in
+{neural}, and trails in {trails}.
 
 `python scripts/all_games.py --out=docs/all_games.md --jobs=2` writes this page.
 
-| Game | Players | Form | Graph | Labels | Notes | Ours; uniform |
-|---|---|---|---|---|---|---|
+| Game | Players | Form | Graph | Labels | Notes | `SharedOMD` | `NeuralOMD` |
+|---|---|---|---|---|---|---|---|
 """
 
 
@@ -75,33 +79,34 @@ def rounded(figure: float, digits: int) -> str:
     return f"{float(f'{round(figure, 9):.{digits}g}') + 0.0:g}"
 
 
-def mean_length(rules: Rules) -> float:
-    """Returns the players' moves in an episode of uniform play."""
-    lengths: list[int] = []
-    draws, deadline = random.Random(0), time.monotonic() + SECONDS.value
-    while sum(lengths) < 3000 and len(lengths) < 3000 and time.monotonic() < deadline:
-        lengths.append(sum(stop.player >= 0 for stop in random_episode(rules, draws)))
-    return max(statistics.fmean(lengths), 1)
-
-
-def learned_cell(name: str, mode: str) -> str:
-    """Returns what the budget of moves gains against uniform play."""
-    trainer = ob.Trainer(name, ob.SharedOMD(), mode=mode)
-    episodes, pacer = max(round(MOVES.value / mean_length(unwrap(trainer).rules)), 1), Pacer()
-    trainer.train(min(episodes, trainer.game.num_players()))  # It compiles the kernels.
+def learned_cell(name: str, algorithm: ob.Algorithm) -> str:
+    """Returns what the budget of moves gains against uniform play, in bold if that is a lead."""
+    try:
+        trainer = ob.Trainer(name, algorithm)
+    except ob.GameError as error:
+        return "no tensor" if "has none" in str(error) else "unfit tensor"
+    rules = unwrap(trainer).rules
+    share = 1 / _SLOWNESS if rules.is_slow else 1
+    budget = share * MOVES.value
+    trainer.train(1)  # It compiles the kernels.
     deadline = time.monotonic() + SECONDS.value
-    while trainer.episodes < episodes:
-        pacer.run(trainer.train, episodes - trainer.episodes)
+    pacer = Pacer()
+    while trainer.moves < budget:
+        pacer.run(lambda count: trainer.train(count, moves=int(budget) - trainer.moves), 10**9)
         if time.monotonic() > deadline:
             return "slow"
+    length = max(mean_length(rules), trainer.moves / trainer.episodes)
+    episodes = int(min(max(budget / 4 / length, 40), 4000))
     players = {"uniform": "uniform", "ours": trainer.average_policy()}
-    table = ob.tournament(name, players, min(max(episodes // 4, 40), 4000), mode=mode)
-    (uniform, ours), errors = table.means[:, 0], table.standard_errors[:, 0]
-    figure = rounded(ours, 3) + (
-        "" if table.exact[1, 0] else f"±{rounded(table.half_widths[1, 0], 2)}"
-    )
-    leads = ours - uniform > 3 * math.hypot(*errors) + 1e-9
-    return f"{f'**{figure}**' if leads else figure}; {rounded(uniform, 3)}"
+    mode = "auto" if choose_form(unwrap(trainer).form, graphs=False).is_exact else "on_demand"
+    table = ob.tournament(name, players, episodes, mode=mode)
+    uniform, ours = table.means[:, 0]
+    figure = rounded(ours, 3)
+    if not table.exact[1, 0]:
+        figure += f"±{rounded(table.half_widths[1, 0], 2)}"
+    noise = 3 * math.hypot(*table.standard_errors[:, 0]) + 1e-9
+    mark = "**" if ours - uniform > noise else "*" if uniform - ours > noise else ""
+    return f"{mark}{figure}{mark}" + (f"; {rounded(uniform, 3)}" if abs(uniform) > 1e-9 else "")
 
 
 def try_game(name: str, episodes: int, max_nodes: int | None) -> list[str]:
@@ -112,7 +117,7 @@ def try_game(name: str, episodes: int, max_nodes: int | None) -> list[str]:
             trainer = ob.Trainer(name, ob.LocalOMD(), max_nodes=max_nodes)
             trainer.train(episodes)
     except ob.GameError as error:
-        return [name, "", "refused", "", "", str(error), ""]
+        return [name, "", "refused", "", "", str(error), "", ""]
     rules, said = unwrap(trainer).rules, " ".join(str(warning.message) for warning in caught)
     notes = {
         "simultaneous": rules.converted,
@@ -126,12 +131,12 @@ def try_game(name: str, episodes: int, max_nodes: int | None) -> list[str]:
     graph = graph_cell(name) if tries_graph else ""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ob.GameWarning)
-        learned = learned_cell(name, trainer.mode) if MOVES.value else ""
+        learned = [learned_cell(name, one) if MOVES.value else "" for one in _LEARNERS]
     notes["observations unfit to share"] = any("shares nothing" in str(w.message) for w in caught)
     ob.clear_cache()
     noted = "; ".join(note for note, holds in notes.items() if holds)
     form, labels = f"{nodes} nodes" if nodes else "on demand", _LABELS[rules.labeller.source]
-    return [name, str(rules.num_players), form, graph, labels, noted, learned]
+    return [name, str(rules.num_players), form, graph, labels, noted, *learned]
 
 
 def main(argv: Sequence[str]) -> None:
@@ -146,9 +151,10 @@ def main(argv: Sequence[str]) -> None:
         else ((n, call()) for n, call in calls)
     )
     rows = sorted(
-        [name, "", "failed", "", "", str(row), ""] if isinstance(row, ob.Error) else row
+        [name, "", "failed", "", "", str(row), "", ""] if isinstance(row, ob.Error) else row
         for name, row in tqdm.tqdm(ends, total=len(calls), disable=None)
     )
+    large = [row for row in rows if row[2] == "on demand"]
     page = _HEAD.format(
         version=pyspiel.__version__,
         trained=sum(row[2] not in ("refused", "failed") for row in rows),
@@ -156,6 +162,10 @@ def main(argv: Sequence[str]) -> None:
         episodes=EPISODES.value,
         moves=MOVES.value,
         seconds=SECONDS.value,
+        on_demand=len(large),
+        shared=sum(row[-2].startswith("**") for row in large),
+        neural=sum(row[-1].startswith("**") for row in large),
+        trails=sum(row[-1].count("*") == 2 for row in large),
     )
     page += "".join(f"| `{name}` | {' | '.join(cells)} |\n" for name, *cells in rows)
     if OUT.value is None:

@@ -20,12 +20,15 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
 import numpy as np
 import pyspiel
+import pytorch_peers
 from absl import app, flags, logging
+from example_variant import Fading
 from open_spiel.python.algorithms import outcome_sampling_mccfr
 from open_spiel.python.bots.uniform_random import UniformRandomBot
 
@@ -36,6 +39,7 @@ QUICK = flags.DEFINE_bool("quick", False, "Short runs on Kuhn alone, to check th
 
 KUHN, LEDUC, LIARS = "kuhn_poker", "leduc_poker", "liars_dice"
 
+EQUAL_SECONDS = 15
 SMALL_LEDUC = "leduc_poker(suit_isomorphism=True)"
 PHANTOM, ABRUPT = "phantom_ttt", "phantom_ttt(gameversion=abrupt)"
 
@@ -412,14 +416,19 @@ def matches() -> Iterator[Row]:
     ):
         game, bots = pyspiel.load_game(name), [make(0), make(1)]
 
-        def theirs(count: int, game: Any = game, bots: Any = bots) -> list[list[float]]:
+        def loop(count: int, game: Any = game, bots: Any = bots) -> list[list[float]]:
             return [
                 pyspiel.evaluate_bots(game.new_initial_state(), bots, seed) for seed in range(count)
             ]
 
         yield versus(
-            kind, name, *seconds_each(functools.partial(ob.head_to_head, game, bots), theirs)
+            kind, name, *seconds_each(functools.partial(ob.head_to_head, game, bots), loop)
         )
+    game = pyspiel.load_game("repeated_game(stage_game=matrix_rps(),num_repetitions=1000)")
+    bots = [pyspiel.make_roshambo_bot(0, "rotatebot"), pyspiel.make_roshambo_bot(1, "freqbot2")]
+    theirs = repeating(lambda: pyspiel.evaluate_bots(game.new_initial_state(), bots, 0))
+    times = seconds_each(functools.partial(ob.head_to_head, game, bots), theirs)
+    yield versus("Roshambo bots", "1,000 rounds", *times)
     game, count = sized((LEDUC, 100_000), (KUHN, 100))
     trainer = ob.Trainer(game, ob.LocalOMD())
     trainer.train(10 * count)
@@ -433,6 +442,62 @@ def matches() -> Iterator[Row]:
         second = ob.head_to_head(game, [other, ours], count // 2, seed=2).standard_errors[1]
         share = (table.standard_errors[0, 1] / (np.hypot(first, second) / 2)) ** 2
         yield f"Episodes that pairing saves: LocalOMD against {name}", game, f"{1 - share:.0%}"
+
+
+def adversaries() -> Iterator[Row]:
+    """Time per episode against `BestResponder(every=100)`, and of a variant, against the usual"""
+    game = sized(LEDUC, KUHN)
+    for algorithm in sized((ob.LocalOMD(), ob.IXOMD(), ob.BanditOMD()), (ob.IXOMD(),)):
+        works = (
+            ob.Trainer(game, [algorithm, one]).train for one in (ob.BestResponder(), "uniform")
+        )
+        yield versus(
+            f"{type(algorithm).__name__}, against a fixed policy", game, *seconds_each(*works)
+        )
+    works = (ob.Trainer(game, one).train for one in (Fading(), ob.LocalOMD()))
+    yield versus("The example variant, against LocalOMD", game, *seconds_each(*works))
+
+
+def by_moves(trainer: ob.Trainer) -> Work:
+    return lambda count: trainer.train(moves=count)
+
+
+def neural() -> Iterator[Row]:
+    """NeuralOMD: time per move against OpenSpiel's DQN, memory, and returns at equal time"""
+    games = sized(("connect_four", "breakthrough"), (KUHN,))
+    has_torch = importlib.util.find_spec("torch") is not None and not QUICK.value
+    for game in games:
+        ours = by_moves(ob.Trainer(game, ob.NeuralOMD()))
+        ours(sized(20_000, 10))
+        if has_torch:
+            peer = pytorch_peers.SelfPlay(game, "DQN")
+            peer.train(5000)  # It starts to learn only once its buffer has filled.
+            yield versus("A move, learning included", game, *seconds_each(ours, peer.train))
+        else:
+            yield "A move, learning included", game, duration(*seconds_each(ours))
+    trainer = ob.Trainer(games[0], ob.NeuralOMD())
+    for moves in sized((10**4, 10**6), (10,)):
+        trainer.train(moves=moves - trainer.moves)
+        yield f"Its arrays after {moves:,} moves", games[0], f"{trainer.nbytes / 1e6:.1f} MB"
+    with tempfile.TemporaryDirectory() as folder:
+        trainer.average_policy().save(path := Path(folder, "policy.npz"))
+        yield "A saved policy", games[0], f"{path.stat().st_size / 1e6:.2f} MB"
+    for game, name in itertools.product(games, ("NeuralOMD", *pytorch_peers.NAMES)):
+        if has_torch:
+            what = f"{name}: its return against uniform play, after {EQUAL_SECONDS} s"
+            yield what, game, return_at_equal_time(game, name)
+
+
+def return_at_equal_time(game: str, name: str) -> str:
+    trainer = ob.Trainer(game, ob.NeuralOMD())
+    peer = pytorch_peers.SelfPlay(game, name) if name in pytorch_peers.NAMES else None
+    train = peer.train if peer else by_moves(trainer)
+    end = time.perf_counter() + EQUAL_SECONDS
+    while time.perf_counter() < end:
+        train(500)
+    players = {"agent": peer.agents if peer else trainer.average_policy(), "uniform": "uniform"}
+    table = ob.tournament(game, players, 400, mode="on_demand")
+    return f"{table.means[0, 1]:+.2f} ± {table.half_widths[0, 1]:.2f}"
 
 
 def lite_efg() -> Iterator[Row]:
@@ -472,6 +537,8 @@ SECTIONS = {
         growth,
         sharing,
         matches,
+        adversaries,
+        neural,
         lite_efg,
     )
 }

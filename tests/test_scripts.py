@@ -71,8 +71,9 @@ def test_the_table_of_games_shows_where_we_learn():
     page = run(
         "all_games.py", "--only=blackjack,catch", "--moves=20000", "--seconds=1e6", "--nographs"
     ).stdout
-    ours, uniform = re.search(r"`catch`.*\*\*(.+)\*\*; (\S+)", page).groups()
-    assert float(ours) > 0.8 and float(uniform) == pytest.approx(-0.6)
+    catch = re.search(r"`catch`.*\| \*\*(.+)\*\*; (\S+) \| \*\*(.+)\*\*", page)
+    shared, uniform, neural = map(float, catch.groups())
+    assert (shared > 0.8, neural > -0.5, uniform) == (True, True, pytest.approx(-0.6))
     assert float(re.search(r"`blackjack`.*±([\d.]+)", page)[1]) < 0.1
 
 
@@ -85,3 +86,10 @@ def test_the_sweep_of_players_counts_what_plays():
 def test_variant_example():
     built_in, variant = figures(run("example_variant.py").stdout)
     assert built_in != variant < 0.5
+
+
+def test_the_networks_figures_are_printed():
+    options = "--only=nash_conv,search", "--games=leduc_poker,connect_four", "--scale=0.002"
+    printed = run("neural.py", *options, "--seeds=1").stdout
+    assert figures(printed)[0] < 4.7  # Uniform play has 4.75 in Leduc poker.
+    assert "`guided`" in printed

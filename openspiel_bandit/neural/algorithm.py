@@ -40,10 +40,10 @@ class NeuralOMD(Algorithm):
         hidden: The width of each hidden layer. In a command, write `hidden=256x64`.
         learning_rate: Adam's first step size.
         entropy: The first weight of the entropy bonus, which keeps the policy mixed. By default it
-            is 0.4 in a constant-sum game with hidden information or simultaneous moves, and
-            otherwise 0.1.
-        entropy_decay: The power by which that weight falls. By default it is 0.4 in the former
-            games, and otherwise 0.3.
+            is 0.1, but up to 0.4 in a short constant-sum game with hidden information or
+            simultaneous moves.
+        entropy_decay: The power by which that weight falls. By default it is 0.4 in constant-sum
+            games that hide something, and otherwise 0.3.
         tensors: "information_state" or "observation". By default it reads the first that the game
             has, but the observation where nothing is hidden.
 
@@ -62,7 +62,7 @@ class NeuralOMD(Algorithm):
     name: ClassVar[str] = "neural_omd"
 
     hidden: Sequence[int] = dataclasses.field(default=(256, 64), metadata={"named_by": _written})
-    learning_rate: float = 0.002
+    learning_rate: float = 0.0025
     entropy: float | None = None
     entropy_decay: float | None = None
     tensors: str | None = None

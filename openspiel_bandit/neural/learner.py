@@ -16,6 +16,7 @@ from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.tensors import TensorReader
 from openspiel_bandit.neural import fitting, rounds
 from openspiel_bandit.neural.algorithm import NeuralOMD
+from openspiel_bandit.neural.entropy import entropy_weight
 from openspiel_bandit.neural.inputs import Survey
 from openspiel_bandit.neural.network import (
     Singles,
@@ -29,20 +30,15 @@ from openspiel_bandit.neural.rounds import ENDED, LAST, MOVE, MOVES, OPEN, USED,
 
 ROUND_MOVES = 2048
 BATCH_MOVES = 256
-TRACE_DECAY = 0.7
-ENTROPY = 0.1
-ENTROPY_DECAY = 0.3
-MIXING = 0.4
-MIXING_DECAY = 0.4
+TRACE_DECAY = 0.8
 FIRST_LAYER_RATE = 3.0  # Its inputs are sparse, so each of its weights is seldom stepped.
 DIVERGENCE = 0.1
 VALUE_WEIGHT = 0.25
 CLIP = 0.2
-RATE_ROUNDS = 30  # The rounds after which the step size, and the entropy bonus, start to fall.
-ENTROPY_ROUNDS = 100
+RATE_ROUNDS = 30  # The rounds after which the step size starts to fall.
 AVERAGE_SPEED = 5.0  # After u rounds, the average moves this much over u toward the weights.
-LEAST_SPREAD = 0.25
 SPREAD_SPEED = 0.05  # How far each round moves the running spread of the advantages.
+LEAST_SPREAD = 0.25
 
 _MOST_MOVES = 4 * ROUND_MOVES  # A round that reaches this is learned from in mid-episode.
 MOST_ENTRIES = 2**23
@@ -199,7 +195,10 @@ class Learner:
         rate = self._algorithm.learning_rate / (1 + age / RATE_ROUNDS) ** 0.5
         # The advantages were divided by their spread, so the value's error is too.
         value_weight = VALUE_WEIGHT / max(float(self._totals[_SPREAD]), LEAST_SPREAD)
-        loss = fitting.Loss(self._entropy(age), DIVERGENCE, value_weight, CLIP)
+        entropy = entropy_weight(
+            self._algorithm, self._rules, self.layout.length, age * ROUND_MOVES
+        )
+        loss = fitting.Loss(entropy, DIVERGENCE, value_weight, CLIP)
         fitting.shuffle(order, self._rng)
         for batch in np.array_split(order, max(len(order) // BATCH_MOVES, 1)):
             fitting.add_gradients(self._network, self._optimizer, self.played, batch, loss)
@@ -208,19 +207,6 @@ class Learner:
             fitting.descend(self._network, self._optimizer, steps, rate, FIRST_LAYER_RATE * rate)
         share = min(1.0, AVERAGE_SPEED / age)
         self._has_diverged = not fitting.follow(self._average, self.model.weights, share)
-
-    def _entropy(self, age: float) -> float:
-        """Where play must be mixed to be safe, a small bonus lets the policy collapse."""
-        rules = self._rules
-        must_mix = rules.num_players > 1 and rules.constant_sum and rules.hides_information
-        # In a long episode each move's effect is small beside the noise, and is soon drowned.
-        first = max(MIXING / self.layout.length**0.5 if must_mix else 0.0, ENTROPY)
-        decay = MIXING_DECAY if must_mix else ENTROPY_DECAY
-        if self._algorithm.entropy is not None:
-            first = self._algorithm.entropy
-        if self._algorithm.entropy_decay is not None:
-            decay = self._algorithm.entropy_decay
-        return first / (1 + age / ENTROPY_ROUNDS) ** decay
 
     def check_whole(self) -> None:
         """Refuses to go on, or to be saved, once the weights have stopped being finite."""

@@ -105,7 +105,8 @@ def nash_conv_lower_bound(
     Examples:
         >>> from openspiel_bandit import uniform_policy
         >>> uniform = uniform_policy("kuhn_poker")
-        >>> 0.5 < nash_conv_lower_bound("kuhn_poker", uniform, episodes=2000).nash_conv < 1.1
+        >>> bound = nash_conv_lower_bound("kuhn_poker", uniform, training_episodes=5000)
+        >>> 0.5 < bound.nash_conv < 1.1
         True
     """
     form = open_game(game)

@@ -111,7 +111,7 @@ def test_a_round_matches_a_dense_version(game, monkeypatch):
     advantages = (advantages - advantages.mean()) / (spread + 1e-6)
 
     age = len(moves) / 2048
-    rate = 0.002 / np.sqrt(1 + age / 30)
+    rate = 0.0025 / np.sqrt(1 + age / 30)
     weights = 0.2 / np.sqrt(1 + age / 100), 0.1, 0.25 / max(spread, 0.25), 0.2
     parts = [part for layer in layers for part in layer]
     firsts, seconds = ([np.zeros_like(part) for part in parts] for _ in range(2))

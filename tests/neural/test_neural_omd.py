@@ -41,7 +41,7 @@ def trained(game, moves=5000, seats=SMALL, **options):
 
 
 def decisions(game, episodes):
-    return [state for state, _ in support.decisions(game, episodes)]
+    return [state.clone() for state, _ in support.decisions(game, episodes)]
 
 
 def rows(policy):

@@ -9,17 +9,15 @@ from tests import support
 def test_the_bound_lies_just_under_the_exact_figure(game):
     policy = support.random_table(game, 0)
     bound = ob.nash_conv_lower_bound(
-        game, policy, training_episodes=300_000, episodes=4000, confidence=0.999
+        game, policy, training_episodes=30_000, episodes=4000, confidence=0.999
     )
     assert 0.6 * ob.nash_conv(game, policy) < bound.nash_conv < ob.nash_conv(game, policy)
 
 
 def test_an_equilibrium_gets_no_positive_bound():
     policy = support.trained(algorithm=ob.CFRPlus()).average_policy()
-    assert (
-        ob.nash_conv_lower_bound("kuhn_poker", policy, episodes=2000, confidence=0.999).nash_conv
-        == 0
-    )
+    options = {"training_episodes": 10_000, "episodes": 2000, "confidence": 0.999}
+    assert ob.nash_conv_lower_bound("kuhn_poker", policy, **options).nash_conv == 0
 
 
 def test_on_demand_the_responder_shares():
