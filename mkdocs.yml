@@ -41,6 +41,7 @@ nav:
       - trainer.md
       - algorithms.md
       - sharing.md
+      - neural.md
       - evaluation.md
       - tournaments.md
       - games.md

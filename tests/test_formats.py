@@ -11,11 +11,11 @@ from openspiel_bandit import experiments
 from openspiel_bandit.choice import exact_form
 from tests.support import DATA
 
-VERSION_1, VERSION_2, VERSION_3 = (DATA / f"version{number}" for number in (1, 2, 3))
+VERSION_1, VERSION_2, VERSION_3, VERSION_4 = (DATA / f"version{n}" for n in (1, 2, 3, 4))
 # What each file scored when it was written.
 FIGURES = {
     folder / name: figure
-    for folder in (VERSION_1, VERSION_2, VERSION_3)
+    for folder in (VERSION_1, VERSION_2, VERSION_3, VERSION_4)
     for name, figure in json.loads((folder / "figures.json").read_text()).items()
 }
 
@@ -35,6 +35,11 @@ def key_for(path):
     return own_card if "key" in path.name else None
 
 
+def figure_of(path):
+    """A network computes in single precision, in an order that depends on the processor."""
+    return pytest.approx(FIGURES[path], abs=1e-5 if "network" in path.name else 1e-12)
+
+
 def nash_conv(policy):
     return ob.nash_conv(exact_form(policy._inner.form), policy)
 
@@ -44,19 +49,19 @@ def test_policy(path):
     policy = ob.load_policy(
         path, "kuhn_poker" if path.suffix == ".csv" else None, key=key_for(path)
     )
-    assert nash_conv(policy) == pytest.approx(FIGURES[path], abs=1e-12)
+    assert nash_conv(policy) == figure_of(path)
 
 
 @over("checkpoint")
 def test_checkpoint(path, tmp_path):
     trainer = ob.Trainer.load(path, key=key_for(path))
-    assert nash_conv(trainer.average_policy()) == pytest.approx(FIGURES[path], abs=1e-12)
+    assert nash_conv(trainer.average_policy()) == figure_of(path)
     trainer.save(tmp_path / path.name)
     with np.load(path) as old, np.load(tmp_path / path.name) as new:
         for key in set(old.files) - {"header"}:
             np.testing.assert_array_equal(new[key], old[key], err_msg=key)
     trainer.train(10)
-    assert trainer.episodes == 60
+    assert trainer.episodes == (1010 if "network" in path.name else 60)
 
 
 def test_a_checkpoint_of_the_former_bandit_default_goes_on_as_it_would_have():
