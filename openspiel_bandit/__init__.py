@@ -39,6 +39,7 @@ from openspiel_bandit.graphs.graph import GameGraph
 from openspiel_bandit.inspection.diagram import draw_treeplex
 from openspiel_bandit.inspection.show import PolicyReport, show_policy
 from openspiel_bandit.neural.algorithm import NeuralOMD
+from openspiel_bandit.opponents.adversaries import BestResponder, Switching
 from openspiel_bandit.plugin.agent import Agent
 from openspiel_bandit.plugin.bots import LearningBot, PolicyBot
 from openspiel_bandit.policies.device import CorrelationDevice
@@ -54,7 +55,6 @@ from openspiel_bandit.sharing.algorithm import SharedOMD
 from openspiel_bandit.tournaments.head_to_head import head_to_head
 from openspiel_bandit.tournaments.table import TournamentTable
 from openspiel_bandit.tournaments.tournament import tournament
-from openspiel_bandit.training.adversaries import BestResponder, Switching
 from openspiel_bandit.training.responder import nash_conv_lower_bound
 from openspiel_bandit.training.solving import solve
 from openspiel_bandit.training.trainer import Trainer

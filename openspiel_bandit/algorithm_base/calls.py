@@ -57,7 +57,8 @@ def average_behavioral(state: State, treeplex: Treeplex, even: bool = False) -> 
     if rows["mass"][0] == 0:
         return current_behavioral(state, treeplex)
     prefix = "even_" if even and "even_mass" in (rows.dtype.names or ()) else ""
-    mass, seen = rows[f"{prefix}mass"].copy(), state.infosets[f"{prefix}seen"]
+    mass = rows[f"{prefix}mass"].copy()
+    seen = state.infosets[f"{prefix}seen"]
     complete_average(treeplex.parents, treeplex.starts, rows["policy"], seen, mass)
     normalize(treeplex.starts, mass)
     return mass

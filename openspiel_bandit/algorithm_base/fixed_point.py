@@ -38,8 +38,11 @@ def solve_infoset(
     rates: Floats,
 ) -> None:
     """Sets `policy` and `reach` at an infoset. The one above it must be solved already."""
-    block, base = blocks[infoset], share_starts[infoset]
-    first, count, own = block.first, block.count, share_starts[infoset] + block.above
+    block = blocks[infoset]
+    base = share_starts[infoset]
+    first = block.first
+    count = block.count
+    own = share_starts[infoset] + block.above
     log_above = -math.inf
     if block.up >= 0:
         log_above = _log_add(inherited[block.up].log_above, sequences[block.parent].log_weight)
@@ -48,7 +51,8 @@ def solve_infoset(
     for action in range(count):
         top = max(top, sequences[first + action].log_weight)
     above = math.exp(log_above - top)
-    inherited[infoset].log_above, inherited[infoset].above = log_above, above
+    inherited[infoset].log_above = log_above
+    inherited[infoset].above = above
     for action in range(count):
         shares[own + action] = math.exp(sequences[first + action].log_weight - top)
     for action in range(count):
@@ -80,7 +84,9 @@ def _pass_down(
     share_starts: Floats,
 ) -> None:
     """Sets the share of each trigger above in what arrives at the infoset."""
-    block, base, total = blocks[infoset], share_starts[infoset], 0.0
+    block = blocks[infoset]
+    base = share_starts[infoset]
+    total = 0.0
     up = blocks[block.up]
     for rank in range(block.above):
         is_above = rank < up.above

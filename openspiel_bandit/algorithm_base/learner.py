@@ -49,7 +49,8 @@ class Settings(Protocol):
 
 def start(algorithm: Settings, treeplex: Treeplex) -> State:
     """Returns a new state. Kernels check no bounds, so a user's is checked here."""
-    state, owner = algorithm.new_state(treeplex), type(algorithm).__name__
+    state = algorithm.new_state(treeplex)
+    owner = type(algorithm).__name__
     for name, fields, length in (
         ("sequences", {"policy", "mass"}, treeplex.num_sequences),
         ("infosets", {"seen"}, treeplex.num_infosets),
@@ -64,7 +65,8 @@ def start(algorithm: Settings, treeplex: Treeplex) -> State:
                 f"{owner}.new_state must return a NamedTuple whose `{name}` has a row for each of "
                 f"the treeplex's {name}, with the fields {sorted(fields)}. See extend.new_{name}."
             )
-    feedback, hook = algorithm.feedback, _HOOKS.get(algorithm.feedback)
+    feedback = algorithm.feedback
+    hook = _HOOKS.get(algorithm.feedback)
     if hook is None or not defines(state, hook):
         raise InputError(
             f"{owner} takes {feedback!r} feedback, but its state has no method for that. "
@@ -144,7 +146,8 @@ class Learner:
                 Nothing has changed.
         """
         self._require("trajectory")
-        loss, path = check_number("loss", loss, 0, 1), self._path(sequences)
+        loss = check_number("loss", loss, 0, 1)
+        path = self._path(sequences)
         bind(end_episode, self._state)(self._state, path, len(path), loss)
 
     def next_strategy(self) -> Floats:
@@ -198,7 +201,9 @@ class Learner:
     def _path(self, sequences: Iterable[int]) -> Records:
         if not isinstance(sequences, Iterable):
             raise InputError(f"A trajectory is a list of sequences; got {sequences!r}.")
-        treeplex, steps, previous = self.treeplex, [], 0
+        treeplex = self.treeplex
+        steps = []
+        previous = 0
         for entry in sequences:
             sequence = check_count("Each sequence of a trajectory", entry, 1)
             if sequence >= treeplex.num_sequences:

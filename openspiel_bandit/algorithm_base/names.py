@@ -17,7 +17,8 @@ _CALL = re.compile(r"\s*([\w+-]+)\s*(?:\(((?:[^()]|\([^()]*\))*)\))?\s*")
 
 def split_list(text: str) -> list[str]:
     """Splits a list of algorithms or games at the commas that are outside brackets."""
-    items, depth = [""], 0
+    items = [""]
+    depth = 0
     for character in text:
         depth += (character == "(") - (character == ")")
         if character == "," and depth == 0:

@@ -37,7 +37,8 @@ def settings_of(algorithm: Any) -> dict[str, Any]:
     """Returns an algorithm's settings. One that is a function goes by its name."""
     settings = {}
     for field in dataclasses.fields(algorithm):
-        value, name = getattr(algorithm, field.name), field.metadata.get("named_by")
+        value = getattr(algorithm, field.name)
+        name = field.metadata.get("named_by")
         settings[field.name] = name(value) if name and value is not None else value
     return settings
 

@@ -31,7 +31,8 @@ def softmax(rows: Records, first: int, count: int) -> float:
         rows[index].logit -= top
         rows[index].policy = math.exp(rows[index].logit)
         total += rows[index].policy
-    log_total, scale = math.log(total), 1.0 / total
+    log_total = math.log(total)
+    scale = 1.0 / total
     for index in range(first, first + count):
         rows[index].logit -= log_total
         rows[index].policy *= scale
@@ -54,7 +55,8 @@ def tilt(rows: Records, first: int, count: int, chosen: int, change: float) -> f
     total = 0.0
     for index in range(first, first + count):
         total += rows[index].policy
-    log_total, scale = _log_near_1(total), 1.0 / total
+    log_total = _log_near_1(total)
+    scale = 1.0 / total
     for index in range(first, first + count):
         rows[index].logit -= log_total
         rows[index].policy *= scale
@@ -80,7 +82,8 @@ def open_uniform(rows: Records, first: int, count: int) -> None:
     """Sets an infoset's `policy` and `logit`s to uniform play."""
     logit = -math.log(count)
     for index in range(first, first + count):
-        rows[index].policy, rows[index].logit = 1.0 / count, logit
+        rows[index].policy = 1.0 / count
+        rows[index].logit = logit
 
 
 @inline

@@ -152,7 +152,9 @@ def act(
 ) -> int:
     """Draws the position of an action among an infoset's `count`."""
     state.enter(infoset)
-    draw, cumulative, position = uniform(rng), 0.0, 0
+    draw = uniform(rng)
+    cumulative = 0.0
+    position = 0
     if count == 2:
         return int(draw >= state.probability(first, 2, exploring))
     # Counting, and not leaving the loop early, spares the processor a branch that it cannot guess.
@@ -173,7 +175,10 @@ def finish(state: StateMethods, path: Records, length: int, loss: float) -> None
 def record(path: Records, depth: int, infoset: int, first: int, count: int, position: int) -> None:
     """Writes a move into a path."""
     step = path[depth]
-    step.infoset, step.first, step.count, step.sequence = infoset, first, count, first + position
+    step.infoset = infoset
+    step.first = first
+    step.count = count
+    step.sequence = first + position
 
 
 @inline

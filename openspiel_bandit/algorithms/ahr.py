@@ -163,7 +163,8 @@ def _explore(
     hessian = np.empty((dimension, dimension))
     _hessian(rows, basis, hessian)
     eigenvalues, eigenvectors = np.linalg.eigh(hessian)
-    axis, sign = int(axis_draw * dimension), 1.0 if sign_draw < 0.5 else -1.0
+    axis = int(axis_draw * dimension)
+    sign = 1.0 if sign_draw < 0.5 else -1.0
     root = math.sqrt(max(eigenvalues[axis], 1.0))  # No entry of x exceeds 1, so this is rounding.
     for sequence in range(len(rows)):
         along = 0.0
@@ -177,7 +178,8 @@ def _explore(
 def _minimize(rows: Records, basis: Floats, step: float, max_steps: int) -> None:
     """Moves the point to the minimiser of step * loss·x - Σ log x, by damped Newton steps."""
     dimension = len(basis)
-    hessian, gradient = np.empty((dimension, dimension)), np.empty(len(rows))
+    hessian = np.empty((dimension, dimension))
+    gradient = np.empty(len(rows))
     for _ in range(max_steps if dimension else 0):
         for sequence in range(len(rows)):
             gradient[sequence] = step * rows[sequence].loss - 1.0 / rows[sequence].point

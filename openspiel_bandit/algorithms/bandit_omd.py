@@ -186,15 +186,19 @@ class BanditOMDState(NamedTuple):
         return ("sequences", "infosets", "totals", "mirror")
 
     def begin(self, rng: Rng) -> None:
-        rows, visits = self.sequences, self.visits
+        rows = self.sequences
+        visits = self.visits
         visits[0].reach = 1.0
-        done, size = 0, 1
+        done = 0
+        size = 1
         while done < size:
             parent = visits[done].sequence
             for position in range(self.child_starts[parent], self.child_starts[parent + 1]):
                 infoset = self.children[position]
-                sequence, last = self.starts[infoset], self.starts[infoset + 1] - 1
-                draw, cumulative = uniform(rng), 0.0
+                sequence = self.starts[infoset]
+                last = self.starts[infoset + 1] - 1
+                draw = uniform(rng)
+                cumulative = 0.0
                 self.chosen[last] = 0
                 for candidate in range(sequence, last):
                     self.chosen[candidate] = 0
@@ -202,8 +206,11 @@ class BanditOMDState(NamedTuple):
                     sequence += draw >= cumulative
                 self.chosen[sequence] = 1
                 visit = visits[size]
-                visit.infoset, visit.sequence, visit.parent = infoset, sequence, parent
-                visit.above, visit.charge = done, 0.0
+                visit.infoset = infoset
+                visit.sequence = sequence
+                visit.parent = parent
+                visit.above = done
+                visit.charge = 0.0
                 visit.reach = visits[done].reach * rows[sequence].policy
                 size += 1
             done += 1
@@ -213,7 +220,9 @@ class BanditOMDState(NamedTuple):
         return float(self.chosen[sequence])
 
     def learn_from_number(self, loss: float) -> None:
-        rows, visits, totals = self.sequences, self.visits, self.totals[0]
+        rows = self.sequences
+        visits = self.visits
+        totals = self.totals[0]
         rows[0].mass += 1.0
         for position in range(1, self.num_visits[0]):
             infoset = visits[position].infoset
@@ -227,7 +236,8 @@ class BanditOMDState(NamedTuple):
         share = vary_exploration(self, self.exploration / math.sqrt(math.sqrt(rounds)), rounds)
         for position in range(self.num_visits[0] - 1, 0, -1):
             visit = visits[position]
-            first, weight = self.starts[visit.infoset], self.weights[visit.infoset]
+            first = self.starts[visit.infoset]
+            weight = self.weights[visit.infoset]
             count = self.starts[visit.infoset + 1] - first
             usual = estimate(self, visit.sequence, visit.reach, excess)
             charge = step * bounded(vary_estimate(self, usual, excess, visit.reach)) + visit.charge

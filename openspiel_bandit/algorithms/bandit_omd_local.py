@@ -39,7 +39,8 @@ from openspiel_bandit.treeplex.treeplex import Treeplex
 _RATE = 20  # So that one default `learning_rate` suits both of BanditOMD's steps.
 _MAX_LAG = 8.0  # How far an action's logit may trail the best. There it has no weight.
 _MEMORY = 1000  # A baseline is the mean of about so many losses.
-_MAX_PERIOD, _PERIOD_GROWTH = 16, 64  # The rounds between steps, and the rounds that add one.
+_MAX_PERIOD = 16  # The most rounds between steps.
+_PERIOD_GROWTH = 64  # The rounds that add one to that period.
 
 # `even_mass` and `even_seen` keep the unweighted mean, which regret is measured by.
 _SEQUENCE = record_type(policy=np.float64, mass=np.float64, even_mass=np.float64, loss=np.float64)
@@ -97,11 +98,15 @@ class LocalBanditState(NamedTuple):
         return "sequences", "infosets", "recent"
 
     def begin(self, rng: Rng) -> None:
-        number, done, size = self.draw[0].number + 1, 0, _enqueue(self, 0, 0)
+        number = self.draw[0].number + 1
+        done = 0
+        size = _enqueue(self, 0, 0)
         while done < size:  # One depth at a time, with no branch that depends on a draw.
-            end, child = size, 0
+            end = size
+            child = 0
             for place in range(np.uint64(done), np.uint64(end)):
-                jump, self.jumps[place] = signed(self.jumps[place]), 0
+                jump = signed(self.jumps[place])
+                self.jumps[place] = 0
                 # Where no new list starts, take the next sibling.
                 child = jump - 1 + (jump == 0) * (child + 2)
                 self.reached[place] = at(self.children, child)
@@ -109,10 +114,12 @@ class LocalBanditState(NamedTuple):
                 self.taken[place] = _draw(self, self.reached[place], uniform(rng))
             # Two loops are faster than one: a write that depends on a draw would delay the next.
             for sequence in self.taken[done:end]:
-                self.drawn_in[sequence], size = number, _enqueue(self, sequence, size)
+                self.drawn_in[sequence] = number
+                size = _enqueue(self, sequence, size)
             done = end
         self.jumps[size] = 0
-        self.draw[0].number, self.draw[0].size = number, size
+        self.draw[0].number = number
+        self.draw[0].size = size
 
     def probability(self, sequence: int, count: int, exploring: bool) -> float:
         return 1.0 if self.drawn_in[sequence] == self.draw[0].number else 0.0
@@ -134,7 +141,8 @@ class LocalBanditState(NamedTuple):
 @inline
 def _draw(state: LocalBanditState, infoset: int, draw: float) -> int:
     """Returns a sequence. Up to three actions take no branch."""
-    rows, first = state.sequences, state.starts[infoset]
+    rows = state.sequences
+    first = state.starts[infoset]
     count = signed(state.starts[infoset + 1]) - signed(first)
     rest = draw - rows[first].policy
     position = signed((rest >= 0) & (count > 1))
@@ -158,24 +166,31 @@ def _enqueue(state: LocalBanditState, sequence: int, size: int) -> int:
 @inline
 def _step(state: LocalBanditState, index: int) -> None:
     """Charges an infoset its recent losses, all drawn under one policy, and sets the next."""
-    rows, infoset = state.sequences, state.infosets[index]
+    rows = state.sequences
+    infoset = state.infosets[index]
     first, end = signed(state.starts[index]), signed(state.starts[index + 1])
     settle(state, index, state.parents[index], first, end - first)
-    gathered, draws = rows[state.parents[index]].even_mass, 0.0
+    gathered = rows[state.parents[index]].even_mass
+    draws = 0.0
     for sequence in range(first, end):
         rows[sequence].even_mass += (gathered - infoset.even_seen) * rows[sequence].policy
         draws += state.recent[sequence].draws
-    infoset.even_seen, infoset.visits = gathered, infoset.visits + draws
-    baseline, least, excess = infoset.baseline, HUGE, 0.0
+    infoset.even_seen = gathered
+    infoset.visits = infoset.visits + draws
+    baseline = infoset.baseline
+    least = HUGE
+    excess = 0.0
     for sequence in range(first, end):
-        row, recent = rows[sequence], state.recent[sequence]
+        row = rows[sequence]
+        recent = state.recent[sequence]
         own = recent.total - baseline * recent.draws
         estimate = own / max(row.policy, 1 / HUGE)
         if recent.draws > 0:
             estimate = vary_estimate(state, estimate, own, row.policy)
         row.loss = bounded(row.loss + estimate)
         infoset.squares += recent.squares - baseline * (recent.total + own)
-        least, excess = min(least, row.loss), excess + own
+        least = min(least, row.loss)
+        excess = excess + own
         recent.draws = recent.total = recent.squares = 0.0
     infoset.baseline += excess / max(min(infoset.visits, _MEMORY), draws)
     rate = state.rate / ((end - first) * math.sqrt(0.25 + infoset.squares))

@@ -148,7 +148,8 @@ class CFRState(NamedTuple):
     discounts: bool = True  # If not, regrets are kept at 0 or above, as in CFR+.
 
     def learn_from_vector(self, losses: Floats) -> None:
-        rows, before = self.sequences, max(self.totals[0].rounds, 1.0)
+        rows = self.sequences
+        before = max(self.totals[0].rounds, 1.0)
         self.totals[0].rounds += 1.0
         settle_all(self, self.parents, self.starts, self.totals[0].rounds ** self.gamma)
         positive = before**self.alpha / (before**self.alpha + 1.0)
@@ -157,7 +158,8 @@ class CFRState(NamedTuple):
             first, end = self.starts[infoset], self.starts[infoset + 1]
             expected = expected_loss(rows, first, end - first, losses)
             for sequence in range(first, end):
-                regret, gain = rows[sequence].regret, expected - bounded(losses[sequence])
+                regret = rows[sequence].regret
+                gain = expected - bounded(losses[sequence])
                 kept = regret * (positive if regret > 0 else negative)
                 rows[sequence].regret = kept + gain if self.discounts else max(regret + gain, 0.0)
             match_regrets(rows, first, end - first)

@@ -78,7 +78,8 @@ class _TriggerOMD(ScheduledAlgorithm):
         )
         ranks = blocks["above"] + blocks["count"]
         share_starts = np.cumsum(ranks) - ranks
-        widest, length = int(blocks["count"].max(initial=0)), treeplex.num_sequences
+        widest = int(blocks["count"].max(initial=0))
+        length = treeplex.num_sequences
         rows = new_sequences(_SEQUENCE, treeplex.uniform())
         rows["reach"] = 1.0
         state = TriggerState(
@@ -342,13 +343,17 @@ def _count_round(state: TriggerState, average_every: float) -> float:
 @helper
 def _charge_all(state: TriggerState, losses: Floats) -> None:
     """The step for a whole vector of η·losses, which it overwrites."""
-    blocks, rows, deviations = state.blocks, state.sequences, state.deviations
+    blocks = state.blocks
+    rows = state.sequences
+    deviations = state.deviations
     for infoset in range(len(blocks) - 1, -1, -1):
-        block, ancestor = blocks[infoset], infoset
+        block = blocks[infoset]
+        ancestor = infoset
         while ancestor >= 0:
             origin = blocks[ancestor]
             for action in range(origin.count):
-                rank, trigger = origin.above + action, rows[origin.first + action]
+                rank = origin.above + action
+                trigger = rows[origin.first + action]
                 scale = state.scales[state.share_starts[infoset] + rank]
                 start = row(blocks, infoset, rank)
                 for offset in range(block.count):
@@ -376,12 +381,16 @@ def _charge_path(
     state: TriggerState, path: Records, length: int, step_loss: float, bonus: float
 ) -> None:
     """The step for η·loss at the end of a path. Only the triggers at the path's infosets move."""
-    blocks, rows, deviations, values = state.blocks, state.sequences, state.deviations, state.values
+    blocks = state.blocks
+    rows = state.sequences
+    deviations = state.deviations
+    values = state.values
     for depth in range(length):
         _solve(state, path[depth].infoset)
     followed = _path_charges(state, path, length, step_loss, bonus)
     for depth in range(length - 1, -1, -1):
-        move, block = path[depth], blocks[path[depth].infoset]
+        move = path[depth]
+        block = blocks[path[depth].infoset]
         for rank in range(block.above + block.count):
             scale = state.scales[state.share_starts[move.infoset] + rank]
             start = row(blocks, move.infoset, rank)
@@ -400,13 +409,16 @@ def _path_charges(
     state: TriggerState, path: Records, length: int, step_loss: float, bonus: float
 ) -> float:
     """Sets `values` to each trigger's -η M[end of path, trigger]; returns η M[end, end]."""
-    blocks, rows, values = state.blocks, state.sequences, state.values
+    blocks = state.blocks
+    rows = state.sequences
+    values = state.values
     last = path[length - 1]
     followed = 0.0
     for depth in range(length):
         origin = blocks[path[depth].infoset]
         for action in range(origin.count):
-            rank, reach = origin.above + action, rows[origin.first + action].reach
+            rank = origin.above + action
+            reach = rows[origin.first + action].reach
             spread = 1.0  # Equation 19. The balanced learner has equation 23.
             if state.balanced:
                 spread = reach

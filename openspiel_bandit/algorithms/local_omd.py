@@ -165,7 +165,8 @@ class LocalOMDState(NamedTuple):
 
     def learn_from_trajectory(self, path: Records, length: int, loss: float) -> None:
         settle_path(self, path, length)
-        totals, surprise = self.totals[0], loss - self.totals[0].mean
+        totals = self.totals[0]
+        surprise = loss - self.totals[0].mean
         value = loss
         for depth in range(length - 1, -1, -1):
             step = path[depth]
@@ -198,7 +199,8 @@ def _estimate(state: LocalOMDState, sequence: int, count: int, loss: float) -> f
 @inline
 def _published_step(state: LocalOMDState, step: Record, value: float) -> float:
     """Charges the sampled action, and returns the regularised loss for the move above."""
-    rows, infoset = state.sequences, state.infosets[step.infoset]
+    rows = state.sequences
+    infoset = state.infosets[step.infoset]
     estimate = _estimate(state, step.sequence, step.count, value)
     if infoset.scale == 0:
         infoset.scale = 1.0
@@ -214,7 +216,8 @@ def _published_step(state: LocalOMDState, step: Record, value: float) -> float:
 @inline
 def _step_with_baseline(state: LocalOMDState, step: Record, count: int, value: float) -> float:
     """Charges every action, and returns an unbiased estimate of the policy's loss."""
-    rows, infoset = state.sequences, state.infosets[step.infoset]
+    rows = state.sequences
+    infoset = state.infosets[step.infoset]
     played = rows[step.sequence]
     if played.visits == 0:
         _meet(state, step)
@@ -240,7 +243,9 @@ def _step_with_baseline(state: LocalOMDState, step: Record, count: int, value: f
 @inline
 def _meet(state: LocalOMDState, step: Record) -> None:
     """On the first visit, sets an infoset's baselines and rate from the losses seen elsewhere."""
-    rows, infoset, totals = state.sequences, state.infosets[step.infoset], state.totals[0]
+    rows = state.sequences
+    infoset = state.infosets[step.infoset]
+    totals = state.totals[0]
     for sequence in range(step.first, step.first + step.count):
         if rows[sequence].visits > 0:
             return
@@ -271,7 +276,9 @@ def _set_policy_of_two(state: LocalOMDState, left: Record, right: Record, rate: 
 @inline
 def _set_policy(state: LocalOMDState, step: Record, rate: float) -> tuple[float, float]:
     """Sets the policy to a softmax. Returns the largest score, and the sum relative to it."""
-    rows, top, total = state.sequences, -math.inf, 0.0
+    rows = state.sequences
+    top = -math.inf
+    total = 0.0
     for sequence in range(step.first, step.first + step.count):
         score = -rate * (rows[sequence].loss + state.optimism * rows[sequence].baseline)
         rows[sequence].policy = score + (state.prior[sequence].logit if len(state.prior) else 0.0)

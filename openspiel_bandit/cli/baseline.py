@@ -14,7 +14,7 @@ from openspiel_bandit.forms.form import Form
 from openspiel_bandit.policies.device import mix
 from openspiel_bandit.policies.policy import uniform_play
 from openspiel_bandit.seats.kinds import kind_of
-from openspiel_bandit.training.sessions import Session
+from openspiel_bandit.training.base_session import Session
 
 _STANDARD_ERRORS = 3  # Sampled returns that are closer than this cannot be told apart.
 _SHARE = 0.02  # Nor can exact scores that differ by less than this share.
@@ -46,7 +46,8 @@ def _sampled(values: Values, session: Session, score: Report) -> tuple[list[tupl
     rules = session.rules
     episodes = report.sampling_options(values, session).match_episodes
     seed = (values.seed + 1) * (rules.num_players + 1)  # The policy's own matches used lower seeds.
-    uniform, figures = play_match(rules, uniform_play(rules), episodes, seed), score.figures
+    uniform = play_match(rules, uniform_play(rules), episodes, seed)
+    figures = score.figures
     ours = np.array([figures["returns"], figures["returns_against_uniform"]])
     widths = np.array([figures["return_half_widths"], figures["against_uniform_half_widths"]])
     noise = np.hypot(widths / t_quantile(episodes, 0.975), uniform.standard_errors)

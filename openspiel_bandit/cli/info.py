@@ -71,7 +71,8 @@ def _describe(facts: dict[str, Any]) -> str:
         return _labelled(lines | {"learner": "{learner}, because {learner_reason}".format(**facts)})
     sizes = zip(facts["infosets"], facts["sequences"], facts["depths"], strict=True)
     rows = [[str(player), *map(str, row)] for player, row in enumerate(sizes)]
-    lines["mode"], lines["nodes"] = facts["mode"], str(facts["nodes"])
+    lines["mode"] = facts["mode"]
+    lines["nodes"] = str(facts["nodes"])
     if facts["histories"] != facts["nodes"]:
         lines["histories"] = f"{facts['histories']:,}"
     return f"{_labelled(lines)}\n\n{aligned([['player', 'infosets', 'sequences', 'depth'], *rows])}"

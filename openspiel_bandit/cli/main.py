@@ -73,7 +73,8 @@ def _dispatch(arguments: list[str]) -> int:
         return 0
     if name not in COMMANDS:
         raise InputError(f"There is no command {name!r}. {suggest(name, COMMANDS)}")
-    command, values = importlib.import_module(f"{__package__}.{name}"), flags.FlagValues()
+    command = importlib.import_module(f"{__package__}.{name}")
+    values = flags.FlagValues()
     command.define(values)
     options.texts(
         values,

@@ -17,8 +17,8 @@ from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.device import Mixture
 from openspiel_bandit.policies.policy import Joint, behaviorals_of, policy_on
 from openspiel_bandit.seats.kinds import kind_of
+from openspiel_bandit.training.base_session import Session
 from openspiel_bandit.training.defaults import Responder, choose_learner, responders_for
-from openspiel_bandit.training.sessions import Session
 
 
 class Report(NamedTuple):
@@ -73,21 +73,25 @@ def sampling_options(values: Values, trained: Session | None) -> scores.GameOpti
 
 def _exact_report(compiled: Compiled, policy: Joint, engine: str, with_bounds: bool) -> Report:
     """Returns NashConv, by OpenSpiel's engine if that is asked for and it can."""
-    rules, notes = compiled.rules, [*compiled.notes, *_caveats(compiled.rules)]
+    rules = compiled.rules
+    notes = [*compiled.notes, *_caveats(compiled.rules)]
     # Read the policy first, so that an error below can only come from the engine.
     policy = policy_on(compiled, dict(enumerate(behaviorals_of(compiled, policy))))
     try:
         gains, own_returns = exact.gains_and_returns(compiled, policy, engine)
     except (PolicyError, GameError) as error:
-        engine, reason = "sequence_form", error.cause or str(error).rstrip(".")
+        engine = "sequence_form"
+        reason = error.cause or str(error).rstrip(".")
         gains, own_returns = exact.gains_and_returns(compiled, policy)
         notes.append(f"{reason}. The sequence-form engine did the scoring.")
-    value, returns = float(gains.sum()), own_returns.tolist()
+    value = float(gains.sum())
+    returns = own_returns.tolist()
     share = value / rules.num_players if rules.constant_sum else None
     figures = _named(rules) | {"engine": engine, "nash_conv": value, "exploitability": share}
     figures |= {"player_improvements": gains.tolist(), "returns": returns}
     if with_bounds and TREATMENTS[compiled.mode].stored_as:
-        zeros, against = [0.0] * len(returns), scores.AgainstUniform(compiled).returns(policy)
+        zeros = [0.0] * len(returns)
+        against = scores.AgainstUniform(compiled).returns(policy)
         figures |= _bounds(value, share, gains.tolist(), returns, zeros, against, zeros)
     lines = [("game", str(rules)), ("engine", engine), ("NashConv", f"{value:.6g}")]
     lines.append(("exploitability", "undefined: general-sum" if share is None else f"{share:.6g}"))

@@ -38,16 +38,19 @@ from openspiel_bandit.seats.kinds import kind_of
 from openspiel_bandit.seats.seating import form_for
 from openspiel_bandit.system.folders import holding
 from openspiel_bandit.training import checkpoint, snapshots
+from openspiel_bandit.training.base_session import Options, Session
 from openspiel_bandit.training.defaults import choose_learner
 from openspiel_bandit.training.pacing import Abandoned, Pacer, abandonable, catching
-from openspiel_bandit.training.sessions import Options, Session, new_session
+from openspiel_bandit.training.sessions import new_session
 
-CHECKPOINT, DEVICE = "checkpoint.npz", "device.npz"
+CHECKPOINT = "checkpoint.npz"
+DEVICE = "device.npz"
 POLICIES = {form: f"policy.{form}" for form in FILE_TYPES}
 
 # What --resume takes from the checkpoint, unless it is given again.
 _REMEMBERED = ("episodes", "moves", "metric", "target", "max_nodes", "policy_format", "snapshots")
-_SLOW_HISTORIES, _GRAPH_TEST = 10**8, 500_000
+_SLOW_HISTORIES = 10**8
+_GRAPH_TEST = 500_000
 
 
 def define(values: Values) -> None:
@@ -247,8 +250,11 @@ def _begin_folder(values: Values, folder: Path, session: Session) -> None:
 
 def _train(values: Values, folder: Path, session: Session, scored: Form, caught: list[int]) -> str:
     """Trains until something says to stop, and returns what."""
-    pacer, start = Pacer(), time.monotonic()
-    saved, tested, found = start, session.episodes, ""
+    pacer = Pacer()
+    start = time.monotonic()
+    saved = start
+    tested = session.episodes
+    found = ""
     # A score on a graph takes as long as millions of episodes do.
     is_slow = scored.sizes().get("histories", 0) > _SLOW_HISTORIES and not session.rounds.played
     unit, budget = ("moves", values.moves) if values.moves else ("episodes", values.episodes)
@@ -271,7 +277,8 @@ def _train(values: Values, folder: Path, session: Session, scored: Form, caught:
                 _save_snapshot(values, folder, session)
             if values.target is not None and session.episodes == stop:
                 with abandonable():
-                    tested, value = stop, _metric(session, require_exact(scored), values.metric)
+                    tested = stop
+                    value = _metric(session, require_exact(scored), values.metric)
                 found = f", {values.metric} {value:.3g}"
                 if value <= values.target:
                     return "at the target"

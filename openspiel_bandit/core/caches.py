@@ -20,7 +20,9 @@ class Cache(Generic[Value]):
         max_bytes: float = math.inf,
         nbytes: Callable[[Value], int] = lambda value: 0,
     ) -> None:
-        self._max_entries, self._max_bytes, self._nbytes = max_entries, max_bytes, nbytes
+        self._max_entries = max_entries
+        self._max_bytes = max_bytes
+        self._nbytes = nbytes
         self._entries: collections.OrderedDict[Hashable, Value] = collections.OrderedDict()
         self._lock = threading.RLock()
         _ALL.append(self)

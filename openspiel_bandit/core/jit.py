@@ -103,7 +103,8 @@ class _UsersKernel:
     """A kernel that holds a user's methods. It is never cached, and explains its failures."""
 
     def __init__(self, dispatcher: Any, names: str) -> None:
-        self._dispatcher, self._names = dispatcher, names
+        self._dispatcher = dispatcher
+        self._names = names
 
     def __call__(self, *arguments: Any) -> Any:
         return self._explaining(self._dispatcher, *arguments)
@@ -136,7 +137,8 @@ def _compile(function: Function, subfolder: str | None, options: dict[str, Any])
         return cast(Function, numba.njit(**options)(function))
     # Numba reads this setting once, as it wraps the function. Other packages keep their own.
     with _CONFIG_LOCK:
-        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(root / subfolder)
+        theirs = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(root / subfolder)
         try:
             return cast(Function, numba.njit(cache=True, **options)(function))
         finally:

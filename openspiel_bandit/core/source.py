@@ -66,7 +66,10 @@ def function_digests(function: Any) -> tuple[str, str]:
 
     Its name does not count. Nor do the lists and dicts that it uses, which it may fill as it runs.
     """
-    waiting, seen, texts, constants = [function], {}, [], []
+    waiting = [function]
+    seen = {}
+    texts = []
+    constants = []
     for value in waiting:
         if isinstance(value, _PLAIN):
             constants.append(value)

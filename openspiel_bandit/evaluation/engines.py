@@ -56,7 +56,8 @@ def dot(first: Floats, second: Floats) -> float:
 
 class _SequenceForm:
     def __init__(self, compiled: Compiled, behaviorals: list[Floats]) -> None:
-        self._treeplexes, strategies = compiled.treeplexes, sequence_forms(compiled, behaviorals)
+        self._treeplexes = compiled.treeplexes
+        strategies = sequence_forms(compiled, behaviorals)
         self._gradients = compiled.gradients(compiled.players, strategies)
         self._returns = np.array(list(map(dot, self._gradients, strategies)))
 
@@ -74,9 +75,12 @@ class _OpenSpiel:
     """Gives OpenSpiel only the seats that it reads, since two players may share a string."""
 
     def __init__(self, compiled: Compiled, behaviorals: list[Floats]) -> None:
-        self._compiled, self._behaviorals, self._rules = compiled, behaviorals, compiled.rules
+        self._compiled = compiled
+        self._behaviorals = behaviorals
+        self._rules = compiled.rules
         self._last: dict[int, pyspiel.TabularBestResponse] = {}
-        rules, way_out = compiled.rules, "Use engine='sequence_form'."
+        rules = compiled.rules
+        way_out = "Use engine='sequence_form'."
         if compiled.num_histories > max(_MAX_HISTORIES, compiled.num_nodes):
             size = f"{rules} has {compiled.num_histories:,} histories"
             raise refused(

@@ -206,22 +206,27 @@ def best_response(
     compiled = _form_for(form, policy)
     parts = one_for_each(compiled.rules, policy)
     try:
-        own, gap = seat_of(compiled.rules, parts[responder], responder).on(compiled), None
+        own = seat_of(compiled.rules, parts[responder], responder).on(compiled)
+        gap = None
     except MissingInfosetError as error:
-        own, gap = compiled.treeplexes[responder].uniform(), str(error)
+        own = compiled.treeplexes[responder].uniform()
+        gap = str(error)
     behaviorals = [
         own if p == responder else seat_of(compiled.rules, part, p).on(compiled)
         for p, part in enumerate(parts)
     ]
     evaluation = new_engine(engine, compiled, behaviorals)
-    value, returns = evaluation.best_value(responder), evaluation.returns()
-    best, pure = evaluation.best_sequences(responder), np.zeros_like(behaviorals[responder])
+    value = evaluation.best_value(responder)
+    returns = evaluation.returns()
+    best = evaluation.best_sequences(responder)
+    pure = np.zeros_like(behaviorals[responder])
     pure[0] = pure[best] = 1.0
     result = _BestResponse(
         compiled, policy_on(compiled, dict(enumerate(behaviorals))), responder, best
     )
     result.update(best_response_value=value, policy=policy_on(compiled, {responder: pure}).public())
-    result.gap, own_value = gap, float(returns[responder])
+    result.gap = gap
+    own_value = float(returns[responder])
     if gap is None:
         result.update(
             on_policy_value=own_value, on_policy_values=returns, nash_conv=value - own_value

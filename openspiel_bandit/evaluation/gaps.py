@@ -147,7 +147,8 @@ def coarse_gains(checked: Mixture) -> Floats:
     """Returns what each player gains by ignoring a device that has been checked."""
     gains = []
     for player, treeplex in enumerate(checked.compiled.treeplexes):
-        mean, followed = np.zeros(treeplex.num_sequences), 0.0
+        mean = np.zeros(treeplex.num_sequences)
+        followed = 0.0
         for weight, strategy, gradient in _rounds(checked, player):
             mean += weight * gradient
             followed += weight * (gradient * strategy).sum()
@@ -160,14 +161,16 @@ def best_trigger(treeplex: Treeplex, player: int, rounds: Iterable[Round]) -> Tr
     if treeplex.num_infosets == 0:
         return Trigger(player, 0.0, None, None, None)
     blocks, size = trigger_blocks(treeplex)
-    deviating, following = np.zeros(size), np.zeros(treeplex.num_sequences)
+    deviating = np.zeros(size)
+    following = np.zeros(treeplex.num_sequences)
     for weight, strategy, gradient in rounds:
         _add_round(blocks, weight * strategy, gradient, deviating)
         following += weight * strategy * gradient
     gains = -subtree_sums(treeplex, following)
     _add_best_deviations(blocks, deviating, gains)
     sequence = 1 + int(gains[1:].argmax())
-    label, action = treeplex.infostate(treeplex.infosets[sequence]), treeplex.actions[sequence]
+    label = treeplex.infostate(treeplex.infosets[sequence])
+    action = treeplex.actions[sequence]
     return Trigger(player, max(float(gains[sequence]), 0.0), label, int(action), sequence)
 
 
@@ -182,7 +185,8 @@ def _rounds(device: Mixture, player: int) -> Iterator[Round]:
 def _add_round(blocks: Records, strategy: Floats, gradient: Floats, deviating: Floats) -> None:
     """Adds what each sequence would pay, for each trigger, times the trigger's probability."""
     for infoset in range(len(blocks)):
-        block, ancestor = blocks[infoset], infoset
+        block = blocks[infoset]
+        ancestor = infoset
         while ancestor >= 0:
             origin = blocks[ancestor]
             for action in range(origin.count):

@@ -8,11 +8,14 @@ from openspiel_bandit.peers.solvers import EXTERNAL_SAMPLING, OUTCOME_SAMPLING
 from openspiel_bandit.training.defaults import choose_learner
 from openspiel_bandit.treeplex.treeplex import sequence_form
 
-EPISODES, SECONDS = 300_000, 1.5
+EPISODES = 300_000
+SECONDS = 1.5
 REGRET_ALGORITHMS = ("bandit_omd", "bandit_omd(paper=True)", "mccfr", "ixomd")
 
 # Rough seconds on one core. They only choose the default algorithms, so no figure depends on them.
-_BANDIT_VISIT, _OUR_EPISODE, _PEER_EPISODE = 16e-9, 0.25e-6, 4e-6
+_BANDIT_VISIT = 16e-9
+_OUR_EPISODE = 0.25e-6
+_PEER_EPISODE = 4e-6
 
 
 def default_budget(arena: Arena) -> Budget:

@@ -44,7 +44,9 @@ from openspiel_bandit.training.trainer import Trainer
 
 def new_solver(run: Run) -> Trainer | Solver:
     """Returns the untrained solver, or raises what is wrong with the run."""
-    arena, entrant, rules = run.arena, run.entrant, run.arena.rules
+    arena = run.arena
+    entrant = run.entrant
+    rules = run.arena.rules
     _steps(run)
     if isinstance(entrant, Peer):
         if arena.metric != "nash_conv":
@@ -70,7 +72,8 @@ def new_solver(run: Run) -> Trainer | Solver:
 
 def warm_up(run: Run) -> None:
     """Checks a run and compiles its code, which must be neither timed nor found wrong hours in."""
-    solver, is_quick = new_solver(run), TREATMENTS[run.arena.form.mode].quick_rounds
+    solver = new_solver(run)
+    is_quick = TREATMENTS[run.arena.form.mode].quick_rounds
     if isinstance(solver, Trainer) and (_episodes_per_step(run) or is_quick):
         solver.train(len(solver.algorithms))
         if run.arena.metric == REGRET and solver.mode == OnDemand.mode:
@@ -87,13 +90,19 @@ def execute(run: Run) -> Result:
 def _execute(run: Run) -> Result:
     if isinstance(run.entrant, Algorithm):
         warm_up(run)
-    solver, total, limit = new_solver(run), _steps(run), run.budget.seconds
+    solver = new_solver(run)
+    total = _steps(run)
+    limit = run.budget.seconds
     count, decades = TREATMENTS[run.arena.form.mode][:2]
     shares = np.logspace(-decades, 0, count).tolist()
     by_steps = sorted({max(round(total * share), 1) for share in shares}) if total else []
     by_time = [limit * share for share in shares] if limit else []
-    score, each = _scorer(run, solver), _episodes_per_step(run)
-    pacer, points, done, seconds = Pacer(), [], 0, 0.0
+    score = _scorer(run, solver)
+    each = _episodes_per_step(run)
+    pacer = Pacer()
+    points = []
+    done = 0
+    seconds = 0.0
     kept: Any = {}
     with working(str(run), 1) as task:
         while by_steps or by_time:
@@ -108,7 +117,8 @@ def _execute(run: Run) -> Result:
             due = by_steps[:1] == [done], bool(by_time) and seconds >= by_time[0]
             if not any(due):
                 continue
-            by_steps, by_time = by_steps[due[0] :], [stop for stop in by_time if stop > seconds]
+            by_steps = by_steps[due[0] :]
+            by_time = [stop for stop in by_time if stop > seconds]
             is_final = (due[0] and not by_steps) or (due[1] and not by_time)
             iterations = None if each and isinstance(solver, Trainer) else done
             point = {"episodes": each and done * each, "iterations": iterations, "seconds": seconds}
@@ -143,7 +153,8 @@ def _episodes_per_step(run: Run) -> int | None:
 
 def _steps(run: Run) -> int | None:
     """Returns the episodes or iterations that the budget asks for, if any."""
-    (episodes, seconds, iterations), each = run.budget, _episodes_per_step(run)
+    (episodes, seconds, iterations) = run.budget
+    each = _episodes_per_step(run)
     if iterations or not episodes or (seconds and not each):
         return iterations
     if each or isinstance(run.entrant, Algorithm):

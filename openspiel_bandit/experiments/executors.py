@@ -64,7 +64,8 @@ class Cluster(concurrent.futures.Executor):
                 f"No Dask scheduler answers at {address} ({error}). Start one with `dask "
                 "scheduler`."
             ) from error
-        self._address, self._executor = address, self._client.get_executor(pure=False)
+        self._address = address
+        self._executor = self._client.get_executor(pure=False)
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
         """Schedules a call."""

@@ -46,7 +46,8 @@ def merge(
         FileError: A finished run has the same name as one of them, but is something else.
     """
     finished = [] if fresh else [stored for stored in plan.runs if store.has(stored)]
-    placed, checked = [], set()
+    placed = []
+    checked = set()
     for run in runs:
         wanted = run.describe()
         if (curve := (run.arena.name, run.algorithm)) not in checked:
@@ -108,7 +109,8 @@ def _shared_changes(stored: Description, wanted: Description) -> Iterator[str]:
 def _own_changes(stored: Description, wanted: Description) -> Iterator[str]:
     for field in () if has_own_budget(stored) else Budget._fields:
         yield from _change(field, stored.get(field), wanted.get(field))
-    before, now = _settings(stored), _settings(wanted)
+    before = _settings(stored)
+    now = _settings(wanted)
     for field in before | now:
         yield from _change(field, before.get(field), now.get(field))
     if stored.get("source", wanted.get("source")) != wanted.get("source"):
@@ -138,7 +140,8 @@ def _settings(run: Description) -> dict[str, Any]:
 def _former_default(stored: Description, wanted: Description) -> str | None:
     """Returns a new name for a run, if its name meant another default when it was made."""
     name, written = parse_call(stored["algorithm"])
-    before, now = _settings(stored), _settings(wanted)
+    before = _settings(stored)
+    now = _settings(wanted)
     changed = {field: value for field, value in before.items() if now.get(field) != value}
     if changed and changed.items() <= registry.full_settings(name, {}).items():
         return format_call(name, written | changed)

@@ -23,6 +23,7 @@ from openspiel_bandit.core.source import data_digest
 from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.experiments.records import TREATMENTS
 from openspiel_bandit.forms.compiled import Compiled
+from openspiel_bandit.opponents.adversaries import BestResponder, Switching
 from openspiel_bandit.policies.policy import (
     Joint,
     PolicyLike,
@@ -32,7 +33,6 @@ from openspiel_bandit.policies.policy import (
 )
 from openspiel_bandit.policies.table import tabulate
 from openspiel_bandit.seats.kinds import kind_of
-from openspiel_bandit.training.adversaries import BestResponder, Switching
 from openspiel_bandit.training.solving import can_solve, equilibrium
 from openspiel_bandit.training.trainer import Trainer
 
@@ -82,7 +82,8 @@ def find_opponent(
                 "The opponent is nash, uniform, a policy file, best_responder(every=N), "
                 f"switching(FILE,FILE,every=N), self or an algorithm; {given} is none of them."
             )
-        fields, name = {"opponent_file": str(as_path(given).absolute())}, str(given)
+        fields = {"opponent_file": str(as_path(given).absolute())}
+        name = str(given)
         given = load_policy(given, compiled)
     parts = given if isinstance(given, list | tuple) else [given] * rules.num_players
     parts = [uniform_policy(compiled) if p == player else part for p, part in enumerate(parts)]

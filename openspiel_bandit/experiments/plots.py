@@ -121,7 +121,8 @@ def _panel(
     curves = [curve for curve in curves if axis == "seconds" or curve.is_episodic]
     if not curves:
         return {}
-    end, lines = common_end(curves, axis), {}
+    end = common_end(curves, axis)
+    lines = {}
     shared = any(curve.budget(axis) for curve in curves)
     if shared:  # A budget of its own may take a curve further.
         end = max(curve.budget(axis) or end for curve in curves)

@@ -85,7 +85,8 @@ class AgainstUniform:
 
     def returns(self, policy: PolicyLike) -> list[float]:
         """Returns what each of a policy's seats wins."""
-        gradients, compiled = self._gradients, self.compiled
+        gradients = self._gradients
+        compiled = self.compiled
         return list(map(dot, gradients, sequence_forms(compiled, behaviorals_of(compiled, policy))))
 
 
@@ -141,7 +142,10 @@ def against_uniform(
     rules: Rules, policy: PolicyLike, options: GameOptions, seed: int
 ) -> tuple[list[float], list[float]]:
     """Returns the mean return in each seat against uniform play, and the 95% half-widths."""
-    uniform, players, means, widths = uniform_play(rules), range(rules.num_players), [], []
+    uniform = uniform_play(rules)
+    players = range(rules.num_players)
+    means = []
+    widths = []
     for player in players:
         seats = [policy if seat == player else uniform for seat in players]
         match = play_match(rules, seats, options.match_episodes, seed * len(players) + player)

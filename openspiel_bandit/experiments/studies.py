@@ -350,7 +350,8 @@ def run_grid(
                 else:
                     store.write(missing[run], outcome)
         findings = _report(store, plan, plan.runs, formats, latex)
-    findings.reused, findings.failures = reused, [f"{run}: {error}" for run, error in failures]
+    findings.reused = reused
+    findings.failures = [f"{run}: {error}" for run, error in failures]
     findings.may_retry = any(isinstance(error, TransientError) for _, error in failures)
     return findings
 

@@ -117,7 +117,8 @@ def tune(
     start, own = parse_entrant(given, budget) if isinstance(algorithm, str) else (algorithm, budget)
     if not isinstance(start, Algorithm):
         raise InputError(f"{given} has no step size to tune. Try local_omd or bandit_omd.")
-    setting, first_seeds = _searched(start, setting), planning.seed_list(seeds)
+    setting = _searched(start, setting)
+    first_seeds = planning.seed_list(seeds)
     rates = _log_grid(start, setting, low, high, points)
     tried = [_changed(start, setting, rate) for rate in rates]
     names = list(map(format_algorithm, tried))

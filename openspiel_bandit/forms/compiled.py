@@ -21,7 +21,9 @@ from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.treeplex.treeplex import Infosets, Treeplex
 
 # A node's `player` is a player's number, or one of these.
-CHANCE, UNIFORM_CHANCE, TERMINAL = -1, -2, -3
+CHANCE = -1
+UNIFORM_CHANCE = -2
+TERMINAL = -3
 
 NODE = record_type(
     player=np.int32,
@@ -60,7 +62,10 @@ class Compiled(Form):
     def __init__(
         self, rules: Rules, infosets: Iterable[Infosets], nodes: Nodes, pruned: bool, histories: int
     ) -> None:
-        self.rules, self.nodes, self.pruned, self.num_histories = rules, nodes, pruned, histories
+        self.rules = rules
+        self.nodes = nodes
+        self.pruned = pruned
+        self.num_histories = histories
         self.infosets = tuple(
             GameInfosets(
                 one.names, one.labels_repeat, one.parents, one.starts, one.actions, self, player
@@ -142,7 +147,9 @@ class Compiled(Form):
         if rules is self.rules:
             return self
         twin = copy.copy(self)
-        twin.rules, twin.first, twin._facade = rules, self.first or self, None  # noqa: SLF001
+        twin.rules = rules
+        twin.first = self.first or self
+        twin._facade = None  # noqa: SLF001
         return twin
 
     def gradient(

@@ -35,7 +35,8 @@ class Finder:
     needs_history = False  # Whether `find` reads the state's history, in the turn-based game.
 
     def __init__(self, index: InfosetIndex, grows: bool) -> None:
-        self.index, self.grows = index, grows
+        self.index = index
+        self.grows = grows
 
     def infosets(self) -> Infosets:
         """Returns the infosets so far."""

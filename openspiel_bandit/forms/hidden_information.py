@@ -12,7 +12,8 @@ from openspiel_bandit.forms.form import Form
 
 Answer = TypeVar("Answer")
 
-_MIN_ASKED, _REPEATS = 200, 30
+_MIN_ASKED = 200
+_REPEATS = 30
 
 
 class Verdict(NamedTuple):

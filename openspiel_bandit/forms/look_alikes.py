@@ -14,7 +14,8 @@ from openspiel_bandit.games.rules import Rules
 Pairs = list[list[tuple[pyspiel.State, pyspiel.State]]]  # For each player.
 
 _BUDGETS = {False: (20_000, 300), True: (3000, 60)}  # (moves, pairs), by `Rules.is_slow`.
-_MAX_FORK, _MAX_STEPS = 150, 60
+_MAX_FORK = 150
+_MAX_STEPS = 60
 
 _PAIRS: Cache[Pairs] = Cache(8)
 
@@ -26,7 +27,9 @@ def look_alike_pairs(rules: Rules) -> Pairs:
 
 def _sample(rules: Rules) -> Pairs:
     pairs: Pairs = [[] for _ in range(rules.num_players)]
-    draws, (moves, most), length = random.Random(0), _BUDGETS[rules.is_slow], _MAX_FORK
+    draws = random.Random(0)
+    (moves, most) = _BUDGETS[rules.is_slow]
+    length = _MAX_FORK
     with rules.playing():
         while moves > 0 and min(map(len, pairs)) < most:
             fork = int(draws.random() ** 2 * length)  # Hidden information mostly comes early.
@@ -48,14 +51,18 @@ def _side_by_side(
     rules: Rules, stop: Stop, draws: random.Random
 ) -> Iterator[tuple[int, list[pyspiel.State]]]:
     """Yields each mover after the fork, with the two states if it still cannot tell them apart."""
-    fooled, labeller = set(range(rules.num_players)) - {stop.player}, rules.labeller
+    fooled = set(range(rules.num_players)) - {stop.player}
+    labeller = rules.labeller
     if len(stop.actions) < 2 or not fooled:
         return
     states = [rules.clone(stop.state) for _ in range(2)]
-    player, memories, moves = stop.player, [stop.memory] * 2, draws.sample(stop.actions, 2)
+    player = stop.player
+    memories = [stop.memory] * 2
+    moves = draws.sample(stop.actions, 2)
     for _ in range(_MAX_STEPS):
         memories = [*map(labeller.apply, states, [player] * 2, moves, memories)]
-        player, options = rules.mover(states[0]), [possible_actions(rules, s) for s in states]
+        player = rules.mover(states[0])
+        options = [possible_actions(rules, s) for s in states]
         if not (fooled and options[0] and rules.mover(states[1]) == player):
             return
         if player in fooled:

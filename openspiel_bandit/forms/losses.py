@@ -48,7 +48,8 @@ class LossScale(NamedTuple):
 
 def loss_scale(form: Form, utility_bounds: tuple[float, float] | None) -> LossScale:
     """Returns the scale for the bounds given, or else for the game's own."""
-    rules, seen = form.rules, form.return_range()
+    rules = form.rules
+    seen = form.return_range()
     if utility_bounds is not None:
         return _checked(rules, utility_bounds, seen)
     low, high = rules.game.min_utility(), rules.game.max_utility()

@@ -62,6 +62,7 @@ class OnDemand(Form):
     def described(
         self, player: int, infosets: Infosets, wanted: Ints
     ) -> Iterator[tuple[str, Sequence[str | None]]]:
-        names, treeplex = sampled_action_names(self.rules, player), infosets.treeplex()
+        names = sampled_action_names(self.rules, player)
+        treeplex = infosets.treeplex()
         for infoset in wanted.tolist():
             yield infosets.names.label(infoset), [*map(names.get, treeplex.legal_actions(infoset))]

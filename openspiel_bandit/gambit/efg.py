@@ -45,7 +45,8 @@ def normalized(text: str, path: str) -> str:
 
 class _Reader:
     def __init__(self, tokens: Tokens, num_players: int) -> None:
-        self._tokens, self._num_players = tokens, num_players
+        self._tokens = tokens
+        self._num_players = num_players
         self._outcomes: dict[int, Payoffs] = {}
         self.infosets: dict[tuple[int, int], _Infoset] = {}
 
@@ -69,7 +70,9 @@ class _Reader:
         return nodes
 
     def _infoset(self, kind: str) -> _Infoset:
-        tokens, last, start = self._tokens, self._num_players, self._tokens.position
+        tokens = self._tokens
+        last = self._num_players
+        start = self._tokens.position
         player = _CHANCE if kind == "c" else tokens.whole(f"a player from 1 to {last}", 1, last)
         number = tokens.whole("the infoset's number")
         found = _Infoset(player, number, tokens.optional_string() or "", [], [])
@@ -103,7 +106,8 @@ class _Reader:
         return known
 
     def _outcome(self) -> Payoffs | None:
-        tokens, start = self._tokens, self._tokens.position
+        tokens = self._tokens
+        start = self._tokens.position
         number = tokens.whole("the outcome's number, or 0 for none")
         tokens.optional_string()
         if tokens.accept("{"):
@@ -120,7 +124,8 @@ class _Reader:
 def _describe(infosets: dict[tuple[int, int], _Infoset]) -> dict[tuple[int, int], str]:
     """Returns each infoset's text. OpenSpiel wants a player's infosets numbered 1, 2, 3, ..."""
     counts: collections.Counter[int] = collections.Counter()
-    labels, descriptions = _action_labels(list(infosets.values())), {}
+    labels = _action_labels(list(infosets.values()))
+    descriptions = {}
     for key, infoset in sorted(infosets.items()):
         counts[infoset.player] += 1
         actions = labels[key]

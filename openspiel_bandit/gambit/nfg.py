@@ -12,7 +12,8 @@ def normalized(text: str, path: str) -> str:
     """Returns the same game as a list of payoffs."""
     tokens = Tokens(text, path)
     players = tokens.header("NFG", "1")
-    start, counts = tokens.position, _strategy_counts(tokens, len(players))
+    start = tokens.position
+    counts = _strategy_counts(tokens, len(players))
     profiles = math.prod(counts)
     if profiles > MAX_PROFILES:
         raise tokens.fault(f"the game has over the limit of {MAX_PROFILES:,} profiles", start)
@@ -27,7 +28,8 @@ def normalized(text: str, path: str) -> str:
         rows = [numbers(tuple(tokens.number(what) for _ in players)) for _ in range(profiles)]
     if tokens.ahead:
         raise tokens.expected(f"the end of the file, after {profiles:,} profiles")
-    names, sizes = " ".join(map(quoted, players)), " ".join(map(str, counts))
+    names = " ".join(map(quoted, players))
+    sizes = " ".join(map(str, counts))
     return f'NFG 1 R "" {{ {names} }} {{ {sizes} }}\n\n' + "\n".join(rows) + "\n"
 
 

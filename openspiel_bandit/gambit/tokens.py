@@ -19,15 +19,19 @@ class Tokens:
     """
 
     def __init__(self, text: str, path: str) -> None:
-        self._text, self._path, self._end = text, path, 0
-        self.ahead, self.position = "", 0
+        self._text = text
+        self._path = path
+        self._end = 0
+        self.ahead = ""
+        self.position = 0
         self.skip()
 
     def skip(self) -> str:
         """Returns the next token, and moves on."""
         match = _TOKEN.match(self._text, self._end)
         assert match is not None
-        token, self.ahead = self.ahead, match[1]
+        token = self.ahead
+        self.ahead = match[1]
         self.position, self._end = match.span(1)
         return token
 

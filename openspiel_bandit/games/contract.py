@@ -27,7 +27,9 @@ def check_contract(rules: Rules) -> None:
         raise GameError(
             f"{rules} cannot be made turn-based: {reason}. Let make_py_observer give the strings."
         )
-    draws, moves, labeller = random.Random(0), 0, rules.labeller
+    draws = random.Random(0)
+    moves = 0
+    labeller = rules.labeller
     with rules.playing(), watching_generators(rules):
         if rules.origin.is_python and not rules.converted:
             rules.clone = _faithful_clone(rules)
@@ -96,7 +98,8 @@ def _copies_rightly(rules: Rules, clone: Callable[[pyspiel.State], pyspiel.State
     for state, _, actions, action, _ in itertools.islice(
         random_episode(rules, random.Random(0)), _COPIES
     ):
-        before, twin = look(state), clone(state)
+        before = look(state)
+        twin = clone(state)
         alike = look(twin)[:3] == before[:3]
         if actions and not rules.sampled_chance:
             twin.apply_action(action)
@@ -107,7 +110,8 @@ def _copies_rightly(rules: Rules, clone: Callable[[pyspiel.State], pyspiel.State
 
 
 def _face(rules: Rules, state: pyspiel.State, memory: Memory) -> object:
-    player, actions = rules.mover(state), possible_actions(rules, state)
+    player = rules.mover(state)
+    actions = possible_actions(rules, state)
     if state.is_terminal():
         return [f"{value:.9g}" for value in rules.returns(state)]
     seen = rules.outcomes(state) if player < 0 else rules.labeller.label(state, player, memory)

@@ -91,16 +91,22 @@ def play_episode(
     state = rules.new_episode(uniform(chance) if rules.sampled_chance else 0.0)
     if audience is not None:
         audience.start(state)
-    labeller, mover, listed = rules.labeller, rules.mover, rules.quick_actions
-    memory, remembers, apply = labeller.start(state), labeller.needs_history, state.apply_action
+    labeller = rules.labeller
+    mover = rules.mover
+    listed = rules.quick_actions
+    memory = labeller.start(state)
+    remembers = labeller.needs_history
+    apply = state.apply_action
     inform = audience.inform if audience is not None and audience.listens else None
     for _ in allowed_moves(rules, state):
         if (player := mover(state)) >= 0:
-            seated, actions = players[player], listed(state) or rules.actions(state)
+            seated = players[player]
+            actions = listed(state) or rules.actions(state)
             if seated.needs_label:
                 label = labeller.label(state, player, memory)
             else:
-                label, remembers = "", remembers and any(one.needs_label for one in players)
+                label = ""
+                remembers = remembers and any(one.needs_label for one in players)
             action = seated.choose(state, label, actions, rng)
         elif player == CHANCE:
             action = pick(rules.outcomes(state), uniform(chance))

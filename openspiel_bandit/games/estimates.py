@@ -13,7 +13,10 @@ from openspiel_bandit.games.random_play import random_decisions, random_stops
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.tensors import OBSERVATION, TensorReader, has_tensor
 
-_MIN_PROBES, _MAX_PROBES, _BEAM, _MAX_DEPTH = 5, 80, 12, 500
+_MIN_PROBES = 5
+_MAX_PROBES = 80
+_BEAM = 12
+_MAX_DEPTH = 500
 _QUICK_WALK = 20_000  # A game this small needs no closer estimate.
 _EPISODES = 50
 _MOVES = {False: 200_000, True: 20_000}  # For those episodes, by whether the game has Python in it.
@@ -79,7 +82,9 @@ def _estimate_size(rules: Rules) -> Probes:
 
 def _probe(rules: Rules, draws: random.Random, size: int) -> float:
     """Knuth's estimate from a beam of paths. A single path misjudges a game that may end early."""
-    beam, width, nodes = [rules.game.new_initial_state()], 1.0, 1.0
+    beam = [rules.game.new_initial_state()]
+    width = 1.0
+    nodes = 1.0
     for _ in range(_MAX_DEPTH):
         moves = [(state, action) for state in beam for action in possible_actions(rules, state)]
         if not moves or nodes > _HOPELESS:

@@ -140,7 +140,8 @@ def _checked(parameters: Parameters, text: str) -> Parameters:
             f"OpenSpiel has no game {shortened(name)!r}. {suggest(name, known)} "
             "--imports=FILE.py loads a game of your own."
         )
-    defaults, checked = known[name].parameter_specification, dict(parameters)
+    defaults = known[name].parameter_specification
+    checked = dict(parameters)
     for key, value in parameters.items():
         if key == "name":
             continue

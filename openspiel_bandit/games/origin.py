@@ -40,7 +40,9 @@ class Origin:
             self.has_python = self.is_python or (native is None and _wraps_python(given))
         else:
             native = None if self.is_python else game_strings.completed(parameters)
-            self.spec, self.parameters, self.has_python = spec, native or parameters, native is None
+            self.spec = spec
+            self.parameters = native or parameters
+            self.has_python = native is None
         self.key = game_strings.key_of(native) if native and game_strings.pins(native) else None
         self.name = self.portable_name = (spec or str(given)).removesuffix("()")
         paths = loading.data_files(self.parameters or given.get_parameters())

@@ -12,7 +12,8 @@ import pyspiel
 from openspiel_bandit.core.errors import GameError, shortened
 from openspiel_bandit.core.source import data_digest
 
-CHANCE, TERMINAL_PLAYER = int(pyspiel.PlayerId.CHANCE), int(pyspiel.PlayerId.TERMINAL)
+CHANCE = int(pyspiel.PlayerId.CHANCE)
+TERMINAL_PLAYER = int(pyspiel.PlayerId.TERMINAL)
 
 
 def mover(game: str, num_players: int, state: pyspiel.State) -> int:

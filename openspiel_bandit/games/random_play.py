@@ -37,7 +37,8 @@ def random_episode(
         if not (actions := possible_actions(rules, state)):
             yield Stop(state, TERMINAL_PLAYER, [], pyspiel.INVALID_ACTION, memory)
             return
-        player, action = rules.mover(state), actions[int(draws.random() * len(actions))]
+        player = rules.mover(state)
+        action = actions[int(draws.random() * len(actions))]
         yield Stop(state, player, actions, action, memory)
         memory = labeller.apply(state, player, action, memory)
     raise endless(rules)

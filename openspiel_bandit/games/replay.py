@@ -65,7 +65,9 @@ class Follower:
     def replay(self, state: pyspiel.State, player: int) -> tuple[pyspiel.State, Memory]:
         """Returns the turn-based state at the player's turn, and the labeller's memory there."""
         self.catch_up(state)
-        labeller, replayed, memory = self._rules.labeller, self._state, self._memory
+        labeller = self._rules.labeller
+        replayed = self._state
+        memory = self._memory
         # Earlier players in a simultaneous round may do anything, since this one cannot see it.
         while (mover := self._rules.mover(replayed)) != player:
             replayed = self._rules.clone(replayed)
@@ -74,7 +76,8 @@ class Follower:
 
     def catch_up(self, state: pyspiel.State) -> None:
         """Replays a state's history, in either form of the game."""
-        history, unconverted = state.history(), is_unconverted(self._rules, state)
+        history = state.history()
+        unconverted = is_unconverted(self._rules, state)
         done = len(self._history)
         if history[:done] != self._history or unconverted != self._unconverted:
             self._restart(unconverted)
@@ -96,10 +99,8 @@ class Follower:
 
     def _is_at(self, state: pyspiel.State, unconverted: bool) -> bool:
         """Whether the replay has come to the state. A Python state's text may show any trifle."""
-        ours, kind = (
-            self._state.simultaneous_game_state() if unconverted else self._state,
-            self._rules.kind,
-        )
+        ours = self._state.simultaneous_game_state() if unconverted else self._state
+        kind = self._rules.kind
         if self._rules.sampled_chance or state.is_terminal():
             return True
         if not self._rules.origin.has_python:
@@ -138,7 +139,8 @@ class Follower:
             self._apply(actions[player])
 
     def _apply(self, action: int) -> None:
-        labeller, state = self._rules.labeller, self._state
+        labeller = self._rules.labeller
+        state = self._state
         player = self._rules.mover(state)
         legal = self._rules.legal_actions(state)
         if action not in legal:

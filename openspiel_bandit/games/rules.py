@@ -49,8 +49,10 @@ class Rules:
         self, game: pyspiel.Game, information: str, spec: str | None, parameters: Parameters | None
     ) -> None:
         _refuse_unplayable(game.get_type())
-        self.origin, self.information = Origin(game, spec, parameters), information
-        self.game, self.kind = _turn_based(game), self.origin.game.get_type()
+        self.origin = Origin(game, spec, parameters)
+        self.information = information
+        self.game = _turn_based(game)
+        self.kind = self.origin.game.get_type()
         self.converted = self.game.get_type().short_name == loading.TURN_BASED
         self.given_simultaneous = self.game is not game
         self.num_players: int = game.num_players()
@@ -64,7 +66,8 @@ class Rules:
         self.mover: Callable[[pyspiel.State], int] = pyspiel.State.current_player
         self.returns: Callable[[pyspiel.State], list[float]] = pyspiel.State.returns
         self.clone: Callable[[pyspiel.State], pyspiel.State] = pyspiel.State.clone
-        self.max_moves, self.saw_unsorted = sys.maxsize, False
+        self.max_moves = sys.maxsize
+        self.saw_unsorted = False
         self.sorted_rules: Rules | None = None
         if self.origin.has_python:
             self.mover = functools.partial(python_states.mover, str(self), self.num_players)

@@ -74,16 +74,22 @@ class Builder:
     """The subset construction."""
 
     def __init__(self, merged: Merged) -> None:
-        table, self._merged = merged.nodes.table, merged
-        self._players, self._labels = table["player"].tolist(), table["infoset"].tolist()
-        self._edges, self._counts = table["child"].tolist(), table["count"].tolist()
-        self._targets, self._actions = merged.targets.tolist(), merged.actions.tolist()
+        table = merged.nodes.table
+        self._merged = merged
+        self._players = table["player"].tolist()
+        self._labels = table["infoset"].tolist()
+        self._edges = table["child"].tolist()
+        self._counts = table["count"].tolist()
+        self._targets = merged.targets.tolist()
+        self._actions = merged.actions.tolist()
         num_players = merged.views.shape[1]
         self._first_slots: dict[tuple[int, ...], int] = {}  # By a belief's nodes.
         self._slot_actions = [-1] * num_players
         # Each slot's links: the label, the belief that follows, and its first trail.
         self._links: list[list[tuple[int, tuple[int, ...], int]]] = [[] for _ in range(num_players)]
-        self._origins, self._starts, self._moves = array("I"), array("q", [0]), array("i")
+        self._origins = array("I")
+        self._starts = array("q", [0])
+        self._moves = array("i")
 
     def run(self) -> Automata:
         """Returns every player's automaton."""
@@ -97,7 +103,9 @@ class Builder:
         return self._finish(players)
 
     def _expand(self, player: int, belief: tuple[int, ...]) -> list[tuple[int, ...]]:
-        first, edges, new = self._first_slots[belief], [self._edges[node] for node in belief], []
+        first = self._first_slots[belief]
+        edges = [self._edges[node] for node in belief]
+        new = []
         for position in range(self._counts[belief[0]]):
             move: tuple[int, ...] = (self._slot_actions[first + position],)
             reached = {self._targets[e + position]: (i, move) for i, e in enumerate(edges)}
@@ -109,7 +117,9 @@ class Builder:
     ) -> list[tuple[int, ...]]:
         """Goes on from some nodes to the player's next decisions. Returns the new beliefs."""
         by_label: dict[int, list[int]] = {}
-        queue, players, targets = list(reached), self._players, self._targets
+        queue = list(reached)
+        players = self._players
+        targets = self._targets
         for node in queue:
             if players[node] == player:
                 by_label.setdefault(self._labels[node], []).append(node)
@@ -146,7 +156,8 @@ class Builder:
                 for label, belief, trail in self._links[slot]:
                     link = label, self._first_slots[belief], sequences - position, infosets
                     rows[slot].append((*link, self._counts[belief[0]], len(belief), trail))
-                    infosets, sequences = infosets + sizes[belief][0], sequences + sizes[belief][1]
+                    infosets = infosets + sizes[belief][0]
+                    sequences = sequences + sizes[belief][1]
             return infosets, sequences
 
         # A belief's first node comes after its parent's, so this goes from the leaves up.
@@ -174,17 +185,22 @@ def unfold(
 ) -> None:
     """Writes a player's treeplex, and the link that leads to each infoset."""
     links = automata.links
-    actions[0], starts[len(parents)] = -1, len(actions)
+    actions[0] = -1
+    starts[len(parents)] = len(actions)
     for infoset in range(-1, len(parents)):
-        first, slot, count = 0, player, 1
+        first = 0
+        slot = player
+        count = 1
         if infoset >= 0:
-            first, slot = starts[infoset], links.table[via[infoset]].slot
+            first = starts[infoset]
+            slot = links.table[via[infoset]].slot
             count = automata.beliefs[via[infoset]].count
         for position in range(count):
             actions[first + position] = automata.slot_actions[slot + position]
             for link in range(links.starts[slot + position], links.starts[slot + position + 1]):
                 child = max(infoset, 0) + links.table[link].infosets
-                parents[child], via[child] = first + position, link
+                parents[child] = first + position
+                via[child] = link
                 starts[child] = first + position + links.table[link].sequences
 
 
@@ -204,16 +220,22 @@ def write_histories(
     """
     links = automata.links
     for row in range(len(infosets)):
-        depth, infoset, low, high = 0, 0, links.starts[player], links.starts[player + 1]
+        depth = 0
+        infoset = 0
+        low = links.starts[player]
+        high = links.starts[player + 1]
         while depth == 0 or infoset != infosets[row]:
             while high - low > 1:  # The last link whose subtree starts at or before the infoset.
                 middle = (low + high) >> 1
                 late = infoset + links.table[middle].infosets > infosets[row]
                 low, high = (low, middle) if late else (middle, high)
-            chain[depth], depth = low, depth + 1
-            infoset, slot = infoset + links.table[low].infosets, links.table[low].slot
+            chain[depth] = low
+            depth = depth + 1
+            infoset = infoset + links.table[low].infosets
+            slot = links.table[low].slot
             low, high = links.starts[slot], links.starts[slot + automata.beliefs[low].count]
-        member, end = members[row] % automata.beliefs[chain[depth - 1]].size, moves.shape[1]
+        member = members[row] % automata.beliefs[chain[depth - 1]].size
+        end = moves.shape[1]
         for level in range(depth - 1, -1, -1):
             trail = automata.beliefs[chain[level]].trail + member
             for move in range(

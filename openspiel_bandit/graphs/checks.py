@@ -13,7 +13,9 @@ from openspiel_bandit.games.labels import Memory
 from openspiel_bandit.graphs.graph import Graph
 from openspiel_bandit.graphs.merging import Merged, UnsoundError
 
-EXHAUSTIVE, PLAYS, TWINS = 1_000_000, 5000, 30_000
+EXHAUSTIVE = 1_000_000
+PLAYS = 5000
+TWINS = 30_000
 _PYTHON_SHARE = 3
 
 
@@ -25,7 +27,9 @@ class Checker:
     """
 
     def __init__(self, graph: Graph, merged: Merged) -> None:
-        self._graph, self._merged, self._rules = graph, merged, graph.rules
+        self._graph = graph
+        self._merged = merged
+        self._rules = graph.rules
         self._labels: dict[tuple[int, int], str] = {}
         self._infosets: dict[tuple[Any, ...], int] = {}
         self._firsts: dict[tuple[int, str], int] = {}
@@ -33,7 +37,8 @@ class Checker:
 
     def run(self) -> bool:
         """Returns whether it covered every history. Raises UnsoundError at the first difference."""
-        share, draws = _PYTHON_SHARE if self._rules.origin.has_python else 1, random.Random(0)
+        share = _PYTHON_SHARE if self._rules.origin.has_python else 1
+        draws = random.Random(0)
         if self._graph.num_histories <= EXHAUSTIVE // share:
             with working(f"Checking the graph of {self._rules}"):
                 self._play(None)
@@ -47,7 +52,8 @@ class Checker:
 
     def _play(self, draws: random.Random | None) -> None:
         """Follows one random play, or all plays."""
-        root, merged = self._rules.game.new_initial_state(), self._merged
+        root = self._rules.game.new_initial_state()
+        merged = self._merged
         labeller = self._rules.labeller
         stack = [(0, root, labeller.start(root))]
         while stack:
@@ -88,7 +94,8 @@ class Checker:
 
     def _compare_twins(self, player: int, size: int) -> None:
         """Plays seldom meet a deep infoset twice. So this makes a second history for each."""
-        graph, rng = self._graph, np.random.default_rng(0)
+        graph = self._graph
+        rng = np.random.default_rng(0)
         met = [infoset for owner, infoset in self._labels if owner == player]
         sampled = graph.sample(player, size)
         infosets = np.concatenate((np.array(met, np.int64), sampled, sampled))

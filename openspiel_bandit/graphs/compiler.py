@@ -28,7 +28,8 @@ from openspiel_bandit.trees.compiler import Shelf, required, sampled_chance_refu
 MAX_NODES = 1_000_000
 
 # A treeplex, and what a score takes: the policy, its sequence form, and each lane's gradient.
-_BYTES_PER_INFOSET, _BYTES_PER_SEQUENCE = 8, 4 + 4 * 8
+_BYTES_PER_INFOSET = 8
+_BYTES_PER_SEQUENCE = 4 + 4 * 8
 # Beyond these, a gradient would take hours: without the product form, and with it.
 _MAX_HISTORIES = {False: 10**11, True: 10**13}
 
@@ -179,11 +180,13 @@ def _attempt(rules: Rules, labeller: Labeller, max_nodes: int, max_memory: int) 
     merged = Merger(rules, labeller, max_nodes, max(_MAX_HISTORIES.values())).run()
     automata = Builder(merged).run()
     _check_memory(automata, max_memory)
-    (product, factorizes), histories = factorize(merged), count_histories(merged)
+    (product, factorizes) = factorize(merged)
+    histories = count_histories(merged)
     if histories > _MAX_HISTORIES[factorizes]:
         raise GameTooLargeError(f"a score would have to cover {histories:.1e} histories")
     tables = Tables(merged.nodes, merged.actions, automata, product)
-    depth, repeats = int(merged.depths[-1]), [False] * rules.num_players
+    depth = int(merged.depths[-1])
+    repeats = [False] * rules.num_players
     facts = Facts(histories, depth, merged.pruned, data_digest(merged.labels), False, repeats)
     graph = Graph(rules, tables, facts)
     checker = Checker(graph, merged)

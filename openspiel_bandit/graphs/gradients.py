@@ -37,7 +37,9 @@ class Gradients:
     """Computes the gradients of one graph."""
 
     def __init__(self, product: Product, links: Links, depth: int, num_histories: int) -> None:
-        self._product, self._links, self._depth = product, links, depth
+        self._product = product
+        self._links = links
+        self._depth = depth
         self._lanes = 1 if num_histories < _SMALL else _LANES
         self._pool_size = 2**12 if num_histories < _SMALL else 2**22
 
@@ -66,8 +68,10 @@ class Gradients:
     @functools.cached_property
     def _split(self) -> tuple[int, int]:
         """The first depth with enough referee's paths to share out evenly, and their number."""
-        referees, steps = self._product.referees, self._product.steps
-        layer, depth = self._product.root[:1].tolist(), 0
+        referees = self._product.referees
+        steps = self._product.steps
+        layer = self._product.root[:1].tolist()
+        depth = 0
         while layer and len(layer) < _SUBTREES and depth < self._depth // 2 + 1:
             found = [
                 (state, steps[referees[state]["first"] : referees[state]["end"]]) for state in layer
@@ -115,11 +119,16 @@ def _walk(
 ) -> bool:
     """Adds one lane's share to the gradients that are not empty. False if the pool is too small."""
     lane, lanes, split = share
-    num_players, subtrees, depth = len(strategies), 0, 0
+    num_players = len(strategies)
+    subtrees = 0
+    depth = 0
     for player in range(num_players):
         _put(pool, player, product.root[1 + player], player, 0)
         own = lists[0, player]
-        own.low, own.high, own.total, own.earned = player, player + 1, 1.0, 0.0
+        own.low = player
+        own.high = player + 1
+        own.total = 1.0
+        own.earned = 0.0
     frames[0].chance = 1.0
     _open(product, links, pool, frames, lists, 0, product.root[0], num_players)
     while depth >= 0 and not signals[_STOP]:
@@ -131,7 +140,8 @@ def _walk(
             _close(gradients, pool, frames, lists, depth)
             depth -= 1
             continue
-        number, step = frame.step, at(product.steps, frame.step)
+        number = frame.step
+        step = at(product.steps, frame.step)
         frame.step += 1
         chance = frame.chance * step.chance if mover < 0 else frame.chance
         if step.row >= 0:
@@ -143,7 +153,8 @@ def _walk(
             continue
         top = frame.high
         for player in range(num_players):
-            old, new = lists[depth, player], lists[depth + 1, player]
+            old = lists[depth, player]
+            new = lists[depth + 1, player]
             new.low, new.high, new.total, new.earned = old.low, old.high, old.total, 0.0
             if player == mover:
                 unwanted = len(gradients[mover]) == 0
@@ -173,7 +184,9 @@ def _walk(
 @inline
 def _put(pool: Records, place: int, view: int, slot: int, sequence: int) -> None:
     entry = at(pool, place)
-    entry.seen, entry.slot, entry.sequence = view, slot, sequence
+    entry.seen = view
+    entry.slot = slot
+    entry.sequence = sequence
 
 
 @inline
@@ -188,13 +201,18 @@ def _open(
     top: int,
 ) -> None:
     """Starts a frame, with the mover's infosets: those of its list, and all that loops lead to."""
-    referee, frame = at(product.referees, state), frames[depth]
-    frame.player, frame.step, frame.end = referee.player, referee.first, referee.end
+    referee = at(product.referees, state)
+    frame = frames[depth]
+    frame.player = referee.player
+    frame.step = referee.first
+    frame.end = referee.end
     frame.low = frame.high = top
     if referee.player < 0:
         return
-    own, moves = lists[depth, referee.player], product.moves
-    bucket, mask = signed(referee.bucket), signed(referee.mask)
+    own = lists[depth, referee.player]
+    moves = product.moves
+    bucket = signed(referee.bucket)
+    mask = signed(referee.mask)
     count = own.high - own.low
     end = top + count
     if end > len(pool):
@@ -205,14 +223,16 @@ def _open(
         entry = at(pool, own.low + place - top if place - top < count else place)
         cell = at(product.locals, find(product.locals, bucket, mask, signed(entry.seen) + 1))
         link = at(links.table, follow(links, entry.slot, cell.label))
-        move, first = signed(cell.value), entry.sequence + link.sequences
+        move = signed(cell.value)
+        first = entry.sequence + link.sequences
         while at(moves, move).step == LOOP:
             if end == len(pool):
                 frame.high = -1
                 return
             position = moves[move].position
             _put(pool, end, moves[move].seen, link.slot + position, first + position)
-            move, end = move + 1, end + 1
+            move = move + 1
+            end = end + 1
         _put(pool, place, move, link.slot, first)
         place += 1
     frame.high = end
@@ -229,7 +249,8 @@ def _take(
     top: int,
 ) -> tuple[int, float]:
     """Lists the mover's histories that make a step. Returns the list's end, or -1, and its sum."""
-    total, moves = 0.0, product.moves
+    total = 0.0
+    moves = product.moves
     for place in range(frame.low, frame.high):
         infoset = at(pool, place)
         move = infoset.seen
@@ -292,10 +313,15 @@ def _pay(
     chance: float,
 ) -> None:
     """Makes a step that ends the game."""
-    frame, moves, row = frames[depth], product.moves, at(product.steps, step).row
-    mover, total = frame.player, 1.0
+    frame = frames[depth]
+    moves = product.moves
+    row = at(product.steps, step).row
+    mover = frame.player
+    total = 1.0
     if mover >= 0:
-        strategy, gradient, total = strategies[mover], gradients[mover], 0.0
+        strategy = strategies[mover]
+        gradient = gradients[mover]
+        total = 0.0
         prize = chance * payoffs[row, mover] * _others(lists, depth, len(strategies), mover, mover)
         for place in range(frame.low, frame.high):
             infoset = at(pool, place)
@@ -323,6 +349,7 @@ def _close(
         if depth and player != frames[depth - 1].player:
             lists[depth - 1, player].earned += own.earned
         elif own.earned != 0:
-            gradient, earned = gradients[player], own.earned
+            gradient = gradients[player]
+            earned = own.earned
             for place in range(own.low, own.high):
                 gradient[at(pool, place).sequence] += earned

@@ -64,12 +64,16 @@ class GameGraph(CompiledGame):
 class Graph(Compiled):
     """What a GameGraph holds."""
 
-    name, mode, max_named = "graph", "graph", 10_000
+    name = "graph"
+    mode = "graph"
+    max_named = 10_000
     links: Links
 
     def __init__(self, rules: Rules, tables: Tables, facts: Facts) -> None:
-        self.tables, self.facts = tables, facts
-        self.links, self.depth = tables.automata.links, facts.depth
+        self.tables = tables
+        self.facts = facts
+        self.links = tables.automata.links
+        self.depth = facts.depth
         self._gradients = Gradients(tables.product, self.links, facts.depth, facts.num_histories)
         self._names = [_Names(self, player) for player in range(rules.num_players)]
         self.examples: list[Ints] = []  # For each player, an infoset for each link, or MISSING.
@@ -131,8 +135,10 @@ class Graph(Compiled):
         chain = np.zeros(width, np.int64)
         for start in range(0, len(infosets), _BATCH):
             batch = np.array(infosets[start : start + _BATCH], np.int64)
-            moves, lengths = np.zeros((len(batch), width), np.int32), np.zeros(len(batch), np.int64)
-            automata, chosen = self.tables.automata, members[start : start + _BATCH]
+            moves = np.zeros((len(batch), width), np.int32)
+            lengths = np.zeros(len(batch), np.int64)
+            automata = self.tables.automata
+            chosen = members[start : start + _BATCH]
             write_histories(automata, player, batch, chosen, chain, moves, lengths)
             for row, length in zip(moves.tolist(), lengths.tolist(), strict=True):
                 yield row[width - length :]
@@ -155,13 +161,15 @@ class Graph(Compiled):
         """Returns an infoset and a member for each node of each link's belief, up to `most`."""
         links = np.flatnonzero(self.examples[player] != MISSING)
         sizes = self.tables.automata.beliefs["size"][links].astype(np.int64)
-        ends, total = np.cumsum(sizes), int(sizes.sum())
+        ends = np.cumsum(sizes)
+        total = int(sizes.sum())
         chosen = np.random.default_rng(0).choice(total, min(total, most), replace=False)
         owners = np.searchsorted(ends, chosen, "right")
         return self.examples[player][links[owners]], chosen - (ends - sizes)[owners]
 
     def _every_state(self, player: int) -> Iterator[tuple[int, pyspiel.State]]:
-        rules, stack = self.rules, [self.rules.game.new_initial_state()]
+        rules = self.rules
+        stack = [self.rules.game.new_initial_state()]
         while stack:
             state = stack.pop()
             for action in possible_actions(rules, state):
@@ -172,7 +180,8 @@ class Graph(Compiled):
 
     def sample(self, player: int, size: int) -> Ints:
         """Returns infosets, some maybe twice: one for each link, and as many more at random."""
-        count, rng = self.treeplexes[player].num_infosets, np.random.default_rng(0)
+        count = self.treeplexes[player].num_infosets
+        rng = np.random.default_rng(0)
         examples = self.examples[player]
         extra = (
             np.tile(np.arange(count), 4) if 4 * count <= size else rng.integers(count, size=size)
@@ -235,7 +244,8 @@ class _ByHistory(Finder):
 
     def __init__(self, graph: Graph, player: int) -> None:
         super().__init__(InfosetIndex(), grows=False)
-        self._graph, self._player = graph, player
+        self._graph = graph
+        self._player = player
 
     def infosets(self) -> Infosets:
         return self._graph.infosets[self._player]
@@ -253,7 +263,8 @@ class _Names:
     """Names an infoset by replaying a history that reaches it."""
 
     def __init__(self, graph: Graph, player: int) -> None:
-        self._graph, self._player = graph, player
+        self._graph = graph
+        self._player = player
         self.built: InfosetIndex | None = None
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -267,7 +278,8 @@ class _Names:
 
     def index(self) -> InfosetIndex:
         if self.built is None:
-            own, what = self.infosets(), f"Naming player {self._player}'s infosets"
+            own = self.infosets()
+            what = f"Naming player {self._player}'s infosets"
             labels = counted(what, self._graph.labels(self._player, np.arange(len(own))), len(own))
             self.built = InfosetIndex.from_labels(labels, own.parents, own.starts, own.actions)
         return self.built
@@ -275,11 +287,14 @@ class _Names:
 
 @kernel
 def _locate(table: Any, actions: Ints, links: Links, history: Ints, player: int) -> int:
-    node, slot, infoset = table[0], player, 0
+    node = table[0]
+    slot = player
+    infoset = 0
     for depth in range(len(history) + 1):
         if node.player == player:
             link = links.table[follow(links, slot, node.infoset)]
-            slot, infoset = link.slot, infoset + link.infosets
+            slot = link.slot
+            infoset = infoset + link.infosets
         if depth == len(history):
             break
         position = 0

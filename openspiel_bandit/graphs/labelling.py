@@ -33,7 +33,8 @@ def candidates(rules: Rules) -> Iterator[Labeller]:
 
 def _agrees_in_play(rules: Rules, labeller: Labeller) -> bool:
     """Whether, after each sequence, labels and strings split the player's decisions alike."""
-    draws, moves = random.Random(0), 0
+    draws = random.Random(0)
+    moves = 0
     by_label: dict[tuple, int] = {}
     by_string: dict[tuple, int] = {}
     while moves < (_MOVES // 10 if rules.origin.has_python else _MOVES):

@@ -21,7 +21,8 @@ from openspiel_bandit.graphs.variants import Seen, Variants
 Key = tuple[Any, ...]  # The referee's part of a state, and then each player's view.
 Label = tuple[str, tuple[int, ...]]  # What the mover sees, and its legal actions.
 
-_OPENSPIEL_CHANCE, _OPENSPIEL_TERMINAL = -1, -4
+_OPENSPIEL_CHANCE = -1
+_OPENSPIEL_TERMINAL = -4
 _EDGES_PER_NODE = 25
 
 
@@ -86,25 +87,37 @@ class Merger:
     def __init__(
         self, rules: Rules, labeller: Labeller, max_nodes: int, max_histories: int
     ) -> None:
-        self._rules, self._labeller, self._max_nodes = rules, labeller, max_nodes
-        self._key, self._draw = key_function(rules, labeller), random.Random(0).random
+        self._rules = rules
+        self._labeller = labeller
+        self._max_nodes = max_nodes
+        self._key = key_function(rules, labeller)
+        self._draw = random.Random(0).random
         self._distributions = Distributions(rules)
         self._labels: dict[Label, int] = {}
         self._numbers: dict[Hashable, int] = {}
-        self._table, self._parts, self._depths = array("i"), array("i"), array("i")
-        self._targets, self._actions, self._chances = array("i"), array("i"), array("d")
+        self._table = array("i")
+        self._parts = array("i")
+        self._depths = array("i")
+        self._targets = array("i")
+        self._actions = array("i")
+        self._chances = array("d")
         self._layer: dict[Key, _Arrivals] = {}
-        self._paths, self._histories, self._max_histories = array("d", [1.0]), 0.0, max_histories
+        self._paths = array("d", [1.0])
+        self._histories = 0.0
+        self._max_histories = max_histories
         self._variants = Variants() if rules.origin.is_python else None
-        self._size, self._pruned = 0, False
+        self._size = 0
+        self._pruned = False
 
     def run(self) -> Merged:
         """Returns the graph."""
-        root, depth = self._rules.game.new_initial_state(), 0
+        root = self._rules.game.new_initial_state()
+        depth = 0
         self._arrive(root, self._labeller.start(root))
         with working(f"Merging the states of {self._rules}, nodes") as task:
             while self._layer:
-                waiting, self._layer = list(self._layer.values())[::-1], {}
+                waiting = list(self._layer.values())[::-1]
+                self._layer = {}
                 if (
                     self._rules.origin.has_python
                     and depth >= LOOP_TEST_DEPTH
@@ -119,7 +132,8 @@ class Merger:
         return self._finish(depth)
 
     def _add(self, arrivals: _Arrivals) -> None:
-        state, memory = arrivals.first, arrivals.memory
+        state = arrivals.first
+        memory = arrivals.memory
         player = self._rules.mover(state)
         found = actions, detail, targets = self._expand(state, player, memory)
         for other in (arrivals.second, *(arrivals.seen.states if arrivals.seen else ())):
@@ -131,10 +145,14 @@ class Merger:
                 )
         self._count_paths(self._paths[arrivals.node], targets)
         if player == _OPENSPIEL_CHANCE:
-            (kind, first), label, chances = self._distributions.find(detail), 0, detail
+            (kind, first) = self._distributions.find(detail)
+            label = 0
+            chances = detail
         else:
             label = self._labels.setdefault((detail, actions), len(self._labels))
-            kind, first, chances = player, 0, [1.0] * len(actions)
+            kind = player
+            first = 0
+            chances = [1.0] * len(actions)
         self._table.extend((kind, len(actions), len(self._targets), label, first))
         self._targets.extend(targets)
         self._actions.extend(actions)
@@ -166,7 +184,9 @@ class Merger:
         else:
             actions = tuple(self._rules.actions(state))
             detail = self._labeller.label(state, player, memory)
-        apply, arrive, targets = self._labeller.apply, self._arrive, []
+        apply = self._labeller.apply
+        arrive = self._arrive
+        targets = []
         for action in actions:
             child = self._rules.clone(state)
             targets.append(arrive(child, apply(child, player, action, memory)))
@@ -216,7 +236,8 @@ class Merger:
 
 def count_histories(merged: Merged) -> int:
     """Returns the number of paths from the root, in Python's integers, which cannot overflow."""
-    table, targets = merged.nodes.table, merged.targets.tolist()
+    table = merged.nodes.table
+    targets = merged.targets.tolist()
     paths = [1] + [0] * (len(table) - 1)
     for node, (count, edge) in enumerate(
         zip(table["count"].tolist(), table["child"].tolist(), strict=True)

@@ -15,7 +15,8 @@ from openspiel_bandit.core.jit import inline, kernel
 from openspiel_bandit.forms.compiled import TERMINAL
 from openspiel_bandit.graphs.merging import Merged
 
-LOOP, NO_STEP = -1, 2**31 - 1  # A move that only the mover notices; the end of a list of moves.
+LOOP = -1  # A move that only the mover notices.
+NO_STEP = 2**31 - 1  # The end of a list of moves.
 
 REFEREE = record_type(
     player=np.int32, first=np.int32, end=np.int32, bucket=np.uint32, mask=np.uint32
@@ -76,13 +77,16 @@ def _determine(classes: tuple[Ints, Ints], *values: Ints | Floats) -> bool:
 
 
 def _tables(merged: Merged, referees: Ints, views: Ints) -> Product | None:
-    table, targets = merged.nodes.table, merged.targets.astype(np.int64)
-    num_players, players = views.shape[1], table["player"]
+    table = merged.nodes.table
+    targets = merged.targets.astype(np.int64)
+    num_players = views.shape[1]
+    players = table["player"]
     inner = np.flatnonzero(players != TERMINAL)
     own_views = np.where(players >= 0, views[np.arange(len(table)), np.maximum(players, 0)], 0)
     local = _classes(referees[inner], own_views[inner])
     sources = np.repeat(inner, table["count"][inner])
-    positions, movers = np.arange(len(targets)) - table["child"][sources], players[sources]
+    positions = np.arange(len(targets)) - table["child"][sources]
+    movers = players[sources]
     next_views = np.where(movers >= 0, views[targets, np.maximum(movers, 0)], 0)
     move = _classes(local[0][sources], positions)
     if not (
@@ -96,7 +100,8 @@ def _tables(merged: Merged, referees: Ints, views: Ints) -> Product | None:
     edges, others = np.nonzero(
         (movers[:, None] != np.arange(num_players)) & (players[targets] != TERMINAL)[:, None]
     )
-    before, after = views[sources[edges], others], views[targets[edges], others]
+    before = views[sources[edges], others]
+    after = views[targets[edges], others]
     change = _classes(step[edges], before * num_players + others)
     if not _determine(change, after):
         return None
@@ -114,12 +119,14 @@ def _tables(merged: Merged, referees: Ints, views: Ints) -> Product | None:
     loops = (step_sources == steps["target"]) & (steps["mask"] == 0) & (movers[step_edges] >= 0)
 
     # Each of the mover's views has a list of moves, with its loops first and an end mark last.
-    owners, keys = local[0][sources[chosen]], np.where(loops[step[chosen]], LOOP, step[chosen])
+    owners = local[0][sources[chosen]]
+    keys = np.where(loops[step[chosen]], LOOP, step[chosen])
     order = np.lexsort((keys, owners))
     moves = np.zeros(len(chosen) + len(local[1]), MOVE)
     moves["step"] = NO_STEP
     places = np.arange(len(chosen)) + owners[order]
-    moves["step"][places], moves["position"][places] = keys[order], positions[chosen][order]
+    moves["step"][places] = keys[order]
+    moves["position"][places] = positions[chosen][order]
     moves["seen"][places] = next_views[chosen][order]
     nodes = inner[local[1]]
     first_moves = np.cumsum(table["count"][nodes] + 1) - (table["count"][nodes] + 1)
@@ -142,9 +149,13 @@ def _hashed(
     sizes = np.where(counts > 0, 2 ** np.ceil(np.log2(np.maximum(2 * counts, 1))), 0).astype(
         np.int64
     )
-    holders["bucket"], holders["mask"] = np.cumsum(sizes) - sizes, np.maximum(sizes - 1, 0)
-    entries, cells = np.zeros(len(keys), CELL), np.zeros(sizes.sum(), CELL)
-    entries["key"], entries["value"], entries["label"] = keys + 1, values, labels
+    holders["bucket"] = np.cumsum(sizes) - sizes
+    holders["mask"] = np.maximum(sizes - 1, 0)
+    entries = np.zeros(len(keys), CELL)
+    cells = np.zeros(sizes.sum(), CELL)
+    entries["key"] = keys + 1
+    entries["value"] = values
+    entries["label"] = labels
     _insert(cells, holders["bucket"][owners], holders["mask"][owners], entries)
     return cells
 

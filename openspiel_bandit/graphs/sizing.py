@@ -15,8 +15,11 @@ from openspiel_bandit.games.random_play import random_episode
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.graphs.merging import key_function
 
-_PLAYS, _MAX_MOVES, _MARGIN = 21, 2000, 10
-_BIRTHDAY_MOVES, _SHALLOW = 80_000, 10
+_PLAYS = 21
+_MAX_MOVES = 2000
+_MARGIN = 10
+_BIRTHDAY_MOVES = 80_000
+_SHALLOW = 10
 
 
 def refuse_at_a_glance(rules: Rules, max_nodes: int, max_sequences: int) -> None:
@@ -44,7 +47,9 @@ def _width(rules: Rules, draws: random.Random, enough: float) -> float:
     sees_all = rules.information == DEFAULT_INFORMATION and (
         rules.kind.information != pyspiel.GameType.Information.IMPERFECT_INFORMATION
     )
-    widths, others, most = [1.0] * rules.num_players, 1.0, 1.0
+    widths = [1.0] * rules.num_players
+    others = 1.0
+    most = 1.0
     for _, player, actions, _, _ in itertools.islice(random_episode(rules, draws), _MAX_MOVES):
         others *= len(actions)
         if player >= 0:
@@ -63,7 +68,8 @@ def _birthday(
     depth: float,
 ) -> None:
     """Where random plays seldom meet, there are many states."""
-    draws, moves = random.Random(0), 0
+    draws = random.Random(0)
+    moves = 0
     budget = _BIRTHDAY_MOVES // (40 if rules.origin.has_python else 1)
     layers: dict[int, collections.Counter[int]] = collections.defaultdict(collections.Counter)
     for stage in range(1, 21):

@@ -13,7 +13,8 @@ class Seen:
 
     def __init__(self, first: pyspiel.State) -> None:
         found = attributes(first)
-        self.wholes, self.values = {tuple(found.items())}, {k: {v} for k, v in found.items()}
+        self.wholes = {tuple(found.items())}
+        self.values = {k: {v} for k, v in found.items()}
         self.states: list[pyspiel.State] = []
 
 

@@ -25,7 +25,8 @@ _PASS_IT = " If no string rebuilds the game, pass it in Python, as game=."
 
 def name_game(form: Form, path: PathLike) -> dict[str, Any]:
     """Returns the fields for the file at `path`."""
-    rules, origin = form.rules, form.rules.origin
+    rules = form.rules
+    origin = form.rules.origin
     fields: dict[str, Any] = {"game": origin.portable_name, "information": rules.information}
     if origin.key is None:
         fields["identity"] = comparison.identify(form)
@@ -51,7 +52,8 @@ def find_game(
     A large game whose code has changed gets a warning, or an error if it needs the `same_code`.
     A file's `arrays` may follow the game's own order of actions, and its rules then do too.
     """
-    name, information = document["game"], document.get("information", DEFAULT_INFORMATION)
+    name = document["game"]
+    information = document.get("information", DEFAULT_INFORMATION)
     if not isinstance(name, str):
         raise FileError(f"{path} is damaged: its game is {name!r}.")
     name = shortened(name, 200)

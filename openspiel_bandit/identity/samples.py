@@ -50,7 +50,10 @@ def sample_digest(rules: Rules) -> str:
     noisy = game_strings.draws_as_it_goes(
         rules.origin.parameters or rules.game.get_parameters() | {"name": ""}
     )
-    digest, draws, moves, labeller = hashlib.sha256(), random.Random(0), 0, rules.labeller
+    digest = hashlib.sha256()
+    draws = random.Random(0)
+    moves = 0
+    labeller = rules.labeller
     with rules.playing():
         while moves < _MOVES // 4:
             for state, player, actions, _, memory in random_episode(rules, draws, labeller):
@@ -81,7 +84,9 @@ def code_digest(rules: Rules) -> str:
 
 def version1_fingerprint(rules: Rules) -> str:
     """Returns the sample that files of version 1 record."""
-    digest, draws, moves = hashlib.sha256(), random.Random(0), 0
+    digest = hashlib.sha256()
+    draws = random.Random(0)
+    moves = 0
     with rules.playing():
         while moves < _MOVES:
             state = rules.game.new_initial_state()

@@ -62,7 +62,8 @@ def draw_treeplex(game: GameLike, player: int) -> Figure:
     )
     for infoset, (label, names) in enumerate(described):
         sequences = range(*treeplex.starts[infoset : infoset + 2])
-        x, y = across[sequences].mean(), -1 - 2 * treeplex.depths[infoset]
+        x = across[sequences].mean()
+        y = -1 - 2 * treeplex.depths[infoset]
         panel.plot([across[treeplex.parents[infoset]], x], [y + 1, y], ":", color="grey")
         panel.text(x, y, literal(shortened(repr(label), 30)), bbox=_BOX, **style)
         for sequence, name in zip(sequences, names, strict=True):
@@ -83,7 +84,8 @@ def draw_treeplex(game: GameLike, player: int) -> Figure:
 
 def _places(treeplex: Treeplex) -> Floats:
     """Returns [sequences] horizontal places: leaves side by side, and the rest above their own."""
-    places, leaves = np.zeros(treeplex.num_sequences), itertools.count()
+    places = np.zeros(treeplex.num_sequences)
+    leaves = itertools.count()
 
     def place(sequence: int) -> float:
         below = shape.sequences_of(treeplex, np.flatnonzero(treeplex.parents == sequence))

@@ -47,7 +47,8 @@ def exact_figures(
     """Returns some players' figures, by two passes over the game."""
     tables = [tabulate(compiled, seat) for seat in seats]
     strategies = sequence_forms(compiled, [table.behavioral for table in tables])
-    costs, returns = [], []
+    costs = []
+    returns = []
     for player, gradient in zip(players, compiled.gradients(players, strategies), strict=True):
         values, best = best_values(compiled.treeplexes[player], gradient)
         shortfalls = shape.spread(compiled.treeplexes[player], values[best], values[0]) - values
@@ -73,7 +74,8 @@ def sampled_figures(
     rules: Rules, seats: Sequence[SeatPolicy], players: Sequence[int], episodes: int, seed: int
 ) -> list[Figures]:
     """Returns the infosets that some episodes meet, with the share of them that does."""
-    recorders, rng = list(map(_Recorder, seats)), new_rng(seed)
+    recorders = list(map(_Recorder, seats))
+    rng = new_rng(seed)
     with rules.playing():
         for _ in counted("Playing", range(episodes), episodes):
             returns = rules.returns(play_episode(rules, recorders, rng))
@@ -92,9 +94,12 @@ class _Recorder:
     needs_label = True
 
     def __init__(self, seat: SeatPolicy) -> None:
-        self._seat, self._player, self._index = seat, seat.new_player(), InfosetIndex()
+        self._seat = seat
+        self._player = seat.new_player()
+        self._index = InfosetIndex()
         self._visits: collections.Counter[int] = collections.Counter()
-        self._behavioral, self._sequence = [1.0], 0
+        self._behavioral = [1.0]
+        self._sequence = 0
         self._names: list[list[str]] = []
         self._taken, self._returns = array("q"), array("d")  # For each move of all episodes.
 
@@ -117,9 +122,11 @@ class _Recorder:
         self._returns.extend([value] * (len(self._taken) - len(self._returns)))
 
     def figures(self, episodes: int) -> Figures:
-        seat, infosets = self._seat, Infosets.of(self._index)
+        seat = self._seat
+        infosets = Infosets.of(self._index)
         table = Table(OnDemand(seat.rules), seat.player, infosets, np.array(self._behavioral))
         visits = np.array([self._visits[j] for j in range(len(infosets))])
-        taken, size = np.array(self._taken, np.int64), len(self._behavioral)
+        taken = np.array(self._taken, np.int64)
+        size = len(self._behavioral)
         values = _ratio(np.bincount(taken, self._returns, size), np.bincount(taken, None, size))
         return Figures(table, visits / episodes, None, values, self._names)

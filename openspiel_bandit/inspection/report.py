@@ -22,7 +22,8 @@ from openspiel_bandit.treeplex.index import MISSING
 
 Row = dict[str, Any]
 
-_BATCH, _MAX_SEARCHED = 20_000, 200_000
+_BATCH = 20_000
+_MAX_SEARCHED = 200_000
 
 
 class Entry(NamedTuple):
@@ -101,7 +102,8 @@ class Report:
                 and isinstance(seat := self.seats[table.player], Table)
                 and not seat.is_uniform
             ):
-                table, (reach, values) = seat, _figures_in(seat, figures)
+                table = seat
+                (reach, values) = _figures_in(seat, figures)
             owners = table.treeplex.infosets
             for sequence, *cells in csv_files.rows_of(table):
                 cost = () if costs is None else (float(costs[sequence]) if sequence else None,)
@@ -146,7 +148,8 @@ def entries_of(figures: list[Figures], places: Ints) -> list[Entry]:
 
 
 def _ranked(figures: list[Figures], sort: str, limit: int | None) -> Ints:
-    places, keys = [], []
+    places = []
+    keys = []
     for number, (table, reach, costs, *_) in enumerate(figures):
         key = (
             reach if costs is None or sort == "reach" else shape.infoset_sums(table.treeplex, costs)
@@ -165,7 +168,8 @@ def _known(value: float) -> float | None:
 
 def _figures_in(table: Table, met: Figures) -> tuple[Floats, Floats]:
     """Returns the sampled reach of a table's own infosets, and the values of its sequences."""
-    reach, sampled = np.zeros(table.treeplex.num_infosets), met.table.treeplex
+    reach = np.zeros(table.treeplex.num_infosets)
+    sampled = met.table.treeplex
     ours = [0] + [MISSING] * (sampled.num_sequences - 1)
     for infoset in range(sampled.num_infosets):
         legal = sampled.legal_actions(infoset)
@@ -174,6 +178,7 @@ def _figures_in(table: Table, met: Figures) -> tuple[Floats, Floats]:
             reach[found] += met.reach[infoset]
             first = sampled.starts[infoset]
             ours[first : first + len(legal)] = [table.sequence(found, legal, a) for a in legal]
-    values, places = np.full(table.treeplex.num_sequences, np.nan), np.array(ours)
+    values = np.full(table.treeplex.num_sequences, np.nan)
+    places = np.array(ours)
     values[places[places > 0]] = met.values[places > 0]
     return reach, values

@@ -20,7 +20,8 @@ from openspiel_bandit.inspection.report import Report, Row, choose
 from openspiel_bandit.policies.policy import PolicyLike, form_of, seats_of
 from openspiel_bandit.policies.table import laid_out
 
-EPISODES, PREVIEW = 10_000, 10
+EPISODES = 10_000
+PREVIEW = 10
 SORTS = ("cost", "reach")
 
 
@@ -138,9 +139,11 @@ def report_on(
     players = (
         range(rules.num_players) if player is None else [check_player(player, rules.num_players)]
     )
-    seats, notes = seats_of(rules, policy), []
+    seats = seats_of(rules, policy)
+    notes = []
     if isinstance(form, Compiled):
-        figures, most = exact_figures(form, seats, players), limit or form.max_named
+        figures = exact_figures(form, seats, players)
+        most = limit or form.max_named
         notes += form.notes
     else:
         seats = [laid_out(form, seat) for seat in seats]

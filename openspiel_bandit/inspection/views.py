@@ -103,7 +103,8 @@ def on_page(report: Report) -> list[Entry]:
 
 
 def _for_page(entry: Entry) -> dict[str, Any]:
-    treeplex, rows = entry.figures.table.treeplex, entry.rows()
+    treeplex = entry.figures.table.treeplex
+    rows = entry.rows()
     first = int(treeplex.starts[entry.infoset])
     return {
         "player": rows[0]["player"],

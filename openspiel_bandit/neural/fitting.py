@@ -66,7 +66,8 @@ class Optimizer(NamedTuple):
 def new_optimizer(network: Network, centre: Singles) -> Optimizer:
     """Returns the state before any step."""
     size = len(network.weights)
-    hidden, widest = len(network.active), network.units.shape[1]
+    hidden = len(network.active)
+    widest = network.units.shape[1]
     actions = network.layers[-1, 1]
     return Optimizer(
         gradient=aligned_zeros(size),
@@ -104,7 +105,8 @@ def _through_outputs(
     loss: Loss,
     batch_size: int,
 ) -> None:
-    policy, logs = optimizer.policy, optimizer.logs
+    policy = optimizer.policy
+    logs = optimizer.logs
     softmax(network, legal, policy, logs)
     ratio = math.exp(min(logs[move.position] - played_logs[move.position], 30.0))
     is_clipped = ratio > 1 + loss.clip if move.advantage > 0 else ratio < 1 - loss.clip

@@ -90,10 +90,14 @@ def add_rows(total: Singles, matrix: Singles, rows: Ints, factors: Singles) -> N
     width = len(total)
     whole = len(rows) - len(rows) % 4
     for k in range(0, whole, 4):
-        a, row_a = factors[k], row_of(matrix, rows[k], width)
-        b, row_b = factors[k + 1], row_of(matrix, rows[k + 1], width)
-        c, row_c = factors[k + 2], row_of(matrix, rows[k + 2], width)
-        d, row_d = factors[k + 3], row_of(matrix, rows[k + 3], width)
+        a = factors[k]
+        row_a = row_of(matrix, rows[k], width)
+        b = factors[k + 1]
+        row_b = row_of(matrix, rows[k + 1], width)
+        c = factors[k + 2]
+        row_c = row_of(matrix, rows[k + 2], width)
+        d = factors[k + 3]
+        row_d = row_of(matrix, rows[k + 3], width)
         for i in range(width):
             total[i] += a * row_a[i] + b * row_b[i] + c * row_c[i] + d * row_d[i]
     for k in range(whole, len(rows)):

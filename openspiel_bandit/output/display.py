@@ -12,16 +12,20 @@ from numba.core import event
 
 from openspiel_bandit.core import progress
 
-_DELAY, _TICK, _LOG_INTERVAL = 2.0, 0.25, 5.0
+_DELAY = 2.0
+_TICK = 0.25
+_LOG_INTERVAL = 5.0
 
 
 class _Display(event.Listener):
     """One line that is rewritten in a terminal. Into a log file it writes seldom."""
 
     def __init__(self) -> None:
-        self.stop, self._lock = threading.Event(), threading.RLock()
+        self.stop = threading.Event()
+        self._lock = threading.RLock()
         self._line: Any = None
-        self._logged, self._compiling = -_LOG_INTERVAL, 0
+        self._logged = -_LOG_INTERVAL
+        self._compiling = 0
 
     def on_start(self, event: Any) -> None:
         self._compiling += 1
@@ -35,7 +39,8 @@ class _Display(event.Listener):
                 self.show(None)
 
     def show(self, urgent: progress.Task | None) -> None:
-        now, tasks = time.monotonic(), list(progress.TASKS)
+        now = time.monotonic()
+        tasks = list(progress.TASKS)
         with self._lock:
             if not tasks or (urgent is None and now - tasks[0].start < _DELAY):
                 self.clear()

@@ -20,7 +20,8 @@ from openspiel_bandit.peers.solvers import (
 from openspiel_bandit.system import processes
 from openspiel_bandit.trees.tree import Tree
 
-_PROBES, _SAMPLED_MOVES = 1000, 5000
+_PROBES = 1000
+_SAMPLED_MOVES = 5000
 _TRIAL_ITERATIONS = {False: 200, True: 5}  # By `Rules.is_slow`.
 _TRIAL_MOVES = 400_000
 
@@ -76,9 +77,14 @@ def episodes_of_work(form: Form, kind: SolverKind) -> float | None:
     """
     if not isinstance(compiled := form, Tree):
         return None
-    draws, table, in_iterations, in_episodes = random.Random(0), compiled.nodes.table, 0.0, 0
+    draws = random.Random(0)
+    table = compiled.nodes.table
+    in_iterations = 0.0
+    in_episodes = 0
     for _ in range(_PROBES):
-        node, widths, player = 0, [1.0] * len(compiled.players), 0
+        node = 0
+        widths = [1.0] * len(compiled.players)
+        player = 0
         while player != TERMINAL:
             player, count, child, _, _ = table[node].item()
             in_iterations += sum(widths)

@@ -15,7 +15,8 @@ from openspiel_bandit.core.errors import InputError, check_count, check_flag, ch
 from openspiel_bandit.core.signatures import parameters_of, takes_any_keyword
 from openspiel_bandit.policies.policy import PolicyLike
 
-OUTCOME_SAMPLING, EXTERNAL_SAMPLING = "openspiel_os_mccfr", "openspiel_es_mccfr"
+OUTCOME_SAMPLING = "openspiel_os_mccfr"
+EXTERNAL_SAMPLING = "openspiel_es_mccfr"
 
 _ITERATION_METHODS = ("iteration", "run_iteration", "evaluate_and_update_policy")
 

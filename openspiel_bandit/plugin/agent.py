@@ -105,7 +105,8 @@ class Agent(rl_agent.AbstractAgent):
             GameError: The time step does not identify the infoset. The message says what to pass.
             InputError: The environment has a discount, or several episodes run at once.
         """
-        participant, observations = self._participant, time_step.observations
+        participant = self._participant
+        observations = time_step.observations
         state = _state_of(participant.rules, time_step)
         if not is_evaluation:
             self._account(time_step, state)
@@ -151,7 +152,8 @@ class Agent(rl_agent.AbstractAgent):
         self._last_step = time_step
         if time_step.first():
             participant.abandon()
-            self._rewards, self._learnable = 0.0, True
+            self._rewards = 0.0
+            self._learnable = True
         elif time_step.rewards is not None:
             self._rewards += time_step.rewards[self.player_id]
         if not time_step.last():
@@ -162,7 +164,8 @@ class Agent(rl_agent.AbstractAgent):
             participant.finish(self._rewards)
         else:
             participant.skip()
-        self._rewards, self._learnable = 0.0, True
+        self._rewards = 0.0
+        self._learnable = True
 
     def _act_on(
         self, tensor: list[float], legal: list[int], is_evaluation: bool

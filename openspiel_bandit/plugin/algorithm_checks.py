@@ -128,7 +128,8 @@ def _draws_from_distributions(algorithm: Algorithm) -> bool:
 
 
 def _repeats(algorithm: Algorithm) -> bool:
-    whole, split = _trained(algorithm), Trainer(_WIDER_GAME, algorithm, seed=1, keep_device=False)
+    whole = _trained(algorithm)
+    split = Trainer(_WIDER_GAME, algorithm, seed=1, keep_device=False)
     for count in (1, 100, _EPISODES - 101):
         split.train(count)
         _vectors(split)
@@ -147,7 +148,8 @@ def _resumes(algorithm: Algorithm) -> bool:
 
 def _averages(algorithm: Algorithm) -> bool:
     """Any weights will do, so the average need only lie within the range of what was played."""
-    tree, played = _tree(_GAME), []
+    tree = _tree(_GAME)
+    played = []
     trainer = Trainer(tree, algorithm, keep_device=False)
     for _ in range(_EPISODES):
         played.append(sequence_form(tree.treeplexes[0], _vectors(trainer)[0]))

@@ -4,26 +4,34 @@ import warnings
 
 from openspiel_bandit.core.errors import GameWarning
 
-_MIN_LOST, _LOST_SHARE = 10, 0.1
-_FADING, _SUSPICIOUS = 0.9, 5.0
+_MIN_LOST = 10
+_LOST_SHARE = 0.1
+_FADING = 0.9
+_SUSPICIOUS = 5.0
 
 
 class Books:
     """Counts the episodes that a learner began and never saw end, and the ends that came alone."""
 
     def __init__(self, learner: str) -> None:
-        self._learner, self._lost, self._finished, self._has_warned = learner, 0, 0, False
-        self._open, self._suspicion = 0, 0.0
+        self._learner = learner
+        self._lost = 0
+        self._finished = 0
+        self._has_warned = False
+        self._open = 0
+        self._suspicion = 0.0
 
     def lose(self) -> None:
         """Notes that an episode gave way to another before its end was shown."""
-        self._lost, self._open = self._lost + 1, self._open + 1
+        self._lost = self._lost + 1
+        self._open = self._open + 1
         if self._lost >= max(_MIN_LOST, _LOST_SHARE * self._finished):
             self._warn()
 
     def finish(self) -> None:
         """Notes the end of the episode under way."""
-        self._finished, self._suspicion = self._finished + 1, self._suspicion * _FADING
+        self._finished = self._finished + 1
+        self._suspicion = self._suspicion * _FADING
 
     def end_alone(self) -> bool:
         """Notes an end with no episode under way. Returns whether episodes seem to be interleaved.
@@ -34,7 +42,8 @@ class Books:
         if not self._open:
             self.finish()
             return False
-        self._open, self._suspicion = self._open - 1, self._suspicion + 1
+        self._open = self._open - 1
+        self._suspicion = self._suspicion + 1
         return self._suspicion >= _SUSPICIOUS
 
     def read(self) -> None:

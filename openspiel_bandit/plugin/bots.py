@@ -28,7 +28,8 @@ class _Bot(pyspiel.Bot):
 
     def __init__(self, player: int) -> None:
         pyspiel.Bot.__init__(self)
-        self._player, self._clones = player, 0
+        self._player = player
+        self._clones = 0
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _blank, (type(self),), self.__getstate__()
@@ -353,7 +354,8 @@ class LearningBot(_Bot):
             return
         if state is not self._state:
             self.flush()
-        self._state, self._announced = state, None
+        self._state = state
+        self._announced = None
         # A copy of a game that samples its own chance need not end as the caller's state does.
         whole = action is not None and state.is_simultaneous_node() == isinstance(action, list)
         if action is not None and whole and not self._participant.rules.sampled_chance:

@@ -25,7 +25,8 @@ from openspiel_bandit.seats.seat import check_memory
 from openspiel_bandit.seats.seating import form_for, seat_learners
 from openspiel_bandit.seats.table_seat import TableSeat
 
-_PLAY_STREAM, _EVALUATION_STREAM = 3, 4
+_PLAY_STREAM = 3
+_EVALUATION_STREAM = 4
 
 
 class Participant:
@@ -70,7 +71,8 @@ class Participant:
         self._follower = Follower(rules) if rules.labeller.needs_history or converts else None
         self._cycle = rules.num_players if take_turns and algorithm.off_policy else 1
         self._snapshots: dict[bool, SeatPolicy] = {}
-        self.episodes, self.books = 0, Books(f"The learner of player {self.player}")
+        self.episodes = 0
+        self.books = Books(f"The learner of player {self.player}")
         self.drop()
 
     def reseed(self, branch: int) -> None:
@@ -92,7 +94,8 @@ class Participant:
 
     def act(self, state: pyspiel.State) -> tuple[int, list[float] | None]:
         """Returns an action. Its probabilities follow if they are not the seat's last ones."""
-        legal, history = self.legal_actions(state), state.history()
+        legal = self.legal_actions(state)
+        history = state.history()
         if self._history is None or not self._continues(history):
             if may_lose_history(self.rules):
                 Follower(self.rules).catch_up(state)
@@ -101,7 +104,8 @@ class Participant:
                 return self.evaluate(state, average=False)
             self.abandon()
         if self._follower is None:
-            turn, label = state, present_label(self.rules, state, self.player)
+            turn = state
+            label = present_label(self.rules, state, self.player)
         else:
             turn, memory = self._follower.replay(state, self.player)
             label = self.rules.labeller.label(turn, self.player, memory)
@@ -215,7 +219,8 @@ class Participant:
 
     def _continues(self, history: list[int]) -> bool:
         """Whether a history follows from the player's last move."""
-        (position, action), earlier = self._answer, self._history or []
+        (position, action) = self._answer
+        earlier = self._history or []
         return history[position : position + 1] == [action] and history[: len(earlier)] == earlier
 
     def _has_moved(self, state: pyspiel.State) -> bool:

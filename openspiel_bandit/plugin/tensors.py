@@ -28,7 +28,8 @@ class TensorTable:
     """
 
     def __init__(self, compiled: Compiled, player: int, length: int) -> None:
-        readers, found = list(_readers(compiled.rules, player, length)), array("q")
+        readers = list(_readers(compiled.rules, player, length))
+        found = array("q")
         states = itertools.chain(compiled.states(player), compiled.look_alikes(player).states)
         for infoset, state in states if readers else ():
             for read in readers:

@@ -12,7 +12,8 @@ class ActionNames:
     """What one player's actions are called: in a sample of play, and exactly at some labels."""
 
     def __init__(self, form: Form, player: int) -> None:
-        self._form, self._player = form, player
+        self._form = form
+        self._player = player
         self._usual = sampled_action_names(form.rules, player)
         self._exact: dict[str, dict[int, str]] = {}
 

@@ -46,11 +46,13 @@ def _as_table(seat: SeatPolicy) -> Table:
 
 def rows_of(table: Table) -> Iterator[tuple[Any, ...]]:
     """Yields each sequence and its cells. Rows about play elsewhere have sequence 0."""
-    treeplex, player = table.treeplex, table.player
+    treeplex = table.treeplex
+    player = table.player
     named = table.form.described(player, table.infosets, np.arange(treeplex.num_infosets))
     named = counted(f"Player {player}'s infosets", named, treeplex.num_infosets)
     for infoset, (label, names) in enumerate(named):
-        text, legal = infoset_name(table, infoset, label), treeplex.legal_actions(infoset)
+        text = infoset_name(table, infoset, label)
+        legal = treeplex.legal_actions(infoset)
         cells = zip(legal, names, table.row(infoset, legal), strict=True)
         for sequence, own in enumerate(cells, treeplex.starts[infoset]):
             yield sequence, player, text, *own
@@ -72,10 +74,13 @@ def read_policy(path: PathLike, form: Form) -> list[dict[str, Any]]:
     """Returns what the `players` of a JSON file would hold."""
     listed: dict[int, dict[str, dict[Any, float]]] = collections.defaultdict(dict)
     named: dict[int, list[tuple[str, str, int, str]]] = collections.defaultdict(list)
-    partial, grouped_by = set(), {}
+    partial = set()
+    grouped_by = {}
     for line, cells in spreadsheets.read_csv(path, ("player", "infoset", "probability")):
-        place, name = f"{path}, line {line}", spreadsheets.unprotected(cells.get("action_name", ""))
-        player, action = _whole(cells["player"], "player", place), cells.get("action", "").strip()
+        place = f"{path}, line {line}"
+        name = spreadsheets.unprotected(cells.get("action_name", ""))
+        player = _whole(cells["player"], "player", place)
+        action = cells.get("action", "").strip()
         rows = listed[player]
         if (
             name.strip().lower() == UNIFORM_ELSEWHERE

@@ -82,8 +82,12 @@ class Foreign(SeatPolicy):
                 f"got {type(policy).__name__}."
             )
         self._may_play = False  # Whether it has passed the check for sampled play.
-        self.rules, self.player, self.policy, self._from_file = rules, player, policy, from_file
-        self.form, self._num_actions = OnDemand(rules), rules.game.num_distinct_actions()
+        self.rules = rules
+        self.player = player
+        self.policy = policy
+        self._from_file = from_file
+        self.form = OnDemand(rules)
+        self._num_actions = rules.game.num_distinct_actions()
         kind = f"{type(policy).__module__}.{type(policy).__qualname__}"
         is_keyed = kind in _KEYED_BY_STRING and "action_probabilities" not in getattr(
             policy, "__dict__", ()
@@ -104,7 +108,9 @@ class Foreign(SeatPolicy):
     def on(self, compiled: Compiled) -> Floats:
         """Returns the behavioural vector on the player's compiled treeplex."""
         treeplex = compiled.treeplexes[self.player]
-        behavioral, starts, size = treeplex.uniform(), treeplex.starts, treeplex.num_infosets
+        behavioral = treeplex.uniform()
+        starts = treeplex.starts
+        size = treeplex.num_infosets
         places: Iterable[tuple[int, Any]] = (
             enumerate(compiled.labels(self.player, np.arange(size)))
             if self._is_table and not self._needs_states
@@ -113,7 +119,8 @@ class Foreign(SeatPolicy):
         missing: dict[int, PolicyError] = {}
         with self.rules.playing():
             for infoset, place in counted(f"Reading player {self.player}'s policy", places, size):
-                legal, first = treeplex.legal_actions(infoset), starts[infoset]
+                legal = treeplex.legal_actions(infoset)
+                first = starts[infoset]
                 try:
                     behavioral[first : first + len(legal)] = self._ask(place, legal)
                 except MissingInfosetError as error:

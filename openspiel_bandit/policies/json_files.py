@@ -96,7 +96,8 @@ def is_plain(document: Any) -> bool:
 
 def plain_seats(given: Form, document: dict[str, Any]) -> Sequence[SeatPolicy]:
     """Returns every player's part of a plain document."""
-    rules, form = given.rules, choose_form(OnDemand(given.rules), graphs=False)
+    rules = given.rules
+    form = choose_form(OnDemand(given.rules), graphs=False)
     seats = [Foreign(rules, p, document, from_file=True) for p in range(rules.num_players)]
     return _checked(form, seats)
 
@@ -134,7 +135,8 @@ def _write_lines(stream: IO[bytes], lines: Iterable[str]) -> None:
 def _lines(table: Table) -> Iterator[str]:
     treeplex = table.treeplex
     for infoset, text in enumerate(table.infosets.labels()):
-        label, legal = json.dumps(text), treeplex.legal_actions(infoset)
+        label = json.dumps(text)
+        legal = treeplex.legal_actions(infoset)
         pairs = zip(legal, table.row(infoset, legal), strict=True)
         row = ", ".join([f'"{action}": {probability!r}' for action, probability in pairs])
         if table.by_label:
@@ -201,14 +203,14 @@ def _whole_game(form: Form, entry: dict[str, Any]) -> Compiled:
 
 def read_rows(form: Form, player: int, entry: dict[str, Any]) -> SeatPolicy:
     """Returns the policy at the infosets that a player's entry lists."""
-    listed, is_csv = entry["infosets"], bool(entry.get("of_any_form"))
-    complete, by_label = (
-        {"none": True, "uniform": False}[entry["unlisted"]],
-        isinstance(listed, dict),
-    )
+    listed = entry["infosets"]
+    is_csv = bool(entry.get("of_any_form"))
+    complete = {"none": True, "uniform": False}[entry["unlisted"]]
+    by_label = isinstance(listed, dict)
     afters: list[Any]
     if by_label:
-        rows, afters = list(listed.items()), [None for _ in listed]
+        rows = list(listed.items())
+        afters = [None for _ in listed]
     elif [whole_number(row["id"]) for row in listed] == list(range(len(listed))):
         rows = [(row["sees"], row["actions"]) for row in listed]
         afters = [row["after"] and [*map(whole_number, row["after"])] for row in listed]
@@ -252,7 +254,8 @@ def listed_table(
     by_label: bool,
 ) -> Table:
     """Builds a table from each infoset's label, its parent's (id, action), and its whole row."""
-    starts, behavioral = [1], [1.0]
+    starts = [1]
+    behavioral = [1.0]
     parents: list[int] = []
     actions: list[list[int]] = []
     for label, after, row in counted(f"Player {player}'s infosets", rows, len(rows)):

@@ -42,11 +42,15 @@ class InfosetTensors:
     def __init__(
         self, compiled: Compiled, player: int, kind: str, of_inner_game: bool, max_memory: int
     ) -> None:
-        self._compiled, self._player, self._kind = compiled, player, kind
-        rules, count = compiled.rules, compiled.treeplexes[player].num_infosets
+        self._compiled = compiled
+        self._player = player
+        self._kind = kind
+        rules = compiled.rules
+        count = compiled.treeplexes[player].num_infosets
         self._inner = of_inner_game
         game = rules.origin.game if self._inner else rules.game
-        self._width, self._max_memory = getattr(game, f"{kind}_tensor_size")(), max_memory
+        self._width = getattr(game, f"{kind}_tensor_size")()
+        self._max_memory = max_memory
         self.rows = self._allocate(count, -(-self._width // 8), np.uint8)
         states = counted(f"Reading player {player}'s tensors", compiled.states(player), count)
         self._in_chunks(states, self._store)
@@ -72,9 +76,13 @@ class InfosetTensors:
         return np.zeros((count, width), dtype)
 
     def _in_chunks(self, states: Any, use: Callable[[Ints, NDArray[np.float32]], None]) -> None:
-        method, player = f"{self._kind}_tensor", self._player
-        infosets, tensors = np.zeros(_CHUNK, np.int64), np.zeros((_CHUNK, self._width), np.float32)
-        row, size, filled = struct.Struct(f"{self._width}f"), tensors.strides[0], 0
+        method = f"{self._kind}_tensor"
+        player = self._player
+        infosets = np.zeros(_CHUNK, np.int64)
+        tensors = np.zeros((_CHUNK, self._width), np.float32)
+        row = struct.Struct(f"{self._width}f")
+        size = tensors.strides[0]
+        filled = 0
         for infoset, state in states:
             infosets[filled] = infoset
             shown: pyspiel.State = state.simultaneous_game_state() if self._inner else state
@@ -165,7 +173,8 @@ def policy_from_tensors(
         other = "a function from a state to {action: probability} as the policy"
         other = "tensors='observation'" if rules.kind.provides_observation_tensor else other
         raise GameError(f"{rules} has no {tensors.replace('_', '-')} tensors. Pass {other}.")
-    compiled, behaviorals = exact_form(form), {}
+    compiled = exact_form(form)
+    behaviorals = {}
     for player in compiled.players if players is None else players:
         player = check_player(player, rules.num_players)
         stored = infoset_tensors(compiled, player, tensors, rules.given_simultaneous, max_memory)

@@ -50,7 +50,8 @@ class Joint:
     """What a Policy holds."""
 
     def __init__(self, rules: Rules, seats: Iterable[SeatPolicy]) -> None:
-        self.rules, self.seats = rules, {seat.player: seat for seat in seats}
+        self.rules = rules
+        self.seats = {seat.player: seat for seat in seats}
 
     @property
     def form(self) -> Form:
@@ -108,7 +109,8 @@ class Policy(openspiel_policy.Policy, Facade[Joint]):
     def __init__(self, rules: Rules, seats: Iterable[SeatPolicy]) -> None:
         self._inner = Joint(rules, seats)
         # OpenSpiel's constructor would seed a generator, which takes longer than scoring Leduc.
-        self.game, self.player_ids = rules.game, sorted(self._inner.seats)
+        self.game = rules.game
+        self.player_ids = sorted(self._inner.seats)
 
     def __reduce__(self) -> tuple[object, ...]:
         return Policy, (self._inner.rules, list(self._inner.seats.values()))
@@ -375,7 +377,8 @@ def seat_of(
         return Foreign(rules, player, AgentPolicy(rules, player, policy))
     if (joint := _joint_of(policy)) is None:
         return Foreign(rules, player, policy)
-    theirs, differs = joint.rules, joint.rules.information != rules.information
+    theirs = joint.rules
+    differs = joint.rules.information != rules.information
     comparable = rules_of(rules.game, theirs.information) if differs else rules
     comparable = (
         comparable.as_listed() if theirs.sorted_rules else comparable.sorted_rules or comparable

@@ -27,8 +27,10 @@ def merged_table(
         raise refused(PolicyError, reason, f"{way_out} express that. {_WAY_OUT}")
     table: dict[str, dict[int, float]] = {}
     for player, behavioral in behaviorals.items():
-        treeplex, probabilities = compiled.treeplexes[player], behavioral.tolist()
-        starts, actions = treeplex.starts.tolist(), treeplex.actions.tolist()
+        treeplex = compiled.treeplexes[player]
+        probabilities = behavioral.tolist()
+        starts = treeplex.starts.tolist()
+        actions = treeplex.actions.tolist()
         for label, first, end in zip(
             compiled.infosets[player].labels(), starts, starts[1:], strict=False
         ):

@@ -49,8 +49,12 @@ class Table(SeatPolicy):
         complete: bool = False,
         by_label: bool = True,
     ) -> None:
-        self.form, self.rules, self.player, self.infosets = form, form.rules, player, infosets
-        self.treeplex, self.behavioral = infosets.treeplex(), read_only(behavioral)
+        self.form = form
+        self.rules = form.rules
+        self.player = player
+        self.infosets = infosets
+        self.treeplex = infosets.treeplex()
+        self.behavioral = read_only(behavioral)
         self.complete = complete
         self.by_label = by_label and self.rules.has_infostates and not infosets.labels_repeat
         self._followed: tuple[list[Move], int, int] = ([], 0, 0)
@@ -176,11 +180,13 @@ class Table(SeatPolicy):
 
         Where naming infosets is slow, it looks only below those that it has matched.
         """
-        target, theirs = compiled.treeplexes[self.player], compiled.infosets[self.player]
+        target = compiled.treeplexes[self.player]
+        theirs = compiled.infosets[self.player]
         behavioral = self.elsewhere_on(compiled)
         found = np.full(target.num_infosets, MISSING, np.int32)
         ours = np.full(target.num_sequences, MISSING, np.int32)  # Our number for each sequence.
-        ours[0], done = 0, np.zeros(target.num_infosets, np.bool_)
+        ours[0] = 0
+        done = np.zeros(target.num_infosets, np.bool_)
 
         def match(infosets: Ints) -> None:
             labels = counted(
@@ -190,7 +196,8 @@ class Table(SeatPolicy):
                 legal = target.legal_actions(infoset)
                 found[infoset] = own = self._find(label, ours[target.parents[infoset]], legal)
                 if own != MISSING:
-                    first, start = target.starts[infoset], self.treeplex.starts[own]
+                    first = target.starts[infoset]
+                    start = self.treeplex.starts[own]
                     behavioral[first : first + len(legal)] = self.row(own, legal)
                     ours[first : first + len(legal)] = (
                         0 if self.by_label else range(start, start + len(legal))
@@ -218,10 +225,8 @@ class Table(SeatPolicy):
         )
         unused = np.setdiff1d(np.arange(len(self.infosets)), found)
         if len(unused) and not compiled.pruned:
-            label, actions = (
-                self.treeplex.infostate(unused[0]),
-                self.treeplex.legal_actions(unused[0]),
-            )
+            label = self.treeplex.infostate(unused[0])
+            actions = self.treeplex.legal_actions(unused[0])
             raise PolicyError(
                 f"Player {self.player} of {compiled.rules} has no infoset {shortened(repr(label))} "
                 f"with the actions {actions!s:.80}, which the policy lists. Is it mistyped, "
@@ -343,10 +348,13 @@ class _TablePlayer(PolicyPlayer):
     """Follows its own moves through the table, so that it need not replay a state's history."""
 
     def __init__(self, table: Table) -> None:
-        self._table, self._sequence, self._infoset = table, 0, MISSING
+        self._table = table
+        self._sequence = 0
+        self._infoset = MISSING
 
     def begin(self, exploring: bool, rng: Rng) -> None:
-        self._sequence, self.needs_label = 0, self._table.complete or not self._table.is_uniform
+        self._sequence = 0
+        self.needs_label = self._table.complete or not self._table.is_uniform
 
     def probabilities(self, state: pyspiel.State, label: str, actions: list[int]) -> list[float]:
         table = self._table

@@ -115,7 +115,9 @@ class TableSeat(Seat):
         return behavioral
 
     def begin(self, exploring: bool, rng: Rng) -> None:
-        self._exploring, self._length, self.sequence = exploring, 0, 0
+        self._exploring = exploring
+        self._length = 0
+        self.sequence = 0
         if self._draws_first:
             self._begin(self.state, rng)
 
@@ -140,7 +142,8 @@ class TableSeat(Seat):
         position = self._move(
             self.state, self._path, depth, infoset, first, count, is_new, self._exploring, rng
         )
-        self._length, self.sequence = depth + 1, first + position
+        self._length = depth + 1
+        self.sequence = first + position
         return position
 
     def last_probabilities(self) -> list[float]:
@@ -160,7 +163,8 @@ class TableSeat(Seat):
         self._end(self.state, self._path, self._length, loss)
 
     def _make_room(self, infoset: int, num_sequences: int) -> None:
-        state, self._has_grown = self.state, True
+        state = self.state
+        self._has_grown = True
         if num_sequences > len(state.sequences) or infoset >= len(state.infosets):
             self.state = state._replace(
                 sequences=with_room(state.sequences, num_sequences),

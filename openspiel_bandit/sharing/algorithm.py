@@ -109,7 +109,8 @@ def new_shared_state(
         sequences["policy"] = treeplex.uniform()
         shared = np.ones(1)
     else:
-        places["group"], shared = groups.members, groups.keys.treeplex().uniform()
+        places["group"] = groups.members
+        shared = groups.keys.treeplex().uniform()
         places["shift"] = starts[groups.members] - treeplex.starts[:-1]
         places["paid"] = groups.paid / spread if len(groups.paid) else 0.0
     totals = np.zeros(1, kernels.TOTALS)

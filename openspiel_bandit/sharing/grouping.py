@@ -68,7 +68,8 @@ def _fault_of_observations(form: Form, key: Key) -> str | None:
 
 
 def _checked_function(form: Form, key: Key) -> Key:
-    rules, read = form.rules, key.reader()
+    rules = form.rules
+    read = key.reader()
 
     def ask(state: pyspiel.State) -> str:
         shown = rules.clone(state)
@@ -130,12 +131,12 @@ def _ask(
     compiled: Compiled, key: Key, infosets: Ints, found: dict[tuple[str, tuple[int, ...]], int]
 ) -> tuple[Ints, Floats]:
     """Returns some infosets' groups, which it adds to those `found`, and their returns so far."""
-    rules, read, player = compiled.rules, key.reader(), key.player
+    rules = compiled.rules
+    read = key.reader()
+    player = key.player
     places = {infoset: place for place, infoset in enumerate(infosets.tolist())}
-    members, paid = (
-        np.zeros(len(places), np.int32),
-        np.zeros(len(places) if rules.pays_early else 0),
-    )
+    members = np.zeros(len(places), np.int32)
+    paid = np.zeros(len(places) if rules.pays_early else 0)
     states = counted(
         f"Grouping player {player}'s infosets", compiled.states(player, infosets), len(places)
     )
@@ -149,5 +150,6 @@ def _ask(
 
 
 def _as_infosets(found: dict[tuple[str, tuple[int, ...]], int]) -> Infosets:
-    labels, actions = [label for label, _ in found], [legal for _, legal in found]
+    labels = [label for label, _ in found]
+    actions = [legal for _, legal in found]
     return Infosets.of(InfosetIndex.from_rows(labels, [0] * len(found), actions))

@@ -46,13 +46,17 @@ class GrowingSharedSeat(SharedSeat):
         self, form: Form, algorithm: SharedOMD, recall: str, key: Key, spread: float
     ) -> None:
         super().__init__(form, algorithm, recall, key, spread)
-        self._shares, self._exploration = key.source != NOTHING, 0.0
+        self._shares = key.source != NOTHING
+        self._exploration = 0.0
         self._usual_exploration = self.state.rates.exploration
-        self._pays_early, self._counts = self.rules.pays_early, VisitCounts()
-        self._groups, self._members = InfosetIndex(), array("i")  # The group of each infoset.
+        self._pays_early = self.rules.pays_early
+        self._counts = VisitCounts()
+        self._groups = InfosetIndex()
+        self._members = array("i")  # The group of each infoset.
         self._own_rows: dict[tuple[str, int], _Rows] = {}  # By label and parent.
         self._group_rows: dict[str, _Rows] = {}  # Some of those that were met twice, by key.
-        self._own_bytes, self._group_bytes = 0, 0
+        self._own_bytes = 0
+        self._group_bytes = 0
         self._frontier: tuple[int, str, _Rows] | None = None  # The first move with no own row.
         self._last: _Rows = ([], NONE, 0, NONE, 0)
         self._prepare()
@@ -97,9 +101,12 @@ class GrowingSharedSeat(SharedSeat):
         return len(self.finder.index) + len(self._groups)
 
     def begin(self, exploring: bool, rng: Rng) -> None:
-        self._exploring, self._length, self.sequence = exploring, 0, 0
+        self._exploring = exploring
+        self._length = 0
+        self.sequence = 0
         self._exploration = self._usual_exploration if exploring else 0.0
-        self.needs_label, self._frontier = True, None
+        self.needs_label = True
+        self._frontier = None
 
     def choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> int:
         self.choices += len(actions) > 1
@@ -171,7 +178,8 @@ class GrowingSharedSeat(SharedSeat):
             self.state.group_actions["policy"][first : first + len(actions)] = 1.0 / len(actions)
         elif group != MISSING and key not in self._group_rows:
             if self._group_bytes > _MAX_REMEMBERED_BYTES:
-                self._group_rows, self._group_bytes = {}, 0
+                self._group_rows = {}
+                self._group_bytes = 0
             self._group_rows[key] = rows
             self._group_bytes += _ENTRY_BYTES + len(key) + 8 * len(actions)
         return rows
@@ -189,7 +197,8 @@ class GrowingSharedSeat(SharedSeat):
     def last_probabilities(self) -> list[float]:
         actions, _, start, infoset, first = self._last
         rows = self.state.group_actions[start:] if infoset == NONE else self.state.sequences[first:]
-        count, is_known = len(actions), start or first
+        count = len(actions)
+        is_known = start or first
         policy = rows["policy"][:count].tolist() if is_known else [1.0 / count] * count
         return [kernels.sampled(p, count, self._exploration) for p in policy]
 
@@ -197,7 +206,8 @@ class GrowingSharedSeat(SharedSeat):
         if self._frontier is None or not self.algorithm.split:
             self._learn(self.state, self._length, loss, NONE, 0)
             return
-        (depth, label, (actions, group, start, _, _)), parent = self._frontier, self.sequence
+        (depth, label, (actions, group, start, _, _)) = self._frontier
+        parent = self.sequence
         visits = self._counts.add(label, parent, group, len(self._members))
         if self._learn(self.state, self._length, loss, depth, visits):
             infoset, first, _ = self.finder.index.lookup(label, parent, actions, add=True)
@@ -207,7 +217,8 @@ class GrowingSharedSeat(SharedSeat):
             kernels.split_move(self.state, depth, infoset, first, parent)
 
     def policy(self, average: bool, even: bool = False) -> Table:
-        own, shared = self.finder.infosets(), self._shared(Infosets.of(self._groups), average)
+        own = self.finder.infosets()
+        shared = self._shared(Infosets.of(self._groups), average)
         members = np.array(self._members, np.int32)
         shifts = shared.groups.starts[members] - own.starts[: len(members)]
         behavioral = kernels.own_behavioral(
@@ -226,7 +237,8 @@ class GrowingSharedSeat(SharedSeat):
         super().restore(entry, arrays, name)
         self._adopt(self.state)
         self._groups = restore_index(arrays, f"{name}.groups")
-        groups, own = Infosets.of(self._groups).treeplex(), self.treeplex
+        groups = Infosets.of(self._groups).treeplex()
+        own = self.treeplex
         self._make_room_for_groups(groups.num_infosets, groups.num_sequences)
         self._counts = VisitCounts(arrays[f"{name}.counted"], arrays[f"{name}.counts"])
         self._members = array("i", arrays[f"{name}.members"].tolist())
@@ -239,7 +251,8 @@ class GrowingSharedSeat(SharedSeat):
             self._remember(own.infostate(infoset), int(own.parents[infoset]), rows)
 
     def learned(self) -> Iterator[tuple[str, NDArray[Any]]]:
-        state, groups = self.state, Infosets.of(self._groups)
+        state = self.state
+        groups = Infosets.of(self._groups)
         used = state._replace(
             groups=state.groups[: len(groups)],
             group_actions=state.group_actions[: len(groups.actions)],

@@ -19,7 +19,8 @@ from openspiel_bandit.treeplex import shape
 from openspiel_bandit.treeplex.treeplex import Treeplex, normalize
 
 NONE = -1
-_MIN_VISITS, _SPLIT_FACTOR = 8.0, 2.0
+_MIN_VISITS = 8.0
+_SPLIT_FACTOR = 2.0
 _LONG_RUN = 500_000  # After so many of the learner's episodes, splitting gets no harder.
 _MIN_MEMORY = 16.0  # A baseline forgets, because the other players keep changing.
 _MATURE = 1000.0  # The visits after which a row's optimism grows.
@@ -91,20 +92,29 @@ class SharedOMDState(NamedTuple):
         return sampled(policy, count, self.rates.exploration) if exploring else policy
 
     def learn_from_trajectory(self, path: Records, length: int, loss: float) -> None:
-        frontier, shares = length, len(self.places) > 0
+        frontier = length
+        shares = len(self.places) > 0
         for depth in range(length):
-            step, move = path[depth], self.moves[depth]
-            move.group, move.infoset, move.first, move.paid = NONE, step.infoset, step.first, 0.0
-            move.count, move.position = step.count, step.sequence - step.first
+            step = path[depth]
+            move = self.moves[depth]
+            move.group = NONE
+            move.infoset = step.infoset
+            move.first = step.first
+            move.paid = 0.0
+            move.count = step.count
+            move.position = step.sequence - step.first
             if shares:
                 place = self.places[step.infoset]
-                move.group, move.group_first = place.group, move.first + place.shift
+                move.group = place.group
+                move.group_first = move.first + place.shift
                 move.paid = place.paid
                 if depth > frontier or self.infosets[step.infoset].scale == 0:
-                    move.infoset, frontier = NONE, min(frontier, depth)
+                    move.infoset = NONE
+                    frontier = min(frontier, depth)
         learn(self, self.moves, length, loss)
         if frontier < length:
-            step, move = path[frontier], self.moves[frontier]
+            step = path[frontier]
+            move = self.moves[frontier]
             self.infosets[step.infoset].visits += 1
             if is_due(self, move, self.infosets[step.infoset].visits):
                 parent = signed(path[frontier - 1].sequence) if frontier else 0
@@ -125,7 +135,9 @@ def sampled(policy: float, count: int, exploration: float) -> float:
 @inline
 def learn(state: SharedOMDState, moves: Records, length: int, loss: float) -> None:
     """Learns from one episode in which the player explored."""
-    totals, rates, value = state.totals[0], state.rates, loss
+    totals = state.totals[0]
+    rates = state.rates
+    value = loss
     _count_in_averages(state, moves, length)
     for depth in range(length - 1, -1, -1):
         move = moves[depth]
@@ -150,7 +162,8 @@ def learn(state: SharedOMDState, moves: Records, length: int, loss: float) -> No
 @inline
 def _count_in_averages(state: SharedOMDState, moves: Records, length: int) -> None:
     """Counts the visits, opens new rows, and settles the averages before any policy changes."""
-    root, parent = state.sequences[0], 0
+    root = state.sequences[0]
+    parent = 0
     root.mass += math.sqrt(state.totals[0].episodes + 1)
     for depth in range(length):
         move = moves[depth]
@@ -161,7 +174,8 @@ def _count_in_averages(state: SharedOMDState, moves: Records, length: int) -> No
         if move.group != NONE:
             group = state.groups[move.group]
             _visit(state, state.group_actions, group, move.group_first, move)
-            gathered, group.seen = root.mass - group.seen, root.mass
+            gathered = root.mass - group.seen
+            group.seen = root.mass
             for index in range(move.group_first, move.group_first + move.count):
                 action = at(state.group_actions, index)
                 action.mass += gathered * action.policy
@@ -188,19 +202,22 @@ def _spread_of_losses(state: SharedOMDState) -> float:
 @inline
 def _learn_move(state: SharedOMDState, move: Record, count: int, value: float) -> float:
     """Charges the move's rows, and returns the value that the move before it is charged."""
-    shared, start, rates = state.group_actions, move.group_first, state.rates
+    shared = state.group_actions
+    start = move.group_first
+    rates = state.rates
     played, first = (shared, start) if move.infoset == NONE else (state.sequences, move.first)
-    policy, to_come = at(played, first + move.position).policy, value + move.paid
-    weight, mean, surprise = 1.0 / sampled(policy, count, rates.exploration), 0.0, 0.0
+    policy = at(played, first + move.position).policy
+    to_come = value + move.paid
+    weight = 1.0 / sampled(policy, count, rates.exploration)
+    mean = 0.0
+    surprise = 0.0
     if move.group != NONE:
         mean = _mean_baseline(played, first, shared, start, count)
         group = state.groups[move.group]
         surprise = _charge(shared, group, start, count, move.position, to_come, mean, weight)
     if move.infoset != NONE:
-        mean, own = (
-            _mean_baseline(played, first, played, first, count),
-            state.infosets[move.infoset],
-        )
+        mean = _mean_baseline(played, first, played, first, count)
+        own = state.infosets[move.infoset]
         surprise = _charge(played, own, first, count, move.position, to_come, mean, weight)
         if state.totals[0].trusts_key:  # Centred so, the sums are minus the regrets.
             for action in range(first, first + count):
@@ -262,13 +279,15 @@ def _set_policy(actions: Records, row: Record, first: int, count: int, rates: Ra
     # As a row's steps shrink, it needs more optimism not to circle.
     optimism = rates.optimism * max(math.sqrt(row.visits / _MATURE), 1.0)
     if count == 2:  # Two actions need only one exp.
-        left, right = at(actions, first), at(actions, first + 1)
+        left = at(actions, first)
+        right = at(actions, first + 1)
         gap = left.loss - right.loss + optimism * (float(left.baseline) - float(right.baseline))
         odds = math.exp(min(rate * gap, 700.0))
         left.policy = 1.0 / (1.0 + odds)
         right.policy = odds * left.policy
         return
-    lowest, total = math.inf, 0.0
+    lowest = math.inf
+    total = 0.0
     for index in range(first, first + count):
         action = at(actions, index)
         action.policy = action.loss + optimism * action.baseline
@@ -294,29 +313,35 @@ def split(state: SharedOMDState, move: Record, infoset: int, first: int, parent:
 
     While the key is trusted, the sums start afresh, so that they are this infoset's evidence alone.
     """
-    own, group = state.infosets[infoset], state.groups[move.group]
-    own.visits, own.seen = 0.0, state.sequences[parent].mass
+    own = state.infosets[infoset]
+    group = state.groups[move.group]
+    own.visits = 0.0
+    own.seen = state.sequences[parent].mass
     if state.totals[0].trusts_key:
-        own.scale, lag = _spread_of_losses(state), 0.0
+        own.scale = _spread_of_losses(state)
+        lag = 0.0
     else:
         # A busy group's lead is so long that the infoset's own visits could never overturn it.
-        own.scale, lag = group.scale, _MAX_LAG * group.scale / state.rates.rate
+        own.scale = group.scale
+        lag = _MAX_LAG * group.scale / state.rates.rate
     lowest = math.inf
     for action in range(move.count):
         lowest = min(lowest, state.group_actions[move.group_first + action].loss)
     for action in range(move.count):
-        ours, theirs = (
-            state.sequences[first + action],
-            state.group_actions[move.group_first + action],
-        )
-        ours.policy, ours.loss = theirs.policy, min(theirs.loss - lowest, lag)
-        ours.baseline, ours.visits = theirs.baseline, theirs.visits
+        ours = state.sequences[first + action]
+        theirs = state.group_actions[move.group_first + action]
+        ours.policy = theirs.policy
+        ours.loss = min(theirs.loss - lowest, lag)
+        ours.baseline = theirs.baseline
+        ours.visits = theirs.visits
 
 
 @kernel
 def draw(actions: Records, first: int, count: int, exploration: float, rng: Rng) -> int:
     """Draws as `act` does, from a row that is given. `first` is 0 if there is no row yet."""
-    drawn, cumulative, position = uniform(rng), 0.0, 0
+    drawn = uniform(rng)
+    cumulative = 0.0
+    position = 0
     for action in range(first, first + count - 1):
         cumulative += sampled(actions[action].policy if first else 1.0 / count, count, exploration)
         position += drawn >= cumulative
@@ -415,7 +440,10 @@ def _average(
     """Writes own rows' averages. The groups', in `behavioral`, stand for play before a split."""
     since_split[0] = weights[0] = state.sequences[0].mass
     for infoset in split:
-        parent, first, end, total = parents[infoset], starts[infoset], starts[infoset + 1], 0.0
+        parent = parents[infoset]
+        first = starts[infoset]
+        end = starts[infoset + 1]
+        total = 0.0
         gathered = since_split[parent] - state.infosets[infoset].seen
         for sequence in range(first, end):
             own = state.sequences[sequence]

@@ -139,7 +139,8 @@ class SharedGraphTable(GraphTable):
         self, graph: Compiled, player: int, behavioral: Floats, split: Ints, shared: GroupRows
     ) -> None:
         super().__init__(graph, player, graph.infosets[player], behavioral, not graph.pruned)
-        self._split, self._shared = split, shared
+        self._split = split
+        self._shared = shared
 
     def listed(self) -> Table:
         return SharedTable(self.part(self._split), self._shared)

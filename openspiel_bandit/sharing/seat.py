@@ -33,7 +33,8 @@ class SharedSeat(TableSeat):
     def __init__(
         self, form: Form, algorithm: SharedOMD, recall: str, key: Key, spread: float
     ) -> None:
-        self.key, self._spread = key, spread
+        self.key = key
+        self._spread = spread
         super().__init__(form, key.player, algorithm, recall)
 
     def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
@@ -83,8 +84,6 @@ class CompiledSharedSeat(SharedSeat):
         table = super().policy(average)
         if self._groups is None or table.infosets.is_stored:
             return table
-        split, shared = (
-            np.flatnonzero(self.state.infosets["scale"]),
-            self._shared(self._groups, average),
-        )
+        split = np.flatnonzero(self.state.infosets["scale"])
+        shared = self._shared(self._groups, average)
         return SharedGraphTable(self.form, self.player, table.behavioral, split, shared)

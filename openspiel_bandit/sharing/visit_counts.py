@@ -6,7 +6,9 @@ import numpy as np
 
 from openspiel_bandit.core.arrays import Ints
 
-_MIN_COUNTED, _COUNTED_PER_ROW, _ENTRY_BYTES = 100_000, 8, 80
+_MIN_COUNTED = 100_000
+_COUNTED_PER_ROW = 8
+_ENTRY_BYTES = 80
 # Spreads the parent's number, so that it cannot cancel a change in the label.
 _SCATTER = 0x9E3779B1
 

@@ -111,7 +111,8 @@ def _run_file(path: Path) -> str:
     elif known or found:
         name = f"imported_{name}"
     module = sys.modules[name] = types.ModuleType(name)
-    module.__file__, module.__spec__ = str(path), importlib.util.spec_from_file_location(name, path)
+    module.__file__ = str(path)
+    module.__spec__ = importlib.util.spec_from_file_location(name, path)
     linecache.checkcache(str(path))
     # Python's loader caches bytecode, and would miss an edit made within the same second.
     exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), vars(module))

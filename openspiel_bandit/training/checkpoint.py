@@ -16,19 +16,23 @@ from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.forms.opening import GameLike
 from openspiel_bandit.games.rules import check_recall
 from openspiel_bandit.identity.naming import find_compiled, find_game, name_game
+from openspiel_bandit.opponents.actors import resolve
+from openspiel_bandit.opponents.seating import Opponent, store_opponent, stored_opponent
 from openspiel_bandit.policies import stored
 from openspiel_bandit.policies.stored import GivenKeys
 from openspiel_bandit.seats.kinds import kind_of
 from openspiel_bandit.seats.seat import Seat
-from openspiel_bandit.training.opponents import Opponent, resolve, store_opponent, stored_opponent
-from openspiel_bandit.training.sessions import Options, Session, new_session
+from openspiel_bandit.training.base_session import Options, Session
+from openspiel_bandit.training.sessions import new_session
 
 FORMAT = files.Format("checkpoint", 4)
 
 
 def write(path: PathLike, session: Session, notes: Mapping[str, Any] | None = None) -> None:
     """Writes a run, with any notes that `read` should hand back."""
-    arrays, options, sample = dict(_learned(session)), session.options, session.reservoir
+    arrays = dict(_learned(session))
+    options = session.options
+    sample = session.reservoir
     header = FORMAT.header() | name_game(session.form, path)
     header |= {
         "written_by": VERSION,
@@ -64,7 +68,8 @@ def read(
         header, arrays = files.read_archive(path, FORMAT)
     with files.parsing(path):
         rules = find_game(header, path, game, arrays, same_code=True).rules
-        layout, device = header["compiled" if header["version"] > 1 else "tree"], header["device"]
+        layout = header["compiled" if header["version"] > 1 else "tree"]
+        device = header["device"]
         seats = {player: header["seats"][player] for player in range(rules.num_players)}
         source = stored.Source(path, OnDemand(rules), seats, arrays, key)
         entries = _entries(source, opponents, check_count("seed", header["seed"]))

@@ -1,18 +1,16 @@
 """Episodes on a compiled game, in one kernel that serves any mix of algorithms."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numba import types
 from numba.extending import overload
 
-from openspiel_bandit.algorithm_base.algorithm import new_sequences
 from openspiel_bandit.algorithm_base.state import (
     State,
     StateMethods,
     act,
-    add_defaults,
     finish,
     record,
 )
@@ -21,6 +19,7 @@ from openspiel_bandit.core.jit import INLINE_OPTIONS, inline
 from openspiel_bandit.core.rng import Rng, uniform
 from openspiel_bandit.forms.compiled import TERMINAL, UNIFORM_CHANCE, Nodes
 from openspiel_bandit.graphs.automaton import Links, follow
+from openspiel_bandit.opponents.fixed import FixedState  # noqa: F401  (Old pickles look here.)
 from openspiel_bandit.training.turns import Turns
 
 # A player's place in an episode: its number of moves and, on a graph, where its last one led.
@@ -28,22 +27,6 @@ from openspiel_bandit.training.turns import Turns
 CURSOR = record_type(
     length=np.int64, choices=np.int64, slot=np.uint32, sequence=np.uint32, infoset=np.uint32
 )
-
-
-class FixedState(NamedTuple):
-    """A seat that plays `sequences["policy"]`, and learns nothing."""
-
-    sequences: Records
-    infosets: Records
-
-
-add_defaults(FixedState)
-_FIXED = record_type(policy=np.float64)
-
-
-def fixed_state(behavioral: Floats) -> FixedState:
-    """Returns the state of a seat that plays a behavioural vector."""
-    return FixedState(new_sequences(_FIXED, behavioral), np.zeros(0, _FIXED))
 
 
 def _by_seat(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -72,7 +55,9 @@ def _begin(state: StateMethods, rng: Rng) -> None:
     state.begin(rng)
 
 
-_begin_seat, _act_seat, _finish_seat = _by_seat(_begin), _by_seat(act), _by_seat(finish)
+_begin_seat = _by_seat(_begin)
+_act_seat = _by_seat(act)
+_finish_seat = _by_seat(finish)
 
 
 def play_episodes(
@@ -89,23 +74,31 @@ def play_episodes(
     count: int,
 ) -> None:
     """Plays `count` episodes after the first `done`, and adds up each player's returns."""
-    table, turn = nodes.table, done % len(turns.explorers)
+    table = nodes.table
+    turn = done % len(turns.explorers)
     for _ in range(count):
         for player in range(len(states)):
             cursor = cursors[player]
-            cursor.length, cursor.slot, cursor.sequence, cursor.infoset = 0, player, 0, 0
+            cursor.length = 0
+            cursor.slot = player
+            cursor.sequence = 0
+            cursor.infoset = 0
             _begin_seat(states, player, rng)
-        node, explorer = table[0], turns.explorers[turn]
+        node = table[0]
+        explorer = turns.explorers[turn]
         while node.player != TERMINAL:
             player = node.player
             if player >= 0:
-                cursor, infoset, first = cursors[player], node.infoset, node.first
+                cursor = cursors[player]
+                infoset = node.infoset
+                first = node.first
                 if links is not None:
                     link = links.table[follow(links, cursor.slot, node.infoset)]
                     cursor.slot = link.slot
                     cursor.infoset += link.infosets
                     cursor.sequence += link.sequences
-                    infoset, first = cursor.infoset, cursor.sequence
+                    infoset = cursor.infoset
+                    first = cursor.sequence
                 position = _act_seat(
                     states, player, infoset, first, node.count, player == explorer, rng
                 )
@@ -118,7 +111,8 @@ def play_episodes(
             elif player == UNIFORM_CHANCE:
                 position = int(uniform(rng) * node.count)
             else:
-                draw, position = uniform(rng), 0
+                draw = uniform(rng)
+                position = 0
                 while nodes.thresholds[node.first + position] <= draw:
                     position += 1
             edge = node.child + position
@@ -128,6 +122,7 @@ def play_episodes(
         for player in range(len(states)):
             returns[player] += nodes.payoffs[node.child, player]
             if turns.learns[turn, player]:
-                length, loss = cursors[player].length, losses[node.child, player]
+                length = cursors[player].length
+                loss = losses[node.child, player]
                 _finish_seat(states, player, paths[player], length, loss)
         turn = turn + 1 if turn + 1 < len(turns.explorers) else 0

@@ -14,7 +14,7 @@ from openspiel_bandit.core.errors import InputError, check_player
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.engines import dot
 from openspiel_bandit.seats.seat import Seat
-from openspiel_bandit.training.sessions import Session
+from openspiel_bandit.training.base_session import Session
 from openspiel_bandit.treeplex.treeplex import maximize, sequence_form
 
 # Strategies are read at every episode until that has cost about as much as visiting so many nodes.

@@ -27,9 +27,11 @@ class Reservoir:
     """
 
     def __init__(self, compiled: Compiled, size: int, seed: int) -> None:
-        self.compiled, self.size = compiled, size
+        self.compiled = compiled
+        self.size = size
         self.rng = new_rng(seed, _RESERVOIR_STREAM)
-        self.next_round, self.threshold = 0, 1.0
+        self.next_round = 0
+        self.threshold = 1.0
         self.samples = [np.zeros((size, tp.num_sequences)) for tp in compiled.treeplexes]
 
     @property

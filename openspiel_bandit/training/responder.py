@@ -28,6 +28,7 @@ from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.forms.opening import GameLike, open_game
 from openspiel_bandit.games.episodes import Player, PolicyPlayer
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.opponents.actors import Actor, resolve
 from openspiel_bandit.players.lineups import play_with_bots
 from openspiel_bandit.players.seeds import Seeds, global_seeds
 from openspiel_bandit.policies.policy import Joint, one_for_each, seat_of
@@ -35,7 +36,6 @@ from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.table import laid_out
 from openspiel_bandit.seats.kinds import kind_of
 from openspiel_bandit.training.defaults import Responder, responders_for
-from openspiel_bandit.training.opponents import Actor, resolve
 from openspiel_bandit.training.trainer import Trainer
 
 Lineup = Sequence[SeatPolicy | Actor | PolicyPlayer]

@@ -33,7 +33,9 @@ class Rounds:
         treeplexes: Sequence[Treeplex],
         learners: dict[int, Algorithm],
     ) -> None:
-        self._states, self._treeplexes, self._learners = states, treeplexes, learners
+        self._states = states
+        self._treeplexes = treeplexes
+        self._learners = learners
         self.played = {player: np.zeros(treeplexes[player].num_sequences) for player in learners}
         self.stage = 0
 
@@ -42,7 +44,8 @@ class Rounds:
         strategies, turns = self._turns
         alternating = [p for p, algorithm in self._learners.items() if algorithm.alternates]
         groups = [[p] for p in self._learners] if alternating else [list(self._learners)]
-        stale, others = turns, [turn for p, turn in enumerate(turns) if p not in alternating]
+        stale = turns
+        others = [turn for p, turn in enumerate(turns) if p not in alternating]
         for _ in range(count):
             for turn in stale:
                 turn(_NO_LOSSES)
@@ -51,7 +54,8 @@ class Rounds:
                 for place, vector in enumerate(losses(group, strategies)):
                     turns[group[place]](vector)
                 self.stage += 1
-            stale, self.stage = others, 0
+            stale = others
+            self.stage = 0
             yield
 
     def __getstate__(self) -> dict[str, object]:
@@ -59,7 +63,8 @@ class Rounds:
 
     @functools.cached_property
     def _turns(self) -> tuple[list[Floats], Sequence[Callable[[Floats], None]]]:
-        strategies, turns = [np.ones(t.num_sequences) for t in self._treeplexes], []
+        strategies = [np.ones(t.num_sequences) for t in self._treeplexes]
+        turns = []
         for player, (state, treeplex) in enumerate(
             zip(self._states, self._treeplexes, strict=True)
         ):

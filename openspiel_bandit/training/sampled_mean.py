@@ -5,7 +5,8 @@ import numpy as np
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.treeplex.treeplex import Treeplex, sequence_form
 
-_GROWTH, _SEQUENCES_PER_EPISODE = 128, 2000
+_GROWTH = 128
+_SEQUENCES_PER_EPISODE = 2000
 
 
 class SampledMean:
@@ -20,11 +21,10 @@ class SampledMean:
     """
 
     def __init__(self, treeplex: Treeplex) -> None:
-        self._treeplex, self._least_gap = (
-            treeplex,
-            1 + treeplex.num_sequences // _SEQUENCES_PER_EPISODE,
-        )
-        self.total, self.marks = np.zeros(treeplex.num_sequences), np.array([-1, 0])
+        self._treeplex = treeplex
+        self._least_gap = 1 + treeplex.num_sequences // _SEQUENCES_PER_EPISODE
+        self.total = np.zeros(treeplex.num_sequences)
+        self.marks = np.array([-1, 0])
 
     @property
     def next_round(self) -> int:

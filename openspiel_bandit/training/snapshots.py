@@ -18,7 +18,8 @@ def schedule(episodes: int, count: int) -> list[int]:
     """Returns when to take snapshots: evenly on a log scale, with the last at the end."""
     if count > episodes:
         raise InputError(f"{episodes:,} episodes cannot give {count:,} snapshots. Ask for fewer.")
-    first, stops = max(episodes / 10 ** min(count - 1, _MAX_DECADES), 1), [0]
+    first = max(episodes / 10 ** min(count - 1, _MAX_DECADES), 1)
+    stops = [0]
     for stop in np.geomspace(first, episodes, count).tolist():
         stops.append(max(round(stop), stops[-1] + 1))
     return stops[1:]

@@ -52,7 +52,8 @@ def solve(game: GameLike, nash_conv: float = 1e-5, *, time_limit: float | None =
         >>> round(float(value) * 18, 3)
         -1.0
     """
-    target, form = check_positive("nash_conv", nash_conv), open_game(game)
+    target = check_positive("nash_conv", nash_conv)
+    form = open_game(game)
     rules = form.rules
     limit = math.inf if time_limit is None else check_positive("time_limit", time_limit)
     deadline = time.monotonic() + limit
@@ -84,7 +85,9 @@ class _Racer:
     """A solver, and its NashConv at each check."""
 
     def __init__(self, compiled: Compiled, algorithm: Algorithm) -> None:
-        self._compiled, self._pacer, self.done = compiled, Pacer(), 0
+        self._compiled = compiled
+        self._pacer = Pacer()
+        self.done = 0
         self._states = [start(algorithm, treeplex) for treeplex in compiled.treeplexes]
         self._loop = Rounds(self._states, compiled.treeplexes, {0: algorithm, 1: algorithm})
         self._loop.played.clear()  # Only regret needs those sums.

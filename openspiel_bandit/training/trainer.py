@@ -17,15 +17,16 @@ from openspiel_bandit.core.files import PathLike, as_path
 from openspiel_bandit.evaluation.gaps import best_trigger
 from openspiel_bandit.forms.form import MAX_MEMORY, Form
 from openspiel_bandit.forms.opening import GameLike, open_game
+from openspiel_bandit.opponents.actors import Actor, resolve
+from openspiel_bandit.opponents.adversaries import BestResponder, Switching
 from openspiel_bandit.policies.device import CorrelationDevice
 from openspiel_bandit.policies.policy import Policy
 from openspiel_bandit.policies.stored import GivenKeys
 from openspiel_bandit.seats.seating import form_for
 from openspiel_bandit.training import checkpoint
 from openspiel_bandit.training import regret as regrets
-from openspiel_bandit.training.adversaries import BestResponder, Switching
-from openspiel_bandit.training.opponents import Actor, resolve
-from openspiel_bandit.training.sessions import Options, Session, new_session
+from openspiel_bandit.training.base_session import Options, Session
+from openspiel_bandit.training.sessions import new_session
 
 _LOG = logging.getLogger("openspiel_bandit")
 
@@ -88,7 +89,8 @@ class Trainer(Facade[Session]):
         keep_device: bool | None = None,
         device_size: int | None = None,
     ) -> None:
-        given, seed = open_game(game, information), check_count("seed", seed)
+        given = open_game(game, information)
+        seed = check_count("seed", seed)
         max_memory = check_count("max_memory", max_memory, 1)
         entries = _entries(given, seats, seed)
         bots = [one.contestant.name for one in entries if isinstance(one, Actor)]

@@ -140,7 +140,9 @@ def _paper_weights(parents: Ints, starts: Ints, below: Floats, weights: Floats) 
 def _softmax_up(parents: Ints, starts: Ints, weights: Floats, values: Floats) -> None:
     """Replaces the values by the maximiser's behavioural probabilities."""
     for infoset in range(len(parents) - 1, -1, -1):
-        first, end, weight = starts[infoset], starts[infoset + 1], weights[infoset]
+        first = starts[infoset]
+        end = starts[infoset + 1]
+        weight = weights[infoset]
         top = values[first]
         for sequence in range(first + 1, end):
             top = max(top, values[sequence])

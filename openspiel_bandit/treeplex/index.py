@@ -63,7 +63,8 @@ class InfosetIndex:
         cls, labels: Iterable[str], parents: Ints, starts: Ints, actions: Ints
     ) -> "InfosetIndex":
         """Builds an index from the labels and a treeplex's arrays."""
-        text, ends = bytearray(), array("q", [0])
+        text = bytearray()
+        ends = array("q", [0])
         for label in labels:
             text += label.encode()
             ends.append(len(text))
@@ -116,7 +117,8 @@ class InfosetIndex:
 
     def labels(self, size: int) -> Iterator[str]:
         """Yields the labels of the first `size` infosets."""
-        text, starts = self._store.text.data, self._store.text_starts
+        text = self._store.text.data
+        starts = self._store.text_starts
         for first in range(0, size, _BATCH):
             ends = starts[first : min(first + _BATCH, size) + 1].tolist()
             yield from (str(text[start:end], "utf-8") for start, end in itertools.pairwise(ends))
@@ -129,7 +131,9 @@ class InfosetIndex:
         self, label: str, parent: int, actions: Sequence[int], add: bool = False
     ) -> tuple[int, int, bool]:
         """Returns the infoset or MISSING, its first sequence, and whether it was added now."""
-        encoded, legal, search = label.encode(), array("i", actions), _search()
+        encoded = label.encode()
+        legal = array("i", actions)
+        search = _search()
         found = search(self._store, encoded, parent, legal, add)
         if found[0] == _FULL:
             self._make_room(len(encoded), len(legal))
@@ -137,7 +141,8 @@ class InfosetIndex:
         return found
 
     def _make_room(self, label_length: int, num_actions: int) -> None:
-        store, size = self._store, len(self)
+        store = self._store
+        size = len(self)
         num_sequences = int(store.starts[size]) + num_actions
         if num_sequences > MAX_SEQUENCES:
             raise MemoryLimitError(f"A treeplex holds at most {MAX_SEQUENCES:,} sequences.")
@@ -151,7 +156,8 @@ class InfosetIndex:
         self._adopt(_rehashed(store) if 2 * (size + 1) > len(store.slots) else store)
 
     def _adopt(self, store: _Store) -> None:
-        self._store, self.nbytes = store, sum(part.nbytes for part in store)
+        self._store = store
+        self.nbytes = sum(part.nbytes for part in store)
 
 
 def _blank_store() -> _Store:
@@ -275,7 +281,8 @@ def _find_or_add(
     if not add:
         return MISSING, 0, False
     new = counts[_INFOSETS]
-    first, text_start = starts[new], text_starts[new]
+    first = starts[new]
+    text_start = text_starts[new]
     if (
         new >= min(len(parents), len(starts) - 1, len(text_starts) - 1, len(slots) // 2)
         or first + len(actions) > min(len(pool), MAX_SEQUENCES)

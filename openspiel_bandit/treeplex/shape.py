@@ -109,7 +109,8 @@ def _multiply_up(
     values: Floats,
 ) -> None:
     for infoset in layer:
-        sequence, reach = starts[infoset], 1.0
+        sequence = starts[infoset]
+        reach = 1.0
         for position in range(offsets[infoset + 1] - 1, offsets[infoset] - 1, -1):
             reach *= policy[sequence]
             values[position] = reach

@@ -56,7 +56,8 @@ class Infosets:
     def treeplex(self) -> "Treeplex":
         """Returns what users and algorithms hold."""
         treeplex = wrap(Treeplex, self)
-        treeplex.parents, treeplex.starts = self.parents, self.starts
+        treeplex.parents = self.parents
+        treeplex.starts = self.starts
         treeplex.actions = self.actions
         return treeplex
 
@@ -105,7 +106,9 @@ class Treeplex(Facade[Infosets]):
 
     def __init__(self, index: InfosetIndex) -> None:
         self._inner = inner = Infosets.of(index)
-        self.parents, self.starts, self.actions = inner.parents, inner.starts, inner.actions
+        self.parents = inner.parents
+        self.starts = inner.starts
+        self.actions = inner.actions
 
     @classmethod
     def from_parents(cls, parents: Sequence[int], num_actions: Sequence[int]) -> "Treeplex":
@@ -130,7 +133,8 @@ class Treeplex(Facade[Infosets]):
                 f"parents has {len(parents)} entries and num_actions {len(num_actions)}; "
                 "give one of each for every infoset."
             )
-        actions, first = [], 1
+        actions = []
+        first = 1
         for infoset, (parent, count) in enumerate(zip(parents, num_actions, strict=True)):
             if check_count(f"parents[{infoset}]", parent) >= first:
                 raise InputError(
@@ -293,7 +297,8 @@ def sequence_form(treeplex: Treeplex, behavioral: Floats) -> Floats:
 
 def best_values(treeplex: Treeplex, utility: Floats) -> tuple[Floats, Ints]:
     """Returns each sequence's value under best play below it, and each infoset's best sequence."""
-    values, best = utility.copy(), np.empty(treeplex.num_infosets, np.int32)
+    values = utility.copy()
+    best = np.empty(treeplex.num_infosets, np.int32)
     _maximize_up(treeplex.parents, treeplex.starts, values, best)
     return values, best
 
@@ -326,7 +331,8 @@ def checked_vector(
         )
     good = np.isfinite(vector) & (vector >= 0) if non_negative else np.isfinite(vector)
     if not good.all():
-        bad, rule = good.argmin(), "finite and not negative" if non_negative else "finite"
+        bad = good.argmin()
+        rule = "finite and not negative" if non_negative else "finite"
         raise InputError(f"{name} must be {rule}, but entry {bad} is {vector[bad]}.")
     return vector
 

@@ -30,8 +30,10 @@ def trigger_blocks(treeplex: Treeplex) -> tuple[Records, int]:
     blocks["above"] = path_sums(treeplex, spread(treeplex, treeplex.num_actions, 0))[
         treeplex.parents
     ]
-    blocks["first"], blocks["count"] = treeplex.starts[:-1], treeplex.num_actions
-    blocks["parent"], blocks["up"] = treeplex.parents, treeplex.infosets[treeplex.parents]
+    blocks["first"] = treeplex.starts[:-1]
+    blocks["count"] = treeplex.num_actions
+    blocks["parent"] = treeplex.parents
+    blocks["up"] = treeplex.infosets[treeplex.parents]
     blocks["depth"] = treeplex.depths
     sizes = (blocks["above"] + blocks["count"]) * blocks["count"]
     blocks["start"] = np.cumsum(sizes) - sizes

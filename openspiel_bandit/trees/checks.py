@@ -13,13 +13,19 @@ _TREE_MOVES = 2000
 
 def check_tree(tree: Tree) -> None:
     """Plays random episodes again, which must go as the walk found them to."""
-    rules, table, draws, moves = tree.rules, tree.nodes.table, random.Random(0), 0
+    rules = tree.rules
+    table = tree.nodes.table
+    draws = random.Random(0)
+    moves = 0
     while moves < min(_TREE_MOVES, 40 * tree.num_nodes):
-        state, node = rules.game.new_initial_state(), 0
+        state = rules.game.new_initial_state()
+        node = 0
         memory = rules.labeller.start(state)
         while True:
             player, count, child, infoset, _ = table[node].item()
-            actions, mover, moves = tree.branches(state), rules.mover(state), moves + 1
+            actions = tree.branches(state)
+            mover = rules.mover(state)
+            moves = moves + 1
             alike = len(actions) == count and max(mover, -1) == max(player, -1)
             if alike and player == TERMINAL:
                 alike = np.allclose(rules.returns(state), tree.nodes.payoffs[child], 1e-9, 1e-12)

@@ -53,7 +53,8 @@ class GameTree(CompiledGame):
         """
         import scipy.sparse  # Slow to import, and seldom needed.
 
-        tree, leaves = self._inner, self._inner.leaves
+        tree = self._inner
+        leaves = self._inner.leaves
         if self.num_players != 2:
             raise GameError(
                 f"A payoff matrix needs two players, and {tree.rules} has {self.num_players}. "
@@ -70,13 +71,16 @@ class GameTree(CompiledGame):
 class Tree(Compiled):
     """What a GameTree holds. A node's children are adjacent."""
 
-    name, mode, is_walkable = "tree", "compiled", True
+    name = "tree"
+    mode = "compiled"
+    is_walkable = True
 
     def __init__(
         self, rules: Rules, infosets: Iterable[Infosets], nodes: Nodes, leaves: Leaves, pruned: bool
     ) -> None:
         super().__init__(rules, infosets, nodes, pruned, len(nodes.table))
-        self.leaves, self.depth = leaves, max(treeplex.depth for treeplex in self.treeplexes)
+        self.leaves = leaves
+        self.depth = max(treeplex.depth for treeplex in self.treeplexes)
 
     @property
     def reason(self) -> str:
@@ -107,9 +111,11 @@ class Tree(Compiled):
         return [self._gradient(p, strategies, np.ascontiguousarray(table[:, p])) for p in players]
 
     def duel_gradients(self, payoffs: Floats) -> Callable[[list[int], list[Floats]], list[Floats]]:
-        sides, (sequences, chance, rows) = [], self.leaves
+        sides = []
+        (sequences, chance, rows) = self.leaves
         for player, own in enumerate(self.treeplexes):
-            theirs, size = sequences[1 - player], self.treeplexes[1 - player].num_sequences
+            theirs = sequences[1 - player]
+            size = self.treeplexes[1 - player].num_sequences
             order = np.argsort(theirs, kind="stable")
             offsets = np.searchsorted(theirs[order], np.arange(size + 1)).astype(np.uint32)
             weights = (chance * payoffs[rows, player])[order]
@@ -134,9 +140,11 @@ class Tree(Compiled):
 
     def look_alikes(self, player: int) -> LookAlikes:
         nodes = self._decisions(player)
-        firsts, infosets = self._first_of_each(nodes), self.nodes.table["infoset"]
+        firsts = self._first_of_each(nodes)
+        infosets = self.nodes.table["infoset"]
         is_alone = np.bincount(infosets[nodes])[infosets[nodes]] == 1
-        chosen, alone = nodes[~is_alone], nodes[is_alone]
+        chosen = nodes[~is_alone]
+        alone = nodes[is_alone]
         is_sample = len(nodes) - len(firsts) > MAX_LOOK_ALIKES
         if is_sample:  # The first and the last of each infoset, and one at random.
             orders = chosen, chosen[::-1], np.random.default_rng(0).permutation(chosen)
@@ -146,7 +154,8 @@ class Tree(Compiled):
         return LookAlikes(states, is_sample)
 
     def names_at(self, player: int, labels: Iterable[str]) -> dict[str, dict[int, str]]:
-        infosets, treeplex = self.infosets[player], self.treeplexes[player]
+        infosets = self.infosets[player]
+        treeplex = self.treeplexes[player]
         found = np.array([j for j in map(infosets.find_label, labels) if j != MISSING], np.int64)
         return {
             label: dict(zip(treeplex.legal_actions(infoset), names, strict=True))
@@ -169,7 +178,8 @@ class Tree(Compiled):
         return iter(_STATES.get(key) or _STATES.put(key, list(self._walk_to(nodes))))
 
     def _walk_to(self, nodes: Ints) -> Iterator[tuple[int, pyspiel.State]]:
-        table, clone = self.nodes.table, self.rules.clone
+        table = self.nodes.table
+        clone = self.rules.clone
         marks = np.zeros(len(table), np.bool_)
         marks[nodes] = True
         wanted = marks.tobytes()
@@ -201,9 +211,11 @@ class Tree(Compiled):
         for seat in others[1:]:
             weights = weights * strategies[seat][sequences[seat]]
         if others:
-            theirs, strategy = sequences[others[0]], strategies[others[0]]
+            theirs = sequences[others[0]]
+            strategy = strategies[others[0]]
         else:
-            theirs, strategy = np.zeros_like(rows), np.ones(1)
+            theirs = np.zeros_like(rows)
+            strategy = np.ones(1)
         _accumulate(sequences[player], theirs, strategy, weights, rows, payoffs, gradient)
         return gradient
 

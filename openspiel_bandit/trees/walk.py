@@ -15,7 +15,8 @@ from openspiel_bandit.treeplex.index import InfosetIndex
 from openspiel_bandit.treeplex.treeplex import Infosets
 from openspiel_bandit.trees.tree import Leaves, Tree
 
-_OPENSPIEL_CHANCE, _OPENSPIEL_TERMINAL = -1, -4
+_OPENSPIEL_CHANCE = -1
+_OPENSPIEL_TERMINAL = -4
 _MAX_IMPOSSIBLE = 10_000
 
 
@@ -43,7 +44,9 @@ class _Walk:
 
     def __init__(self, rules: Rules, prune: bool) -> None:
         self._test_depth = LOOP_TEST_DEPTH
-        self._rules, self._prune, self.impossible = rules, prune, False
+        self._rules = rules
+        self._prune = prune
+        self.impossible = False
         players = range(rules.num_players)
         # (label, parent, *legal actions) -> (infoset, first sequence)
         self._infosets: list[dict[tuple, tuple[int, int]]] = [{} for _ in players]
@@ -54,12 +57,18 @@ class _Walk:
         self._leaf_chance = array("d")
 
     def run(self, max_nodes: int, task: Task) -> Tree | None:
-        labeller, root = self._rules.labeller, self._rules.game.new_initial_state()
-        visit, rows = self._visits.extend, self._distributions.payoff_rows
+        labeller = self._rules.labeller
+        root = self._rules.game.new_initial_state()
+        visit = self._visits.extend
+        rows = self._distributions.payoff_rows
         stack = [(0, root, labeller.start(root), (0,) * self._rules.num_players, 1.0)]
-        mover, returns, clone = self._rules.mover, self._rules.returns, self._rules.clone
+        mover = self._rules.mover
+        returns = self._rules.returns
+        clone = self._rules.clone
         actions: Sequence[int]
-        num_nodes, listed, watched = 1, self._rules.quick_actions, self._rules.origin.has_python
+        num_nodes = 1
+        listed = self._rules.quick_actions
+        watched = self._rules.origin.has_python
         while stack:
             node, state, memory, sequences, reach = stack.pop()
             player = mover(state)
@@ -82,7 +91,8 @@ class _Walk:
                 key = (labeller.label(state, player, memory), sequences[player], *actions)
                 infoset, first = self._infosets[player].get(key) or self._add(state, player, key)
                 visit((node, player, len(actions), num_nodes, infoset, first))
-                before, after = sequences[:player], sequences[player + 1 :]
+                before = sequences[:player]
+                after = sequences[player + 1 :]
                 outcomes = [
                     ((*before, sequence, *after), reach)
                     for sequence in range(first, first + len(actions))

@@ -1,84 +1,26 @@
-"""The seats that do not learn: fixed policies, policies that change, and bots and agents."""
+"""Opponents whose policy changes, at play."""
 
 import abc
-import dataclasses
 import functools
-import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from openspiel_bandit.choice import small_form
 from openspiel_bandit.core.arrays import Floats, Ints, Records
-from openspiel_bandit.core.errors import FileError, InputError
+from openspiel_bandit.core.errors import InputError
 from openspiel_bandit.core.files import Arrays
 from openspiel_bandit.core.jit import kernel, pinned
 from openspiel_bandit.forms.compiled import Compiled, require_exact
 from openspiel_bandit.forms.form import Form
-from openspiel_bandit.players.contestant import Contestant, keep_apart
-from openspiel_bandit.players.recipes import is_built_in
-from openspiel_bandit.players.recognising import is_plain_policy
-from openspiel_bandit.players.seated import Seated
-from openspiel_bandit.players.seeds import Seeds
-from openspiel_bandit.policies import stored
+from openspiel_bandit.opponents.actors import EXTERNAL, Actor, resolve
+from openspiel_bandit.opponents.adversaries import BestResponder, Switching
+from openspiel_bandit.opponents.fixed import FixedState, fixed_state
 from openspiel_bandit.policies.policy import Joint, seat_of
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.table import laid_out, whole_table
-from openspiel_bandit.training.adversaries import BestResponder, Switching
-from openspiel_bandit.training.compiled_loop import FixedState, fixed_state
 from openspiel_bandit.treeplex.treeplex import is_behavioral
-
-EXTERNAL = {"fixed": "external"}  # A checkpoint's entry for a seat that it cannot hold.
-
-
-class Actor:
-    """A bot or an agent in one seat. It has moves, but no probabilities.
-
-    Attributes:
-        name: Its name, if it is built in. It is then made anew for each episode, from a seed.
-    """
-
-    file_version = 4
-
-    def __init__(self, contestant: Contestant, player: int, given: Any) -> None:
-        self.contestant = contestant
-        self.player = player
-        self.name = given if isinstance(given, str) and is_built_in(given) else None
-        self._seated: Seated | None = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_seated": None}
-
-    def seated(self, seed: int) -> Seated:
-        """Returns the player of the next episode. One of the user's keeps its memory."""
-        if self._seated is None or self.name is not None:
-            self._seated = self.contestant.seated(self.player, seed)
-        return self._seated
-
-    def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
-        """Returns its entry in a checkpoint."""
-        return EXTERNAL if self.name is None else {"fixed": "named", "name": self.name}
-
-
-def resolve(form: Form, given: Mapping[int, Any], seed: int) -> dict[int, Any]:
-    """Returns, for what users gave for some seats, a policy, an Actor or an adversary each."""
-    entries: dict[int, Any] = {}
-    contestants: dict[int, Contestant] = {}  # By the object, so that a file is read once.
-    for player, one in given.items():
-        is_ready = isinstance(one, Actor | BestResponder | Switching | Joint)
-        if is_ready or is_plain_policy(form.rules, one, player):
-            entries[player] = one
-            continue
-        if id(one) not in contestants:
-            seats = [seat for seat, other in given.items() if other is one]
-            name = os.fspath(one) if isinstance(one, str | os.PathLike) else type(one).__name__
-            contestants[id(one)] = Contestant(form, name, one, seats, Seeds(seed, name).draw())
-        contestant = contestants[id(one)]
-        policies = contestant.policies
-        entries[player] = policies[player] if policies else Actor(contestant, player, one)
-    keep_apart((one.contestant, p) for p, one in entries.items() if isinstance(one, Actor))
-    return entries
 
 
 class Changing(abc.ABC):
@@ -203,50 +145,3 @@ def _policy_in(form: Form, player: int, given: Any) -> SeatPolicy:
     if isinstance(entry, Actor | BestResponder | Switching):
         raise InputError(f"Switching cycles through policies, and {given!r:.60} is not one.")
     return laid_out(form, seat_of(form.rules, entry, player))
-
-
-Opponent = SeatPolicy | Changing | Actor
-
-
-def seat_opponent(form: Form, player: int, entry: Any) -> Opponent:
-    """Returns the seat for one of the entries that `resolve` gives."""
-    if isinstance(entry, Actor):
-        return entry
-    if isinstance(entry, BestResponder):
-        return Responding(form, player, entry)
-    if isinstance(entry, Switching):
-        return Cycling(form, player, entry)
-    return laid_out(form, seat_of(form.rules, entry, player))
-
-
-def store_opponent(seat: Opponent, arrays: Arrays, name: str) -> dict[str, Any]:
-    """Returns a seat's entry in a checkpoint."""
-    if not isinstance(seat, SeatPolicy):
-        return seat.store(arrays, name)
-    return {"fixed": "stored"} | seat.store(arrays, name) if seat.is_storable else EXTERNAL
-
-
-def stored_opponent(source: stored.Source, player: int, passed: Mapping[int, Any]) -> Any:
-    """Returns what `resolve` takes, for an entry from `store_opponent`."""
-    entry = source.entries[player]
-    rules = source.form.rules
-    if entry["fixed"] == "stored":
-        return Joint(rules, [stored.restore(source, player, f"seat{player}")])
-    if entry["fixed"] == "best_responder":
-        return BestResponder(entry["every"])
-    if entry["fixed"] == "switching":
-        policies = []
-        for number, part in enumerate(entry["policies"]):
-            own = dataclasses.replace(source, entries={player: part}, found={})
-            policies.append(Joint(rules, [stored.restore(own, player, f"seat{player}.{number}")]))
-        return Switching(policies, entry["every"])
-    if entry["fixed"] == "named":
-        if not is_built_in(entry["name"]):
-            raise FileError(f"{source.path} has the unknown opponent {entry['name']!r:.60}.")
-        return entry["name"]
-    if player not in passed:
-        raise InputError(
-            f"Seat {player} of {source.path} is a fixed policy that could not be stored. "
-            f"Pass it again: Trainer.load(path, opponents={{{player}: policy}})."
-        )
-    return passed[player]

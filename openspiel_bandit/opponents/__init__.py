@@ -1,0 +1,1 @@
+"""The seats that do not learn: fixed policies, policies that change, and bots and agents."""

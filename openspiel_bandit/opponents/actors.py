@@ -1,0 +1,66 @@
+"""Bots and agents as opponents, and telling them from policies."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from openspiel_bandit.core.files import Arrays
+from openspiel_bandit.forms.form import Form
+from openspiel_bandit.opponents.adversaries import BestResponder, Switching
+from openspiel_bandit.players.contestant import Contestant, keep_apart
+from openspiel_bandit.players.recipes import is_built_in
+from openspiel_bandit.players.recognising import is_plain_policy
+from openspiel_bandit.players.seated import Seated
+from openspiel_bandit.players.seeds import Seeds
+from openspiel_bandit.policies.policy import Joint
+
+EXTERNAL = {"fixed": "external"}  # A checkpoint's entry for a seat that it cannot hold.
+
+
+class Actor:
+    """A bot or an agent in one seat. It has moves, but no probabilities.
+
+    Attributes:
+        name: Its name, if it is built in. It is then made anew for each episode, from a seed.
+    """
+
+    file_version = 4
+
+    def __init__(self, contestant: Contestant, player: int, given: Any) -> None:
+        self.contestant = contestant
+        self.player = player
+        self.name = given if isinstance(given, str) and is_built_in(given) else None
+        self._seated: Seated | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_seated": None}
+
+    def seated(self, seed: int) -> Seated:
+        """Returns the player of the next episode. One of the user's keeps its memory."""
+        if self._seated is None or self.name is not None:
+            self._seated = self.contestant.seated(self.player, seed)
+        return self._seated
+
+    def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
+        """Returns its entry in a checkpoint."""
+        return EXTERNAL if self.name is None else {"fixed": "named", "name": self.name}
+
+
+def resolve(form: Form, given: Mapping[int, Any], seed: int) -> dict[int, Any]:
+    """Returns, for what users gave for some seats, a policy, an Actor or an adversary each."""
+    entries: dict[int, Any] = {}
+    contestants: dict[int, Contestant] = {}  # By the object, so that a file is read once.
+    for player, one in given.items():
+        is_ready = isinstance(one, Actor | BestResponder | Switching | Joint)
+        if is_ready or is_plain_policy(form.rules, one, player):
+            entries[player] = one
+            continue
+        if id(one) not in contestants:
+            seats = [seat for seat, other in given.items() if other is one]
+            name = os.fspath(one) if isinstance(one, str | os.PathLike) else type(one).__name__
+            contestants[id(one)] = Contestant(form, name, one, seats, Seeds(seed, name).draw())
+        contestant = contestants[id(one)]
+        policies = contestant.policies
+        entries[player] = policies[player] if policies else Actor(contestant, player, one)
+    keep_apart((one.contestant, p) for p, one in entries.items() if isinstance(one, Actor))
+    return entries

@@ -1,0 +1,63 @@
+"""Seats an opponent of any sort, and keeps it in a checkpoint."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from openspiel_bandit.core.errors import FileError, InputError
+from openspiel_bandit.core.files import Arrays
+from openspiel_bandit.forms.form import Form
+from openspiel_bandit.opponents.actors import EXTERNAL, Actor
+from openspiel_bandit.opponents.adversaries import BestResponder, Switching
+from openspiel_bandit.opponents.changing import Changing, Cycling, Responding
+from openspiel_bandit.players.recipes import is_built_in
+from openspiel_bandit.policies import stored
+from openspiel_bandit.policies.policy import Joint, seat_of
+from openspiel_bandit.policies.seat_policy import SeatPolicy
+from openspiel_bandit.policies.table import laid_out
+
+Opponent = SeatPolicy | Changing | Actor
+
+
+def seat_opponent(form: Form, player: int, entry: Any) -> Opponent:
+    """Returns the seat for one of the entries that `resolve` gives."""
+    if isinstance(entry, Actor):
+        return entry
+    if isinstance(entry, BestResponder):
+        return Responding(form, player, entry)
+    if isinstance(entry, Switching):
+        return Cycling(form, player, entry)
+    return laid_out(form, seat_of(form.rules, entry, player))
+
+
+def store_opponent(seat: Opponent, arrays: Arrays, name: str) -> dict[str, Any]:
+    """Returns a seat's entry in a checkpoint."""
+    if not isinstance(seat, SeatPolicy):
+        return seat.store(arrays, name)
+    return {"fixed": "stored"} | seat.store(arrays, name) if seat.is_storable else EXTERNAL
+
+
+def stored_opponent(source: stored.Source, player: int, passed: Mapping[int, Any]) -> Any:
+    """Returns what `resolve` takes, for an entry from `store_opponent`."""
+    entry = source.entries[player]
+    rules = source.form.rules
+    if entry["fixed"] == "stored":
+        return Joint(rules, [stored.restore(source, player, f"seat{player}")])
+    if entry["fixed"] == "best_responder":
+        return BestResponder(entry["every"])
+    if entry["fixed"] == "switching":
+        policies = []
+        for number, part in enumerate(entry["policies"]):
+            own = dataclasses.replace(source, entries={player: part}, found={})
+            policies.append(Joint(rules, [stored.restore(own, player, f"seat{player}.{number}")]))
+        return Switching(policies, entry["every"])
+    if entry["fixed"] == "named":
+        if not is_built_in(entry["name"]):
+            raise FileError(f"{source.path} has the unknown opponent {entry['name']!r:.60}.")
+        return entry["name"]
+    if player not in passed:
+        raise InputError(
+            f"Seat {player} of {source.path} is a fixed policy that could not be stored. "
+            f"Pass it again: Trainer.load(path, opponents={{{player}: policy}})."
+        )
+    return passed[player]
