@@ -175,7 +175,7 @@ def _start(values: Values, folder: Path) -> tuple[Session, str]:
     settings = Options(values.seed, values.recall, bounds, values.max_memory, keep_device)
 
     def start_on(form: Form) -> tuple[Session, str]:
-        learner, reason = (chosen, "") if chosen else choose_learner(form)
+        learner, reason = (chosen, "") if chosen else choose_learner(form, values.max_memory)
         session = new_session(form, [learner] * given.rules.num_players, settings)
         return session, "" if form.is_exact else f", because {reason}"
 

@@ -74,18 +74,22 @@ def room_for_a_move(layers: Ints) -> int:
     return int(layers[0, 1] + 2 * layers[-1, 1])
 
 
+def least_memory(algorithm: NeuralOMD, survey: Survey) -> int:
+    """Returns the bytes for a network, and for a round of just a few moves."""
+    layers, size = plan_layers(len(survey.mean), algorithm.hidden, survey.actions)
+    buffers = _MOST_MOVES * MOVE.itemsize + 4 * room_for_a_move(layers) * _ENTRY_BYTES
+    return size * _WEIGHT_BYTES + buffers
+
+
 def first_model(
     rules: Rules, algorithm: NeuralOMD, kind: str, survey: Survey, seed: int, max_memory: int
 ) -> tuple[Model, Layout]:
     """Returns random weights that play uniformly, if they fit in memory."""
-    inputs = len(survey.mean)
-    layers, size = plan_layers(inputs, algorithm.hidden, survey.actions)
-    one_move = room_for_a_move(layers)
-    fixed = size * _WEIGHT_BYTES + _MOST_MOVES * MOVE.itemsize
-    room = min((max_memory - fixed) // _ENTRY_BYTES, MOST_ENTRIES + 4 * one_move)
-    if room < 4 * one_move:
+    layers, size = plan_layers(len(survey.mean), algorithm.hidden, survey.actions)
+    needed = least_memory(algorithm, survey)
+    if needed > max_memory:
         raise MemoryLimitError(
-            f"A network of {size:,} weights for {rules} needs over {fixed:,} bytes, and "
+            f"A network of {size:,} weights for {rules} needs {needed:,} bytes, over "
             f"max_memory={max_memory:,}. Raise max_memory, or choose smaller hidden layers."
         )
     usual = (np.abs(survey.mean - 1) < 0.5).astype(np.float32)
@@ -101,7 +105,8 @@ def first_model(
         matrix[:] = draws.normal(0, (2 / len(matrix)) ** 0.5, matrix.shape)
     last_biases[-1] = 0 if survey.pays_early else survey.return_mean / survey.return_scale
     model = Model(kind, usual[: -rules.num_players], survey.return_scale, layers, weights)
-    entries = min(int(_MOST_MOVES * survey.entries) + 4 * one_move, room)
+    spare = min(int(_MOST_MOVES * survey.entries), (max_memory - needed) // _ENTRY_BYTES)
+    entries = 4 * room_for_a_move(layers) + min(spare, MOST_ENTRIES)
     return model, Layout(centre, survey.pays_early, survey.length, entries)
 
 

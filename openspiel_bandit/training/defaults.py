@@ -5,10 +5,11 @@ from typing import NamedTuple
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.algorithms.local_omd import LocalOMD
 from openspiel_bandit.core.errors import GameError
-from openspiel_bandit.forms.form import Form
+from openspiel_bandit.forms.form import MAX_MEMORY, Form
 from openspiel_bandit.games.estimates import repeated_share
 from openspiel_bandit.neural.algorithm import NeuralOMD
 from openspiel_bandit.neural.inputs import checked_survey, choose_tensors
+from openspiel_bandit.neural.learner import least_memory
 from openspiel_bandit.sharing.algorithm import SharedOMD
 
 _REPEATS_FOR_A_TABLE = 0.8
@@ -21,12 +22,14 @@ class Responder(NamedTuple):
     is_greedy: bool = False
 
 
-def choose_learner(form: Form) -> tuple[Algorithm, str]:
+def choose_learner(form: Form, max_memory: int = MAX_MEMORY) -> tuple[Algorithm, str]:
     """Returns the algorithm for a game, and the reason for it."""
     if form.is_exact:
         return LocalOMD(), "the game is compiled"
     if not _has_fit_tensors(form):
         return SharedOMD(), "the game has no tensor that a network can use"
+    if not _network_fits(form, max_memory):
+        return SharedOMD(), "a network would not fit in the memory allowed"
     share = repeated_share(form.rules, choose_tensors(form.rules, None))
     repeats = f"{share:.0%} of the observations in a sample of play had been seen before"
     if share >= _REPEATS_FOR_A_TABLE:
@@ -34,10 +37,10 @@ def choose_learner(form: Form) -> tuple[Algorithm, str]:
     return NeuralOMD(), f"only {repeats}, too few for a table"
 
 
-def responders_for(form: Form) -> list[Responder]:
+def responders_for(form: Form, max_memory: int = MAX_MEMORY) -> list[Responder]:
     """Returns the learners that are worth trying against a fixed policy: a table, and a network."""
     responders = [Responder(LocalOMD() if form.is_exact else SharedOMD())]
-    if _has_fit_tensors(form):
+    if _has_fit_tensors(form) and _network_fits(form, max_memory):
         responders.append(Responder(NeuralOMD(entropy=0.1, entropy_decay=0.5), is_greedy=True))
     return responders
 
@@ -48,3 +51,8 @@ def _has_fit_tensors(form: Form) -> bool:
     except GameError:
         return False
     return True
+
+
+def _network_fits(form: Form, max_memory: int) -> bool:
+    survey = checked_survey(form, choose_tensors(form.rules, None))
+    return least_memory(NeuralOMD(), survey) <= max_memory

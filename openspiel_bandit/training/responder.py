@@ -165,10 +165,9 @@ def _frozen(rules: Rules, player: int, entry: Any) -> SeatPolicy | Actor:
 
 
 def _usual_responders(form: Form, frozen: Lineup, options: dict[str, Any]) -> list[Responder]:
-    if any(isinstance(seat, Actor) for seat in frozen):
-        return responders_for(OnDemand(form.rules))
-    limit = options.get("max_memory")
-    return responders_for(choose_form(form, options["mode"], max_memory=limit, graphs=False))
+    mode = OnDemand.mode if any(isinstance(seat, Actor) for seat in frozen) else options["mode"]
+    limit = options["max_memory"]
+    return responders_for(choose_form(form, mode, max_memory=limit, graphs=False), limit)
 
 
 def _match(

@@ -119,7 +119,9 @@ def test_train_says_when_nothing_was_learned(cli):
     printed = cli("train", "--game=kuhn_poker", "--episodes=1e4", "--out=kuhn").out
     assert "has NashConv 0.916667" in printed
     assert "Nothing was learned" not in printed
-    printed = cli("train", "--game=hex(board_size=6)", "--episodes=2", "--out=hex", *SAMPLED).out
+    short = "train", "--game=hex(board_size=6)", "--episodes=2", *SAMPLED
+    assert re.search(r"Nothing was learned.* --moves", cli(*short, "--out=network").out)
+    printed = cli(*short, "--algorithm=shared_omd", "--out=hex").out
     assert "uniform play    returns" in printed
     assert re.search(r"Nothing was learned.* Of its \d+ groups, 0 were seen twice.* A key", printed)
     printed = cli("train", "--game=nim", "--episodes=5000", "--out=nim", *SAMPLED).out
