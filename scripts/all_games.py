@@ -18,14 +18,15 @@ import openspiel_bandit as ob
 from openspiel_bandit.choice import choose_form
 from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.files import write_text
+from openspiel_bandit.forms.opening import rules_of
 from openspiel_bandit.games.estimates import mean_length
 from openspiel_bandit.system import processes
 from openspiel_bandit.training.pacing import Pacer
 
 OUT = flags.DEFINE_string("out", None, "The Markdown file to write. Default: print it.")
 EPISODES = flags.DEFINE_integer("episodes", 20, "The episodes that show how a game is handled.")
-MOVES = flags.DEFINE_integer("moves", 500_000, "The budget of training, in moves. 0 skips it.")
-SECONDS = flags.DEFINE_float("seconds", 60, "A game that needs longer to train gets no figure.")
+MOVES = flags.DEFINE_integer("moves", 200_000, "The budget of training, in moves. 0 skips it.")
+SECONDS = flags.DEFINE_float("seconds", 30, "A game that needs longer to train gets no figure.")
 ONLY = flags.DEFINE_list("only", None, "The games to try. Default: all.")
 JOBS = flags.DEFINE_integer("jobs", 1, "How many games to try side by side.")
 MAX_NODES = flags.DEFINE_integer("max_nodes", None, "The largest game to compile.")
@@ -47,11 +48,11 @@ commands use the [graph](large_games.md) where the table gives one. On demand, i
 noted only if {episodes} episodes showed it.
 
 The last two columns show where we learn. `SharedOMD()` and `NeuralOMD()` each train for {moves:,}
-moves, with one seed. A game in Python, or one that runs a solver, gets a fifth of that. The figure
+moves, with one seed. A game that is written in Python gets a fifth of that. The figure
 is the return against uniform play, averaged over the seats. What uniform play itself gets follows a
 semicolon, unless it is 0. A figure with ± is sampled, and has a 95% interval. It is **bold** if it
 leads by more than three standard errors, and *italic* if it trails by as much. A game is "slow" if
-training took over {seconds:g} seconds.
+training took over {seconds:g} seconds, or if each episode ends in a solver.
 
 Of the {on_demand} games that run on demand, `SharedOMD` leads in {shared}. `NeuralOMD` leads in
 {neural}, and trails in {trails}.
@@ -81,6 +82,8 @@ def rounded(figure: float, digits: int) -> str:
 
 def learned_cell(name: str, algorithm: ob.Algorithm) -> str:
     """Returns what the budget of moves gains against uniform play, in bold if that is a lead."""
+    if rules_of(name).runs_a_solver:
+        return "slow"
     try:
         trainer = ob.Trainer(name, algorithm)
     except ob.GameError as error:

@@ -108,7 +108,7 @@ def own_functions(value):
     """A function itself, or a class's public methods."""
     if not inspect.isclass(value):
         return [value] if inspect.isfunction(value) else []
-    members = inspect.getmembers(value, inspect.isroutine)
+    members = inspect.getmembers(value, lambda one: inspect.isroutine(one) and callable(one))
     is_ours = lambda method: "openspiel_bandit" in (getattr(method, "__module__", None) or "")  # noqa: E731
     return [method for name, method in members if name[0] != "_" and is_ours(method)]
 

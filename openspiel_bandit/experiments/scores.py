@@ -129,6 +129,8 @@ def quick_episodes(rules: Rules, trained_episodes: int, trained_moves: int) -> d
     cost = 1 + width / _COSTLY_WIDTH + rules.game.num_distinct_actions() / _COSTLY_ACTIONS
     least = _QUICK_MOVES / (_SLOWNESS if rules.is_slow else cost)
     episodes = max(least, trained_moves / _TRAINING_SHARE) / length
+    if rules.runs_a_solver:
+        episodes = trained_episodes / _TRAINING_SHARE
     players = rules.num_players
     matches = 2 + 2 * players  # Self-play, uniform play, and two for each seat.
     usual = GameOptions()

@@ -22,6 +22,7 @@ _EPISODES = 50
 _MOVES = {False: 200_000, True: 20_000}  # For those episodes, by whether the game has Python in it.
 _HOPELESS = 1e12  # No tree of this many nodes fits in memory, so one such probe settles it.
 _REPEAT_MOVES = {False: 40_000, True: 4000}  # By whether the game is slow.
+_SOLVER_MOVES = 100
 _LENGTH_MOVES = {False: 5000, True: 300}
 
 
@@ -131,7 +132,8 @@ def repeated_share(rules: Rules, otherwise: str) -> float:
     reader = TensorReader(rules, OBSERVATION if has_tensor(rules, OBSERVATION) else otherwise)
     seen: set[int] = set()
     repeats = []
-    for state, player, actions, *_ in random_decisions(rules, _REPEAT_MOVES[rules.is_slow]):
+    moves = _SOLVER_MOVES if rules.runs_a_solver else _REPEAT_MOVES[rules.is_slow]
+    for state, player, actions, *_ in random_decisions(rules, moves):
         if len(actions) > 1:
             reader.fill(state, player)
             observation = hash((player, reader.tensor.tobytes(), *actions))
@@ -145,6 +147,6 @@ def mean_length(rules: Rules) -> float:
     ends = 0
     for moves, stop in enumerate(random_stops(rules), 1):
         ends += not stop.actions
-        if ends and moves >= _LENGTH_MOVES[rules.is_slow]:
+        if ends and (rules.runs_a_solver or moves >= _LENGTH_MOVES[rules.is_slow]):
             break
     return moves / ends

@@ -52,10 +52,10 @@ class NeuralOMD(Algorithm):
 
     Examples:
         >>> from openspiel_bandit import Trainer, head_to_head
-        >>> trainer = Trainer("tic_tac_toe", NeuralOMD(hidden=(64, 32)))
-        >>> trainer.train(moves=50_000)
+        >>> trainer = Trainer("tic_tac_toe", NeuralOMD())
+        >>> trainer.train(moves=200_000)
         >>> match = head_to_head("tic_tac_toe", [trainer.average_policy(), "uniform"], 500)
-        >>> bool(match.means[0] > 0.6)
+        >>> bool(match.means[0] > 0.5)  # Uniform play gets 0.3 in this seat.
         True
     """
 

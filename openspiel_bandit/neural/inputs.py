@@ -24,6 +24,7 @@ _PROBED_CHOICES = 2000
 _PROBED_EPISODES = 30  # Long games are played on until they have so many returns, within limits.
 _MOST_CHOICES = 10_000
 _MOST_EPISODES = 3000
+_SOLVER_EPISODES = 8  # Where each ends in a search that takes a second or so.
 
 
 class Survey(NamedTuple):
@@ -157,7 +158,7 @@ class _Surveyor:
 
     def _needs_more(self, episodes: int) -> bool:
         if self._choices < _PROBED_CHOICES:
-            return episodes < _MOST_EPISODES
+            return episodes < (_SOLVER_EPISODES if self._rules.runs_a_solver else _MOST_EPISODES)
         is_cheap = not self._rules.is_slow and self._choices < _MOST_CHOICES
         return is_cheap and episodes < _PROBED_EPISODES
 

@@ -54,7 +54,7 @@ def guided(
     seed: int,
     policy: str | None = None,
     max_simulations: int = 1000,
-    uct_c: float = 1.5,
+    uct_c: float = 2.5,
     solve: bool = True,
 ) -> pyspiel.Bot:
     """Returns OpenSpiel's Python bot for MCTS, with a saved network's priors and values."""
@@ -64,7 +64,8 @@ def guided(
     simulations = _checked_budget(max_simulations, uct_c, 1)
     if policy is None:
         raise InputError("Write guided(policy=PATH), with a policy that neural_omd learned.")
-    evaluator = read_joint(str(policy), OnDemand(rules)).public().evaluator()
+    network = read_joint(str(policy), OnDemand(rules)).public().evaluator()
+    evaluator = _Blend(network, _Rollouts(rules, 1, random.Random(seed).random))
     half_range = (game.max_utility() - game.min_utility()) / 2
     return openspiel_mcts.MCTSBot(
         game,
@@ -157,6 +158,24 @@ def _try_searching(rules: Rules) -> None:
     stops = (stop for stop in itertools.islice(random_stops(rules), moves) if stop.player >= 0)
     for stop in itertools.islice(stops, 0, None, _SOLVER_SPACING if rules.runs_a_solver else 1):
         bot.step(stop.state)
+
+
+class _Blend:
+    """The mean of two evaluators. Random play finds the short tactics that a network misses."""
+
+    def __init__(self, first: Any, second: Any) -> None:
+        self._first = first
+        self._second = second
+
+    def prior(self, state: pyspiel.State) -> list[tuple[int, float]]:
+        priors = self._first.prior(state)
+        if state.is_chance_node():
+            return priors
+        others = dict(self._second.prior(state))
+        return [(action, (prior + others[action]) / 2) for action, prior in priors]
+
+    def evaluate(self, state: pyspiel.State) -> Floats:
+        return (self._first.evaluate(state) + self._second.evaluate(state)) / 2
 
 
 class _Rollouts:

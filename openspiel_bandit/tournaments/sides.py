@@ -16,6 +16,7 @@ from openspiel_bandit.games.rules import Rules
 Teams = Sequence[Sequence[int]]
 
 _SAMPLED_EPISODES = 60
+_SOLVER_EPISODES = 3
 _SAMPLED_MOVES = 10_000
 _SLOW_SAMPLED_MOVES = 500
 
@@ -90,10 +91,11 @@ def random_returns(rules: Rules) -> Floats:
     """Returns the [episodes, seats] returns of some random play, which show what a game pays."""
     found = []
     budget = _SLOW_SAMPLED_MOVES if rules.is_slow else _SAMPLED_MOVES
+    episodes = _SOLVER_EPISODES if rules.runs_a_solver else _SAMPLED_EPISODES
     for moves, stop in enumerate(random_stops(rules)):
         if stop.player == TERMINAL_PLAYER:
             found.append(rules.returns(stop.state))
-        if moves >= budget or len(found) >= _SAMPLED_EPISODES:
+        if moves >= budget or len(found) >= episodes:
             break
     return np.array(found, np.float64).reshape(-1, rules.num_players)
 

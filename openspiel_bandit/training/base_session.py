@@ -216,7 +216,7 @@ class Session(abc.ABC):
         if self.sampled_mean is None:
             raise InputError(
                 f"On demand, {name} does not keep the mean of its strategies, which this regret "
-                "needs. Train it with mode='compiled', or ask for regret(player, realized=True)."
+                "needs. Train a table with mode='compiled', or ask for regret(player)."
             )
         if not self.sampled_mean.is_exact(self.episodes):
             self.rules.warn_once(

@@ -37,7 +37,9 @@ def regret(session: Session, player: int, realized: bool) -> float:
     if session.algorithms[player] is None:
         raise InputError(f"Player {player} does not learn, so it has no regret.")
     if len(session.learners) == 1 and not session.changing:
-        return _against_fixed(session, player, realized)
+        has_mean = session.learners[0].keeps_mean or session.sampled_mean is not None
+        if has_mean or realized:
+            return _against_fixed(session, player, realized)
     ledgers = _LEDGERS.setdefault(session, {})
     ledger = ledgers.pop(player, None) or _Ledger(session, player)  # Ctrl-C may leave one torn.
     ledger.catch_up(session)

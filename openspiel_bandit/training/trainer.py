@@ -207,8 +207,8 @@ class Trainer(Facade[Session]):
                 that the others really played, so that exploration and luck both count.
 
         Raises:
-            InputError: The player does not learn, another seat is a bot, or on demand the learner
-                cannot keep the mean of its strategies.
+            InputError: The player does not learn, another seat is a bot, or playing the run again
+                gave other episodes.
             GameTooLargeError: The game has neither a tree nor a graph.
         """
         return regrets.regret(self._inner, player, realized)

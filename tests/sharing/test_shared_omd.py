@@ -259,8 +259,7 @@ def test_regret_is_close_to_the_sum_over_every_episode(tmp_path):
         assert ob.Trainer.load(tmp_path / "run").regret(0) == pytest.approx(500 - won, abs=2)
     grown = ob.Trainer(game, [ob.SharedOMD(), uniform], mode="on_demand")
     assert grown.regret(0, realized=True) == 0
-    with pytest.raises(ob.InputError, match="realized=True"):
-        grown.regret(0)
+    assert grown.regret(0) == 0
 
 
 def test_counts_of_infosets_that_never_come_again_take_bounded_memory(monkeypatch):

@@ -39,9 +39,9 @@ def test_realized_regret_counts_exploration():
     assert trainer.regret(0) < 1000 < 10_000 < trainer.regret(0, realized=True)
 
 
-def test_regret_needs_fixed_opponents():
+def test_trigger_regret_needs_fixed_opponents():
     with pytest.raises(ob.InputError, match="other seats to be fixed"):
-        support.trained().regret(0)
+        support.trained().trigger_regret(0)
 
 
 @pytest.mark.parametrize("other", [ob.IXOMD(), ob.CFRPlus()], ids=lambda a: a.name)
