@@ -31,6 +31,7 @@ from openspiel_bandit.neural.rounds import ENDED, LAST, MOVE, MOVES, OPEN, USED,
 ROUND_MOVES = 2048
 BATCH_MOVES = 256
 TRACE_DECAY = 0.8
+DISCOUNT = 0.99  # Where rewards come on the way. Without it, taking one can always wait.
 FIRST_LAYER_RATE = 3.0  # Its inputs are sparse, so each of its weights is seldom stepped.
 DIVERGENCE = 0.1
 VALUE_WEIGHT = 0.25
@@ -175,7 +176,7 @@ class Learner:
     def learn(self) -> None:
         """Fits the network to the round's moves in one pass, and starts another round."""
         moves = self.played.moves[: self.played.marks[MOVES]]
-        rounds.estimate_advantages(moves, TRACE_DECAY)
+        rounds.estimate_advantages(moves, TRACE_DECAY, DISCOUNT if self.layout.pays_early else 1.0)
         order = np.flatnonzero(moves["following"] != OPEN)
         if len(order):
             self._standardize(moves["advantage"], order)

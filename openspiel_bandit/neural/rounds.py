@@ -119,8 +119,8 @@ def close(played: Round, player: int, paid: float, following: int) -> None:
 
 
 @kernel
-def estimate_advantages(moves: Records, decay: float) -> None:
-    """Generalised advantage estimation (Schulman et al. 2016), with λ = `decay` and no discount.
+def estimate_advantages(moves: Records, decay: float, discount: float) -> None:
+    """Generalised advantage estimation (Schulman et al. 2016), with λ = `decay`.
 
     A move that is still OPEN has no advantage. It only lends its value to the move before it.
     """
@@ -131,7 +131,7 @@ def estimate_advantages(moves: Records, decay: float) -> None:
             move.advantage = move.reward - move.value
         if move.following >= 0:
             after = moves[move.following]
-            move.advantage += after.value + decay * after.advantage
+            move.advantage += discount * (after.value + decay * after.advantage)
         move.target = move.value + move.advantage
 
 

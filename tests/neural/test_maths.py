@@ -100,11 +100,12 @@ def test_a_round_matches_a_dense_version(game, monkeypatch):
     played_logs, values = dense.forward(layers, inputs, masks)
 
     advantages = np.zeros(len(moves))
+    discount = 1.0 if game == "kuhn_poker" else 0.99
     for own, final in episodes:
         paid_next, value_next, advantage = final, 0.0, 0.0
         for number, *_, paid in reversed(own):
             reward = (paid_next - paid) / model.return_scale
-            advantage = reward + value_next + learner.TRACE_DECAY * advantage - values[number]
+            advantage = reward + discount * (value_next + 0.8 * advantage) - values[number]
             advantages[number], paid_next, value_next = advantage, paid, values[number]
     targets = values + advantages
     spread = advantages.std()
