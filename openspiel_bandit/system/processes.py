@@ -5,6 +5,7 @@ cannot start a child in a Dask worker, which is a daemon.
 """
 
 import contextlib
+import faulthandler
 import os
 import signal
 import sys
@@ -95,6 +96,7 @@ def forked(
 def silence() -> None:
     """Discards what a child prints, since OpenSpiel prints each of its errors."""
     if CAN_FORK:
+        faulthandler.disable()
         os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
 
 

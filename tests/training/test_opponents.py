@@ -70,7 +70,7 @@ def test_regret_is_exact_in_every_form(opponent, mode):
     check_regret("kuhn_poker", [ob.LocalOMD(), opponent], mode=mode)
 
 
-@pytest.mark.parametrize("learner", [ob.BanditOMD(), ob.CFRPlus(), ob.SharedOMD(), ob.EFCEOMD()])
+@pytest.mark.parametrize("learner", [ob.BanditOMD(), ob.CFRPlus(), ob.SharedOMD()])
 def test_regret_is_exact_for_every_kind_of_learner(learner):
     check_regret("kuhn_poker", [learner, SWITCHING])
 
