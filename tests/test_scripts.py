@@ -83,6 +83,11 @@ def test_the_sweep_of_players_counts_what_plays():
     assert printed.count("plays in 1, is refused in 1, fails in 0") == 2
 
 
+def test_variant_example():
+    built_in, variant = figures(run("example_variant.py").stdout)
+    assert built_in != variant < 0.5
+
+
 def test_the_networks_figures_are_printed():
     options = "--only=nash_conv,search", "--games=leduc_poker,connect_four", "--scale=0.002"
     printed = run("neural.py", *options, "--seeds=1").stdout

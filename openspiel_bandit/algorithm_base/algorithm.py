@@ -11,6 +11,7 @@ from openspiel_bandit.algorithm_base import registry
 from openspiel_bandit.algorithm_base.learner import Learner
 from openspiel_bandit.algorithm_base.simplex import HUGE
 from openspiel_bandit.algorithm_base.state import State
+from openspiel_bandit.algorithm_base.variants import check_hooks
 from openspiel_bandit.core.arrays import Floats, Records, record_type
 from openspiel_bandit.core.errors import InputError, check_choice, check_count, check_positive
 from openspiel_bandit.core.jit import inline
@@ -53,6 +54,7 @@ class Algorithm(abc.ABC):
             value = getattr(self, field.name)
             if isinstance(value, np.generic):
                 object.__setattr__(self, field.name, value.item())
+        check_hooks(self)
         self.check()
 
     @property

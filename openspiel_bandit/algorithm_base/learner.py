@@ -15,6 +15,7 @@ from openspiel_bandit.algorithm_base.calls import (
     learn_from_vector,
     playing_probabilities,
 )
+from openspiel_bandit.algorithm_base.frozen import check_unchanged
 from openspiel_bandit.algorithm_base.state import STEP, State, add_defaults, defines
 from openspiel_bandit.core.arrays import Floats, Records
 from openspiel_bandit.core.errors import InputError, check_count, check_number
@@ -76,6 +77,7 @@ def start(algorithm: Settings, treeplex: Treeplex) -> State:
         if defines(state, other):
             raise InputError(f"{owner} takes {feedback} feedback, so it may not define {other}.")
     add_defaults(type(state))
+    check_unchanged(type(state))
     return state
 
 

@@ -13,7 +13,11 @@ from openspiel_bandit.core.errors import FileError, InputError
 ALGORITHMS: dict[str, Any] = {}
 
 # Settings that an algorithm has gained, with the value that files without them were made with.
-_ADDED_SETTINGS = {"bandit_omd": {"update": "dilated"}}
+_ADDED_SETTINGS: dict[str, dict[str, object]] = {
+    "bandit_omd": {"update": "dilated"},
+    "shared_omd": {"reads_tensor": False},
+}
+_ALWAYS_WRITTEN = {"update"}  # Stored studies hold digests of settings that have these.
 
 
 def register(kind: Any) -> None:
@@ -51,6 +55,9 @@ def identify(algorithm: Any) -> dict[str, Any]:
         raise InputError(
             f"The settings of {algorithm.name} must be numbers, text or lists of them: {error}."
         ) from error
+    for name, former in _added(algorithm.name).items():  # So that earlier releases can read it.
+        if settings[name] == former and name not in _ALWAYS_WRITTEN:
+            del settings[name]
     kind = type(algorithm)
     return {"settings": settings} | (
         {} if source.is_ours(kind) else {"source": source.code_digest(kind)}
@@ -59,15 +66,30 @@ def identify(algorithm: Any) -> dict[str, Any]:
 
 def full_settings(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     """Returns stored settings, with those that the algorithm has gained since."""
-    return _ADDED_SETTINGS.get(name, {}) | dict(settings)
+    return _added(name) | dict(settings)
+
+
+def with_todays_defaults(algorithm: Any) -> Any:
+    """Returns an algorithm whose added settings are at their defaults, or itself if none can be."""
+    added = _added(algorithm.name)
+    defaults = {one.name: one.default for one in dataclasses.fields(algorithm) if one.name in added}
+    try:
+        return dataclasses.replace(algorithm, **defaults)
+    except InputError:
+        return algorithm
+
+
+def _added(name: str) -> dict[str, object]:
+    """A user's subclass has gained what its base has."""
+    bases = ALGORITHMS.get(name, object).__mro__
+    names = (vars(base).get("name") for base in bases if source.is_ours(base))
+    return next((_ADDED_SETTINGS[one] for one in names if one in _ADDED_SETTINGS), {})
 
 
 def is_former_default(algorithm: Any, settings: Mapping[str, Any]) -> bool:
     """Whether stored settings keep to what an algorithm did before it gained a setting."""
     stored = full_settings(algorithm.name, settings)
-    return any(
-        stored[key] != getattr(algorithm, key) for key in _ADDED_SETTINGS.get(algorithm.name, ())
-    )
+    return any(stored[key] != getattr(algorithm, key) for key in _added(algorithm.name))
 
 
 def rebuild(name: str, entry: Mapping[str, Any], holder: object) -> Any:

@@ -4,13 +4,15 @@ import collections
 import dataclasses
 import functools
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 from numba.extending import overload
 
-from openspiel_bandit.core.errors import InputError
+from openspiel_bandit.core.errors import GameWarning, InputError
 from openspiel_bandit.core.jit import INLINE_OPTIONS, inline
+from openspiel_bandit.core.source import is_ours
 
 
 class Variable:
@@ -48,6 +50,9 @@ class Variable:
         return usual
 
 
+_HOOKS = [name for name in vars(Variable) if name.startswith("vary_")]
+
+
 def _hook(name: str) -> Callable[..., float]:
     """Returns `hook(state, usual, ...)` for kernels. Unless a state varies it, it costs nothing."""
 
@@ -82,11 +87,33 @@ def varied(algorithm: Any, state: Any, most_exploration: float = 1.0) -> Any:
     return _with_formulas(type(algorithm), type(state), most_exploration, state[:-1], numbers)
 
 
+def check_hooks(algorithm: object) -> None:
+    """Refuses a `vary_` method that the built-in learner would never call."""
+    kind = type(algorithm)
+    if is_ours(kind):
+        return
+    is_variant = any(is_ours(base) and "name" in vars(base) for base in kind.__mro__)
+    for name in (name for name in dir(algorithm) if name.startswith("vary_")):
+        if issubclass(kind, Variable):
+            if name not in _HOOKS:
+                raise InputError(
+                    f"{kind.__name__} has {name}, but the hooks are {', '.join(_HOOKS)}."
+                )
+            if name in vars(algorithm):
+                raise InputError(f"{kind.__name__} has {name} as a setting. Make it a method.")
+            continue
+        problem = (
+            f"{kind.__name__} has {name}, which would be ignored: only LocalOMD, IXOMD and "
+            "BanditOMD have hooks. Derive from one of those, or write a state of your own."
+        )
+        if is_variant:
+            raise InputError(problem)
+        if name in _HOOKS:  # An algorithm that is all the user's own may call it itself.
+            warnings.warn(problem, GameWarning, stacklevel=4)
+
+
 def _own_formulas(kind: type) -> list[str]:
-    names = [name for name in vars(Variable) if name.startswith("vary_")]
-    if unknown := [name for name in dir(kind) if name.startswith("vary_") and name not in names]:
-        raise InputError(f"{kind.__name__} has {unknown[0]}, but the hooks are {', '.join(names)}.")
-    return [name for name in names if getattr(kind, name) is not getattr(Variable, name)]
+    return [name for name in _HOOKS if getattr(kind, name) is not getattr(Variable, name)]
 
 
 def _with_formulas(
@@ -117,6 +144,7 @@ def _state_class(kind: Any, base: type, most_exploration: float) -> Any:
         arguments = kind, base, most_exploration, tuple(state)[:-1], state.settings._asdict()
         return _with_formulas, arguments
 
+    members["formulas"] = tuple(getattr(kind, name) for name in members)
     members |= {"__module__": kind.__module__, "__slots__": (), "__reduce__": reduce}
     return type(f"{kind.__name__}State", (base,), members)
 

@@ -21,6 +21,10 @@ def define(values: options.Values) -> None:
     )
     options.text(values, "iterate", "average", "Pass average,last to score the last policy too.")
     options.define_metric(values)
+    about = (
+        "Whether OpenSpiel's best response confirms each final NashConv. --noconfirm is quicker."
+    )
+    options.switch(values, "confirm", about, default=True)
     grid.define_running(values)
     grid.define_redraw(values)
     options.define_game_options(values)
@@ -28,4 +32,4 @@ def define(values: options.Values) -> None:
 
 def run(values: options.Values) -> int:
     """Runs the command."""
-    return grid.run_study(values, studies.compare, "metric", "iterate")
+    return grid.run_study(values, studies.compare, "metric", "iterate", "confirm")

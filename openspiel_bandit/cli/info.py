@@ -10,6 +10,7 @@ from openspiel_bandit.choice import choose_form
 from openspiel_bandit.cli import options
 from openspiel_bandit.forms.opening import open_game
 from openspiel_bandit.games.labels import OWN_OBSERVATIONS
+from openspiel_bandit.games.stakes import return_bounds
 from openspiel_bandit.output.display import say
 from openspiel_bandit.output.text import aligned
 from openspiel_bandit.training.defaults import choose_learner
@@ -41,9 +42,9 @@ def run(values: options.Values) -> None:
     facts: dict[str, Any] = {
         "game": rules.origin.name,
         "players": rules.num_players,
-        "constant_sum": rules.constant_sum,
+        "constant_sum": form.constant_sum() is not None,
         "simultaneous": rules.converted,
-        "utility_bounds": [rules.game.min_utility(), rules.game.max_utility()],
+        "utility_bounds": list(return_bounds(rules, form.known_returns())),
         "information": rules.information,
         "labels": rules.labeller.source,
         "mode": form.mode,

@@ -17,11 +17,15 @@ from openspiel_bandit.choice import MODES
 from openspiel_bandit.cli import options
 from openspiel_bandit.core.errors import FileError, InputError
 from openspiel_bandit.core.files import as_path
-from openspiel_bandit.forms.opening import open_game, open_stored
+from openspiel_bandit.experiments.store import LATEX, SETTINGS, TABLE
+from openspiel_bandit.forms.form import Form
+from openspiel_bandit.forms.on_demand import OnDemand
+from openspiel_bandit.forms.opening import open_game
 from openspiel_bandit.output.display import say
 from openspiel_bandit.output.drawing import save_figure
 from openspiel_bandit.players.recipes import BUILT_IN, find_recipe
 from openspiel_bandit.policies.files import FILE_TYPES
+from openspiel_bandit.policies.policy import read_joint
 from openspiel_bandit.system.folders import holding
 from openspiel_bandit.tournaments import plots
 from openspiel_bandit.tournaments.series import game_of, is_study
@@ -30,15 +34,15 @@ from openspiel_bandit.tournaments.table import TournamentTable
 from openspiel_bandit.tournaments.tournament import new_event, snapshot_name
 from openspiel_bandit.training import snapshots
 
-RESULTS = "results.csv"
-LATEX = "results.tex"
 HEAT_MAP = "plot.png"
 PROGRESS = "progress.png"
 
 
 def define(values: options.Values) -> None:
     """Defines the flags."""
-    options.text(values, "game", None, options.GAME_HELP)
+    options.text(
+        values, "game", None, f"{options.GAME_HELP} By default, that of the players' files."
+    )
     about = (
         "The players, with commas between them: policy files, folders that train wrote, studies "
         "that kept their policies, and "
@@ -65,8 +69,7 @@ def define(values: options.Values) -> None:
 
 def run(values: options.Values) -> None:
     """Runs the command."""
-    studies = list(filter(is_study, options.items(values, "players") or []))
-    options.require(values, *(["players"] if studies else ["game", "players"]))
+    options.require(values, "players")
     if not values.out:
         options.warn_unused(values, ["latex"], "there is no --out")
         _play(values, None)
@@ -80,11 +83,7 @@ def run(values: options.Values) -> None:
 def _play(values: options.Values, folder: Path | None) -> None:
     teams = None if values.teams is None else parse_teams(values.teams)
     players, runs = _players(options.items(values, "players") or [])
-    information = options.given(values, "information")
-    if values.game:
-        form = open_game(values.game, information)
-    else:
-        form = open_stored(*game_of(next(filter(is_study, players.values()))))
+    form = _game(values, players)
     event = new_event(
         form, players, values.episodes, values.seed, values.mode, None, teams, values.opening
     )
@@ -103,12 +102,31 @@ def _play(values: options.Values, folder: Path | None) -> None:
             say(f"Wrote {', '.join(written)} to {folder}.")
 
 
+def _game(values: options.Values, players: dict[str, Any]) -> Form:
+    """Returns the game that --game names, or else the first that a player's files do."""
+    information = options.given(values, "information")
+    if values.game:
+        return open_game(values.game, information)
+    if study := next(filter(is_study, players.values()), None):
+        game, stored = game_of(study)
+        return open_game(game, information or stored)
+    problem = ""
+    for given in players.values():
+        recipe = find_recipe(given) if isinstance(given, str) else None
+        if (path := recipe.settings.get("policy") if recipe else given) is not None:
+            try:
+                return OnDemand(read_joint(str(path), None, information).rules)
+            except FileError as error:
+                problem = problem or f" {error}"
+    raise InputError(f"--game is needed, since no player's file names a game.{problem}")
+
+
 def _check_folder(folder: Path, overwrite: bool) -> None:
-    if (folder / "settings.json").exists():
+    if (folder / SETTINGS).exists():
         raise FileError(
             f"{folder} holds a study, whose results would be lost. Choose another --out."
         )
-    products = RESULTS, HEAT_MAP, PROGRESS, LATEX
+    products = TABLE, HEAT_MAP, PROGRESS, LATEX
     if not overwrite and any((folder / name).exists() for name in products):
         raise FileError(
             f"{folder} already holds results. Pass --overwrite to replace them, or another --out."
@@ -146,15 +164,15 @@ def _went_on(run: Path, last_snapshot: Path) -> bool:
 def _save(
     table: TournamentTable, folder: Path, runs: dict[str, list[int]], seats: int
 ) -> list[str]:
-    table.save(folder / RESULTS)
+    table.save(folder / TABLE)
     table.save(folder / HEAT_MAP)
     if not runs:
         (folder / PROGRESS).unlink(missing_ok=True)
-        return [RESULTS, HEAT_MAP]
+        return [TABLE, HEAT_MAP]
     save_figure(
         plots.progress_plot(table.game, list(_curves(table, runs, seats))), folder / PROGRESS
     )
-    return [RESULTS, HEAT_MAP, PROGRESS]
+    return [TABLE, HEAT_MAP, PROGRESS]
 
 
 def _curves(

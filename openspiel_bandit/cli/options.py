@@ -22,7 +22,8 @@ from openspiel_bandit.policies.policy import Joint, read_joint, uniform_play
 Values: TypeAlias = flags.FlagValues
 
 GAME_HELP = (
-    "An OpenSpiel game, such as leduc_poker or 'kuhn_poker(players=3)', or an .efg or .nfg file."
+    "An OpenSpiel game, such as leduc_poker or 'kuhn_poker(players=3)', or an .efg, .nfg or "
+    ".game file."
 )
 ALGORITHM_HELP = (
     f"Ours are {', '.join(sorted(name for name, kind in ALGORITHMS.items() if is_ours(kind)))}. "
@@ -59,9 +60,9 @@ def texts(values: Values, name: str, about: str) -> None:
     values[name].help = about  # Leave out the text that absl appends.
 
 
-def switch(values: Values, name: str, about: str) -> None:
-    """Defines a flag that is off unless it is given."""
-    flags.DEFINE_bool(name, False, about, flag_values=values)
+def switch(values: Values, name: str, about: str, default: bool = False) -> None:
+    """Defines a flag that --NAME turns on, and --noNAME off."""
+    flags.DEFINE_bool(name, default, about, flag_values=values)
 
 
 def choice(values: Values, name: str, choices: tuple[str, ...], about: str) -> None:

@@ -74,7 +74,7 @@ def sampling_options(values: Values, trained: Session | None) -> scores.GameOpti
 def _exact_report(compiled: Compiled, policy: Joint, engine: str, with_bounds: bool) -> Report:
     """Returns NashConv, by OpenSpiel's engine if that is asked for and it can."""
     rules = compiled.rules
-    notes = [*compiled.notes, *_caveats(compiled.rules)]
+    notes = [*compiled.notes, *_caveats(compiled)]
     # Read the policy first, so that an error below can only come from the engine.
     policy = policy_on(compiled, dict(enumerate(behaviorals_of(compiled, policy))))
     try:
@@ -122,7 +122,7 @@ def gap_report(device: Mixture, metric: str) -> Report:
     lines.append((NAMES[metric], f"{max(gains):.6g}"))
     for player, (gain, way) in enumerate(zip(gains, ways, strict=True)):
         lines.append((f"player {player}", f"gains {gain:.6g} {way}"))
-    return Report(figures, lines, [*compiled.notes, *_caveats(compiled.rules)])
+    return Report(figures, lines, [*compiled.notes, *_caveats(compiled)])
 
 
 def _sampled_report(
@@ -137,7 +137,8 @@ def _sampled_report(
     figures = _named(rules) | _bounds(
         bound.nash_conv, share, bound.gains.tolist(), *own_play, means, widths
     )
-    lines = [("game", str(rules)), ("NashConv", f"at least {bound.nash_conv:.4g} (lower bound)")]
+    meaning = "lower bound" if bound.nash_conv else "lower bound, which shows nothing"
+    lines = [("game", str(rules)), ("NashConv", f"at least {bound.nash_conv:.4g} ({meaning})")]
     if share is not None:
         lines.append(("exploitability", f"at least {share:.4g} (lower bound)"))
     for player, (mean, width) in enumerate(zip(means, widths, strict=True)):
@@ -149,7 +150,8 @@ def _sampled_report(
         f"{settings.responder_episodes:,} episodes of training, on {settings.match_episodes:,} "
         "fresh ones; the true figure may be far higher. Bounds and intervals are at 95%."
     )
-    return Report(figures, lines, [note, *_caveats(rules)])
+    zero = [] if bound.nash_conv else [scores.ZERO_BOUND]
+    return Report(figures, lines, [note, *zero, *_caveats(form)])
 
 
 def _named(rules: Rules) -> dict[str, Any]:
@@ -169,6 +171,6 @@ def _bounds(*figures: object) -> dict[str, Any]:
     return dict(zip(names, figures, strict=True))
 
 
-def _caveats(rules: Rules) -> list[str]:
-    caveat = scores.nash_conv_caveat(rules)
+def _caveats(form: Form) -> list[str]:
+    caveat = scores.nash_conv_caveat(form)
     return [caveat] if caveat else []

@@ -38,7 +38,7 @@ from openspiel_bandit.seats.kinds import kind_of
 from openspiel_bandit.seats.seating import form_for
 from openspiel_bandit.system.folders import holding
 from openspiel_bandit.training import checkpoint, snapshots
-from openspiel_bandit.training.base_session import Options, Session
+from openspiel_bandit.training.base_session import NoMovesError, Options, Session
 from openspiel_bandit.training.defaults import choose_learner
 from openspiel_bandit.training.pacing import Abandoned, Pacer, abandonable, catching
 from openspiel_bandit.training.sessions import new_session
@@ -67,7 +67,7 @@ def define(values: Values) -> None:
     options.count(values, "seed", 0, "Equal seeds give equal results.", minimum=0)
     options.define_metric(values)
     options.number(values, "target", None, "Stop once the metric is at most this.")
-    options.number(values, "time_limit", None, "Stop after this many seconds.")
+    options.number(values, "time_limit", None, "Stop after this many seconds of training.")
     options.number(values, "checkpoint_seconds", 60, "The time between checkpoints.")
     about = "Also save so many policies along the run, evenly on a log scale, for match."
     options.count(values, "snapshots", 0, about, minimum=0)
@@ -131,6 +131,9 @@ def _run_in(values: Values, folder: Path) -> int:
         except FunctionFailedError as error:
             say(_save_all(values, folder, session, f"where the {error.setting} failed"))
             raise type(error)(f"{error} Mend the {error.setting}, and pass --resume.") from error
+        except NoMovesError:
+            say(_save_all(values, folder, session, "for lack of moves"))
+            raise
         except Abandoned:
             reason = ""
         if caught:
@@ -140,10 +143,7 @@ def _run_in(values: Values, folder: Path) -> int:
             _save_snapshot(values, folder, session)
         say(_save_all(values, folder, session, reason))
     if caught:
-        imports = "".join(f" --imports={shlex.quote(item)}" for item in values.imports or ())
-        say(
-            f"Go on with: openspiel-bandit train --resume --out={shlex.quote(str(folder))}{imports}"
-        )
+        say(f"Go on with: {_resuming(values, folder)}")
         return 128 + caught[0]
     with working("Scoring"):
         if values.metric in scores.GAPS:
@@ -152,7 +152,28 @@ def _run_in(values: Values, folder: Path) -> int:
             score = report.policy_report(values, scored, session.policy(average=True), session)
         score = beside_uniform(values, score, best_of([scored, session.form]), session)
     say(score.text(as_json=False))
+    if values.target is not None and score.figures[values.metric] > values.target:
+        say(_missed(values, folder, session))
     return 0
+
+
+def _resuming(values: Values, folder: Path) -> str:
+    """Returns the command that goes on with the run."""
+    imports = "".join(f" --imports={shlex.quote(item)}" for item in values.imports or ())
+    return f"openspiel-bandit train --resume --out={shlex.quote(str(folder))}{imports}"
+
+
+def _missed(values: Values, folder: Path, session: Session) -> str:
+    unit, budget = _budget(values)
+    done = getattr(session, unit)
+    more = f" --{unit}={10 * done}" if done >= budget else ""
+    return (
+        f"The target of {values.target:g} was missed. Go on with: {_resuming(values, folder)}{more}"
+    )
+
+
+def _budget(values: Values) -> tuple[str, int]:
+    return ("moves", values.moves) if values.moves else ("episodes", values.episodes)
 
 
 def _start(values: Values, folder: Path) -> tuple[Session, str]:
@@ -223,7 +244,7 @@ def _refuse_changes(values: Values, session: Session) -> None:
         "recall": (values.recall, session.options.recall),
         "utility_bounds": (
             options.game_options(values).get("utility_bounds"),
-            tuple(session.scale),
+            session.scale.bounds,
         ),
     }
     for name, (given, stored) in pairs.items():
@@ -251,25 +272,24 @@ def _begin_folder(values: Values, folder: Path, session: Session) -> None:
 def _train(values: Values, folder: Path, session: Session, scored: Form, caught: list[int]) -> str:
     """Trains until something says to stop, and returns what."""
     pacer = Pacer()
-    start = time.monotonic()
-    saved = start
+    saved = time.monotonic()
     tested = session.episodes
     found = ""
     # A score on a graph takes as long as millions of episodes do.
     is_slow = scored.sizes().get("histories", 0) > _SLOW_HISTORIES and not session.rounds.played
-    unit, budget = ("moves", values.moves) if values.moves else ("episodes", values.episodes)
+    unit, budget = _budget(values)
     schedule = snapshots.schedule(budget, values.snapshots)
     first = _GRAPH_TEST if is_slow else 16
     with working("", budget) as task:
         while (done := getattr(session, unit)) < budget and not caught:
             task.what = f"Training, {done:,} {unit}{found}"
             task.done = done
-            if values.time_limit is not None and time.monotonic() - start >= values.time_limit:
+            if values.time_limit is not None and pacer.seconds >= values.time_limit:
                 return "at the time limit"
             stop = sys.maxsize if values.target is None else _next_test(tested, first)
             due = next((one for one in schedule if one > done), budget)
             if values.moves:
-                train = functools.partial(session.train, total_moves=due)
+                train = functools.partial(session.train, total_moves=due, must_move=True)
                 pacer.run(train, stop - session.episodes)
             else:
                 pacer.run(session.train, min(stop, due) - session.episodes)
@@ -285,7 +305,9 @@ def _train(values: Values, folder: Path, session: Session, scored: Form, caught:
             if time.monotonic() - saved >= values.checkpoint_seconds:
                 _save_checkpoint(values, folder, session)
                 saved = time.monotonic()
-    return "at the total asked for"
+    if values[unit].present:
+        return "at the total asked for"
+    return f"at the {'stored' if values.resume else 'default'} budget, since no --{unit} was given"
 
 
 def _next_test(episodes: int, first: int) -> int:

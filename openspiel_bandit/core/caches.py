@@ -46,6 +46,14 @@ class Cache(Generic[Value]):
                 entries.popitem(last=False)
             return value
 
+    def find(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        """Returns the stored value, even if that is None or False, or else makes and stores it."""
+        with self._lock:
+            if key in self._entries:
+                self._entries.move_to_end(key)
+                return self._entries[key]
+        return self.put(key, make())
+
     def clear(self) -> None:
         """Forgets everything."""
         with self._lock:

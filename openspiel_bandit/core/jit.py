@@ -1,15 +1,7 @@
-"""Numba compilation, with a disk cache that never runs stale code.
-
-Numba checks only a kernel's own file for edits, and misses edits to what the kernel calls. So the
-cache folder is named after a hash of every file of the package.
-"""
+"""The decorators that compile our kernels and their helpers with Numba."""
 
 import functools
-import hashlib
-import tempfile
-import threading
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, cast
 
 import numba
@@ -17,14 +9,12 @@ import numpy as np
 from numba.core import errors as numba_errors
 from numba.extending import register_jitable
 
-from openspiel_bandit.core.files import user_cache
+from openspiel_bandit.core.kernel_cache import keep_on_disk
 from openspiel_bandit.core.numba_errors import explain
 from openspiel_bandit.core.source import is_ours
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_PACKAGE = Path(__file__).parent.parent
-_CONFIG_LOCK = threading.Lock()
 _CANNOT_COMPILE = (numba_errors.NumbaError, numba_errors.UnsupportedBytecodeError)
 
 INTERPRETED = bool(numba.config.DISABLE_JIT)
@@ -39,17 +29,17 @@ VECTOR_OPTIONS = {**OPTIONS, "fastmath": {"reassoc", "contract", "nsz"}}
 
 def kernel(function: Function) -> Function:
     """Compiles a function that Python or another kernel calls, and that allocates nothing."""
-    return _compile(function, "", OPTIONS)
+    return _compile(function, OPTIONS)
 
 
 def threaded_kernel(function: Function) -> Function:
     """Compiles a kernel that lets other threads run meanwhile."""
-    return _compile(function, "", {**OPTIONS, "nogil": True})
+    return _compile(function, {**OPTIONS, "nogil": True})
 
 
 def allocating_kernel(function: Function) -> Function:
     """Compiles a function that makes arrays of its own, and returns none of them."""
-    return _compile(function, "", {**OPTIONS, "_nrt": True})
+    return _compile(function, {**OPTIONS, "_nrt": True})
 
 
 def inline(function: Function) -> Function:
@@ -73,7 +63,7 @@ def helper(function: Function) -> Function:
 
 def vector_kernel(function: Function) -> Function:
     """Compiles a kernel that may reorder its sums, so that they run on vector instructions."""
-    return _compile(function, "", VECTOR_OPTIONS)
+    return _compile(function, VECTOR_OPTIONS)
 
 
 def vector_helper(function: Function) -> Function:
@@ -88,15 +78,11 @@ def view_helper(function: Function) -> Function:
 
 @functools.cache
 def specialize(function: Function, *state_types: type) -> Function:
-    """Compiles a kernel that is generic in the learners' states, for these classes of state.
-
-    Each combination has a cache folder of its own. In a shared one, two processes that compile
-    different combinations at the same moment can file one's code under the other's name.
-    """
-    names = ",".join(kind.__qualname__ for kind in state_types)
+    """Compiles a kernel that is generic in the learners' states, for these classes of state."""
     if all(map(is_ours, state_types)):
-        return _compile(function, hashlib.sha256(names.encode()).hexdigest()[:12], OPTIONS)
-    return cast(Function, _UsersKernel(_compile(function, None, OPTIONS), names))
+        return _compile(function, OPTIONS)
+    names = ",".join(kind.__qualname__ for kind in state_types)
+    return cast(Function, _UsersKernel(_compile(function, OPTIONS, is_cached=False), names))
 
 
 class _UsersKernel:
@@ -129,36 +115,10 @@ def pinned(function: Any, *examples: Any) -> Callable[..., Any]:
     return function.compile(tuple(map(numba.typeof, examples)))
 
 
-def _compile(function: Function, subfolder: str | None, options: dict[str, Any]) -> Function:
+def _compile(function: Function, options: Mapping[str, object], is_cached: bool = True) -> Function:
     if INTERPRETED:  # Hashes and random numbers overflow on purpose.
         return np.errstate(all="ignore")(function)
-    root = _cache_folder()
-    if root is None or subfolder is None:
-        return cast(Function, numba.njit(**options)(function))
-    # Numba reads this setting once, as it wraps the function. Other packages keep their own.
-    with _CONFIG_LOCK:
-        theirs = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(root / subfolder)
-        try:
-            return cast(Function, numba.njit(cache=True, **options)(function))
-        finally:
-            numba.config.CACHE_DIR = theirs
-
-
-@functools.cache
-def _cache_folder() -> Path | None:
-    """Returns the first folder that can hold compiled code, or None to run uncached."""
-    digest = hashlib.sha256()
-    for source in sorted(_PACKAGE.rglob("*.py")):
-        digest.update(source.read_bytes())
-    for root in (numba.config.CACHE_DIR, _PACKAGE / "__pycache__", user_cache()):
-        if not root:
-            continue
-        folder = Path(root) / _PACKAGE.name / digest.hexdigest()[:16]
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    return None
+    dispatcher = numba.njit(**options)(function)
+    if is_cached:
+        keep_on_disk(dispatcher)
+    return cast(Function, dispatcher)

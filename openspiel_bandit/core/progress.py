@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -25,17 +25,14 @@ class Task:
 
 
 TASKS: list[Task] = []  # The outermost comes first.
-LISTENERS: list[Callable[[Task], None]] = []
 
 
 @contextlib.contextmanager
-def working(what: str, total: float | None = None, *, blocks: bool = False) -> Iterator[Task]:
-    """Notes a task. One that `blocks` keeps other threads from showing it, so it is shown now."""
+def working(what: str, total: float | None = None) -> Iterator[Task]:
+    """Notes a task for as long as it lasts."""
     task = Task(what, total)
     TASKS.append(task)
     try:
-        for listener in LISTENERS if blocks else ():
-            listener(task)
         yield task
     finally:
         TASKS.remove(task)

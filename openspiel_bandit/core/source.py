@@ -76,7 +76,7 @@ def function_digests(function: Any) -> tuple[str, str]:
         elif id(value) not in seen:
             seen[id(value)] = value
             inner = inspect.unwrap(getattr(value, "py_func", value)) if callable(value) else value
-            if isinstance(inner, types.FunctionType) and not _is_library(inner.__module__):
+            if isinstance(inner, types.FunctionType) and not is_library(inner.__module__):
                 texts.append(_nameless_text(inner))
             waiting += _uses(inner)
     return data_digest(texts), data_digest(constants)
@@ -89,10 +89,10 @@ def _uses(value: Any) -> list[Any]:
         return [value.func, *value.args, *value.keywords.values()]
     if isinstance(value, types.MethodType):
         return [value.__func__, value.__self__]
-    if isinstance(value, types.FunctionType) and not _is_library(value.__module__):
+    if isinstance(value, types.FunctionType) and not is_library(value.__module__):
         _, defaults, keywords, named, cells = _references(value)
         return [defaults, *(keywords or {}).values(), *named, *cells]
-    if callable(value) and not isinstance(value, type) and not _is_library(type(value).__module__):
+    if callable(value) and not isinstance(value, type) and not is_library(type(value).__module__):
         return [type(value).__call__, *getattr(value, "__dict__", {}).values()]
     return []
 
@@ -161,16 +161,17 @@ def _parts(value: Any, seen: dict[int, Any], depth: int, with_code: bool) -> Ite
         inside = [value.fget]
     elif isinstance(value, type | types.FunctionType):
         yield value.__name__
-        if with_code and not _is_library(value.__module__):
+        if with_code and not is_library(value.__module__):
             inside = _members(value) if isinstance(value, type) else _references(value)
     elif not isinstance(value, types.ModuleType):
-        own = not _is_library(type(value).__module__) or isinstance(value, types.SimpleNamespace)
+        own = not is_library(type(value).__module__) or isinstance(value, types.SimpleNamespace)
         inside = type(value), getattr(value, "__dict__", None) if own else None
     for part in inside:
         yield from _parts(part, seen, depth + 1, with_code)
 
 
-def _is_library(module: str | None) -> bool:
+def is_library(module: str | None) -> bool:
+    """Whether a module is ours, Python's, or that of a package which we build on."""
     return (module or "").partition(".")[0] in _LIBRARIES | sys.stdlib_module_names
 
 
@@ -191,7 +192,7 @@ def _is_generated(member: Any) -> bool:
 
 
 def _is_library_function(member: Any) -> bool:
-    return isinstance(member, types.FunctionType) and _is_library(member.__module__)
+    return isinstance(member, types.FunctionType) and is_library(member.__module__)
 
 
 def _references(function: types.FunctionType) -> list[Any]:

@@ -1,6 +1,8 @@
 """The two exact engines. Each gives a joint policy's returns, and best responses to it."""
 
-from typing import Protocol
+import functools
+from collections.abc import Callable
+from typing import Protocol, TypeVar
 
 import numpy as np
 import pyspiel
@@ -17,12 +19,16 @@ from openspiel_bandit.core.progress import working
 from openspiel_bandit.forms.compiled import Compiled
 from openspiel_bandit.games.contract import observer_fault
 from openspiel_bandit.policies.strings import merged_table
+from openspiel_bandit.system import processes
 from openspiel_bandit.treeplex.treeplex import maximize, sequence_form
+
+Value = TypeVar("Value")
+Rows = dict[str, list[tuple[int, float]]]
 
 ENGINES = ("sequence_form", "openspiel")
 
 _MAX_HISTORIES = 5_000_000  # OpenSpiel's best response holds every history in memory.
-_SLOW_HISTORIES = 200_000
+_QUICK_HISTORIES = 20_000
 
 
 class Engine(Protocol):
@@ -78,7 +84,7 @@ class _OpenSpiel:
         self._compiled = compiled
         self._behaviorals = behaviorals
         self._rules = compiled.rules
-        self._last: dict[int, pyspiel.TabularBestResponse] = {}
+        self._responses: dict[int, tuple[float, dict[str, int]]] = {}
         rules = compiled.rules
         way_out = "Use engine='sequence_form'."
         if compiled.num_histories > max(_MAX_HISTORIES, compiled.num_nodes):
@@ -95,23 +101,18 @@ class _OpenSpiel:
 
     def returns(self) -> Floats:
         policies = [pyspiel.TabularPolicy(self._table([p])) for p in self._compiled.players]
-        with self._rules.playing():
-            root = self._rules.game.new_initial_state()
-            return np.array(pyspiel.expected_returns(root, policies, -1, True))
+        root = self._rules.game.new_initial_state()
+        return self._run(
+            "OpenSpiel's expected returns",
+            lambda: np.array(pyspiel.expected_returns(root, policies, -1, True)),
+        )
 
     def best_value(self, player: int) -> float:
-        slow = self._compiled.num_histories > _SLOW_HISTORIES
-        with (
-            self._rules.playing(),
-            working(f"OpenSpiel's best response for player {player}", blocks=slow),
-        ):
-            root = self._rules.game.new_initial_state()
-            return float(self._responder(player).value_from_state(root))
+        return self._response(player)[0]
 
     def best_sequences(self, player: int) -> Ints:
         treeplex = self._compiled.treeplexes[player]
-        with self._rules.playing():
-            actions = self._responder(player).get_best_response_actions()
+        actions = self._response(player)[1]
         pairs = zip(
             self._compiled.infosets[player].labels(), treeplex.starts[:-1].tolist(), strict=True
         )
@@ -119,13 +120,32 @@ class _OpenSpiel:
         best = [treeplex.sequence(j, actions[j]) if j in actions else first for j, first in pairs]
         return np.array(best, np.int64)
 
-    def _responder(self, player: int) -> pyspiel.TabularBestResponse:
-        if player not in self._last:
-            self._last.clear()  # Free it now: it holds every state.
-            others = self._table([p for p in self._compiled.players if p != player])
-            self._last[player] = pyspiel.TabularBestResponse(self._rules.game, player, others)
-        return self._last[player]
+    def _response(self, player: int) -> tuple[float, dict[str, int]]:
+        """Returns the best response's value, and its actions."""
+        game = self._rules.game
 
-    def _table(self, players: list[int]) -> dict[str, list[tuple[int, float]]]:
+        def respond(others: Rows) -> tuple[float, dict[str, int]]:
+            responder = pyspiel.TabularBestResponse(game, player, others)
+            value = responder.value_from_state(game.new_initial_state())
+            return float(value), responder.get_best_response_actions()
+
+        if player not in self._responses:
+            others = self._table([p for p in self._compiled.players if p != player])
+            what = f"OpenSpiel's best response for player {player}"
+            self._responses[player] = self._run(what, functools.partial(respond, others))
+        return self._responses[player]
+
+    def _run(self, what: str, call: Callable[[], Value]) -> Value:
+        """A long call into C++ hears no signal and shows no progress, so a child makes it."""
+
+        def play() -> Value:
+            with self._rules.playing():
+                return call()
+
+        with working(what):
+            is_quick = self._compiled.num_histories <= _QUICK_HISTORIES
+            return play() if is_quick else processes.in_child(play)
+
+    def _table(self, players: list[int]) -> Rows:
         rows = merged_table(self._compiled, {p: self._behaviorals[p] for p in players})
         return {label: list(row.items()) for label, row in rows.items()}

@@ -49,7 +49,8 @@ class HeadToHead:
     def __str__(self) -> str:
         pairs = zip(self.means, self.half_widths, strict=True)
         returns = ", ".join(f"{mean:+.4g} ± {width:.2g}" for mean, width in pairs)
-        return f"{returns} ({self.confidence:.0%} intervals, {self.episodes:,} episodes)"
+        alike = "" if self.standard_errors.all() else "; ± 0 may miss rare results"
+        return f"{returns} ({self.confidence:.0%} intervals, {self.episodes:,} episodes{alike})"
 
 
 def play_match(
@@ -59,7 +60,7 @@ def play_match(
     episodes = check_episodes(rules, episodes)
     check_confidence(confidence)
     players = [seat.new_player() for seat in seats_of(rules, policies, only_to_play=True)]
-    return play_players(rules, players, episodes, seed, confidence)
+    return summarized(rules, play_players(rules, players, episodes, seed), confidence)
 
 
 def play_players(
@@ -67,17 +68,16 @@ def play_players(
     players: Sequence[Player],
     episodes: int,
     seed: int,
-    confidence: float = 0.95,
     play: Callable[[Rules, Sequence[Player], Rng], pyspiel.State] = play_episode,
-) -> HeadToHead:
-    """Plays a match between players that are seated already. `play` plays each episode."""
+) -> Floats:
+    """Returns the [episodes, players] returns of seated players. `play` plays each episode."""
     episodes = check_episodes(rules, episodes)
     rng = new_rng(seed, MATCH_STREAM)
     returns = np.zeros((episodes, rules.num_players))
     with rules.playing():
         for episode in counted("Playing a match", range(episodes), episodes):
             returns[episode] = rules.returns(play(rules, players, rng))
-    return summarized(rules, returns, confidence)
+    return returns
 
 
 def summarized(rules: Rules, returns: Floats, confidence: float = 0.95) -> HeadToHead:

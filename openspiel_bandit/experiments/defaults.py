@@ -1,10 +1,13 @@
 """What a study runs, and for how long, unless it is told."""
 
+from openspiel_bandit.algorithm_base.algorithm import Algorithm
+from openspiel_bandit.algorithm_base.names import parse_algorithm
 from openspiel_bandit.experiments import scores
 from openspiel_bandit.experiments.records import TREATMENTS
 from openspiel_bandit.experiments.runs import REGRET, Arena, Budget
 from openspiel_bandit.forms.compiled import Compiled
 from openspiel_bandit.peers.solvers import EXTERNAL_SAMPLING, OUTCOME_SAMPLING
+from openspiel_bandit.seats.kinds import kind_of
 from openspiel_bandit.training.defaults import choose_learner
 from openspiel_bandit.treeplex.treeplex import sequence_form
 
@@ -26,7 +29,7 @@ def default_budget(arena: Arena) -> Budget:
 def default_algorithms(arena: Arena, budget: Budget, notes: list[str]) -> list[str]:
     """Returns a few algorithms that suit the game and the metric, and notes one left out."""
     if arena.metric == REGRET:
-        return list(REGRET_ALGORITHMS)
+        return _against(arena, notes)
     if arena.metric in scores.GAPS:
         return ["efce_omd", "balanced_efce_omd", "local_omd"]
     names = ["local_omd", "shared_omd", "mccfr", "ixomd"]
@@ -44,6 +47,15 @@ def default_algorithms(arena: Arena, budget: Budget, notes: list[str]) -> list[s
             "it, run compare again with this --out and --algorithms=bandit_omd."
         )
     return [*names, OUTCOME_SAMPLING, EXTERNAL_SAMPLING]
+
+
+def _against(arena: Arena, notes: list[str]) -> list[str]:
+    """Returns the learners of a regret study that can play its opponent."""
+    opponent = arena.opponent
+    if not isinstance(opponent, Algorithm) or kind_of(opponent).runs_compiled:
+        return list(REGRET_ALGORITHMS)
+    notes.append(f"{opponent.name} plays on demand, so learners that cannot are left out.")
+    return [name for name in REGRET_ALGORITHMS if not parse_algorithm(name, 1).needs_whole_treeplex]
 
 
 def _is_bandit_affordable(compiled: Compiled, budget: Budget) -> bool:

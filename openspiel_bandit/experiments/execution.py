@@ -4,7 +4,6 @@ import contextlib
 import functools
 import math
 import tempfile
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -58,7 +57,8 @@ def new_solver(run: Run) -> Trainer | Solver:
             return Solver(entrant.kind, rules.game, run.seed, entrant.settings)
     seats: list[Any] = [arena.opponent or entrant] * rules.num_players
     seats[check_player(arena.player, rules.num_players)] = entrant
-    is_choosy = entrant.needs_whole_treeplex or not kind_of(entrant).runs_compiled
+    learners = [seat for seat in seats if isinstance(seat, Algorithm)]
+    is_choosy = any(one.needs_whole_treeplex or not kind_of(one).runs_compiled for one in learners)
     return Trainer(
         arena.form,
         seats,
@@ -109,10 +109,9 @@ def _execute(run: Run) -> Result:
             allowed = [by_steps[0] - done] if by_steps else []
             if by_time:
                 allowed.append(max(int((by_time[0] - seconds) * done / (seconds + 1e-9)), 1))
-            start = time.perf_counter()
             with run.arena.rules.playing():
                 done += pacer.run(solver.train, min(allowed))
-            seconds += time.perf_counter() - start
+            seconds = pacer.seconds
             task.done = min(done / total if total else 1, seconds / limit if limit else 1)
             due = by_steps[:1] == [done], bool(by_time) and seconds >= by_time[0]
             if not any(due):
@@ -122,10 +121,12 @@ def _execute(run: Run) -> Result:
             is_final = (due[0] and not by_steps) or (due[1] and not by_time)
             iterations = None if each and isinstance(solver, Trainer) else done
             point = {"episodes": each and done * each, "iterations": iterations, "seconds": seconds}
-            points.append(point | score(is_final))
+            points.append(point | score(is_final and run.confirms))
             # With both budgets, tables show the run at its episodes, so that policy is kept.
             if run.keeps_policy and (done == total if total else not by_time):
                 kept = _kept_policy(run, solver)
+    if not run.confirms:
+        kept["skips_confirmation"] = True
     players = run.arena.rules.num_players
     return {"points": points, "players": players, "versions": versions(), **kept}
 

@@ -53,14 +53,17 @@ def merge(
         if (curve := (run.arena.name, run.algorithm)) not in checked:
             checked.add(curve)
             _make_room(store, plan, finished, run, wanted)
-        twins = (s for s in plan.runs if (s["game"], plan.label(s)) == curve)
-        twin = next(
-            (s for s in twins if s["seed"] == run.seed or is_deterministic(run.entrant)), None
-        )
+        twin = next((stored for stored in plan.runs if is_twin(plan, stored, run)), None)
         if twin is None:
             plan.runs.append(wanted)
         placed.append((run, twin or wanted))
     return placed
+
+
+def is_twin(plan: Plan, stored: Description, run: Run) -> bool:
+    """Whether a run takes the place of a stored one."""
+    is_alike = (stored["game"], plan.label(stored)) == (run.arena.name, run.algorithm)
+    return is_alike and (stored["seed"] == run.seed or is_deterministic(run.entrant))
 
 
 def _make_room(
@@ -70,7 +73,9 @@ def _make_room(
     game_change = functools.cache(lambda key: _game_change(by_key[key], run.arena.rules, wanted))
     by_key: dict[str, Description] = {}
     for stored in [stored for stored in plan.runs if stored["game"] == wanted["game"]]:
-        by_key[key := repr((stored.get("identity"), stored.get("fingerprint")))] = stored
+        by_key[
+            key := repr((stored.get("identity"), stored.get("fingerprint"), _string_of(stored)))
+        ] = stored
         changes = [*game_change(key), *_shared_changes(stored, wanted)]
         is_own = not changes and plan.label(stored) == run.algorithm
         if is_own:
@@ -80,7 +85,8 @@ def _make_room(
                 continue
         if changes and stored in finished:
             rerun = shlex.quote(plan.label(stored))
-            offer = f" --rerun={rerun} runs it again, and keeps the rest." if is_own else ""
+            offer = f" --rerun={rerun} runs all its seeds again, and keeps the rest."
+            offer = offer if is_own else ""
             raise FileError(
                 f"{store.folder} holds {plan.label(stored)} on {shortened(stored['game'])}, and "
                 f"this study differs: {'; '.join(changes)}. Nothing was deleted.{offer} Choose "
@@ -94,9 +100,15 @@ def _game_change(stored: Description, rules: Rules, wanted: Description) -> list
     reason = None
     if stored.get("identity", wanted.get("identity")) != wanted.get("identity"):
         reason = comparison.difference(stored["identity"], rules)
+    elif "identity" not in wanted and _string_of(stored) != _string_of(wanted):
+        reason = f"it was {shortened(_string_of(stored))}"
     elif "fingerprint" in stored and stored["fingerprint"] != samples.version1_fingerprint(rules):
         reason = "it plays differently"
     return [f"the game has changed ({reason})"] if reason else []
+
+
+def _string_of(run: Description) -> str:
+    return run.get("game_string", run["game"]).strip().removesuffix("()")
 
 
 def _shared_changes(stored: Description, wanted: Description) -> Iterator[str]:

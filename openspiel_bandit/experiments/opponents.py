@@ -60,7 +60,7 @@ def find_opponent(
         return opponent, {"opponent": name}, f"{start} is {name}."
     if isinstance(opponent, Algorithm):
         name = format_algorithm(opponent)
-        identity = data_digest(kind_of(opponent).identify(opponent, rules))
+        identity = data_digest(kind_of(opponent).identify(opponent, compiled))
         fields = {"opponent": f"{name} {identity[:16]}", "opponent_file": name}
         return opponent, fields, f"{start} is the learner {name}."
     if isinstance(opponent, Switching):

@@ -41,6 +41,7 @@ from openspiel_bandit.experiments.store import Plan
 from openspiel_bandit.forms.compiled import require_exact
 from openspiel_bandit.forms.opening import GameLike, open_game, open_stored, rules_of
 from openspiel_bandit.peers import baselines
+from openspiel_bandit.seats.kinds import kind_of
 
 Games: TypeAlias = "GameLike | Sequence[GameLike]"
 Names: TypeAlias = str | Algorithm | Sequence[str | Algorithm] | Mapping[str, str | Algorithm]
@@ -216,7 +217,7 @@ def _arena(
         responder = stored.get("responder", FIRST_RESPONDER) if is_known else BEST_RESPONDER
         arena = dataclasses.replace(arena, responder=responder)
     if metric != REGRET:
-        notes += filter(None, [scores.nash_conv_caveat(rules)])
+        notes += filter(None, [scores.nash_conv_caveat(form)])
         return arena
     player = check_player(
         stored.get("player", 0) if request.player is None else request.player, rules.num_players
@@ -241,7 +242,7 @@ def _entrants(
                 label, shared if any(request.budget) else _budget(stored)
             )
             if isinstance(entrant, Algorithm) and registry.is_former_default(
-                entrant, stored["settings"]
+                kind_of(entrant).as_stored(entrant, arena.form), stored["settings"]
             ):
                 entrant = registry.rebuild(entrant.name, stored, "the study")
             yield label, entrant, budget

@@ -59,5 +59,6 @@ class Result(TypedDict, total=False):
     players: int
     versions: dict[str, str]
     name: str  # What tables and plots call its algorithm. It is not stored.
+    skips_confirmation: bool  # Whether OpenSpiel's best response was not asked to confirm it.
     has_policy: bool  # If its policy was asked for, whether that could be saved.
     policy: bytes  # That file, on its way to the folder.

@@ -148,6 +148,7 @@ class Run:
     budget: Budget
     seed: int
     keeps_policy: bool = False
+    confirms: bool = True
 
     def __str__(self) -> str:
         return f"{self.algorithm} on {self.arena.name}, seed {self.seed}"
@@ -165,7 +166,7 @@ class Run:
     @functools.cached_property
     def _identity(self) -> dict[str, Any]:
         assert isinstance(self.entrant, Algorithm)
-        return kind_of(self.entrant).identify(self.entrant, self.arena.rules)
+        return kind_of(self.entrant).identify(self.entrant, self.arena.form)
 
     def modules(self) -> list[str]:
         """Returns the modules that define its game and its entrant."""

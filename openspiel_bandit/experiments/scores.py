@@ -1,5 +1,6 @@
 """The figures that studies and commands report for a policy."""
 
+import contextlib
 import dataclasses
 import functools
 import math
@@ -23,7 +24,7 @@ from openspiel_bandit.forms.form import Form
 from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.games.estimates import mean_length
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.games.tensors import TENSORS, has_tensor
+from openspiel_bandit.games.tensors import TENSORS, TensorReader, has_tensor
 from openspiel_bandit.policies.policy import PolicyLike, behaviorals_of, uniform_play
 from openspiel_bandit.training import responder
 from openspiel_bandit.training.defaults import Responder
@@ -32,6 +33,10 @@ from openspiel_bandit.training.responder import LowerBound
 GAPS = {"cce_gap": cce_gap, "efce_gap": efce_gap}
 METRICS = ("nash_conv", *GAPS)
 LOWER_BOUND = "nash_conv_lower_bound"
+ZERO_BOUND = (
+    "A bound of 0 shows nothing, since the responders' gains were within the noise. For a better "
+    "one, raise --responder_episodes and --match_episodes."
+)
 
 _QUICK_MOVES = 500_000  # The moves of a quick score, where a move is cheap.
 _COSTLY_WIDTH = 1000  # A tensor this wide, or so many actions, doubles the cost of a move.
@@ -124,8 +129,10 @@ def quick_episodes(rules: Rules, trained_episodes: int, trained_moves: int) -> d
     The budget is counted in moves, so that the figures do not depend on the machine.
     """
     length = max(mean_length(rules), trained_moves / max(trained_episodes, 1))
-    kinds = [kind for kind in TENSORS if has_tensor(rules, kind)]
-    width = max((getattr(rules.origin.game, f"{kind}_tensor_size")() for kind in kinds), default=0)
+    width = 0
+    for kind in (kind for kind in TENSORS if has_tensor(rules, kind)):
+        with contextlib.suppress(GameError):
+            width = max(width, len(TensorReader(rules, kind).tensor))
     cost = 1 + width / _COSTLY_WIDTH + rules.game.num_distinct_actions() / _COSTLY_ACTIONS
     least = _QUICK_MOVES / (_SLOWNESS if rules.is_slow else cost)
     episodes = max(least, trained_moves / _TRAINING_SHARE) / length
@@ -156,11 +163,12 @@ def against_uniform(
     return means, widths
 
 
-def nash_conv_caveat(rules: Rules) -> str | None:
+def nash_conv_caveat(form: Form) -> str | None:
     """Returns what NashConv does and does not mean, if the game is not two-player constant-sum."""
+    rules = form.rules
     if rules.num_players == 1:
         return f"{rules} has one player: NashConv is the return lost against optimal play."
-    if rules.num_players == 2 and rules.constant_sum:
+    if rules.num_players == 2 and form.constant_sum() is not None:
         return None
     return (
         f"{rules} is not two-player constant-sum: NashConv still sums the players' gains from "

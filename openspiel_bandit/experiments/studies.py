@@ -37,6 +37,7 @@ from openspiel_bandit.experiments.planning import (
     seed_list,
 )
 from openspiel_bandit.experiments.records import Description, Result
+from openspiel_bandit.experiments.replacing import Replacement
 from openspiel_bandit.experiments.runs import REGRET, Budget
 from openspiel_bandit.experiments.store import LATEX, PLOT_FORMATS, SETTINGS, TABLE, Plan, Store
 from openspiel_bandit.output import display
@@ -161,7 +162,8 @@ def compare(
             `iterate`, "average" or "average,last"; `information`; `jobs`, a number of processes, or
             `executor`, any concurrent.futures.Executor; `plot_format`, such as "png,pdf,svg";
             `latex`, to write results.tex; `keep_policies`, to store each run's final policy;
-            `rerun`, the algorithms whose stored runs are to be replaced;
+            `rerun`, the algorithms whose stored runs are to be replaced; `confirm`, which if False
+            saves the time that OpenSpiel's best response takes to confirm each final NashConv;
             `overwrite`, to delete the folder's runs; `progress`, to show it; and `max_nodes`,
             `utility_bounds`, `responder_episodes` and `match_episodes`.
 
@@ -301,6 +303,7 @@ def run_grid(
     latex: bool = False,
     keep_policies: bool = False,
     rerun: Names | None = None,
+    confirm: bool = True,
     **game_options: Any,
 ) -> Findings:
     """Checks the whole grid, then runs what the folder lacks."""
@@ -309,6 +312,7 @@ def run_grid(
     formats = _plot_formats(plot_format)
     scores.check_options(game_options)
     check_flag("latex", latex)
+    check_flag("confirm", confirm)
     check_flag("keep_policies", keep_policies)
     budget = Budget(episodes, seconds).checked()
     scoring = metric, opponent, player, iterate, information, game_options
@@ -321,22 +325,24 @@ def run_grid(
             chosen += [again[label] for label in again.keys() - map(label_of, chosen)]
         runs, notes = plan_runs(Request(games, chosen, budget, seeds, *scoring), plan)
         plan.keeps_policies |= keep_policies
-        runs = [dataclasses.replace(run, keeps_policy=plan.keeps_policies) for run in runs]
-        replaced = {(run.arena.name, run.algorithm) for run in runs if run.algorithm in again}
-        stale = [run for run in plan.runs if (run["game"], plan.label(run)) in replaced]
-        plan.runs = [run for run in plan.runs if run not in stale]
+        runs = [
+            dataclasses.replace(run, keeps_policy=plan.keeps_policies, confirms=confirm)
+            for run in runs
+        ]
+        replacement = Replacement(store, plan, runs, again)
         placed = merging.merge(store, plan, runs, overwrite)
+        stale = replacement.begin(placed)
         plan.rename(names)
         plan.notes = [n for n in dict.fromkeys(plan.notes + notes) if not _is_outdated(n, runs)]
         store.begin(plan, overwrite)
-        for stored in stale:
-            store.forget(stored)
+        replacement.finish()
         missing = {
             run: stored
             for run, stored in placed
-            if not store.has(stored) or (plan.keeps_policies and store.lacks_policy(stored))
+            if run in stale
+            or not store.has(stored)
+            or (plan.keeps_policies and store.lacks_policy(stored))
         }
-        reused = sum(store.has(run) and run not in missing.values() for run in plan.runs)
         failures = []
         with (
             working("") as task,
@@ -349,8 +355,10 @@ def run_grid(
                     failures.append((run, outcome))
                 else:
                     store.write(missing[run], outcome)
+                    replacement.finish(run)
         findings = _report(store, plan, plan.runs, formats, latex)
-    findings.reused = reused
+    findings.reused = sum(store.has(run) and run not in missing.values() for run in plan.runs)
+    findings.notes += replacement.notes()
     findings.failures = [f"{run}: {error}" for run, error in failures]
     findings.may_retry = any(isinstance(error, TransientError) for _, error in failures)
     return findings

@@ -16,7 +16,7 @@ from openspiel_bandit.experiments.curves import (
     common_end,
 )
 from openspiel_bandit.experiments.records import Point, Result
-from openspiel_bandit.experiments.scores import LOWER_BOUND
+from openspiel_bandit.experiments.scores import LOWER_BOUND, ZERO_BOUND
 from openspiel_bandit.output import latex
 from openspiel_bandit.output.text import aligned
 
@@ -88,11 +88,14 @@ def _latex_cells(curves: Sequence[Curve], column: str) -> dict[str, str]:
     finals = {curve.algorithm: curve.final(column) for curve in curves}
     means = {name: float(values.mean()) for name, values in finals.items()}
     best = (max if column == AGAINST_UNIFORM else min)(means.values())
+    points = (point for curve in curves for result in curve.results for point in result["points"])
+    scale = max(abs(point.get(column) or 0.0) for point in points)
     cells = {}
     for name, values in finals.items():
         error = float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else None
         is_best = column != LOWER_BOUND and means[name] == best
-        cells[name] = latex.figure(means[name], error, is_best)
+        mean = latex.without_noise(means[name], scale)
+        cells[name] = latex.figure(mean, error and latex.without_noise(error, scale), is_best)
     return cells
 
 
@@ -112,10 +115,12 @@ def _meaning(curves: Sequence[Curve]) -> str:
     metric = curves[0].metric
     if metric == LOWER_BOUND:
         returns = "Returns against uniform play are summed over the seats, with 95% intervals."
+        is_zero = any(not curve.final(LOWER_BOUND).all() for curve in curves)
+        zero = f" {ZERO_BOUND}" if is_zero else ""
         returns = "Returns have 95% intervals." if curves[0].is_solitary else returns
         return (
             "The game is too large for a best response. Trained responders give a lower bound "
-            "(95%); the true NashConv may be far higher. " + returns
+            f"(95%); the true NashConv may be far higher. {returns}{zero}"
         )
     if metric == "average_regret":
         sampled = [curve.algorithm for curve in curves if _is_sampled(curve)]
@@ -127,6 +132,9 @@ def _meaning(curves: Sequence[Curve]) -> str:
     confirmed = [c.algorithm for c in curves if not np.isnan(c.final("openspiel_nash_conv")).any()]
     if len(confirmed) == len(curves):
         return "OpenSpiel's best response confirmed every final NashConv of an average policy."
+    if any(result.get("skips_confirmation") for curve in curves for result in curve.results):
+        others = f" It confirmed that of {', '.join(confirmed)}." if confirmed else ""
+        return f"OpenSpiel's best response was not asked to confirm every final NashConv.{others}"
     if confirmed:
         return (
             f"OpenSpiel's best response confirmed the final NashConv of {', '.join(confirmed)}. "

@@ -117,8 +117,8 @@ class Compiled(Form):
             "depths": [treeplex.depth for treeplex in self.treeplexes],
         }
 
-    def return_range(self) -> tuple[float, float]:
-        return float(self.nodes.payoffs.min()), float(self.nodes.payoffs.max())
+    def known_returns(self) -> Floats:
+        return self.nodes.payoffs
 
     def described(
         self, player: int, infosets: Infosets, wanted: Ints

@@ -6,8 +6,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import pyspiel
 
-from openspiel_bandit.core.arrays import Ints
+from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.errors import Error, GameError
+from openspiel_bandit.games import stakes
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.treeplex.index import InfosetIndex
 from openspiel_bandit.treeplex.treeplex import Infosets
@@ -87,9 +88,15 @@ class Form(abc.ABC):
         """Returns what is known of the game's size."""
         return {}
 
-    def return_range(self) -> tuple[float, float] | None:
-        """Returns the lowest and the highest return, if they are known."""
-        return None
+    def known_returns(self) -> Floats:
+        """Returns [rows, players] returns that the game pays: all of them, if it `is_exact`."""
+        return stakes.random_returns(self.rules)
+
+    def constant_sum(self) -> float | None:
+        """Returns the declared sum of the players' returns, unless known ones contradict it."""
+        if not self.rules.constant_sum:
+            return None
+        return stakes.constant_sum(self.rules, self.known_returns())
 
     def names_at(self, player: int, labels: Iterable[str]) -> dict[str, dict[int, str]]:
         """Returns the names of the actions at those of some labels that are quick to find."""

@@ -42,7 +42,8 @@ def open_game(game: GameLike, information: str | None = None) -> Form:
             )
         return form
     if isinstance(game, str | os.PathLike):
-        return OnDemand(_from_string(os.fspath(game).strip(), information or DEFAULT_INFORMATION))
+        text = loading.spelt_out(os.fspath(game).strip())
+        return OnDemand(_from_string(text, information or DEFAULT_INFORMATION))
     if isinstance(game, pyspiel.Game):
         return OnDemand(_from_object(game, information or DEFAULT_INFORMATION))
     raise GameError(

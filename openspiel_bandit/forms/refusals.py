@@ -12,6 +12,7 @@ class Cause(enum.Enum):
     SAMPLED_CHANCE = "has sampled chance: it draws outcomes itself, so its tree cannot be walked"
     TOO_MANY_NODES = "has {detail}, more than max_nodes={limit:,}"
     ENDLESS = "has {detail}, so it has no tree that can be walked"
+    WIDE_ACTIONS = "has {detail}"
     GRAPH_TOO_LARGE = "is too large for a graph: {detail}"
     GRAPH_UNSOUND = "cannot be a graph: {detail}"
 

@@ -7,23 +7,22 @@ from typing import NamedTuple
 
 from openspiel_bandit.core.caches import Cache
 from openspiel_bandit.core.progress import working
-from openspiel_bandit.core.rng import pick
 from openspiel_bandit.games.episodes import possible_actions
-from openspiel_bandit.games.random_play import random_decisions, random_stops
+from openspiel_bandit.games.random_play import (
+    sample_of_decisions,
+    sample_of_play,
+)
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.games.tensors import OBSERVATION, TensorReader, has_tensor
+from openspiel_bandit.games.tensors import TensorReader
 
 _MIN_PROBES = 5
 _MAX_PROBES = 80
 _BEAM = 12
 _MAX_DEPTH = 500
 _QUICK_WALK = 20_000  # A game this small needs no closer estimate.
-_EPISODES = 50
-_MOVES = {False: 200_000, True: 20_000}  # For those episodes, by whether the game has Python in it.
 _HOPELESS = 1e12  # No tree of this many nodes fits in memory, so one such probe settles it.
-_REPEAT_MOVES = {False: 40_000, True: 4000}  # By whether the game is slow.
-_SOLVER_MOVES = 100
-_LENGTH_MOVES = {False: 5000, True: 300}
+_REPEAT_MOVES = 40_000
+_LENGTH_MOVES = 5000
 
 
 class Probes(NamedTuple):
@@ -44,7 +43,8 @@ class Probes(NamedTuple):
 
 
 _SIZES: Cache[Probes] = Cache(64)
-_RETURNS: Cache[tuple[tuple[float, float] | None]] = Cache(64)
+_SHARES: Cache[float] = Cache(64)
+_LENGTHS: Cache[float] = Cache(64)
 
 
 def probe_size(rules: Rules) -> Probes:
@@ -99,41 +99,16 @@ def _probe(rules: Rules, draws: random.Random, size: int) -> float:
     return nodes
 
 
-def probe_returns(rules: Rules) -> tuple[float, float] | None:
-    """Returns the range of returns under uniform play, or None if episodes are too long to say."""
-    key = rules.cache_key
-    return (_RETURNS.get(key) or _RETURNS.put(key, (_range_of_returns(rules),)))[0]
+def repeated_share(rules: Rules, kind: str) -> float:
+    """Returns the share of late choices in some random play whose tensor was seen before."""
+    return _SHARES.find((rules.cache_key, kind), lambda: _repeated_share(rules, kind))
 
 
-def _range_of_returns(rules: Rules) -> tuple[float, float] | None:
-    if rules.runs_a_solver:
-        return None
-    draws = random.Random(0)
-    returns = []
-    moves_left = _MOVES[rules.origin.has_python]
-    with rules.playing():
-        for _ in range(_EPISODES):
-            state = rules.new_episode(draws.random())
-            while not state.is_terminal():
-                by_chance = rules.mover(state) < 0 and [pick(rules.outcomes(state), draws.random())]
-                state.apply_action(draws.choice(by_chance or possible_actions(rules, state)))
-                moves_left -= 1
-                if moves_left == 0:
-                    return None
-            returns += rules.returns(state)
-    return min(returns), max(returns)
-
-
-def repeated_share(rules: Rules, otherwise: str) -> float:
-    """Returns the share of late choices in some random play whose observation was seen before.
-
-    In a game with no observation tensors, it reads the kind of tensor that is named `otherwise`.
-    """
-    reader = TensorReader(rules, OBSERVATION if has_tensor(rules, OBSERVATION) else otherwise)
+def _repeated_share(rules: Rules, kind: str) -> float:
+    reader = TensorReader(rules, kind)
     seen: set[int] = set()
     repeats = []
-    moves = _SOLVER_MOVES if rules.runs_a_solver else _REPEAT_MOVES[rules.is_slow]
-    for state, player, actions, *_ in random_decisions(rules, moves):
+    for state, player, actions, *_ in sample_of_decisions(rules, _REPEAT_MOVES):
         if len(actions) > 1:
             reader.fill(state, player)
             observation = hash((player, reader.tensor.tobytes(), *actions))
@@ -144,9 +119,9 @@ def repeated_share(rules: Rules, otherwise: str) -> float:
 
 def mean_length(rules: Rules) -> float:
     """Returns about how many moves an episode of random play has, with those of chance."""
-    ends = 0
-    for moves, stop in enumerate(random_stops(rules), 1):
-        ends += not stop.actions
-        if ends and (rules.runs_a_solver or moves >= _LENGTH_MOVES[rules.is_slow]):
-            break
-    return moves / ends
+
+    def measure() -> float:
+        are_ends = [not stop.actions for stop in sample_of_play(rules, _LENGTH_MOVES)]
+        return len(are_ends) / max(sum(are_ends), 1)
+
+    return _LENGTHS.find(rules.cache_key, measure)

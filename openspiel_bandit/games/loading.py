@@ -1,6 +1,7 @@
 """Game strings to OpenSpiel games, with errors that a person can act on."""
 
 import importlib
+import random
 import re
 import tempfile
 from collections.abc import Callable, Iterator
@@ -15,6 +16,8 @@ from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.source import describe_failure, users_line
 from openspiel_bandit.core.threads import on_deep_stack
 from openspiel_bandit.gambit import efg, nfg
+from openspiel_bandit.games.poker import POKER, acpc_string, poker_fault
+from openspiel_bandit.system import processes
 
 Parameters = dict[str, Any]  # A game's name and parameters. A wrapper's include other games'.
 
@@ -25,11 +28,22 @@ TURN_BASED = "turn_based_simultaneous_game"
 _GAMBIT = {"efg_game": efg.normalized, "nfg_game": nfg.normalized}
 _GAMBIT_CALL = re.compile(r"([en]fg_game)\(filename=(.+)\)", re.DOTALL)
 _MAX_GAMBIT_BYTES = 200 * 2**20
+_TRIAL_MOVES = 50
+_SURVIVED: set[str] = set()  # The strings that a child process has tried.
+
+
+def spelt_out(text: str) -> str:
+    """Returns OpenSpiel's own string for the path of an ACPC file, and any other text as it is."""
+    return acpc_string(text) if _is_path(text, ".game") else text
+
+
+def _is_path(text: str, *suffixes: str) -> bool:
+    return text.lower().endswith(suffixes) and not re.match(r"\w+\(\w+=", text)
 
 
 def parse(text: str) -> Parameters:
     """Returns what a game's string, or the path of a Gambit file, says."""
-    if text.lower().endswith((".efg", ".nfg")) and not re.match(r"\w+\(\w+=", text):
+    if _is_path(text, ".efg", ".nfg"):
         return {"name": f"{text[-3:].lower()}_game", "filename": text}
     if call := _GAMBIT_CALL.fullmatch(text):  # A path may hold commas and brackets.
         return {"name": call[1], "filename": call[2]}
@@ -51,6 +65,7 @@ def load(parameters: Parameters, text: str) -> pyspiel.Game:
     """Loads a parsed game. `text` names it in messages."""
     try:
         if not data_files(parameters):
+            _refuse_deadly(parameters, text)
             return load_parameters(parameters)
         with tempfile.TemporaryDirectory() as scratch, working(f"Reading {shortened(text)}"):
             readable = _readable(parameters, Path(scratch))
@@ -60,6 +75,42 @@ def load(parameters: Parameters, text: str) -> pyspiel.Game:
     except Exception as error:
         reason = describe_failure(error) if users_line(error) else first_line(error)
         raise GameError(f"OpenSpiel cannot load {shortened(text)!r}: {reason}") from error
+
+
+def _refuse_deadly(parameters: Parameters, text: str) -> None:
+    """OpenSpiel checks few parameters, and some kill the process. So a child tries them first."""
+    if len(parameters) == 1 or text in _SURVIVED:
+        return
+    for game in nested(parameters):
+        if game["name"] == POKER and (fault := poker_fault(_defaults_of(POKER) | game)):
+            raise GameError(f"OpenSpiel cannot load {shortened(text)!r}: {fault}.")
+    with working(f"Loading {shortened(text)}"):
+        crash = processes.crash_of(lambda: _play_a_little(load_parameters(parameters)))
+    if crash:
+        raise GameError(
+            f"OpenSpiel cannot load and play {shortened(text)!r}, which was tried apart. {crash} "
+            "Check that its parameters are in range, and fit each other."
+        )
+    _SURVIVED.add(text)
+
+
+def _defaults_of(name: str) -> Parameters:
+    kinds = pyspiel.registered_games()
+    return next(kind.parameter_specification for kind in kinds if kind.short_name == name)
+
+
+def _play_a_little(game: pyspiel.Game) -> None:
+    draws = random.Random(0)
+    state = game.new_initial_state()
+    for _ in range(_TRIAL_MOVES):
+        if state.is_terminal():
+            state.returns()
+            return
+        if state.is_simultaneous_node():
+            options = map(state.legal_actions, range(game.num_players()))
+            state.apply_actions([draws.choice(actions) for actions in options])
+        else:
+            state.apply_action(draws.choice(state.legal_actions()))
 
 
 def load_parameters(parameters: Parameters) -> pyspiel.Game:

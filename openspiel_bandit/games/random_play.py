@@ -14,6 +14,8 @@ from openspiel_bandit.games.python_states import TERMINAL_PLAYER
 from openspiel_bandit.games.rules import Rules
 
 _NAMING_MOVES = 2000
+_PYTHON_SLOWNESS = 10
+_SOLVER_EPISODES = 3
 _FORGETS = Labeller()
 
 
@@ -50,6 +52,23 @@ def random_stops(rules: Rules, labeller: Labeller = _FORGETS) -> Iterator[Stop]:
     with rules.playing():
         while True:
             yield from random_episode(rules, draws, labeller)
+
+
+def sample_of_play(rules: Rules, moves: int) -> Iterator[Stop]:
+    """Yields so many of `random_stops`, or fewer in a game whose moves or ends are slow."""
+    if rules.origin.has_python:
+        moves //= _PYTHON_SLOWNESS
+    ends = 0
+    for stop in itertools.islice(random_stops(rules), moves):
+        yield stop
+        ends += not stop.actions
+        if rules.runs_a_solver and ends == _SOLVER_EPISODES:
+            return
+
+
+def sample_of_decisions(rules: Rules, moves: int) -> Iterator[Stop]:
+    """Yields the players' decisions in a `sample_of_play`."""
+    return (stop for stop in sample_of_play(rules, moves) if stop.player >= 0)
 
 
 def random_decisions(rules: Rules, moves: int) -> Iterator[Stop]:

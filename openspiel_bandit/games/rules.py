@@ -12,7 +12,7 @@ from typing import Any
 import pyspiel
 
 from openspiel_bandit.core.errors import GameError, GameWarning, check_choice, shortened
-from openspiel_bandit.games import loading, python_states
+from openspiel_bandit.games import game_strings, loading, python_states
 from openspiel_bandit.games.labels import DEFAULT_INFORMATION, choose_labeller
 from openspiel_bandit.games.loading import Parameters
 from openspiel_bandit.games.origin import Origin
@@ -37,6 +37,8 @@ class Rules:
         given_simultaneous: Whether the caller passed that game, and not its turn-based form.
         sampled_chance: Whether the game draws its chance outcomes itself.
         pays_early: Whether it pays rewards before an episode ends.
+        constant_sum: Whether it declares that its returns have one sum. Play may contradict that,
+            so a figure must rest on `stakes.constant_sum` instead.
         mover: Returns who moves in a state. This and the next two stand for a state's methods.
         returns: Returns a list of floats.
         clone: Returns a copy that has the state's history.
@@ -100,6 +102,12 @@ class Rules:
         return not self.sampled_chance or self._seeded is not None
 
     @property
+    def is_changed_by_play(self) -> bool:
+        """Whether it has a generator that we cannot seed, so that a sample changes later play."""
+        parameters = self.origin.parameters or self.game.get_parameters() | {"name": ""}
+        return not self.can_replay or game_strings.draws_as_it_goes(parameters)
+
+    @property
     def has_infostates(self) -> bool:
         """Whether labels are OpenSpiel's information-state strings."""
         return self.labeller.source == "information_state"
@@ -151,6 +159,12 @@ class Rules:
         return (
             parameters if any("rng_seed" in game for game in loading.nested(parameters)) else None
         )
+
+    def paid(self, state: pyspiel.State) -> list[float]:
+        """Returns what each player has won so far. A user's game may know that only at its end."""
+        if self.origin.has_python and not self.pays_early and not state.is_terminal():
+            return [0.0] * self.num_players
+        return self.returns(state)
 
     def outcomes(self, state: pyspiel.State) -> Outcomes:
         """Returns a chance node's outcomes, checked. Of very many, only the possible ones."""

@@ -1,6 +1,7 @@
 """Reads a player's tensor from a state, into a NumPy buffer."""
 
 import contextlib
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -9,14 +10,22 @@ from numpy.typing import NDArray
 from open_spiel.python.observation import make_observation
 
 from openspiel_bandit.core.caches import Cache
+from openspiel_bandit.core.errors import GameError, shortened
+from openspiel_bandit.core.source import describe_failure
+from openspiel_bandit.games import loading
 from openspiel_bandit.games.random_play import random_decisions
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.system import processes
 
 INFORMATION_STATE = "information_state"
 OBSERVATION = "observation"
 TENSORS = INFORMATION_STATE, OBSERVATION
+Tensor = NDArray[np.float32]
+Fill = Callable[[pyspiel.State, int], object]
+
 _COMPARED_MOVES = 120
-_OBSERVER_AGREES: Cache[tuple[bool]] = Cache(64)
+_CRASHES: Cache[str | None] = Cache(64)
+_OBSERVER_AGREES: Cache[bool] = Cache(64)
 
 
 def has_tensor(rules: Rules, kind: str) -> bool:
@@ -24,10 +33,43 @@ def has_tensor(rules: Rules, kind: str) -> bool:
     return bool(getattr(rules.kind, f"provides_{kind}_tensor"))
 
 
-class TensorReader:
-    """Reads one kind of tensor, of the game inside any turn-based wrapper.
+def check_survives(rules: Rules, kind: str) -> None:
+    """Refuses a kind of tensor that would kill this process. Call it before reading one."""
+    if crash := _CRASHES.find((rules.cache_key, kind), lambda: _crash(rules, kind)):
+        raise GameError(f"The {kind} tensors of {rules} cannot be read: {crash}.")
 
-    Each thread needs a reader of its own.
+
+def not_finite(rules: Rules, player: int, state: pyspiel.State | None = None) -> GameError:
+    """Returns the error for a tensor that holds NaN or infinity."""
+    place = "" if state is None else f" after the moves {shortened(state.history())}"
+    return GameError(
+        f"Player {player}'s tensor in {rules} holds NaN or infinity{place}. Use shared_omd, which "
+        "needs no tensor, or correct the game's tensors."
+    )
+
+
+def _crash(rules: Rules, kind: str) -> str | None:
+    if rules.origin.has_python:
+        return None
+    games = loading.nested(rules.origin.game.get_parameters() | {"name": rules.kind.short_name})
+    # This fault only sometimes ends in a crash, so no trial is sure to find it.
+    if any(one.get("plain_obs_tensor") and one["num_rows"] > one["num_cols"] for one in games):
+        return "with more rows than columns, OpenSpiel writes plain_obs_tensor out of its bounds"
+
+    def read() -> None:
+        for state, player, *_ in random_decisions(rules, _COMPARED_MOVES):
+            getattr(state, f"{kind}_tensor")(player)
+
+    crash = processes.crash_of(read)
+    return crash and f"a trial of them failed ({crash.rstrip('.')})"
+
+
+class TensorReader:
+    """Reads one kind of tensor. Each thread needs a reader of its own.
+
+    A game that was made turn-based has two tensors of each kind. It reads that of the simultaneous
+    game, unless `of_inner_game` is False.
+
     OpenSpiel's observer fills a buffer several times faster than a state builds its list. It is
     used only where some random play shows that the two agree.
 
@@ -36,33 +78,34 @@ class TensorReader:
         fill: Takes a state of either form of the game, and a player.
     """
 
-    tensor: NDArray[np.float32]
-    fill: Callable[[pyspiel.State, int], object]
+    tensor: Tensor
+    fill: Fill
 
-    def __init__(self, rules: Rules, kind: str) -> None:
+    def __init__(self, rules: Rules, kind: str, of_inner_game: bool = True) -> None:
+        check_survives(rules, kind)
         self._rules = rules
         self._kind = kind
-        self._unwraps = rules.converted
+        self._unwraps = rules.converted and of_inner_game
         self._game = rules.origin.game if self._unwraps else rules.game
-        key = rules.cache_key, kind
-        (agrees,) = _OBSERVER_AGREES.get(key) or _OBSERVER_AGREES.put(key, (self._compare(),))
-        if agrees:
+        if _OBSERVER_AGREES.find((rules.cache_key, kind, self._unwraps), self._compare):
             self.tensor, self._fill = self._observer()
         else:
-            self.tensor = np.zeros(getattr(self._game, f"{kind}_tensor_size")(), np.float32)
-            self._fill = self._fill_from_list
+            self.tensor, self._fill = self._slow_way()
         self.fill = self._fill_from_inner if self._unwraps else self._fill
 
     def __reduce__(self) -> tuple[object, ...]:
-        return TensorReader, (self._rules, self._kind)
+        return TensorReader, (self._rules, self._kind, self._unwraps)
 
-    def _observer(self) -> tuple[NDArray[np.float32], Callable[[pyspiel.State, int], object]]:
-        wanted = pyspiel.IIGObservationType(perfect_recall=self._kind == INFORMATION_STATE)
+    @property
+    def _wanted(self) -> pyspiel.IIGObservationType:
+        return pyspiel.IIGObservationType(perfect_recall=self._kind == INFORMATION_STATE)
+
+    def _observer(self) -> tuple[Tensor, Fill]:
         if hasattr(self._game, "make_py_observer"):
-            observer = make_observation(self._game, wanted)
+            observer = make_observation(self._game, self._wanted)
             return observer.tensor, observer.set_from
         # OpenSpiel's Python wrapper of this class would double the cost of a call.
-        native = pyspiel._Observation(self._game, self._game.make_observer(wanted, {}))  # noqa: SLF001
+        native = pyspiel._Observation(self._game, self._game.make_observer(self._wanted, {}))  # noqa: SLF001
         return np.frombuffer(native, np.float32), native.set_from
 
     def _compare(self) -> bool:
@@ -75,8 +118,36 @@ class TensorReader:
                 fill(shown, player)
                 if not np.array_equal(tensor, np.array(self._listed(shown, player), np.float32)):
                     return False
-            return len(tensor) == getattr(self._game, f"{self._kind}_tensor_size")()
+            return len(tensor) == self._size()
         return False
+
+    def _size(self) -> int:
+        return int(getattr(self._game, f"{self._kind}_tensor_size")())
+
+    def _slow_way(self) -> tuple[Tensor, Fill]:
+        """OpenSpiel measures a tensor at the initial state, where a user's observer may fail."""
+        try:
+            return np.zeros(self._size(), np.float32), self._fill_from_list
+        except Exception as error:
+            with contextlib.suppress(Exception):
+                return self._from_parts()
+            raise GameError(
+                f"The {self._kind} tensors of {self._rules} cannot be read "
+                f"({describe_failure(error)})."
+            ) from error
+
+    def _from_parts(self) -> tuple[Tensor, Fill]:
+        """Joins the parts of a Python observer, as OpenSpiel would."""
+        observer = self._game.make_py_observer(self._wanted, {})
+
+        def read(state: pyspiel.State, player: int) -> Tensor:
+            observer.set_from(state, player)
+            parts = [np.zeros(0), *map(np.ravel, observer.dict.values())]
+            return np.concatenate(parts).astype(np.float32)
+
+        (first,) = itertools.islice(random_decisions(self._rules, _COMPARED_MOVES), 1)
+        tensor = read(self._shown(first.state), first.player)
+        return tensor, lambda state, player: np.copyto(tensor, read(state, player))
 
     def _shown(self, state: pyspiel.State) -> pyspiel.State:
         is_wrapped = self._unwraps and isinstance(state, pyspiel.TurnBasedSimultaneousState)
@@ -90,3 +161,14 @@ class TensorReader:
 
     def _fill_from_inner(self, state: pyspiel.State, player: int) -> None:
         self._fill(self._shown(state), player)
+
+
+def network_reader(rules: Rules, kind: str, of_inner_game: bool = True) -> TensorReader:
+    """Returns a reader for a network, which can do nothing with a tensor that has no entries."""
+    reader = TensorReader(rules, kind, of_inner_game)
+    if not len(reader.tensor):
+        raise GameError(
+            f"The {kind} tensors of {rules} are empty. OpenSpiel makes a tensor from the arrays in "
+            "the observer's `dict`, so list them there."
+        )
+    return reader

@@ -7,6 +7,7 @@ from open_spiel.python.rl_environment import ObservationType, StepType, TimeStep
 
 from openspiel_bandit.core.errors import InputError
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.tensors import check_survives
 
 
 class TimeSteps:
@@ -31,6 +32,7 @@ class TimeSteps:
                 f"An RL agent reads tensors, and {self._method} is not supported by {rules}. Use "
                 "a bot or a policy."
             )
+        check_survives(rules, self._method.removesuffix("_tensor"))
         self._players = range(rules.num_players)
 
     def tensor(self, state: pyspiel.State, player: int) -> list[float]:

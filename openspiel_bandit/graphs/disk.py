@@ -26,7 +26,7 @@ _MAX_BYTES = 2**31
 def read(rules: Rules) -> tuple[dict[str, Any], Tables | None, Facts | None]:
     """Returns an entry's header and contents. A missing or damaged one has neither."""
     if (path := _path(rules)) is not None:
-        with contextlib.suppress(FileError), files.parsing(path):
+        with contextlib.suppress(FileError, OSError), files.parsing(path):
             header, arrays = files.read_archive(path, _FORMAT)
             if header["name"] == path.name and "refusal" in header:
                 return header, None, None

@@ -17,6 +17,7 @@ from openspiel_bandit.games.episodes import LOOP_TEST_DEPTH, refuse_loop
 from openspiel_bandit.games.labels import Labeller, Memory
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.graphs.variants import Seen, Variants
+from openspiel_bandit.treeplex.index import WideActionsError
 
 Key = tuple[Any, ...]  # The referee's part of a state, and then each player's view.
 Label = tuple[str, tuple[int, ...]]  # What the mover sees, and its legal actions.
@@ -155,7 +156,10 @@ class Merger:
             chances = [1.0] * len(actions)
         self._table.extend((kind, len(actions), len(self._targets), label, first))
         self._targets.extend(targets)
-        self._actions.extend(actions)
+        try:
+            self._actions.extend(actions)
+        except OverflowError:
+            raise WideActionsError from None
         self._chances.extend(chances)
         if self._size > self._max_nodes or len(self._targets) > _EDGES_PER_NODE * self._max_nodes:
             raise GameTooLargeError(f"it has over max_nodes={self._max_nodes:,} distinct states")

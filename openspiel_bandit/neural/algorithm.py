@@ -17,6 +17,8 @@ from openspiel_bandit.core.errors import (
 from openspiel_bandit.games.tensors import TENSORS
 from openspiel_bandit.treeplex.treeplex import Treeplex
 
+_MAX_WIDTH = 10**8  # No memory holds more, and the number of weights stays within 64 bits.
+
 
 def _written(hidden: Sequence[int]) -> str:
     return "x".join(map(str, hidden))
@@ -97,4 +99,9 @@ def _widths(hidden: Any) -> tuple[int, ...]:
     widths = hidden if isinstance(hidden, list | tuple) else [hidden]
     if not widths:
         raise InputError("hidden needs the width of at least one layer, such as (256, 64).")
-    return tuple(check_count("Each width in hidden", width, 1) for width in widths)
+    checked = tuple(check_count("Each width in hidden", width, 1) for width in widths)
+    if max(checked) > _MAX_WIDTH:
+        raise InputError(
+            f"Each width in hidden must be at most {_MAX_WIDTH:,}; got {hidden!r:.80}."
+        )
+    return checked

@@ -1,6 +1,8 @@
 """Which tensor a network reads, whether it is fit for that, and what uniform play shows of it."""
 
+import contextlib
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +16,23 @@ from openspiel_bandit.forms.form import Form
 from openspiel_bandit.forms.hidden_information import check_infosets
 from openspiel_bandit.games.episodes import play_episode
 from openspiel_bandit.games.labels import OWN_OBSERVATIONS
+from openspiel_bandit.games.random_play import sample_of_decisions
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.games.tensors import INFORMATION_STATE, OBSERVATION, TensorReader, has_tensor
+from openspiel_bandit.games.tensors import (
+    INFORMATION_STATE,
+    OBSERVATION,
+    TENSORS,
+    TensorReader,
+    has_tensor,
+    network_reader,
+    not_finite,
+)
 from openspiel_bandit.neural.network import Singles
+from openspiel_bandit.treeplex.index import WideActionsError
 from openspiel_bandit.trees.compiler import checkable
 
 _WAY_OUT = "Use shared_omd, which needs no tensor"
+_SMALL_RANGE = 0.01
 _PROBED_CHOICES = 2000
 _PROBED_EPISODES = 30  # Long games are played on until they have so many returns, within limits.
 _MOST_CHOICES = 10_000
@@ -36,8 +49,10 @@ class Survey(NamedTuple):
         entries: About how many inputs and legal actions a move has to store.
         length: The choices that one player has in an episode, and at least 1.
         return_mean: The mean return, over all players.
-        return_scale: The returns' standard deviation, or 1 if they were all alike.
+        return_scale: The returns' standard deviation, or a guess if they were all alike.
         pays_early: Whether the game pays before an episode ends.
+        variance: The sum of the inputs' variances.
+        is_blind: Whether the tensor never changed, although what a player knew did.
     """
 
     mean: Singles
@@ -47,9 +62,11 @@ class Survey(NamedTuple):
     return_mean: float
     return_scale: float
     pays_early: bool
+    variance: float
+    is_blind: bool
 
 
-_SURVEYS: Cache[Survey] = Cache(32)
+_SURVEYS: Cache[Survey | str] = Cache(32)  # Or why a network cannot read the tensors.
 
 
 def choose_tensors(rules: Rules, wanted: str | None) -> str:
@@ -71,29 +88,49 @@ def choose_tensors(rules: Rules, wanted: str | None) -> str:
 
 def checked_survey(form: Form, kind: str) -> Survey:
     """Returns the survey of a kind of tensor, unless it shows hidden information or is broken."""
+    found = _SURVEYS.find((form.rules.cache_key, kind), lambda: _survey_or_fault(form, kind))
+    if isinstance(found, str):
+        raise GameError(found)
+    return found
+
+
+def _survey_or_fault(form: Form, kind: str) -> Survey | str:
     rules = form.rules
-    key = rules.cache_key, kind
-    if survey := _SURVEYS.get(key):
-        return survey
     try:
         with rules.playing():
-            reader = TensorReader(rules, kind)
+            reader = network_reader(rules, kind)
             survey = _Surveyor(rules, reader).survey()
             _refuse_leaks(checkable(form), reader, kind)
-    except (AttributeError, TypeError, NotImplementedError) as error:
-        raise GameError(
-            f"The {kind} tensors of {rules} cannot be read ({describe_failure(error)}). {_WAY_OUT}."
-        ) from error
-    return _SURVEYS.put(key, survey)
+    except GameError as error:
+        return str(error)
+    except (Warning, MemoryError):
+        raise
+    except Exception as error:
+        failure = describe_failure(error)
+        return f"The {kind} tensors of {rules} cannot be read ({failure}). {_WAY_OUT}."
+    return survey
 
 
-def not_finite(rules: Rules, player: int, state: pyspiel.State | None = None) -> GameError:
-    """Returns the error for a tensor that holds NaN or infinity."""
-    place = "" if state is None else f" after the moves {shortened(state.history())}"
-    return GameError(
-        f"Player {player}'s tensor in {rules} holds NaN or infinity{place}. {_WAY_OUT}, or "
-        "correct the game's tensors."
-    )
+def kind_shown(rules: Rules, tensor: Sequence[float], expected: str) -> str:
+    """Returns which kind an environment's first tensor is of. In doubt it is the `expected`."""
+    shown = np.array(tensor, np.float32)
+    fitting = []
+    for kind in sorted(TENSORS, key=lambda kind: kind != expected):
+        with contextlib.suppress(GameError):
+            if has_tensor(rules, kind) and len(TensorReader(rules, kind).tensor) == len(shown):
+                fitting.append(kind)
+    if len(fitting) > 1:
+        fitting = [kind for kind in fitting if _occurs(rules, kind, shown)]
+    return next(iter(fitting), expected)
+
+
+def _occurs(rules: Rules, kind: str, tensor: Singles) -> bool:
+    reader = TensorReader(rules, kind)
+    for stop in sample_of_decisions(rules, _PROBED_CHOICES):
+        reader.fill(stop.state, stop.player)
+        if np.array_equal(reader.tensor, tensor):
+            return True
+    return False
 
 
 def unknown_action(rules: Rules, actions: list[int], known: int) -> GameError:
@@ -127,12 +164,14 @@ def _refuse_leaks(form: Form, reader: TensorReader, kind: str) -> None:
 class _Surveyor:
     """Plays uniformly in every seat, and adds up what it is shown."""
 
-    needs_label = False
-
     def __init__(self, rules: Rules, reader: TensorReader) -> None:
         self._rules = rules
         self._reader = reader
         self._total = np.zeros(len(reader.tensor) + rules.num_players)
+        self._squares = self._total.copy()
+        self._first_tensors: dict[int, bytes] = {}  # By player, as are the labels.
+        self._labels: set[tuple[int, str]] = set()
+        self.needs_label = True  # Until a player's tensor has changed.
         self._choices = 0
         self._legal = 0
         self._actions = rules.game.num_distinct_actions()
@@ -153,8 +192,19 @@ class _Surveyor:
         scale = float(np.std(returns))
         is_flat = math.isclose(scale, 0, abs_tol=1e-9 * float(np.abs(returns).max()))
         length = max(self._choices / np.size(returns), 1.0)
-        figures = float(entries), length, float(np.mean(returns)), 1.0 if is_flat else scale
-        return Survey(mean, self._actions, *figures, self._pays_early)
+        declared = rules.game.max_utility() - rules.game.min_utility()
+        guess = declared if 0 < declared < _SMALL_RANGE else 1.0
+        return Survey(
+            mean=mean,
+            actions=self._actions,
+            entries=float(entries),
+            length=length,
+            return_mean=float(np.mean(returns)),
+            return_scale=guess if is_flat else scale,
+            pays_early=self._pays_early,
+            variance=float((self._squares / choices - (self._total / choices) ** 2).sum()),
+            is_blind=self.needs_label and len(self._labels) > len(self._first_tensors),
+        )
 
     def _needs_more(self, episodes: int) -> bool:
         if self._choices < _PROBED_CHOICES:
@@ -166,12 +216,21 @@ class _Surveyor:
         """There is nothing to prepare."""
 
     def choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> int:
+        if actions[-1] >= 2**31:
+            raise WideActionsError
         self._actions = max(self._actions, actions[-1] + 1)
         if len(actions) > 1:
             self._choices += 1
             if self._choices <= _PROBED_CHOICES:
                 self._add(state, len(actions))
+                self._watch_for_change(state.current_player(), label)
         return actions[int(uniform(rng) * len(actions))]
+
+    def _watch_for_change(self, player: int, label: str) -> None:
+        if self.needs_label:
+            tensor = self._reader.tensor.tobytes()
+            self._labels.add((player, label))
+            self.needs_label = self._first_tensors.setdefault(player, tensor) == tensor
 
     def _add(self, state: pyspiel.State, legal: int) -> None:
         player = state.current_player()
@@ -183,5 +242,7 @@ class _Surveyor:
         squashed = np.where(size > 1, 1 + np.log(np.maximum(size, 1)), size)
         self._total[: len(tensor)] += np.copysign(squashed, tensor)
         self._total[len(tensor) + player] += 1
+        self._squares[: len(tensor)] += squashed**2
+        self._squares[len(tensor) + player] += 1
         self._legal += legal
-        self._pays_early |= any(self._rules.returns(state))
+        self._pays_early |= any(self._rules.paid(state))

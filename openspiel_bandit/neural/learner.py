@@ -41,6 +41,8 @@ AVERAGE_SPEED = 5.0  # After u rounds, the average moves this much over u toward
 SPREAD_SPEED = 0.05  # How far each round moves the running spread of the advantages.
 LEAST_SPREAD = 0.25
 
+_LEAST_VARIANCE = 0.05
+_FAR_FROM_ZERO = 1000  # Single precision would blur returns that lie so many spreads from 0.
 _MOST_MOVES = 4 * ROUND_MOVES  # A round that reaches this is learned from in mid-episode.
 MOST_ENTRIES = 2**23
 _WEIGHT_BYTES = 4 * 6  # The weights, their average, the gradient, Adam's moments and a snapshot.
@@ -102,10 +104,14 @@ def first_model(
     shares = np.clip(survey.mean, 0, 1)
     first[:] = draws.normal(0, (0.25 / (1 + np.sum(shares * (1 - shares)))) ** 0.5, first.shape)
     first_biases[:] = -(centre[:, None] * first).sum(axis=0)
+    if survey.variance < _LEAST_VARIANCE:  # Centred, such inputs would leave every unit at 0.
+        first_biases += draws.normal(0, 0.5, first_biases.shape)
     for matrix, _ in middle:
         matrix[:] = draws.normal(0, (2 / len(matrix)) ** 0.5, matrix.shape)
-    last_biases[-1] = 0 if survey.pays_early else survey.return_mean / survey.return_scale
-    model = Model(kind, usual[: -rules.num_players], survey.return_scale, layers, weights)
+    mean = 0.0 if survey.pays_early else survey.return_mean
+    offset = mean if abs(mean) > _FAR_FROM_ZERO * survey.return_scale else 0.0
+    last_biases[-1] = (mean - offset) / survey.return_scale
+    model = Model(kind, usual[: -rules.num_players], survey.return_scale, layers, weights, offset)
     spare = min(int(_MOST_MOVES * survey.entries), (max_memory - needed) // _ENTRY_BYTES)
     entries = 4 * room_for_a_move(layers) + min(spare, MOST_ENTRIES)
     return model, Layout(centre, survey.pays_early, survey.length, entries)

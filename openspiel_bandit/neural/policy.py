@@ -22,8 +22,8 @@ from openspiel_bandit.forms.compiled import Compiled
 from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.games.episodes import PolicyPlayer
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.games.tensors import TensorReader
-from openspiel_bandit.neural.inputs import not_finite, unknown_action
+from openspiel_bandit.games.tensors import TensorReader, not_finite
+from openspiel_bandit.neural.inputs import unknown_action
 from openspiel_bandit.neural.network import (
     Singles,
     aligned_zeros,
@@ -50,6 +50,7 @@ class Model:
         return_scale: The return that a value of 1 stands for.
         layers: As in `Network`.
         weights: As in `Network`.
+        return_offset: The return that a value of 0 stands for.
     """
 
     tensors: str
@@ -57,6 +58,12 @@ class Model:
     return_scale: float
     layers: Ints
     weights: Singles
+    return_offset: float = 0.0
+
+    @property
+    def file_version(self) -> int:
+        """The oldest version of the file formats that can hold it."""
+        return 5 if self.return_offset else 4
 
     @property
     def num_actions(self) -> int:
@@ -78,19 +85,19 @@ class Model:
             arrays[f"{name}.weights{number}"] = np.ascontiguousarray(matrix)
             arrays[f"{name}.biases{number}"] = biases
         facts = {"tensors": self.tensors, "layers": len(self.layers)}
-        return {"name": name, **facts, "return_scale": self.return_scale}
+        offset = {"return_offset": self.return_offset} if self.return_offset else {}
+        return {"name": name, **facts, "return_scale": self.return_scale, **offset}
 
 
 class NetworkPolicy(SeatPolicy):
     """One player's use of a model."""
-
-    file_version = 4
 
     def __init__(self, rules: Rules, player: int, model: Model) -> None:
         self.rules = rules
         self.player = player
         self.form = OnDemand(rules)
         self.model = model
+        self.file_version = model.file_version
         self._local = threading.local()
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -114,7 +121,7 @@ class NetworkPolicy(SeatPolicy):
     def judge(self, state: pyspiel.State, legal: list[int]) -> tuple[list[float], float]:
         runner = self._runner
         value = runner.answer(state, legal)
-        return runner.row(len(legal)), value * self.model.return_scale
+        return runner.row(len(legal)), value * self.model.return_scale + self.model.return_offset
 
     def new_player(self) -> PolicyPlayer:
         return _Runner(self)

@@ -1,5 +1,6 @@
 """A seat whose moves come from a network."""
 
+import dataclasses
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -11,11 +12,19 @@ from numpy.typing import NDArray
 from openspiel_bandit.core.errors import GameError
 from openspiel_bandit.core.files import Arrays
 from openspiel_bandit.core.rng import Rng
+from openspiel_bandit.forms.losses import LossScale
+from openspiel_bandit.games.tensors import not_finite
 from openspiel_bandit.neural.algorithm import NeuralOMD
-from openspiel_bandit.neural.inputs import not_finite, unknown_action
-from openspiel_bandit.neural.learner import Learner
+from openspiel_bandit.neural.inputs import (
+    checked_survey,
+    choose_tensors,
+    kind_shown,
+    unknown_action,
+)
+from openspiel_bandit.neural.learner import Learner, first_model
 from openspiel_bandit.neural.policy import TAG, NetworkPolicy
 from openspiel_bandit.neural.rounds import ENDED, FULL, LAST, check_round
+from openspiel_bandit.neural.storage import read_learner
 from openspiel_bandit.seats.kinds import Setting
 from openspiel_bandit.seats.seat import Seat
 
@@ -23,11 +32,14 @@ from openspiel_bandit.seats.seat import Seat
 class NeuralSeat(Seat):
     """One of the `players` who share a learner. The first stores it, and the last ends episodes."""
 
+    algorithm: NeuralOMD
     needs_label = False
     keeps_mean = False
     reads_tensors = True
     file_version = 4
     memory_check_interval = 1024
+    _setting: Setting | None = None  # It is kept while the kind of tensor may still change.
+    _return_offset = 0.0
 
     def __init__(
         self,
@@ -38,14 +50,19 @@ class NeuralSeat(Seat):
         players: Sequence[int],
     ) -> None:
         super().__init__(setting.form, player, algorithm)
-        self._learner = learner
-        self._scale = setting.scale
+        self._setting = setting if algorithm.tensors is None and setting.source is None else None
         self._is_first = player == players[0]
         self._is_last = player == players[-1]
+        self._had_choice = False
+        self._adopt(learner)
+
+    def _adopt(self, learner: Learner) -> None:
+        self._learner = learner
         self._pays_early = learner.layout.pays_early
         self._num_actions = learner.model.num_actions
         self._return_scale = learner.model.return_scale
-        self._had_choice = False
+        self._return_offset = learner.model.return_offset
+        self.file_version = learner.model.file_version
 
     @property
     def num_infosets(self) -> int:
@@ -67,7 +84,14 @@ class NeuralSeat(Seat):
         paid = state.returns()[self.player] if self._pays_early else 0.0
         return self._act(state, actions, paid, rng)
 
-    def check_tensor(self, tensor: Sequence[float]) -> None:
+    def accept_tensor(self, tensor: Sequence[float]) -> bool:
+        before = self._learner
+        if self._setting is not None and not self.choices:
+            kind = kind_shown(self.rules, tensor, before.model.tensors)
+            if kind != before.model.tensors:
+                told = dataclasses.replace(self.algorithm, tensors=kind)
+                self._adopt(new_learner(self._setting, told, self.player))
+        self._setting = None
         model = self._learner.model
         if len(tensor) != len(model.usual):
             raise GameError(
@@ -76,6 +100,7 @@ class NeuralSeat(Seat):
                 f"environment with observation_type=ObservationType.{model.tensors.upper()}, or "
                 "with include_full_state=True."
             )
+        return self._learner is not before
 
     def choose_from_tensor(
         self, tensor: Sequence[float], actions: list[int], paid: float, rng: Rng
@@ -109,9 +134,11 @@ class NeuralSeat(Seat):
         row = np.exp(played.values[first : first + move["actions"]], dtype=np.float64)
         return (row / row.sum()).tolist()
 
-    def learn(self, loss: float) -> None:
-        won = self._scale.value(loss)
-        self._learner.close(self.player, won / self._return_scale, ENDED)
+    def feedback(self, won: float, scale: LossScale) -> float:
+        return (won - self._return_offset) / self._return_scale
+
+    def learn(self, feedback: float) -> None:
+        self._learner.close(self.player, feedback, ENDED)
         if self._is_last:
             self._learner.keep_episode()
 
@@ -142,3 +169,21 @@ class NeuralSeat(Seat):
     def learned(self) -> Iterator[tuple[str, NDArray[Any]]]:
         if self._is_first:
             yield from self._learner.learned()
+
+
+def new_learner(setting: Setting, algorithm: NeuralOMD, player: int) -> Learner:
+    """Returns the learner that a player is the first to use, from any checkpoint or else new."""
+    rules = setting.form.rules
+    seed = setting.seed * rules.num_players + player
+    if setting.source is not None:
+        return Learner(rules, algorithm, *read_learner(setting.source, player), seed)
+    kind = choose_tensors(rules, algorithm.tensors)
+    survey = checked_survey(setting.form, kind)
+    if survey.is_blind:
+        rules.warn_once(
+            "constant tensors",
+            f"The {kind} tensor of {rules} never changed in a sample of play, so a network cannot "
+            "tell its states apart. Check the game's observer, or use shared_omd.",
+        )
+    model, layout = first_model(rules, algorithm, kind, survey, seed, setting.max_memory)
+    return Learner(rules, algorithm, model, layout, seed)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from openspiel_bandit.core.errors import FileError, check_count, check_positive
+from openspiel_bandit.core.errors import FileError, check_count, check_number, check_positive
 from openspiel_bandit.games.tensors import TENSORS, TensorReader, has_tensor
+from openspiel_bandit.neural.learner import MOST_ENTRIES, Layout, room_for_a_move
 from openspiel_bandit.neural.network import aligned_zeros, matrices, plan_layers
 from openspiel_bandit.neural.policy import TAG, Model, NetworkPolicy
 from openspiel_bandit.policies import stored
@@ -41,8 +42,21 @@ def read_model(source: Source, player: int) -> Model:
                 raise damage
             target[...] = array
     scale = check_positive("return_scale", entry["return_scale"])
-    source.found[name] = Model(kind, usual, scale, layers, weights)
+    offset = check_number("return_offset", entry.get("return_offset", 0))
+    source.found[name] = Model(kind, usual, scale, layers, weights, offset)
     return source.found[name]
+
+
+def read_learner(source: Source, player: int) -> tuple[Model, Layout]:
+    """Returns what a checkpoint's survey found, since a game need not play the same way twice."""
+    entry = source.entries[player]
+    shared = read_model(source, player)
+    model = shared.with_weights(shared.weights)
+    centre = source.arrays[f"seat{player}.centre"].astype(np.float32).reshape(model.layers[0, 1])
+    length = check_number("length", entry["length"], 1)
+    least = room_for_a_move(model.layers)
+    entries = int(check_number("entries", entry["entries"], least, MOST_ENTRIES + 4 * least))
+    return model, Layout(centre, bool(entry["pays_early"]), length, entries)
 
 
 def _read_policy(source: Source, player: int, name: str) -> NetworkPolicy:

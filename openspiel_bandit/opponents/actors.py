@@ -1,14 +1,13 @@
 """Bots and agents as opponents, and telling them from policies."""
 
-import os
 from collections.abc import Mapping
 from typing import Any
 
 from openspiel_bandit.core.files import Arrays
 from openspiel_bandit.forms.form import Form
 from openspiel_bandit.opponents.adversaries import BestResponder, Switching
-from openspiel_bandit.players.contestant import Contestant, keep_apart
-from openspiel_bandit.players.recipes import is_built_in
+from openspiel_bandit.players.contestant import Contestant, keep_apart, name_of
+from openspiel_bandit.players.recipes import Recipe
 from openspiel_bandit.players.recognising import is_plain_policy
 from openspiel_bandit.players.seated import Seated
 from openspiel_bandit.players.seeds import Seeds
@@ -29,7 +28,8 @@ class Actor:
     def __init__(self, contestant: Contestant, player: int, given: Any) -> None:
         self.contestant = contestant
         self.player = player
-        self.name = given if isinstance(given, str) and is_built_in(given) else None
+        recipe = contestant.recipe if isinstance(given, str | Recipe) else None
+        self.name = recipe.text if recipe and recipe.is_built_in else None
         self._seated: Seated | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -42,8 +42,16 @@ class Actor:
         return self._seated
 
     def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
-        """Returns its entry in a checkpoint."""
-        return EXTERNAL if self.name is None else {"fixed": "named", "name": self.name}
+        """Returns its entry in a checkpoint, which also holds any policy that it has read."""
+        recipe = self.contestant.recipe
+        if self.name is None or recipe is None:
+            return EXTERNAL
+        entry: dict[str, Any] = {"fixed": "named", "name": self.name}
+        if isinstance(policy := recipe.settings.get("policy"), Joint):
+            entry["policy"] = [
+                seat.store(arrays, f"{name}.{p}") for p, seat in sorted(policy.seats.items())
+            ]
+        return entry
 
 
 def resolve(form: Form, given: Mapping[int, Any], seed: int) -> dict[int, Any]:
@@ -52,12 +60,12 @@ def resolve(form: Form, given: Mapping[int, Any], seed: int) -> dict[int, Any]:
     contestants: dict[int, Contestant] = {}  # By the object, so that a file is read once.
     for player, one in given.items():
         is_ready = isinstance(one, Actor | BestResponder | Switching | Joint)
-        if is_ready or is_plain_policy(form.rules, one, player):
+        if is_ready or (not isinstance(one, Recipe) and is_plain_policy(form.rules, one, player)):
             entries[player] = one
             continue
         if id(one) not in contestants:
             seats = [seat for seat, other in given.items() if other is one]
-            name = os.fspath(one) if isinstance(one, str | os.PathLike) else type(one).__name__
+            name = name_of(one)
             contestants[id(one)] = Contestant(form, name, one, seats, Seeds(seed, name).draw())
         contestant = contestants[id(one)]
         policies = contestant.policies

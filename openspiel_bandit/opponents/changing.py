@@ -39,6 +39,11 @@ class Changing(abc.ABC):
         self.player = player
         self.every = every
 
+    @property
+    def period(self) -> int:
+        """The episodes within which it takes up each policy that it is going to."""
+        return self.every
+
     @abc.abstractmethod
     def change(self, episodes: int, strategy_of: Callable[[int], Floats]) -> None:
         """Takes up its next policy. `strategy_of` gives a player's current sequence form."""
@@ -52,8 +57,8 @@ class Changing(abc.ABC):
         """Adds its arrays to a checkpoint's, and returns its entry there."""
 
     @abc.abstractmethod
-    def restore(self, episodes: int, arrays: Arrays, name: str) -> None:
-        """Takes up the policy that it had when it was stored."""
+    def restore(self, episodes: int, arrays: Arrays, strategy_of: Callable[[int], Floats]) -> None:
+        """Takes up the policy that it had when it was stored, or that it would have had."""
 
 
 class Responding(Changing):
@@ -90,8 +95,12 @@ class Responding(Changing):
         arrays[f"{name}.response"] = self._response.sequences["policy"].astype(np.uint8)
         return {"fixed": "best_responder", "every": self.every}
 
-    def restore(self, episodes: int, arrays: Arrays, name: str) -> None:
-        response = arrays[f"{name}.response"].astype(np.float64)
+    def restore(self, episodes: int, arrays: Arrays, strategy_of: Callable[[int], Floats]) -> None:
+        name = f"seat{self.player}.response"
+        if name not in arrays:  # It takes the place of another kind of opponent.
+            self.change(episodes, strategy_of)
+            return
+        response = arrays[name].astype(np.float64)
         if not is_behavioral(self._treeplex, response):
             raise ValueError("its best response is not a policy")
         self._response.sequences["policy"] = response
@@ -122,6 +131,10 @@ class Cycling(Changing):
         if isinstance(form, Compiled):
             self.state = fixed_state(self._current.on(form))
 
+    @property
+    def period(self) -> int:
+        return self.every * len(self._policies)
+
     def change(self, episodes: int, strategy_of: Callable[[int], Floats] | None = None) -> None:
         self._current = self._policies[episodes // self.every % len(self._policies)]
         if self.state is not None:
@@ -136,7 +149,7 @@ class Cycling(Changing):
         policies = [one.store(arrays, f"{name}.{k}") for k, one in enumerate(self._policies)]
         return {"fixed": "switching", "every": self.every, "policies": policies}
 
-    def restore(self, episodes: int, arrays: Arrays, name: str) -> None:
+    def restore(self, episodes: int, arrays: Arrays, strategy_of: Callable[[int], Floats]) -> None:
         self.change(episodes)
 
 

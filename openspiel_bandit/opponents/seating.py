@@ -1,7 +1,6 @@
 """Seats an opponent of any sort, and keeps it in a checkpoint."""
 
 import dataclasses
-from collections.abc import Mapping
 from typing import Any
 
 from openspiel_bandit.core.errors import FileError, InputError
@@ -10,7 +9,7 @@ from openspiel_bandit.forms.form import Form
 from openspiel_bandit.opponents.actors import EXTERNAL, Actor
 from openspiel_bandit.opponents.adversaries import BestResponder, Switching
 from openspiel_bandit.opponents.changing import Changing, Cycling, Responding
-from openspiel_bandit.players.recipes import is_built_in
+from openspiel_bandit.players.recipes import find_recipe
 from openspiel_bandit.policies import stored
 from openspiel_bandit.policies.policy import Joint, seat_of
 from openspiel_bandit.policies.seat_policy import SeatPolicy
@@ -37,7 +36,7 @@ def store_opponent(seat: Opponent, arrays: Arrays, name: str) -> dict[str, Any]:
     return {"fixed": "stored"} | seat.store(arrays, name) if seat.is_storable else EXTERNAL
 
 
-def stored_opponent(source: stored.Source, player: int, passed: Mapping[int, Any]) -> Any:
+def stored_opponent(source: stored.Source, player: int) -> Any:
     """Returns what `resolve` takes, for an entry from `store_opponent`."""
     entry = source.entries[player]
     rules = source.form.rules
@@ -52,12 +51,15 @@ def stored_opponent(source: stored.Source, player: int, passed: Mapping[int, Any
             policies.append(Joint(rules, [stored.restore(own, player, f"seat{player}.{number}")]))
         return Switching(policies, entry["every"])
     if entry["fixed"] == "named":
-        if not is_built_in(entry["name"]):
+        recipe = find_recipe(entry["name"])
+        if recipe is None or not recipe.is_built_in:
             raise FileError(f"{source.path} has the unknown opponent {entry['name']!r:.60}.")
-        return entry["name"]
-    if player not in passed:
-        raise InputError(
-            f"Seat {player} of {source.path} is a fixed policy that could not be stored. "
-            f"Pass it again: Trainer.load(path, opponents={{{player}: policy}})."
-        )
-    return passed[player]
+        if "policy" in entry:
+            own = dataclasses.replace(source, entries=dict(enumerate(entry["policy"])), found={})
+            seats = [stored.restore(own, p, f"seat{player}.{p}") for p in own.entries]
+            recipe.settings["policy"] = Joint(rules, seats)
+        return recipe
+    raise InputError(
+        f"Seat {player} of {source.path} is a fixed policy that could not be stored. "
+        f"Pass it again: Trainer.load(path, opponents={{{player}: policy}})."
+    )

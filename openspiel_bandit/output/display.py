@@ -36,13 +36,13 @@ class _Display(event.Listener):
     def run(self) -> None:
         with contextlib.suppress(OSError, ValueError):  # Standard error may have been closed.
             while not self.stop.wait(_TICK):
-                self.show(None)
+                self.show()
 
-    def show(self, urgent: progress.Task | None) -> None:
+    def show(self) -> None:
         now = time.monotonic()
         tasks = list(progress.TASKS)
         with self._lock:
-            if not tasks or (urgent is None and now - tasks[0].start < _DELAY):
+            if not tasks or now - tasks[0].start < _DELAY:
                 self.clear()
                 return
             parts = [str(task) for task in tasks if task.what]
@@ -53,7 +53,7 @@ class _Display(event.Listener):
                 if self._line is None:
                     self._line = tqdm.tqdm(bar_format="{desc}", leave=False, dynamic_ncols=True)
                 self._line.set_description_str(text)
-            elif urgent or now - self._logged >= _LOG_INTERVAL:
+            elif now - self._logged >= _LOG_INTERVAL:
                 self._logged = now
                 print(text, file=sys.stderr, flush=True)
 
@@ -81,7 +81,6 @@ def showing() -> Iterator[None]:
     display = _Display()
     thread = threading.Thread(target=display.run, daemon=True)
     _ACTIVE.append(display)
-    progress.LISTENERS.append(display.show)
     thread.start()
     try:
         with event.install_listener("numba:compile", display):
@@ -90,7 +89,6 @@ def showing() -> Iterator[None]:
         display.stop.set()
         thread.join()
         display.clear()
-        progress.LISTENERS.remove(display.show)
         _ACTIVE.clear()
 
 

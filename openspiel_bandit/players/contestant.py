@@ -21,6 +21,7 @@ from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.forms.form import Form
 from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.output.notes import Note
 from openspiel_bandit.players.copies import copy_of, is_native, may_remember
 from openspiel_bandit.players.peeking import flag_peeking
 from openspiel_bandit.players.recipes import PLAYERS, Recipe, find_recipe
@@ -43,6 +44,8 @@ class Contestant:
         name: What errors and notes call it.
         policies: By seat, the policy, if it is given as one in every seat. Otherwise None.
         notes: What a reader of its results should know.
+        recipe: What it is made by, if it was given by name.
+        is_shared: Whether one object that cannot be copied plays in several places.
     """
 
     def __init__(
@@ -55,7 +58,9 @@ class Contestant:
         observation_type: Any = None,
     ) -> None:
         self.name = name
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
+        self.recipe: Recipe | None = None
+        self.is_shared = False
         self._form = form
         self._rules = form.rules
         self._observation_type = observation_type
@@ -85,14 +90,15 @@ class Contestant:
             if copy_of(part, 0) is not None:
                 self._makers[seat] = lambda seed: copy_of(part, seed)
                 return
-        note = (
+        note = Note(
             f"{self.name} cannot be copied, so one object played in several pairs or seats. What "
             "it remembers or draws in one carries over, and the order of play may change its "
             "results. Give a function of the seat that makes a new one."
         )
         is_search = is_native(part) and "MCTS" in type(part).__name__  # It has only a generator.
         if note not in self.notes and not is_search:
-            warnings.warn(note, GameWarning, stacklevel=2)
+            warnings.warn(note.text, GameWarning, stacklevel=2)
+        self.is_shared |= not is_search
         self._note(note)
 
     @contextlib.contextmanager
@@ -108,14 +114,16 @@ class Contestant:
                 f"The player {self.name!r} could not be made ({explained(error)})."
             ) from error
 
-    def _note(self, note: str) -> None:
+    def _note(self, note: Note) -> None:
         if note not in self.notes:
             self.notes.append(note)
 
     def _resolve(self, given: Any, seats: list[int], seed: int) -> dict[int, Any]:
         """Returns the policy, the bot or the agent of each seat."""
-        if isinstance(given, str) and (recipe := find_recipe(given)):
-            return self._follow(recipe, seats, seed)
+        recipe = find_recipe(given) if isinstance(given, str) else given
+        if isinstance(recipe, Recipe):
+            self.recipe = recipe.prepared(self._rules)
+            return self._follow(self.recipe, seats, seed)
         if isinstance(given, str | os.PathLike):
             return dict.fromkeys(seats, _load(given, self._rules))
         if isinstance(given, list | tuple):
@@ -130,7 +138,7 @@ class Contestant:
 
     def _follow(self, recipe: Recipe, seats: list[int], seed: int) -> dict[int, Any]:
         if settings := recipe.describe():
-            self._note(f"{self.name} has {settings}.")
+            self._note(Note(f"{self.name} has {settings}."))
 
         def build(seat: int, seed: int) -> Any:
             return recipe.make(self._rules.given_game, seat, seed)
@@ -180,7 +188,7 @@ class Contestant:
                 f"The player {self.name!r} belongs in seat {own}, and cannot take seat {seat}. "
                 "Give a list with one for each seat, in order, or a function of the seat."
             )
-        peeks = f"{self.name} sees hidden information."
+        peeks = Note(f"{self.name} sees hidden information.", is_caveat=True)
         if peeks not in self.notes and flag_peeking(self._rules, self.name, part):
             self.notes.append(peeks)
         if (policy := self._policy(seat, part)) is not None:
@@ -220,3 +228,10 @@ def _load(path: PathLike, rules: Rules) -> Joint:
             f"{suggest(name, PLAYERS)} --imports loads players of your own."
         )
     return read_joint(path, OnDemand(rules))
+
+
+def name_of(given: object) -> str:
+    """Returns what to call a player that was given with no name."""
+    if isinstance(given, Recipe):
+        return given.text
+    return os.fspath(given) if isinstance(given, str | os.PathLike) else type(given).__name__

@@ -9,6 +9,7 @@ from typing import Any
 from openspiel_bandit.core.errors import GameWarning
 from openspiel_bandit.core.source import is_ours, is_users_file
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.players.resampling import resampling_leaks
 
 # OpenSpiel's classes and functions that search from the state that they are given.
 _SEARCHES = {"MCTSBot", "mcts_search", "alpha_beta_search", "expectiminimax"}
@@ -20,19 +21,30 @@ _MAX_ITEMS = 64  # A larger container holds data, and not the parts of a player.
 
 def flag_peeking(rules: Rules, name: str, player: Any) -> bool:
     """Returns whether a player is known to use hidden information, and if so, warns."""
-    if not rules.hides_information or not _searches_true_state(player):
+    if not rules.hides_information:
         return False
-    warnings.warn(
-        f"The player {name!r} searches from the true state, as an MCTS bot does, so in {rules} it "
-        "sees hidden information, and its results are not fair. Use ISMCTS.",
-        GameWarning,
-        stacklevel=2,
-    )
+    names = _names_within(player)
+    if names & _RESAMPLERS:
+        if rules.converted or not resampling_leaks(rules):
+            return False
+        problem = (
+            f"searches from states that are drawn for its infoset. But resample_from_infostate in "
+            f"{rules} keeps part of the true state, such as which cards were dealt. So it sees "
+            "hidden information, and its results are not fair."
+        )
+    elif names & _SEARCHES:
+        problem = (
+            f"searches from the true state, as an MCTS bot does, so in {rules} it sees hidden "
+            "information, and its results are not fair. Use ISMCTS."
+        )
+    else:
+        return False
+    warnings.warn(f"The player {name!r} {problem}", GameWarning, stacklevel=2)
     return True
 
 
-def _searches_true_state(player: Any) -> bool:
-    """Whether a player holds or calls one of OpenSpiel's searches, and does not resample."""
+def _names_within(player: object) -> set[str]:
+    """Returns the names of the classes and functions that a player holds or calls."""
     names: set[str] = set()
     seen: dict[int, Any] = {}
     level = [player]
@@ -41,7 +53,7 @@ def _searches_true_state(player: Any) -> bool:
         seen |= {id(part): part for part in level}
         names.update(name for part in level for name in _names(part))
         level = [inner for part in level for inner in _parts(part)]
-    return bool(names & _SEARCHES) and not names & _RESAMPLERS
+    return names
 
 
 def _names(part: Any) -> Iterator[str]:

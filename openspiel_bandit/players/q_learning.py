@@ -16,6 +16,7 @@ from openspiel_bandit.forms.form import MAX_MEMORY
 from openspiel_bandit.forms.opening import rules_of
 from openspiel_bandit.games.episodes import play_episode
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.stakes import scale_of_payoffs
 from openspiel_bandit.games.time_steps import TimeSteps
 from openspiel_bandit.players.copies import Memoryless
 from openspiel_bandit.players.seated import GivenStates
@@ -37,10 +38,11 @@ def q_learner(
     episodes = check_count("episodes", episodes)
     step_size = check_number("step_size", step_size, 0, 1)
     schedule = rl_tools.ConstantSchedule(check_number("epsilon", epsilon, 0, 1))
+    centres = scale_of_payoffs(rules).centres
     learners = []
     for seat in range(rules.num_players):
         agent = tabular_qlearner.QLearner(seat, game.num_distinct_actions(), step_size, schedule)
-        learners.append(_Learner(rules, _QPlayer(rules, seat, agent)))
+        learners.append(_Learner(rules, _QPlayer(rules, seat, agent), centres[seat]))
     rng = new_rng(seed)
     with rules.playing():
         for done in counted("Training q_learner", range(1, episodes + 1), episodes):
@@ -76,12 +78,17 @@ class _QPlayer(Memoryless):
 
 
 class _Learner:
-    """Trains a player. At each turn it is paid all that it has won since its last one."""
+    """Trains a player. At each turn it is paid all that it has won since its last one.
+
+    Untried actions have the value 0, so the last payment is reduced by the `centre` of the returns.
+    """
 
     needs_label = False
 
-    def __init__(self, rules: Rules, player: _QPlayer) -> None:
+    def __init__(self, rules: Rules, player: _QPlayer, centre: float) -> None:
         self.player = player
+        self._rules = rules
+        self._centre = 0.0 if rules.pays_early else centre
         self.rows: set[str] = set()
         self.moves = 0
         self.nbytes = 0
@@ -110,7 +117,7 @@ class _Learner:
             self._step(state, "", [])
 
     def _step(self, state: pyspiel.State, row: str, actions: list[int]) -> Any:
-        won = state.returns()[self.player.player_id]
+        won = self._rules.paid(state)[self.player.player_id] - (0.0 if actions else self._centre)
         reward = won - (self._paid or 0.0)
         self._paid = won
         return self.player.agent.step(self.player.time_step(row, actions, reward))

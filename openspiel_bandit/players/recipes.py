@@ -1,30 +1,45 @@
 """Players that go by a name, such as `mcts(max_simulations=100)`: OpenSpiel's, and a user's."""
 
+import dataclasses
 import re
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import pyspiel
 
 from openspiel_bandit.algorithm_base.names import check_settings, parse_call
 from openspiel_bandit.core.errors import InputError
 from openspiel_bandit.core.signatures import parameters_of, settings_in, takes_any_keyword
+from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.players import q_learning, search
-from openspiel_bandit.policies.policy import Policy, uniform_policy
+from openspiel_bandit.policies.policy import Joint, Policy, uniform_policy
 
 _SEED_LIMIT = 2**31
 
 
-class Recipe(NamedTuple):
+@dataclasses.dataclass(frozen=True, eq=False)
+class Recipe:
     """How to make a player.
 
     Attributes:
         build: It takes the game, `seat` and `seed` if it has such arguments, and the settings.
         settings: What was written in brackets.
+        text: All that was written.
     """
 
     build: Callable[..., Any]
     settings: dict[str, Any]
+    text: str
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether it makes one of our own players."""
+        return self.build in BUILT_IN.values()
+
+    def prepared(self, rules: Rules) -> "Recipe":
+        """Returns a recipe that makes the same player in a game, whenever it is used."""
+        prepare = _PREPARATIONS.get(self.build) if self.is_built_in else None
+        return Recipe(self.build, prepare(rules, self.settings), self.text) if prepare else self
 
     def takes(self, argument: str) -> bool:
         """Whether `build` has an argument."""
@@ -43,7 +58,12 @@ class Recipe(NamedTuple):
         """Returns all of its settings, with the defaults spelt out."""
         settings = settings_in(self.build).values()
         defaults = {one.name: one.default for one in settings if one.default is not one.empty}
-        return ", ".join(f"{name}={value}" for name, value in (defaults | self.settings).items())
+        written = parse_call(self.text)[1]
+        shown = {
+            name: written.get(name) if isinstance(value, Joint) else value
+            for name, value in (defaults | self.settings).items()
+        }
+        return ", ".join(f"{name}={value}" for name, value in shown.items())
 
 
 def register_player(name: str, build: Callable[..., Any]) -> None:
@@ -73,12 +93,6 @@ def register_player(name: str, build: Callable[..., Any]) -> None:
     PLAYERS[name] = build
 
 
-def is_built_in(text: str) -> bool:
-    """Whether some text names one of our own players."""
-    recipe = find_recipe(text)
-    return recipe is not None and recipe.build in BUILT_IN.values()
-
-
 def find_recipe(text: str) -> Recipe | None:
     """Returns the recipe that some text names, or None if it is not a player's name."""
     if text.partition("(")[0].strip() not in PLAYERS:
@@ -86,7 +100,7 @@ def find_recipe(text: str) -> Recipe | None:
     name, settings = parse_call(text)
     if not takes_any_keyword(PLAYERS[name]):
         check_settings(name, settings, settings_in(PLAYERS[name]))
-    return Recipe(PLAYERS[name], settings)
+    return Recipe(PLAYERS[name], settings, text)
 
 
 BUILT_IN: dict[str, Callable[..., Any]] = {
@@ -95,6 +109,11 @@ BUILT_IN: dict[str, Callable[..., Any]] = {
     "ismcts": search.ismcts,
     "guided": search.guided,
     "q_learner": q_learning.q_learner,
+}
+_PREPARATIONS: dict[object, Callable[[Rules, Mapping[str, object]], dict[str, object]]] = {
+    search.mcts: search.prepare_search,
+    search.ismcts: search.prepare_search,
+    search.guided: search.prepare_guided,
 }
 PLAYERS = dict(BUILT_IN)
 _RESERVED = BUILT_IN.keys() - {"guided"}  # Users' programs had that name before we did.

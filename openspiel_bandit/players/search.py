@@ -3,7 +3,7 @@
 import functools
 import itertools
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from open_spiel.python.algorithms import ismcts as openspiel_ismcts
 from open_spiel.python.algorithms import mcts as openspiel_mcts
 
 from openspiel_bandit.core.arrays import Floats
+from openspiel_bandit.core.caches import Cache
 from openspiel_bandit.core.errors import Error, InputError, check_count, check_flag, check_number
 from openspiel_bandit.core.rng import pick
 from openspiel_bandit.forms.on_demand import OnDemand
@@ -20,9 +21,13 @@ from openspiel_bandit.games.episodes import allowed_moves, endless
 from openspiel_bandit.games.python_states import CHANCE, TERMINAL_PLAYER
 from openspiel_bandit.games.random_play import random_stops
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.policies.policy import read_joint
+from openspiel_bandit.games.stakes import random_returns, scale_of_payoffs
+from openspiel_bandit.policies.policy import Joint, read_joint
 from openspiel_bandit.system import processes
 
+_UCT_C = 2.0  # For returns from -1 to 1.
+_LEAST_REACH = 1e-3  # ISMCTS counts values within 1e-5 as equal.
+_PROBLEMS: Cache[str] = Cache(32)
 _MCTS_MEMORY_MB = 1000
 _TRIAL_MOVES = 1500
 _SLOW_TRIAL_MOVES = 150
@@ -30,52 +35,112 @@ _TRIAL_SIMULATIONS = 4
 _SOLVER_SPACING = 16  # Where each rollout ends in a solver, one decision in so many is tried.
 
 
+def prepare_search(rules: Rules, settings: Mapping[str, object]) -> dict[str, object]:
+    """Returns the settings of `mcts` or `ismcts`, with a `uct_c` that suits the game's returns."""
+    if settings.get("uct_c") is not None:
+        return dict(settings)
+    return {**settings, "uct_c": float(f"{_UCT_C * scale_of_payoffs(rules).reach:.3g}")}
+
+
+def prepare_guided(rules: Rules, settings: Mapping[str, object]) -> dict[str, object]:
+    """Returns the settings of `guided` with its file read, since a file may change."""
+    check_searchable(rules)
+    policy = settings.get("policy")
+    if policy is None:
+        raise InputError("Write guided(policy=PATH), with a policy that neural_omd learned.")
+    if not isinstance(policy, Joint):
+        policy = read_joint(str(policy), OnDemand(rules))
+    return {**settings, "policy": policy}
+
+
 def mcts(
     game: pyspiel.Game,
     seat: int,
     seed: int,
     max_simulations: int = 1000,
-    uct_c: float = 2.0,
+    uct_c: float = _UCT_C,
     rollout_count: int = 1,
     solve: bool = True,
 ) -> pyspiel.Bot:
-    """Returns OpenSpiel's C++ bot for Monte Carlo tree search, with random rollouts."""
-    check_searchable(rules_of(game))
-    check_flag("solve", solve)
+    """Returns OpenSpiel's Monte Carlo tree search, with random rollouts."""
+    rules = rules_of(game)
+    check_searchable(rules)
+    _check_solve(rules, solve)
     simulations = _checked_budget(max_simulations, uct_c, rollout_count)
+    is_usual = scale_of_payoffs(rules).is_usual
+    if rules.origin.has_python and not is_usual:  # The search in C++ would let go of Python's lock.
+        rollouts = _Rollouts(rules, rollout_count, random.Random(seed).random)
+        draws = np.random.RandomState(seed)
+        return _Judge(openspiel_mcts.MCTSBot(game, uct_c, simulations, rollouts, solve, draws))
     # With the seed of the search, the evaluator would draw the same numbers.
     evaluator = pyspiel.RandomRolloutEvaluator(rollout_count, seed ^ 1)
-    return pyspiel.MCTSBot(game, evaluator, uct_c, simulations, _MCTS_MEMORY_MB, solve, seed, False)
+    bot = pyspiel.MCTSBot(game, evaluator, uct_c, simulations, _MCTS_MEMORY_MB, solve, seed, False)
+    return bot if is_usual else _Judge(bot)
 
 
 def guided(
     game: pyspiel.Game,
     seat: int,
     seed: int,
-    policy: str | None = None,
+    policy: Joint | None = None,
     max_simulations: int = 1000,
     uct_c: float = 2.5,
     solve: bool = True,
 ) -> pyspiel.Bot:
     """Returns OpenSpiel's Python bot for MCTS, with a saved network's priors and values."""
+    assert policy is not None  # `prepare_guided` has read it.
     rules = rules_of(game)
-    check_searchable(rules)
-    check_flag("solve", solve)
+    _check_solve(rules, solve)
     simulations = _checked_budget(max_simulations, uct_c, 1)
-    if policy is None:
-        raise InputError("Write guided(policy=PATH), with a policy that neural_omd learned.")
-    network = read_joint(str(policy), OnDemand(rules)).public().evaluator()
-    evaluator = _Blend(network, _Rollouts(rules, 1, random.Random(seed).random))
-    half_range = (game.max_utility() - game.min_utility()) / 2
-    return openspiel_mcts.MCTSBot(
-        game,
-        uct_c * half_range,
-        simulations,
-        evaluator,
-        solve,
-        np.random.RandomState(seed),
-        openspiel_mcts.SearchNode.puct_value,
-    )
+    evaluator = _Blend(policy.public().evaluator(), _Rollouts(rules, 1, random.Random(seed).random))
+    scale = scale_of_payoffs(rules)
+
+    def promise(node: openspiel_mcts.SearchNode, parent_visits: int, weight: float) -> float:
+        """OpenSpiel's PUCT, which by itself values a move that it has not tried at 0."""
+        is_untried = node.outcome is None and not node.explore_count
+        centre = scale.centres[node.player] if is_untried else 0.0
+        return float(centre + node.puct_value(parent_visits, weight))
+
+    draws = np.random.RandomState(seed)
+    weight = uct_c * scale.reach
+    bot = openspiel_mcts.MCTSBot(game, weight, simulations, evaluator, solve, draws, promise)
+    return bot if scale.is_usual else _Judge(bot)
+
+
+class _Judge(pyspiel.Bot):
+    """Picks the move after a search. OpenSpiel would take each unproven move to be worth 0."""
+
+    def __init__(self, searcher: pyspiel.Bot) -> None:
+        pyspiel.Bot.__init__(self)
+        self._searcher = searcher
+
+    def restart_at(self, state: pyspiel.State) -> None:
+        """It keeps nothing from one move to the next."""
+
+    def step(self, state: pyspiel.State) -> int:
+        """Returns the best proven move, unless the most visited of the others has done better."""
+        player = state.current_player()
+        root = self._searcher.mcts_search(state)
+        values = {node.action: node.outcome[player] for node in root.children if _is_proven(node)}
+        others = [node for node in root.children if node.explore_count and not _is_proven(node)]
+        if others and not _is_proven(root):
+            busiest = max(others, key=lambda node: (node.explore_count, node.total_reward))
+            values[busiest.action] = busiest.total_reward / busiest.explore_count
+        return int(max(values, key=values.__getitem__))
+
+
+def _is_proven(node: openspiel_mcts.SearchNode) -> bool:
+    return node.outcome is not None and len(node.outcome) > 0
+
+
+def _check_solve(rules: Rules, solve: bool) -> None:
+    check_flag("solve", solve)
+    declared = rules.game.max_utility()
+    if solve and (random_returns(rules) > declared).any():
+        raise InputError(
+            f"MCTS takes a move that wins max_utility for the best, but {rules} pays more than the "
+            f"{declared:g} that it declares. Correct the game, or add the setting solve=False."
+        )
 
 
 def check_searchable(rules: Rules) -> None:
@@ -97,7 +162,7 @@ def ismcts(
     seat: int,
     seed: int,
     max_simulations: int = 1000,
-    uct_c: float = 2.0,
+    uct_c: float = _UCT_C,
     rollout_count: int = 1,
 ) -> pyspiel.Bot:
     """Returns OpenSpiel's Python bot for information-set MCTS. The C++ one ignores its seed."""
@@ -107,7 +172,14 @@ def ismcts(
             f"ISMCTS is for games with hidden information, and {rules} has none. Use mcts."
         )
     simulations = _checked_budget(max_simulations, uct_c, rollout_count)
-    problem = "its moves are simultaneous" if rules.converted else _resampling_problem(rules)
+    if scale_of_payoffs(rules).reach < _LEAST_REACH:
+        raise InputError(
+            f"The returns of {rules} differ so little that OpenSpiel's ISMCTS would take its moves "
+            "for equally good. Scale them up."
+        )
+    problem = "its moves are simultaneous"
+    if not rules.converted:
+        problem = _PROBLEMS.find(rules.cache_key, lambda: _resampling_problem(rules))
     if problem:
         raise InputError(
             "ISMCTS needs a turn-based game that can draw a state from an infoset, with "
@@ -139,7 +211,6 @@ def _new_ismcts(
     return bot
 
 
-@functools.lru_cache(maxsize=16)
 def _resampling_problem(rules: Rules) -> str:
     """Returns why ISMCTS cannot play, or nothing. It is tried in a child, as it may crash."""
     try:

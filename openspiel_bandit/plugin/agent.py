@@ -173,7 +173,7 @@ class Agent(rl_agent.AbstractAgent):
         participant = self._participant
         if not participant.seat.reads_tensors:
             return self._act_at(self._infoset(tensor, legal, is_evaluation), legal, is_evaluation)
-        participant.seat.check_tensor(tensor)
+        participant.accept_tensor(tensor)
         if not is_evaluation:
             return participant.act_on_tensor(tensor, legal, self._rewards), None
         row = participant.snapshot(average=True).at_tensor(tensor, legal)

@@ -8,7 +8,6 @@ from openspiel_bandit.algorithm_base.algorithm import Algorithm, as_algorithm
 from openspiel_bandit.core.errors import InputError, check_count, check_flag, check_player
 from openspiel_bandit.core.rng import branched, new_rng, pick, uniform
 from openspiel_bandit.forms.form import MAX_MEMORY
-from openspiel_bandit.forms.losses import loss_scale
 from openspiel_bandit.forms.opening import GameLike, open_game
 from openspiel_bandit.games.replay import (
     Follower,
@@ -22,11 +21,12 @@ from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.table import Table
 from openspiel_bandit.seats.kinds import Setting
 from openspiel_bandit.seats.seat import check_memory
-from openspiel_bandit.seats.seating import form_for, seat_learners
+from openspiel_bandit.seats.seating import form_for, scale_for, seat_learners
 from openspiel_bandit.seats.table_seat import TableSeat
 
 _PLAY_STREAM = 3
 _EVALUATION_STREAM = 4
+_CODE_CHECK_INTERVAL = 16
 
 
 class Participant:
@@ -64,7 +64,7 @@ class Participant:
         self._max_memory = check_count("max_memory", max_memory, 1)
         limits: dict[str, Any] = {"max_nodes": max_nodes, "max_memory": max_memory}
         self.form = form_for(given, [algorithm], mode, graphs=False, recall=recall, **limits)
-        self._scale = loss_scale(self.form, utility_bounds)
+        self._scale = scale_for(self.form, [algorithm], utility_bounds)
         setting = Setting(self.form, self._scale, recall, seed, self._max_memory)
         self.seat = seat_learners(setting, {self.player: algorithm})[self.player]
         converts = rules.converted and self.seat.needs_history
@@ -128,6 +128,11 @@ class Participant:
         first, end = treeplex.starts[infoset : infoset + 2].tolist()
         return int(treeplex.actions[first + self.seat.move(infoset, first, end - first, self._rng)])
 
+    def accept_tensor(self, tensor: list[float]) -> None:
+        """Refuses a tensor that a seat which `reads_tensors` cannot read."""
+        if self.seat.accept_tensor(tensor):
+            self._snapshots.clear()
+
     def act_on_tensor(self, tensor: list[float], legal: list[int], paid: float) -> int:
         """Returns the action of a seat that `reads_tensors`. `paid` is its return so far."""
         self._begin()
@@ -150,7 +155,7 @@ class Participant:
 
     def finish(self, player_return: float) -> None:
         """Ends the episode, and learns from it if it was this seat's turn to."""
-        loss = self._scale.loss(self.rules, float(player_return))
+        won = self._scale.clipped(self.rules, float(player_return))
         if self._begun:
             self.books.finish()
         else:
@@ -159,7 +164,7 @@ class Participant:
         self.drop()
         self.seat.check_recall()
         if self._my_turn():
-            self.seat.learn(loss)
+            self.seat.learn(self.seat.feedback(won, self._scale))
             self._snapshots.clear()
         self.episodes += 1
 
@@ -212,6 +217,8 @@ class Participant:
 
     def _begin(self) -> None:
         if not self._begun:
+            if self.episodes % _CODE_CHECK_INTERVAL == 0:
+                self.seat.check_code()
             if not self.form.is_exact:
                 check_memory([self.seat], self._max_memory)
             self.seat.begin(self.seat.algorithm.off_policy and self._my_turn(), self._rng)

@@ -14,6 +14,7 @@ from openspiel_bandit.core.errors import GameError
 from openspiel_bandit.forms.compiled import Compiled
 from openspiel_bandit.games.loading import GAME_FAILURES, first_line
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.tensors import check_survives
 
 AMBIGUOUS = -1
 
@@ -69,6 +70,7 @@ def _readers(rules: Rules, player: int, length: int) -> Iterator[Callable[[Any],
                 getattr(game.get_type(), f"provides_{kind}")
                 and length == getattr(game, f"{kind}_size")()
             ):
+                check_survives(rules, kind.removesuffix("_tensor"))
                 yield functools.partial(_read, kind, player, game is not rules.game)
 
 

@@ -14,6 +14,7 @@ from openspiel_bandit.games.episodes import allowed_moves, endless
 from openspiel_bandit.games.python_states import CHANCE, TERMINAL_PLAYER
 from openspiel_bandit.games.random_play import random_decisions
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.stakes import constant_sum, random_returns, return_bounds
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 
 _SEARCHED_MOVES = 1000
@@ -31,6 +32,9 @@ class Evaluator(mcts.Evaluator):
         self._rules = rules
         self._seats = seats
         self._draws = random.Random(0)
+        seen = random_returns(rules)
+        self._bounds = return_bounds(rules, seen)
+        self._total = constant_sum(rules, seen) if rules.num_players == 2 else None
         for stop in random_decisions(rules, _SEARCHED_MOVES):  # Refuses one that has no values.
             for seat in seats:
                 seat.judge(stop.state, [])
@@ -47,28 +51,29 @@ class Evaluator(mcts.Evaluator):
     def evaluate(self, state: pyspiel.State) -> Floats:
         """Returns an estimate of each player's return at the end of the episode."""
         rules = self._rules
-        state = self._at_next_choice(state)
-        returns = np.array(rules.returns(state))
+        # A network learns only the mover's value. Where that does not give the others', it plays.
+        has_values = rules.num_players == 1 or self._total is not None
+        state = self._played_on(state, to_the_end=not has_values)
+        returns = np.array(rules.paid(state))
         player = rules.mover(state)
         if player == TERMINAL_PLAYER:
             return returns
-        if rules.constant_sum and rules.num_players > 1:
-            own = returns[player] + self._seats[player].judge(state, [])[1]
-            returns[:] = ((rules.game.utility_sum() or 0.0) - own) / (rules.num_players - 1)
-            returns[player] = own
-        else:
-            returns += [seat.judge(state, [])[1] for seat in self._seats]
-        return returns.clip(rules.game.min_utility(), rules.game.max_utility())
+        returns[player] += self._seats[player].judge(state, [])[1]
+        if self._total is not None:
+            returns[1 - player] = self._total - returns[player]
+        return returns.clip(*self._bounds)
 
-    def _at_next_choice(self, given: pyspiel.State) -> pyspiel.State:
-        """Values are learned only where a player has a choice, so other moves are played first."""
+    def _played_on(self, given: pyspiel.State, to_the_end: bool) -> pyspiel.State:
+        """Returns the state at the episode's end, or else at the next choice, which has a value."""
         rules = self._rules
         state = given
         for _ in allowed_moves(rules, given):
             player = rules.mover(state)
-            if player == CHANCE:
-                action = pick(rules.outcomes(state), self._draws.random())
-            elif player != TERMINAL_PLAYER and len(legal := rules.actions(state)) == 1:
+            if player == TERMINAL_PLAYER:
+                return state
+            if player == CHANCE or to_the_end:
+                action = pick(self.prior(state), self._draws.random())
+            elif len(legal := rules.actions(state)) == 1:
                 action = legal[0]
             else:
                 return state

@@ -15,7 +15,7 @@ from openspiel_bandit.policies import csv_files, json_files, stored
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.stored import GivenKeys, Source
 
-FORMAT = files.Format("policy", 4)
+FORMAT = files.Format("policy", 5)
 FILE_TYPES = ("json", "npz", "csv")
 
 

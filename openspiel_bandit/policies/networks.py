@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import struct
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ from openspiel_bandit.core.progress import counted
 from openspiel_bandit.forms.compiled import Compiled
 from openspiel_bandit.forms.form import MAX_MEMORY
 from openspiel_bandit.forms.opening import GameLike, open_game
+from openspiel_bandit.games.tensors import Tensor, network_reader, not_finite
 from openspiel_bandit.policies.policy import Policy, policy_on
 from openspiel_bandit.policies.rows import fault, sum_tolerance
 from openspiel_bandit.treeplex.shape import sequences_of
@@ -47,9 +48,8 @@ class InfosetTensors:
         self._kind = kind
         rules = compiled.rules
         count = compiled.treeplexes[player].num_infosets
-        self._inner = of_inner_game
-        game = rules.origin.game if self._inner else rules.game
-        self._width = getattr(game, f"{kind}_tensor_size")()
+        self._reader = network_reader(rules, kind, of_inner_game)
+        self._width = len(self._reader.tensor)
         self._max_memory = max_memory
         self.rows = self._allocate(count, -(-self._width // 8), np.uint8)
         states = counted(f"Reading player {player}'s tensors", compiled.states(player), count)
@@ -75,21 +75,23 @@ class InfosetTensors:
             )
         return np.zeros((count, width), dtype)
 
-    def _in_chunks(self, states: Any, use: Callable[[Ints, NDArray[np.float32]], None]) -> None:
-        method = f"{self._kind}_tensor"
-        player = self._player
+    def _in_chunks(
+        self, states: Iterable[tuple[int, pyspiel.State]], use: Callable[[Ints, Tensor], None]
+    ) -> None:
         infosets = np.zeros(_CHUNK, np.int64)
         tensors = np.zeros((_CHUNK, self._width), np.float32)
-        row = struct.Struct(f"{self._width}f")
-        size = tensors.strides[0]
-        filled = 0
-        for infoset, state in states:
-            infosets[filled] = infoset
-            shown: pyspiel.State = state.simultaneous_game_state() if self._inner else state
-            row.pack_into(tensors.data, filled * size, *getattr(shown, method)(player))
-            if (filled := (filled + 1) % _CHUNK) == 0:
-                use(infosets, tensors)
-        use(infosets[:filled], tensors[:filled])
+        remaining = iter(states)
+        filled = _CHUNK
+        while filled == _CHUNK:
+            filled = 0
+            for infoset, state in itertools.islice(remaining, _CHUNK):
+                self._reader.fill(state, self._player)
+                infosets[filled] = infoset
+                tensors[filled] = self._reader.tensor
+                filled += 1
+            if np.isnan(tensors[:filled]).any():
+                raise not_finite(self._compiled.rules, self._player)
+            use(infosets[:filled], tensors[:filled])
 
     def _store(self, infosets: Ints, tensors: NDArray[np.float32]) -> None:
         if self.rows.dtype == np.uint8:

@@ -58,7 +58,10 @@ def checked_row(row: Mapping[Any, Any], legal: Sequence[int], rounded: bool = Fa
     slack = min(_ROUNDING * len(legal), _MAX_ROUNDING) if rounded else 0.0
     miss = abs(total - 1)
     if miss > slack + _TOLERANCE and (miss > 1 or miss > sum_tolerance(np.array(probabilities), 0)):
-        raise RowError(f"has probabilities that sum to {total:.6g}, not to 1,")
+        cure = " (if they are a softmax over all actions, mask the illegal ones first, or rescale)"
+        raise RowError(
+            f"has probabilities that sum to {total:.6g}, not to 1{cure if 0 < total < 1 else ''},"
+        )
     # A row that is right to the last bits is kept bit for bit.
     return probabilities if abs(total - 1) < 1e-12 else [p / total for p in probabilities]
 

@@ -28,7 +28,7 @@ class SeatPolicy(abc.ABC):
     player: int
     form: Form
     is_storable: ClassVar[bool] = True
-    file_version: ClassVar[int] = 1
+    file_version = 1
 
     @property
     def is_uniform(self) -> bool:

@@ -10,7 +10,6 @@ from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.core.errors import InputError
 from openspiel_bandit.forms.form import Form
 from openspiel_bandit.forms.losses import LossScale
-from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.stored import Source
 from openspiel_bandit.seats.seat import Seat
 from openspiel_bandit.seats.table_seat import TableSeat
@@ -35,9 +34,11 @@ class Kind:
 
     Attributes:
         runs_compiled: Whether it can train on a tree or a graph. Its seats there are TableSeats.
+        takes_losses: Whether it sees returns as losses, and so needs the game's utility bounds.
     """
 
     runs_compiled: ClassVar[bool] = True
+    takes_losses: ClassVar[bool] = True
 
     def new_seats(self, setting: Setting, algorithms: Mapping[int, Any]) -> Sequence[Seat]:
         """Seats all the players whose algorithms are of this kind, so that they may share parts."""
@@ -48,9 +49,17 @@ class Kind:
         entry = source.entries[player]
         return registry.rebuild(entry["algorithm"], entry, source.path)
 
-    def identify(self, algorithm: Any, rules: Rules) -> dict[str, Any]:
+    def as_stored(self, algorithm: Any, form: Form) -> Algorithm:
+        """Returns an algorithm that learns this game alike, with former settings where those do.
+
+        Runs that were stored before a default changed are then still runs of the default, in every
+        game where the change makes no difference.
+        """
+        return algorithm
+
+    def identify(self, algorithm: Any, form: Form) -> dict[str, Any]:
         """Returns what a study tells an algorithm's runs on a game apart by, as JSON."""
-        return registry.identify(algorithm)
+        return registry.identify(self.as_stored(algorithm, form))
 
     def code_of(self, algorithm: Any) -> list[object]:
         """Returns the classes and functions that another process must import to run it."""

@@ -7,13 +7,13 @@ from typing import Any, ClassVar
 import pyspiel
 from numpy.typing import NDArray
 
-from openspiel_bandit.algorithm_base import registry
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import MemoryLimitError
 from openspiel_bandit.core.files import Arrays
 from openspiel_bandit.core.rng import Rng
 from openspiel_bandit.forms.form import Form
+from openspiel_bandit.forms.losses import LossScale
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 
 
@@ -33,7 +33,7 @@ class Seat(abc.ABC):
     choices = 0
     reads_tensors: ClassVar[bool] = False
     keeps_mean: ClassVar[bool] = True
-    file_version: ClassVar[int] = 2
+    file_version = 2
     memory_check_interval: ClassVar[int] = 1
 
     def __init__(self, form: Form, player: int, algorithm: Algorithm) -> None:
@@ -65,8 +65,8 @@ class Seat(abc.ABC):
     def choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> int:
         """Draws one of the legal actions, and records the move."""
 
-    def check_tensor(self, tensor: Sequence[float]) -> None:
-        """Refuses a tensor that is not of the kind that it reads."""
+    def accept_tensor(self, tensor: Sequence[float]) -> bool:
+        """Refuses a tensor that it cannot read. Returns whether it has started anew to read it."""
         raise NotImplementedError
 
     def choose_from_tensor(
@@ -82,9 +82,16 @@ class Seat(abc.ABC):
     def check_recall(self) -> None:  # noqa: B027  (A seat that keeps no infosets cannot tell.)
         """Reports imperfect recall, if the episode has shown it."""
 
+    def check_code(self) -> None:  # noqa: B027  (Only some seats run a user's code.)
+        """Refuses to go on if a user's compiled code is no longer what its source says."""
+
+    def feedback(self, won: float, scale: LossScale) -> float:
+        """Returns what it learns from, for a return within the scale. Usually that is the loss."""
+        return scale.loss(won)
+
     @abc.abstractmethod
-    def learn(self, loss: float) -> None:
-        """Learns from the episode under way, which has ended with this loss."""
+    def learn(self, feedback: float) -> None:
+        """Learns from the episode under way, which has ended with this `feedback`."""
 
     @abc.abstractmethod
     def policy(self, average: bool, even: bool = False) -> SeatPolicy:
@@ -96,7 +103,7 @@ class Seat(abc.ABC):
 
     def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
         """Adds to a checkpoint's arrays what `restore` needs, and returns the rest as JSON."""
-        return {"algorithm": self.algorithm.name} | registry.identify(self.algorithm)
+        return {}
 
     @abc.abstractmethod
     def restore(self, entry: Mapping[str, Any], arrays: Arrays, name: str) -> None:

@@ -1,5 +1,6 @@
 """Sets learners up, for trainers, commands, bots and agents alike."""
 
+import inspect
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
@@ -9,9 +10,10 @@ from openspiel_bandit.algorithm_base.registry import ALGORITHMS
 from openspiel_bandit.choice import MODES, choose_form
 from openspiel_bandit.core.errors import GameError, GameTooLargeError, InputError, check_choice
 from openspiel_bandit.forms.form import Form
+from openspiel_bandit.forms.losses import UNBOUNDED, LossScale, loss_scale
 from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.graphs.graph import Graph
-from openspiel_bandit.seats.kinds import Setting, kind_of
+from openspiel_bandit.seats.kinds import KINDS, Setting, kind_of
 from openspiel_bandit.seats.seat import Seat
 
 
@@ -37,12 +39,24 @@ def form_for(
     return OnDemand(given.rules, need=need)
 
 
+def scale_for(
+    form: Form, algorithms: Iterable[Algorithm], utility_bounds: tuple[float, float] | None
+) -> LossScale:
+    """Returns the scale that some learners see returns on."""
+    is_needed = form.is_exact or any(kind_of(one).takes_losses for one in algorithms)
+    if utility_bounds is None and not is_needed:
+        return UNBOUNDED
+    return loss_scale(form, utility_bounds)
+
+
 def seat_learners(
     setting: Setting, algorithms: Mapping[int, Algorithm], device_size: int = 0
 ) -> dict[int, Seat]:
     """Returns a seat for each player's algorithm, if they fit the form and the memory."""
     check_form(setting.form, algorithms.values())
     _check_graph_memory(setting.form, algorithms, setting.max_memory, device_size)
+    for algorithm in algorithms.values():
+        _check_own_state(algorithm)
     seats: list[Seat] = []
     for kind in dict.fromkeys(map(kind_of, algorithms.values())):
         own = {player: one for player, one in algorithms.items() if kind_of(one) is kind}
@@ -58,6 +72,20 @@ def check_form(form: Form, algorithms: Iterable[Algorithm]) -> None:
         raise GameError(
             f"{format_algorithm(whole[0])} needs the whole treeplex, but {form.rules} runs on "
             f"demand because {form.reason}. These do not, at their defaults: {others}."
+        )
+
+
+def _check_own_state(algorithm: Algorithm) -> None:
+    """Only the usual kind of learner is seated on the state that `new_state` returns."""
+    derived = type(algorithm)
+    base = next(base for base in derived.__mro__ if base in KINDS)
+    if (
+        base is not Algorithm
+        and inspect.getattr_static(derived, "new_state") is not vars(base)["new_state"]
+    ):
+        raise InputError(
+            f"{derived.__name__} has a new_state of its own, which {base.__name__} would ignore in "
+            "play. Derive from Algorithm instead."
         )
 
 

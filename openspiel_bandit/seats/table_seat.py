@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from openspiel_bandit.algorithm_base import calls
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
+from openspiel_bandit.algorithm_base.frozen import check_unchanged
 from openspiel_bandit.algorithm_base.learner import start
 from openspiel_bandit.algorithm_base.state import STEP, StateMethods, act, defines, record
 from openspiel_bandit.core.arrays import Floats, Records, with_room
@@ -158,6 +159,9 @@ class TableSeat(Seat):
             report_imperfect_recall(self.rules, self._recall, self.player, self.finder.infosets())
             self._watch_recall = False
         self._has_grown = False
+
+    def check_code(self) -> None:
+        check_unchanged(type(self.state))
 
     def learn(self, loss: float) -> None:
         self._end(self.state, self._path, self._length, loss)

@@ -11,10 +11,13 @@ from openspiel_bandit.core.arrays import read_only
 from openspiel_bandit.core.errors import InputError, check_flag, check_number, check_positive
 from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.forms.compiled import GameInfosets
+from openspiel_bandit.forms.form import Form
 from openspiel_bandit.sharing import kernels
-from openspiel_bandit.sharing.grouping import Groups, checked_key, groups_of
+from openspiel_bandit.sharing.grouping import Groups, groups_of
 from openspiel_bandit.sharing.kernels import Rates, SharedOMDState
+from openspiel_bandit.sharing.key_checks import checked_function, default_key
 from openspiel_bandit.sharing.key_names import KeyFunction, as_key, key_name
+from openspiel_bandit.sharing.keys import FUNCTION, Key
 from openspiel_bandit.treeplex.treeplex import Treeplex
 
 
@@ -34,6 +37,8 @@ class SharedOMD(Algorithm):
             `extend.register_key`. It may read only what the player to move knows. By default the
             key is that player's observation. A key of yours is trusted: infosets go on playing
             their groups' policies until one of them has clearly lost by doing so.
+        reads_tensor: Whether the default key has the observation's tensor beside its string, in a
+            game where the tensor tells more.
         split: Whether infosets may leave their groups. False gives a plain abstraction.
         learning_rate: The numerator of every row's step size. Training in a one-player game
             doubles it.
@@ -61,6 +66,7 @@ class SharedOMD(Algorithm):
     learning_rate: float = 2.0
     exploration: float = 0.55
     optimism: float = 200.0
+    reads_tensor: bool = True
 
     @property
     def needs_whole_treeplex(self) -> bool:
@@ -70,6 +76,7 @@ class SharedOMD(Algorithm):
         if self.key is not None:
             object.__setattr__(self, "key", as_key(self.key))
         check_flag("split", self.split)
+        check_flag("reads_tensor", self.reads_tensor)
         check_positive("learning_rate", self.learning_rate)
         check_number("exploration", check_positive("exploration", self.exploration), 0, 1)
         check_number("optimism", self.optimism, 0, 1e6)
@@ -78,7 +85,7 @@ class SharedOMD(Algorithm):
         infosets = unwrap(treeplex)
         groups = None
         if isinstance(infosets, GameInfosets):
-            key = checked_key(infosets.compiled, infosets.player, key_of(self))
+            key = key_for(self, infosets.compiled, infosets.player)
             groups = groups_of(infosets.compiled, key)
         elif self.key is not None:
             raise InputError(
@@ -91,6 +98,13 @@ class SharedOMD(Algorithm):
 def key_of(algorithm: SharedOMD) -> KeyFunction | None:
     """Returns the user's key, if there is one."""
     return None if algorithm.key is None else as_key(algorithm.key)
+
+
+def key_for(algorithm: SharedOMD, form: Form, player: int) -> Key:
+    """Returns the user's key or the game's own, checked. `form` should be `checkable`."""
+    if (function := key_of(algorithm)) is not None:
+        return checked_function(form, Key(form.rules, player, FUNCTION, function))
+    return default_key(form, player, algorithm.reads_tensor)
 
 
 def new_shared_state(

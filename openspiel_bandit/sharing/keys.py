@@ -23,9 +23,10 @@ from openspiel_bandit.sharing.witnesses import Witnesses
 
 OBSERVATION = "observation"
 TENSOR = "observation_tensor"
+BOTH = "observation_and_tensor"
 FUNCTION = "key"
 NOTHING = "nothing"
-SOURCES = OBSERVATION, TENSOR, FUNCTION, NOTHING
+SOURCES = OBSERVATION, TENSOR, BOTH, FUNCTION, NOTHING
 _CALLS_A_CHECK = 32
 _SAMPLED_MOVES = {False: 3000, True: 500}  # By whether the game has Python in it.
 
@@ -57,11 +58,18 @@ class Key:
     def __str__(self) -> str:
         return f"the key {key_name(self.function)}" if self.function else f"the {self.source}"
 
+    @property
+    def file_version(self) -> int:
+        """The oldest version of the file formats that knows its source."""
+        return 5 if self.source == BOTH else 3
+
     def reader(self) -> Callable[[pyspiel.State], str]:
         """Returns the function that gives the key of a state of the turn-based game."""
         if self.source == OBSERVATION:
             player = self.player
             return lambda state: state.observation_string(player)
+        if self.source == BOTH:
+            return lambda state: f"{state.observation_string(self.player)}\n{self._tensor(state)}"
         return self._watched_call if self.source == FUNCTION else self._tensor
 
     def at(self, state: pyspiel.State) -> str:
@@ -70,7 +78,7 @@ class Key:
             return self.reader()(state)
         if self.source == FUNCTION:
             return self._watched_call(Follower(self.rules).replay(state, self.player)[0])
-        prefix = turn_based_prefix(self.player) if self.source == OBSERVATION else ""
+        prefix = turn_based_prefix(self.player) if self.source in (OBSERVATION, BOTH) else ""
         return prefix + self.reader()(state)
 
     @functools.cached_property

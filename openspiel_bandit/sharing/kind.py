@@ -9,12 +9,12 @@ import numpy as np
 from openspiel_bandit.algorithm_base import registry
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.core.source import data_digest
-from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.forms.form import Form
 from openspiel_bandit.policies.stored import Source
 from openspiel_bandit.seats.kinds import KINDS, Kind, Setting
-from openspiel_bandit.sharing.algorithm import SharedOMD, key_of
-from openspiel_bandit.sharing.grouping import checked_key
+from openspiel_bandit.sharing.algorithm import SharedOMD, key_for, key_of
 from openspiel_bandit.sharing.growing_seat import GrowingSharedSeat
+from openspiel_bandit.sharing.key_checks import needs_tensor
 from openspiel_bandit.sharing.keys import FUNCTION, Key
 from openspiel_bandit.sharing.seat import CompiledSharedSeat, SharedSeat
 from openspiel_bandit.sharing.storage import keys_in
@@ -32,7 +32,7 @@ class Sharing(Kind):
         stored = {} if setting.source is None else keys_in(setting.source)
         seats: list[SharedSeat] = []
         for player, algorithm in algorithms.items():
-            key = stored.get(player) or checked_key(checkable(form), player, key_of(algorithm))
+            key = stored.get(player) or key_for(algorithm, checkable(form), player)
             seats.append(make(form, algorithm, setting.recall, key, spread))
         return seats
 
@@ -41,9 +41,17 @@ class Sharing(Kind):
         settings = entry["settings"] | {"key": keys_in(source)[player].function}
         return registry.rebuild(entry["algorithm"], entry | {"settings": settings}, source.path)
 
-    def identify(self, algorithm: SharedOMD, rules: Rules) -> dict[str, Any]:
+    def as_stored(self, algorithm: SharedOMD, form: Form) -> SharedOMD:
+        if algorithm.reads_tensor and algorithm.key is None:
+            players = range(form.rules.num_players)
+            if any(needs_tensor(checkable(form), player) for player in players):
+                return algorithm
+        return dataclasses.replace(algorithm, reads_tensor=False)
+
+    def identify(self, algorithm: SharedOMD, form: Form) -> dict[str, Any]:
         """A user's key is known by its code and its answers, as well as by its name."""
-        fields = super().identify(algorithm, rules)
+        rules = form.rules
+        fields = super().identify(algorithm, form)
         if (function := key_of(algorithm)) is None:
             return fields
         keys = [Key(rules, player, FUNCTION, function) for player in range(rules.num_players)]

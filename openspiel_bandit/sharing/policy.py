@@ -17,7 +17,8 @@ from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.games.episodes import PolicyPlayer
 from openspiel_bandit.policies.csv_files import GROUPS_ELSEWHERE
 from openspiel_bandit.policies.table import GraphTable, Table, store_index
-from openspiel_bandit.sharing.grouping import checked_key, groups_of
+from openspiel_bandit.sharing.grouping import groups_of
+from openspiel_bandit.sharing.key_checks import is_fair
 from openspiel_bandit.sharing.keys import Key
 from openspiel_bandit.treeplex import shape
 from openspiel_bandit.treeplex.index import MISSING
@@ -48,9 +49,8 @@ class GroupRows(NamedTuple):
     def on(self, compiled: Compiled) -> Floats:
         """Returns the behavioural vector in which every infoset plays its group's row."""
         self.key.check()
-        key = checked_key(compiled, self.key.player, self.key.function)
-        groups = groups_of(compiled, key)
-        if groups is None or key.source != self.key.source:
+        groups = groups_of(compiled, self.key) if is_fair(compiled, self.key) else None
+        if groups is None:
             raise PolicyError(
                 f"The policy groups infosets by {self.key}, which does not depend on the infoset "
                 f"alone in {compiled.rules}. So it has no exact score. Train it on the game's tree."
@@ -79,14 +79,13 @@ class GroupRows(NamedTuple):
 class SharedTable(Table):
     """The infosets that have split, and the rows of the groups."""
 
-    file_version = 3
-
     def __init__(self, own: Table, shared: GroupRows) -> None:
         super().__init__(
             OnDemand(own.rules), own.player, own.infosets, own.behavioral, False, own.by_label
         )
         self.own = own
         self.shared = shared
+        self.file_version = shared.key.file_version
 
     def __reduce__(self) -> tuple[object, ...]:
         return SharedTable, (self.own, self.shared)

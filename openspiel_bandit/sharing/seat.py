@@ -34,6 +34,7 @@ class SharedSeat(TableSeat):
         self, form: Form, algorithm: SharedOMD, recall: str, key: Key, spread: float
     ) -> None:
         self.key = key
+        self.file_version = key.file_version
         self._spread = spread
         super().__init__(form, key.player, algorithm, recall)
 

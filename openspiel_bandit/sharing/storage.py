@@ -12,7 +12,7 @@ from openspiel_bandit.policies import json_files, stored
 from openspiel_bandit.policies.stored import GivenKeys, Source
 from openspiel_bandit.policies.table import Table
 from openspiel_bandit.sharing.key_names import KEYS, as_key
-from openspiel_bandit.sharing.keys import FUNCTION, OBSERVATION, SOURCES, TENSOR, Key
+from openspiel_bandit.sharing.keys import BOTH, FUNCTION, OBSERVATION, SOURCES, TENSOR, Key
 from openspiel_bandit.sharing.policy import GroupRows, SharedTable
 from openspiel_bandit.sharing.witnesses import Witnesses
 from openspiel_bandit.treeplex.index import MISSING
@@ -50,6 +50,7 @@ def _find_key(
         OBSERVATION: rules.kind.provides_observation_string,
         TENSOR: rules.kind.provides_observation_tensor,
     }
+    provided[BOTH] = all(provided.values())
     if not provided.get(stored["source"], True):
         raise PolicyError(
             f"{path} groups infosets by the {stored['source']}, and {rules} has none. Load it for "

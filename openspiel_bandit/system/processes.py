@@ -6,11 +6,9 @@ cannot start a child in a Dask worker, which is a daemon.
 
 import contextlib
 import faulthandler
+import functools
 import os
 import signal
-import sys
-import threading
-import time
 import warnings
 from collections.abc import Callable, Generator, Iterable
 from multiprocessing import connection
@@ -18,7 +16,8 @@ from typing import Any, TypeVar
 
 from openspiel_bandit.core import progress
 from openspiel_bandit.core.errors import Error, GameWarning, TransientError
-from openspiel_bandit.core.source import describe_failure
+from openspiel_bandit.core.source import describe_failure, is_ours
+from openspiel_bandit.system.workers import Status, flush_output, work
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
@@ -26,18 +25,20 @@ Value = TypeVar("Value")
 CAN_FORK = hasattr(os, "fork")
 
 _FROM_OUTSIDE = ("SIGKILL", "SIGTERM", "SIGHUP")
-_REPORT_SECONDS = 0.5
-_IDLE_SHARE = 0.005  # A child that uses less of a processor than this is waiting for something.
 _REPORTS_UNTIL_STALLED = 6
 _REPORTS_UNTIL_WARNING = 60
-STALLED = (
+_STALLED = (
     "A worker process has stopped using the processor. A player or a solver that relies on "
     "threads waits for ever there, because a worker has none of its parent's threads."
 )
+_SHARED_CHANNEL = (
+    "A worker process wrote to a pipe or a socket of the main process, as a bot with an engine "
+    "does. Workers that shared it would read each other's answers."
+)
 
 
-class StalledError(Error):
-    """A child has waited so long that it is taken never to finish."""
+class UnforkableError(Error):
+    """A call needs the threads, the pipes or the sockets of the main process."""
 
 
 def attempt(call: Callable[[], Value]) -> Value | Error:
@@ -45,7 +46,8 @@ def attempt(call: Callable[[], Value]) -> Value | Error:
     try:
         return call()
     except Error as error:
-        return (TransientError if isinstance(error, TransientError) else Error)(str(error))
+        kind = next(base for base in type(error).__mro__ if is_ours(base))
+        return kind(str(error))
     except Exception as error:
         return (TransientError if isinstance(error, MemoryError) else Error)(
             describe_failure(error)
@@ -60,12 +62,30 @@ def in_child(call: Callable[[], Value]) -> Value:
     return outcome
 
 
+def crash_of(trial: Callable[[], object]) -> str | None:
+    """Returns how a call would kill this process, or None if it would only return or raise."""
+
+    def quietly() -> None:
+        silence()
+        with contextlib.suppress(Exception):
+            trial()
+
+    if not CAN_FORK:
+        return None
+    try:
+        ((_, outcome),) = forked([(None, quietly)], 1, is_patient=False)
+    except (UnforkableError, OSError):
+        return None
+    return str(outcome) if isinstance(outcome, Error) else None
+
+
 def forked(
     calls: Iterable[tuple[Key, Callable[[], Value]]], jobs: int, *, is_patient: bool = True
 ) -> Generator[tuple[Key, Value | Error], None, None]:
     """Yields each call's outcome as it ends. A fork inherits the games and the user's code.
 
-    A child that seems to hang gets a warning, or unless `is_patient`, raises StalledError.
+    A child that seems to hang gets a warning. Unless `is_patient`, that raises UnforkableError
+    instead, and so does a child that uses its parent's pipes or sockets.
     """
     waiting = list(calls)[::-1]
     running: dict[Any, tuple[Key, int]] = {}
@@ -74,19 +94,19 @@ def forked(
             while waiting or running:
                 while waiting and len(running) < jobs:
                     key, call = waiting.pop()
-                    reader, pid = _start(call)
+                    reader, pid = _start(call, is_cut_off=not is_patient)
                     running[reader] = key, pid
                 ready: list[Any] = connection.wait(list(running))
                 for reader in ready:
-                    finished, message = _receive(reader)
-                    if not finished:
-                        task.what, idle_reports = message
-                        _check_stall(idle_reports, is_patient)
+                    message = _receive(reader)
+                    if isinstance(message, Status):
+                        task.what = message.doing
+                        _check_status(message, is_patient)
                         continue
                     key, pid = running.pop(reader)
                     reader.close()
                     status = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
-                    yield key, _death(status) if message is None else message[0]
+                    yield key, _death(status) if message is None else message.outcome
     finally:
         for _, pid in running.values():
             os.kill(pid, signal.SIGKILL)
@@ -100,18 +120,21 @@ def silence() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
 
 
-def _check_stall(idle_reports: int, is_patient: bool) -> None:
-    if not is_patient and idle_reports >= _REPORTS_UNTIL_STALLED:
-        raise StalledError(STALLED)
-    if idle_reports == _REPORTS_UNTIL_WARNING:
-        warnings.warn(f"{STALLED} If so, start the threads later.", GameWarning, stacklevel=2)
+def _check_status(status: Status, is_patient: bool) -> None:
+    if status.uses_channel:
+        raise UnforkableError(_SHARED_CHANNEL)
+    if not is_patient and status.stuck_reports >= _REPORTS_UNTIL_STALLED:
+        raise UnforkableError(_STALLED)
+    if status.stuck_reports == _REPORTS_UNTIL_WARNING:
+        warnings.warn(f"{_STALLED} If so, start the threads later.", GameWarning, stacklevel=2)
 
 
-def _receive(reader: Any) -> tuple[bool, Any]:
+def _receive(reader: connection.Connection) -> Any:
+    """Returns a child's next message, or None if it has died."""
     try:
         return reader.recv()
     except (EOFError, OSError):
-        return True, None
+        return None
 
 
 def _death(status: int) -> Error:
@@ -121,46 +144,13 @@ def _death(status: int) -> Error:
     return Error(f"Its process crashed ({name}).")
 
 
-def _start(call: Callable[[], Any]) -> tuple[Any, int]:
+def _start(call: Callable[[], object], is_cut_off: bool) -> tuple[connection.Connection, int]:
     reader, writer = connection.Pipe(duplex=False)
     parent = os.getpid()
-    _flush()  # Otherwise the child would print our buffered output again.
+    flush_output()  # Otherwise the child would print our buffered output again.
     with warnings.catch_warnings(action="ignore"):  # `forked` watches for the hang itself.
         pid = os.fork()
-    if pid:
-        writer.close()
-        return reader, pid
-    try:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        progress.TASKS.clear()
-        progress.LISTENERS.clear()
-        lock = threading.Lock()
-        threading.Thread(target=_report, args=(writer, lock, parent), daemon=True).start()
-        outcome = attempt(call)
-        _flush()
-        with lock:
-            writer.send((True, (outcome,)))
-    finally:
-        os._exit(0)
-
-
-def _flush() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        with contextlib.suppress(AttributeError, OSError, ValueError):
-            stream.flush()
-
-
-def _report(writer: Any, lock: threading.Lock, parent: int) -> None:
-    """Sends the child's progress, and ends the child if its parent has gone."""
-    idle_reports = 0
-    with contextlib.suppress(OSError):
-        while os.getppid() == parent:
-            before = time.process_time()
-            time.sleep(_REPORT_SECONDS)
-            is_idle = time.process_time() - before < _IDLE_SHARE * _REPORT_SECONDS
-            idle_reports = idle_reports + 1 if is_idle else 0
-            doing = "; ".join(str(task) for task in progress.TASKS if task.what)
-            with lock:
-                writer.send((False, (doing, idle_reports)))
-    os._exit(0)
+    if not pid:
+        work(functools.partial(attempt, call), writer, parent, is_cut_off)
+    writer.close()
+    return reader, pid

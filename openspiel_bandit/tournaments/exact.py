@@ -10,6 +10,7 @@ from openspiel_bandit.core.progress import counted
 from openspiel_bandit.evaluation.engines import dot, sequence_forms
 from openspiel_bandit.forms.compiled import Compiled
 from openspiel_bandit.forms.form import Form
+from openspiel_bandit.output.notes import Note
 from openspiel_bandit.players.contestant import Contestant
 from openspiel_bandit.players.seated import explained
 from openspiel_bandit.policies.foreign import Foreign
@@ -28,21 +29,21 @@ def score_exactly(
     """Enters every result that can be computed. If there is none, the game is not compiled."""
     policies = {i: one.policies for i, one in enumerate(contestants) if one.policies}
     # In self-play with even shares the result is known, so one policy among bots has no pair.
-    is_lone = len(policies) == 1 and len(contestants) > 1 and sides.share_evenly
+    is_lone = len(policies) == 1 and len(contestants) > 1 and results.even_share is not None
     if not policies or is_lone:
         return
     forms = [form_of(policy) for by_seat in policies.values() for policy in by_seat.values()]
     compiled = choose_form(form, mode, made_on=best_of([form, *forms]))
     if not isinstance(compiled, Compiled):
         return
-    results.bounds = compiled.return_range()
+    results.bounds = compiled.nodes.payoffs.min(), compiled.nodes.payoffs.max()
     results.see(compiled.nodes.payoffs)
     strategies: Strategies = {}
     for i, by_seat in policies.items():
         if found := _strategies(compiled, contestants[i].name, by_seat, results.notes):
             strategies[i] = found
     if strategies:
-        results.notes += compiled.notes
+        results.notes += map(Note, compiled.notes)
     payoffs = sides.returns(compiled.nodes.payoffs)
     tables = [sides.for_each_seat(table) for table in (payoffs, *results.outcomes(payoffs))]
     for j in counted("Scoring exactly", strategies, len(strategies)):
@@ -69,7 +70,7 @@ def _against(
 
 
 def _strategies(
-    compiled: Compiled, name: str, by_seat: dict[int, Any], notes: list[str]
+    compiled: Compiled, name: str, by_seat: dict[int, Any], notes: list[Note]
 ) -> list[Floats]:
     """Returns a policy in sequence form. If only play can score it, that goes into the notes."""
     try:
@@ -80,5 +81,5 @@ def _strategies(
         reason = "The game has too many infosets to ask it about each."
     except Exception as error:  # If it is a fault, play will report it with the state.
         reason = f"{explained(error)}."
-    notes.append(f"{name} has no exact score, so its results are sampled. {reason}")
+    notes.append(Note(f"{name} has no exact score, so its results are sampled. {reason}"))
     return []

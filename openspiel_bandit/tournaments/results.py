@@ -1,14 +1,20 @@
 """The figures of a tournament as they come in, and the table that they make."""
 
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.evaluation.matches import summarized
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.stakes import random_returns, return_bounds
+from openspiel_bandit.output.notes import Note
+from openspiel_bandit.players.contestant import Contestant
 from openspiel_bandit.tournaments import elo
-from openspiel_bandit.tournaments.sides import Sides, random_returns
+from openspiel_bandit.tournaments.sides import Sides
 from openspiel_bandit.tournaments.table import TournamentTable
 
 _EXACT_GAMES = 1000  # For Elo, an exact score weighs as much as so many games.
@@ -39,23 +45,38 @@ class Results:
     """
 
     def __init__(
-        self, rules: Rules, names: list[str], sides: Sides, rotations: int, opening: int
+        self,
+        rules: Rules,
+        contestants: list[Contestant],
+        sides: Sides,
+        rotations: int,
+        opening: int,
     ) -> None:
         self._rules = rules
-        self._names = names
+        self._contestants = contestants
+        self._names = names = [one.name for one in contestants]
         self._sides = sides
         self._rotations = rotations
         self._opening = opening
         shape = len(names), len(names) if len(sides) > 1 else 1
         self.means = np.full(shape, np.nan)
-        self.notes: list[str] = []
-        self.bounds = rules.game.min_utility(), rules.game.max_utility()
+        self.notes: list[Note] = []
+        self.bounds = return_bounds(rules, random_returns(rules))
         self._errors = np.full(shape, np.nan)
         self._exact = np.zeros(shape, np.bool_)
         self._repeated = np.zeros(shape, np.bool_)  # Whether all the episodes were one game.
         self._outcomes = np.full((*shape, 3), np.nan)  # The shares won, drawn and lost.
         self._cut_short = 0
         self._seen = random_returns(rules)  # The distinct returns so far, by seat.
+
+    @property
+    def even_share(self) -> float | None:
+        """What a player gets against itself, if the returns so far show that without a match."""
+        return self._sides.even_share(self._seen)
+
+    def unknown(self) -> NDArray[np.bool_]:
+        """Returns which entries still need a match."""
+        return np.isnan(self._with_self_play()[0])
 
     def see(self, returns: Floats) -> None:
         """Takes note of [..., seats] returns that the game can pay."""
@@ -65,9 +86,10 @@ class Results:
     def outcomes(self, returns: Floats) -> list[Floats]:
         """Returns where some sides' returns are wins, draws and losses, if all are one of these."""
         low, high = self.bounds
-        if len(self._sides) != 2 or not self._sides.share_evenly or not low < high:
+        if len(self._sides) != 2 or self.even_share is None or not low < high < math.inf:
             return []
-        found = [np.isclose(returns, value) * 1.0 for value in (high, (low + high) / 2, low)]
+        shares = (returns - low) / (high - low)
+        found = [np.isclose(shares, share).astype(np.float64) for share in (1, 0.5, 0)]
         return found if np.all(sum(found) == 1) else []
 
     def enter_exact(self, i: int, j: int, mean: float, shares: list[float]) -> None:
@@ -77,12 +99,14 @@ class Results:
         self._exact[i, j] = True
         self._outcomes[i, j] = np.clip(shares, 0.0, 1.0) if shares else np.nan
 
-    def enter_self_play(self) -> None:
-        """Against itself a player gets an equal share, where the sides' returns have one sum."""
-        if self._sides.share_evenly:
-            total = self._rules.game.utility_sum() or 0.0
-            np.fill_diagonal(self.means, total / self._rules.num_players)
-            np.fill_diagonal(self._errors, 0.0)
+    def _with_self_play(self) -> tuple[Floats, Floats]:
+        """Returns the means and their errors, with any even share on the diagonal."""
+        means = self.means.copy()
+        errors = self._errors.copy()
+        if (share := self.even_share) is not None:
+            np.fill_diagonal(means, share)
+            np.fill_diagonal(errors, 0.0)
+        return means, errors
 
     def enter_sample(self, i: int, j: int, sample: Sample) -> None:
         """Enters a pair's episodes. With two sides, they give both players' results."""
@@ -111,16 +135,20 @@ class Results:
         has_outcomes &= not np.isnan(self._outcomes).all()
         wins, draws, losses = self._outcomes.transpose(2, 0, 1).copy()
         ratings, intervals = self._elo() if has_outcomes else (None, None)
+        means, errors = self._with_self_play()
+        notes = self.all_notes()
         return TournamentTable(
-            str(self._rules),
-            list(self._names),
-            self.means.copy(),
-            self._errors.copy(),
-            self._exact.copy(),
-            self._rotations * len(self._sides),
-            ratings,
-            [*self._sampling_notes(), *self.notes, *self._sides.notes(self._seen)],
-            len(self._sides),
+            game=str(self._rules),
+            names=list(self._names),
+            means=means,
+            standard_errors=errors,
+            exact=self._exact.copy(),
+            episodes=self._rotations * len(self._sides),
+            elo=ratings,
+            notes=[note.text for note in notes],
+            _seats=len(self._sides),
+            _caveats=tuple(note.text for note in notes if note.is_caveat),
+            _scale=float(np.abs(self._seen).max(initial=0.0)),
             wins=wins if has_outcomes else None,
             draws=draws if has_outcomes else None,
             losses=losses if has_outcomes else None,
@@ -144,38 +172,42 @@ class Results:
         back = np.argsort(order)
         return elo.ratings(scores, games)[back], elo.intervals(scores, games, independent)[back]
 
-    def _sampling_notes(self) -> list[str]:
-        notes = []
+    def all_notes(self) -> list[Note]:
+        """Returns all that a reader of the table should know."""
+        of_players = [note for one in self._contestants for note in one.notes]
+        of_sides = map(Note, self._sides.notes(self._seen))
+        return [*self._sampling_notes(), *of_players, *self.notes, *of_sides]
+
+    def _sampling_notes(self) -> Iterator[Note]:
         sampled = ~self._exact & ~np.isnan(self.means)
-        if self._sides.share_evenly:
-            np.fill_diagonal(sampled, False)
-        if np.isnan(self.means).any():
-            notes.append(
+        if self.unknown().any():
+            yield Note(
                 "This table is unfinished. Some pairs were not played, so the ranking compares "
                 "means over different opponents."
             )
         if sampled.any():
             episodes = self._rotations * len(self._sides)
             paired = ", in which the seats rotate and each rotation meets the same chance outcomes"
-            notes.append(
+            yield Note(
                 f"A figure with +/- has a 95% interval from {episodes:,} episodes"
-                f"{paired if len(self._sides) > 1 else ''}."
+                f"{paired if len(self._sides) > 1 else ''}.",
+                is_of_intervals=True,
             )
         if self._opening:
-            notes.append(f"The first {self._opening:,} moves of each episode were made at random.")
+            yield Note(f"The first {self._opening:,} moves of each episode were made at random.")
         if self._cut_short:
-            notes.append(
+            yield Note(
                 f"{self._cut_short:,} episodes ended within the opening, before any player had "
                 "chosen a move. A shorter opening would tell more."
             )
         if (sampled & (self._errors == 0)).any():
-            notes.append("+/- 0 means that all samples were alike. Rare results may be missing.")
+            alike = "+/- 0 means that all samples were alike. Rare results may be missing."
+            yield Note(alike, is_of_intervals=True)
         if self._repeated.any():
-            notes.append(
+            yield Note(
                 f"In each seating, every episode was the same game ({self._repeated_pairs()}). "
                 "To vary the games, pass opening=4, or --opening=4, for 4 random first moves."
             )
-        return notes
 
     def _repeated_pairs(self) -> str:
         entries = np.triu(self._repeated) if len(self._sides) == 2 else self._repeated

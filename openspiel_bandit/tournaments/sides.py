@@ -9,16 +9,10 @@ import numpy as np
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import InputError
-from openspiel_bandit.games.python_states import TERMINAL_PLAYER
-from openspiel_bandit.games.random_play import random_stops
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.stakes import constant_sum
 
 Teams = Sequence[Sequence[int]]
-
-_SAMPLED_EPISODES = 60
-_SOLVER_EPISODES = 3
-_SAMPLED_MOVES = 10_000
-_SLOW_SAMPLED_MOVES = 500
 
 
 class Sides:
@@ -38,11 +32,12 @@ class Sides:
     def __len__(self) -> int:
         return len(self.seats)
 
-    @property
-    def share_evenly(self) -> bool:
-        """Whether the sides' returns have a constant sum, so that self-play's mean is known."""
-        are_equal = len({len(side) for side in self.seats}) == 1
-        return len(self) > 1 and are_equal and self._rules.constant_sum
+    def even_share(self, seen: Floats) -> float | None:
+        """Returns a side's mean in self-play, if these [episodes, seats] returns show it."""
+        if len(self) == 1 or len({len(side) for side in self.seats}) > 1:
+            return None
+        total = constant_sum(self._rules, seen)
+        return None if total is None else total / self._rules.num_players
 
     def returns(self, by_seat: Floats) -> Floats:
         """Returns [..., sides] returns, given [..., seats] returns."""
@@ -85,19 +80,6 @@ def parse_teams(text: str) -> list[list[int]]:
         return [[int(seat) for seat in team.split("+")] for team in text.split(",")]
     except ValueError as error:
         raise InputError(f"Write the teams as --teams=0+2,1+3; got {text!r}.") from error
-
-
-def random_returns(rules: Rules) -> Floats:
-    """Returns the [episodes, seats] returns of some random play, which show what a game pays."""
-    found = []
-    budget = _SLOW_SAMPLED_MOVES if rules.is_slow else _SAMPLED_MOVES
-    episodes = _SOLVER_EPISODES if rules.runs_a_solver else _SAMPLED_EPISODES
-    for moves, stop in enumerate(random_stops(rules)):
-        if stop.player == TERMINAL_PLAYER:
-            found.append(rules.returns(stop.state))
-        if moves >= budget or len(found) >= episodes:
-            break
-    return np.array(found, np.float64).reshape(-1, rules.num_players)
 
 
 def _partnerships(returns: Floats) -> list[list[int]]:

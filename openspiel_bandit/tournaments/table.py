@@ -72,6 +72,8 @@ class TournamentTable:
     losses: Floats | None = None
     elo_intervals: Floats | None = None
     _by_seed: Floats | None = None  # [seeds, players, opponents], if a study's algorithms played.
+    _caveats: tuple[str, ...] = ()  # The notes that a paper's table needs too.
+    _scale: float = 1.0  # The size of the game's returns.
 
     @property
     def _quantile(self) -> float:
@@ -103,20 +105,23 @@ class TournamentTable:
         for rank, (i, one) in enumerate(zip(order, ranking, strict=True), 1):
             error = None if self.exact[i].all() else self._quantile * one.standard_error
             row = [f"{rank}.\\ {latex.escape(one.name)}"]
-            row.append(latex.figure(one.mean, error, one.mean == ranking[0].mean))
+            row.append(latex.figure(self._tidy(one.mean), error, one.mean == ranking[0].mean))
             rows.append(row + [self._latex_cell(i, j) for j in opponents])
         over = "" if self._by_seed is None else f" over {len(self._by_seed)} seeds"
         meaning = "exact returns." if self.exact.all() else rf"$\pm$ gives a 95\% interval{over}."
         notes = [f"{latex.escape(self.game)}: {meaning}"]
         if np.isnan(self.means).any():
             notes.append("The table is unfinished.")
-        notes += [latex.escape(note) for note in self.notes if note.endswith("hidden information.")]
+        notes += map(latex.escape, self._caveats)
         return latex.table(head, rows, notes)
 
     def _latex_cell(self, i: int, j: int) -> str:
         is_known = self.exact[i, j] or (i == j and self.standard_errors[i, j] == 0)
         error = None if is_known else self._quantile * self.standard_errors[i, j]
-        return latex.figure(self.means[i, j], error)
+        return latex.figure(self._tidy(self.means[i, j]), error)
+
+    def _tidy(self, mean: float) -> float:
+        return latex.without_noise(mean, self._scale)
 
     def save(self, path: PathLike) -> None:
         """Writes the table atomically.
@@ -193,14 +198,14 @@ class TournamentTable:
         if math.isnan(mean):
             return "-"
         width = self._quantile * error
-        return f"{round(mean, 12) + 0.0:+.4g}{gap}{'exact' if is_exact else f'+/- {width:.2g}'}"
+        return f"{self._tidy(mean):+.4g}{gap}{'exact' if is_exact else f'+/- {width:.2g}'}"
 
     def _cells(self, gap: str) -> list[list[str]]:
         rows = zip(self.means, self.standard_errors, self.exact, strict=True)
         cells = [[*map(self._figure, *row, itertools.repeat(gap))] for row in rows]
         for i, row in enumerate(cells if self._seats > 1 else ()):
             if self.standard_errors[i, i] == 0:  # Against itself, a player's result is known.
-                row[i] = f"{round(self.means[i, i], 12) + 0.0:.4g}"
+                row[i] = f"{self._tidy(self.means[i, i]):.4g}"
         return cells
 
     def _outcome_cells(self) -> list[list[str]]:
@@ -213,7 +218,7 @@ class TournamentTable:
             player = self.names.index(one.name)
             is_exact = bool(self.exact[player].all())
             mean = self._figure(one.mean, one.standard_error, is_exact)
-            worst = "-" if math.isnan(one.worst) else f"{round(one.worst, 12) + 0.0:+.4g}"
+            worst = "-" if math.isnan(one.worst) else f"{self._tidy(one.worst):+.4g}"
             against = printable(one.worst_against or "-")
             rows.append([f"{rank}. {printable(one.name)}", mean, worst, against, self._elo(player)])
         columns = 2 if self._seats == 1 else 4 if self.elo is None else 5

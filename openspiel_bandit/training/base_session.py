@@ -19,7 +19,6 @@ from openspiel_bandit.core.rng import new_rng
 from openspiel_bandit.evaluation.engines import sequence_forms
 from openspiel_bandit.forms.compiled import Compiled, require_exact
 from openspiel_bandit.forms.form import MAX_MEMORY, Form
-from openspiel_bandit.forms.losses import loss_scale
 from openspiel_bandit.opponents.actors import Actor
 from openspiel_bandit.opponents.changing import Changing
 from openspiel_bandit.opponents.seating import Opponent, seat_opponent
@@ -29,7 +28,7 @@ from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.stored import Source
 from openspiel_bandit.seats.kinds import Setting
 from openspiel_bandit.seats.seat import Seat
-from openspiel_bandit.seats.seating import check_form, seat_learners
+from openspiel_bandit.seats.seating import check_form, scale_for, seat_learners
 from openspiel_bandit.training import reservoir
 from openspiel_bandit.training.pacing import Pacer, catching
 from openspiel_bandit.training.rounds import Rounds
@@ -39,7 +38,14 @@ from openspiel_bandit.treeplex.treeplex import Treeplex, sequence_form
 
 Entries = Sequence[Any]  # For each seat, an algorithm or what `opponents.resolve` gives.
 
-_PATIENCE = 100_000  # The episodes after which learners are taken never to have a choice.
+# Learners are taken never to choose again after so many episodes, and so many of their usual gaps.
+_PATIENT_EPISODES = 20_000
+_PATIENT_GAPS = 30
+_NEVER_SPENT = "so a budget of moves would never be spent. Give a number of episodes."
+
+
+class NoMovesError(InputError):
+    """A budget of moves would never be spent. What has been learned is kept."""
 
 
 @dataclasses.dataclass
@@ -60,7 +66,7 @@ class Session(abc.ABC):
     Attributes:
         returns: [players] the sum of the returns of all sampled episodes.
         moves: The learners' moves so far that had more than one legal action.
-        counted_from: The episode at which that count began. An old checkpoint does not have it.
+        is_reseated: Whether an opponent was passed to go on with, and may not be the one before.
         changing: The opponents whose policies change.
         rounds: The loop of the seats that learn from full feedback.
         reservoir: The sample behind the correlation device, if one is kept.
@@ -68,7 +74,8 @@ class Session(abc.ABC):
     """
 
     moves = 0
-    counted_from = 0
+    is_reseated = False
+    _last_move = (-1, 0)  # The moves when they were last seen to grow, and the episodes then.
     changing: Sequence[Changing] = ()
 
     def __init__(
@@ -81,7 +88,7 @@ class Session(abc.ABC):
         algorithms = {p: one for p, one in enumerate(entries) if isinstance(one, Algorithm)}
         check_form(form, algorithms.values())
         size = _device_size(form, algorithms.values(), options)
-        self.scale = loss_scale(form, options.utility_bounds)
+        self.scale = scale_for(form, algorithms.values(), options.utility_bounds)
         setting = Setting(
             form, self.scale, options.recall, options.seed, options.max_memory, source
         )
@@ -104,13 +111,25 @@ class Session(abc.ABC):
         )
         self.sampled_mean: SampledMean | None = None
 
-    def train(self, episodes: int, total_moves: float = math.inf) -> None:
-        """Plays more episodes, but none once `moves` has reached a total. Ctrl-C stops it too."""
+    @property
+    def seconds(self) -> float:
+        """How long `train` has taken, without compiling."""
+        return self._pacer.seconds
+
+    def train(
+        self, episodes: int, total_moves: float = math.inf, *, must_move: bool = False
+    ) -> None:
+        """Plays more episodes, but none once `moves` has reached a total. Ctrl-C stops it too.
+
+        If the learners `must_move`, it refuses to go on once they seem to have no more choices.
+        """
         end = self.episodes + episodes
         run = functools.partial(self.advance, total_moves=total_moves)
+        for seat in self.learners:
+            seat.check_code()
         with catching(signal.SIGINT) as interrupted:
             while self.episodes < end and self.moves < total_moves and not interrupted:
-                if total_moves < math.inf:
+                if must_move:
                     self._check_has_moves()
                 self._pacer.run(run, end - self.episodes)
         if interrupted:
@@ -152,7 +171,7 @@ class Session(abc.ABC):
         """Returns a session that will play the same episodes as this one did, from the first."""
         options = dataclasses.replace(
             self.options,
-            utility_bounds=(self.scale.low, self.scale.high),
+            utility_bounds=self.scale.bounds,
             keep_device=False,
             device_size=None,
         )
@@ -167,11 +186,17 @@ class Session(abc.ABC):
         return session
 
     def _check_has_moves(self) -> None:
-        samples = any(seat.algorithm.feedback != "full" for seat in self.learners)
-        if not samples or (self.moves == 0 and self.episodes - self.counted_from >= _PATIENCE):
-            raise InputError(
-                "No learner here chooses moves in play, so a budget of moves would never be "
-                "spent. Give a number of episodes."
+        if all(seat.algorithm.feedback == "full" for seat in self.learners):
+            raise NoMovesError(f"No learner here chooses moves in play, {_NEVER_SPENT}")
+        if self.moves != self._last_move[0]:
+            self._last_move = self.moves, self.episodes
+        moves, episodes = self._last_move
+        patience = _PATIENT_EPISODES + sum(seat.period for seat in self.changing)
+        patience += _PATIENT_GAPS * episodes // moves if moves else 0
+        if self.episodes - episodes >= patience:
+            self._last_move = moves, self.episodes
+            raise NoMovesError(
+                f"No learner has had a choice in the last {patience:,} episodes, {_NEVER_SPENT}"
             )
 
     def policy(self, average: bool) -> Joint:

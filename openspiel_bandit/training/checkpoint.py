@@ -9,14 +9,15 @@ from numpy.typing import NDArray
 from openspiel_bandit.algorithm_base import registry
 from openspiel_bandit.algorithm_base.algorithm import Algorithm
 from openspiel_bandit.core import VERSION, files
-from openspiel_bandit.core.errors import FileError, check_count
+from openspiel_bandit.core.errors import FileError, InputError, check_count
 from openspiel_bandit.core.files import Arrays, PathLike
 from openspiel_bandit.core.progress import working
+from openspiel_bandit.forms.form import Form
 from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.forms.opening import GameLike
 from openspiel_bandit.games.rules import check_recall
 from openspiel_bandit.identity.naming import find_compiled, find_game, name_game
-from openspiel_bandit.opponents.actors import resolve
+from openspiel_bandit.opponents.actors import Actor, resolve
 from openspiel_bandit.opponents.seating import Opponent, store_opponent, stored_opponent
 from openspiel_bandit.policies import stored
 from openspiel_bandit.policies.stored import GivenKeys
@@ -25,7 +26,7 @@ from openspiel_bandit.seats.seat import Seat
 from openspiel_bandit.training.base_session import Options, Session
 from openspiel_bandit.training.sessions import new_session
 
-FORMAT = files.Format("checkpoint", 4)
+FORMAT = files.Format("checkpoint", 5)
 
 
 def write(path: PathLike, session: Session, notes: Mapping[str, Any] | None = None) -> None:
@@ -40,12 +41,13 @@ def write(path: PathLike, session: Session, notes: Mapping[str, Any] | None = No
         "mode_reason": session.mode_reason,
         "compiled": session.form.describe(),
         "seats": [_store(seat, arrays) for seat in session.seats],
+        "reseated": session.is_reseated,
         "seed": options.seed,
         "episodes": session.episodes,
         "moves": session.moves,
         "stage": session.rounds.stage,
         "recall": options.recall,
-        "utility_bounds": list(session.scale),
+        "utility_bounds": session.scale.bounds,
         "max_memory": int(options.max_memory),
         "device": sample
         and {"size": sample.size, "next_round": sample.next_round, "threshold": sample.threshold},
@@ -72,7 +74,8 @@ def read(
         device = header["device"]
         seats = {player: header["seats"][player] for player in range(rules.num_players)}
         source = stored.Source(path, OnDemand(rules), seats, arrays, key)
-        entries = _entries(source, opponents, check_count("seed", header["seed"]))
+        form = find_compiled(rules, layout, path) if layout else OnDemand(rules)
+        entries = _entries(source, form, opponents, check_count("seed", header["seed"]))
         check_recall(header["recall"])
         options = Options(
             seed=check_count("seed", header["seed"]),
@@ -82,20 +85,17 @@ def read(
             keep_device=device is not None,
             device_size=device and device["size"],
         )
-        form = find_compiled(rules, layout, path) if layout else OnDemand(rules)
         session = new_session(form, entries, options, source)
+        session.is_reseated = bool(opponents or header.get("reseated"))
         session.mode_reason = str(header["mode_reason"])
         session.episodes = check_count("episodes", header["episodes"])
         session.moves = check_count("moves", header.get("moves", 0))
-        session.counted_from = 0 if session.moves else session.episodes
         session.rounds.stage = check_count("stage", header.get("stage", 0))
         if session.reservoir is not None:
             session.reservoir.next_round = check_count("next_round", device["next_round"])
             session.reservoir.threshold = float(device["threshold"])
         for seat in session.learners:
             seat.restore(header["seats"][seat.player], arrays, f"seat{seat.player}")
-        for opponent in session.changing:
-            opponent.restore(session.episodes, arrays, f"seat{opponent.player}")
         for name, target in _learned(session):
             array = arrays.pop(name)
             if array.shape != target.shape or not np.isfinite(array).all():
@@ -103,6 +103,8 @@ def read(
             target[...] = array
         if session.sampled_mean and session.sampled_mean.next_round < session.episodes:
             raise FileError(f"{path} is damaged: its array mean.marks does not fit the trainer.")
+        for opponent in session.changing:  # It may read the learners, so it comes after them.
+            opponent.restore(session.episodes, arrays, session.strategy)
         return session, dict(header["notes"])
 
 
@@ -125,20 +127,35 @@ def _learned(session: Session) -> Iterator[tuple[str, NDArray[Any]]]:
 
 def _store(seat: Seat | Opponent, arrays: Arrays) -> dict[str, Any]:
     name = f"seat{seat.player}"
-    return (
-        seat.store(arrays, name) if isinstance(seat, Seat) else store_opponent(seat, arrays, name)
-    )
+    if not isinstance(seat, Seat):
+        return store_opponent(seat, arrays, name)
+    algorithm = kind_of(seat.algorithm).as_stored(seat.algorithm, seat.form)
+    return {"algorithm": algorithm.name} | registry.identify(algorithm) | seat.store(arrays, name)
 
 
-def _entries(source: stored.Source, passed: Mapping[int, Any], seed: int) -> list[Any]:
-    """Returns the algorithms and the opponents that `_store` described."""
-    entries: dict[int, Any] = {}
-    opponents = {}
-    for player, entry in source.entries.items():
-        if "algorithm" in entry:
-            derived = registry.ALGORITHMS.get(entry["algorithm"], Algorithm)
-            entries[player] = kind_of(derived).rebuild(source, player)
-        else:
-            opponents[player] = stored_opponent(source, player, passed)
-    entries |= resolve(source.form, opponents, seed)
+def _entries(source: stored.Source, form: Form, passed: Mapping[int, Any], seed: int) -> list[Any]:
+    """Returns the algorithms and the opponents that `_store` described, or those `passed`."""
+    learners = [player for player, entry in source.entries.items() if "algorithm" in entry]
+    others = [player for player in source.entries if player not in learners]
+    if not isinstance(passed, Mapping) or not set(passed) <= set(others):
+        raise InputError(
+            f"opponents is a dict by seat, and the seats of {source.path} that do not learn are "
+            f"{others}; got {passed!r:.80}."
+        )
+    opponents = {p: passed[p] if p in passed else stored_opponent(source, p) for p in others}
+    entries = resolve(source.form, opponents, seed)
+    for entry in entries.values():
+        if isinstance(entry, Algorithm) or (isinstance(entry, Actor) and form.is_exact):
+            raise InputError(
+                f"The run in {source.path} cannot go on against a learner, nor on a tree or a "
+                "graph against a bot or an agent. Pass a policy, or start another run."
+            )
+    entries |= {player: _algorithm(source, form, player) for player in learners}
     return [entries[player] for player in source.entries]
+
+
+def _algorithm(source: stored.Source, form: Form, player: int) -> Algorithm:
+    kind = kind_of(registry.ALGORITHMS.get(source.entries[player]["algorithm"], Algorithm))
+    found = kind.rebuild(source, player)
+    usual = registry.with_todays_defaults(found)
+    return usual if kind.as_stored(usual, form) == found else found

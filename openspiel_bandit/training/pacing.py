@@ -7,8 +7,10 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from numba.core import event
+
 _CHUNK_SECONDS = 0.1
-_LOCAL = threading.local()  # Signals reach the main thread alone.
+_LOCAL = threading.local()  # Signals reach the main thread alone, and each thread has its clock.
 
 
 class Abandoned(KeyboardInterrupt):
@@ -19,8 +21,36 @@ class Terminated(KeyboardInterrupt):
     """The process got SIGTERM, as from a cluster's time limit."""
 
 
+class _CompilerClock(event.Listener):
+    """Adds up, for each thread, the time for which it has been in Numba's compiler."""
+
+    def on_start(self, event: object) -> None:
+        _LOCAL.depth = getattr(_LOCAL, "depth", 0) + 1
+        if _LOCAL.depth == 1:
+            _LOCAL.since = time.perf_counter()
+
+    def on_end(self, event: object) -> None:
+        _LOCAL.depth -= 1
+        if _LOCAL.depth == 0:
+            _LOCAL.compiling = getattr(_LOCAL, "compiling", 0) + time.perf_counter() - _LOCAL.since
+
+
+event.register("numba:compiler_lock", _CompilerClock())
+
+
+def working_time() -> float:
+    """Returns the seconds on a clock that stands still while this thread compiles code."""
+    return time.perf_counter() - getattr(_LOCAL, "compiling", 0)
+
+
 class Pacer:
-    """Finds the number of episodes that takes about a tenth of a second."""
+    """Finds the number of episodes that takes about a tenth of a second.
+
+    Attributes:
+        seconds: How long the work has taken so far, without Numba's compiling and loading.
+    """
+
+    seconds = 0.0
 
     def __init__(self) -> None:
         self._chunk = 1
@@ -28,9 +58,12 @@ class Pacer:
     def run(self, work: Callable[[int], object], limit: int) -> int:
         """Calls `work(count)` once, with at most `limit`, and returns the count."""
         count = min(self._chunk, limit)
-        start = time.perf_counter()
-        work(count)
-        seconds = time.perf_counter() - start
+        start = working_time()
+        try:
+            work(count)
+        finally:
+            seconds = max(working_time() - start, 0.0)
+            self.seconds += seconds
         if count == self._chunk or seconds > _CHUNK_SECONDS:
             self._chunk = max(1, int(count * min(_CHUNK_SECONDS / (seconds + 1e-9), 8)))
         return count

@@ -39,12 +39,34 @@ def regret(session: Session, player: int, realized: bool) -> float:
     if len(session.learners) == 1 and not session.changing:
         has_mean = session.learners[0].keeps_mean or session.sampled_mean is not None
         if has_mean or realized:
-            return _against_fixed(session, player, realized)
+            found = _against_fixed(session, player, realized)
+            check_opponents(session)
+            return found
     ledgers = _LEDGERS.setdefault(session, {})
     ledger = ledgers.pop(player, None) or _Ledger(session, player)  # Ctrl-C may leave one torn.
     ledger.catch_up(session)
     ledgers[player] = ledger
     return ledger.regret(realized and player not in session.rounds.played)
+
+
+def check_opponents(session: Session) -> None:
+    """Refuses a run whose earlier episodes were against other opponents than it has now."""
+    if session.is_reseated:
+        replay = session.restarted()
+        with working("Playing the run again, to check its opponents"):
+            replay.train(session.episodes)
+        _check_same_episodes(replay, session)
+        session.is_reseated = False
+
+
+def _check_same_episodes(replay: Session, session: Session) -> None:
+    is_same = np.array_equal(replay.returns, session.returns)
+    if not (is_same and np.array_equal(replay.rng, session.rng)):
+        raise InputError(
+            "This regret needs the run to be played again from its seed, and that gave other "
+            "episodes. This happens if the run went on against another opponent, if a fixed policy "
+            "has changed its answers, or if a checkpoint comes from another machine or release."
+        )
 
 
 def is_sampled(session: Session, player: int) -> bool:
@@ -97,13 +119,7 @@ class _Ledger:
                 if done == self._stretch_end:
                     self._begin_stretch()
                 self._play(min(self._stretch_end, session.episodes) - done)
-        is_same = np.array_equal(replay.returns, session.returns)
-        if not (is_same and np.array_equal(replay.rng, session.rng)):
-            raise InputError(
-                "Regret against a changing opponent is found by playing the run again from its "
-                "seed, and that gave other episodes. This happens if a checkpoint comes from "
-                "another machine or release, or if a fixed policy has changed its answers."
-            )
+        _check_same_episodes(replay, session)
 
     def regret(self, realized: bool) -> float:
         """Returns the regret so far, and warns if it is not exact."""

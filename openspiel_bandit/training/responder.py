@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -12,15 +13,16 @@ import numpy as np
 import pyspiel
 
 from openspiel_bandit.algorithm_base.algorithm import Algorithm, as_algorithm
-from openspiel_bandit.choice import choose_form
+from openspiel_bandit.choice import at_hand, choose_form
 from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.core.errors import check_count
+from openspiel_bandit.core.errors import GameError, GameWarning, check_count
 from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.matches import (
     HeadToHead,
     check_confidence,
     play_players,
+    summarized,
     t_quantile,
 )
 from openspiel_bandit.forms.form import MAX_MEMORY, Form
@@ -28,6 +30,7 @@ from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.forms.opening import GameLike, open_game
 from openspiel_bandit.games.episodes import Player, PolicyPlayer
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.stakes import constant_sum, return_bounds
 from openspiel_bandit.opponents.actors import Actor, resolve
 from openspiel_bandit.players.lineups import play_with_bots
 from openspiel_bandit.players.seeds import Seeds, global_seeds
@@ -35,12 +38,13 @@ from openspiel_bandit.policies.policy import Joint, one_for_each, seat_of
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.table import laid_out
 from openspiel_bandit.seats.kinds import kind_of
-from openspiel_bandit.training.defaults import Responder, responders_for
+from openspiel_bandit.training.defaults import Responder, responders_for, warn_of_no_network
 from openspiel_bandit.training.trainer import Trainer
 
 Lineup = Sequence[SeatPolicy | Actor | PolicyPlayer]
 
 _STRETCH = 1000
+_RARE_SHARE = 0.05  # The most of an estimate that is given up for rare returns. More is warned of.
 _TRIAL_SEEDS = 2**40  # Added to a seed, so that no trial has the episodes of a bound.
 
 
@@ -78,7 +82,8 @@ def nash_conv_lower_bound(
 
     A responder learns against the frozen policy in each seat, and is then scored on fresh episodes.
     A small bound may only mean a weak responder. For a bot, the bound assumes that it does not
-    learn from one episode to the next.
+    learn from one episode to the next. If the game allows returns far beyond those that were seen,
+    a warning says that the sample may have missed them.
 
     Args:
         game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
@@ -143,19 +148,44 @@ def lower_bound(
     if effort.responders is None:
         effort = effort._replace(responders=_usual_responders(form, frozen, effort.options))
     streams = range(seed * (rules.num_players + 1), (seed + 1) * (rules.num_players + 1))
-    own = _match(rules, frozen, effort.episodes, streams[-1], confidence)
-    means = np.zeros(rules.num_players)
-    variance = 0.0
+    own_returns = _match(rules, frozen, effort.episodes, streams[-1])
+    own = summarized(rules, own_returns, confidence)
+    responses = np.zeros_like(own_returns)
     for player in range(rules.num_players):
         lineup = _best_lineup(form, frozen, player, effort, streams[player])
-        match = _match(rules, lineup, effort.episodes, streams[player])
-        means[player] = match.means[player]
-        variance += match.standard_errors[player] ** 2
-    # The policy's returns cancel in a constant-sum game. Otherwise allow for any correlation.
-    variance += 0.0 if rules.constant_sum else own.standard_errors.sum() ** 2
-    gains = means - own.means
-    bound = gains.sum() - t_quantile(own.episodes, confidence) * math.sqrt(variance)
-    return LowerBound(max(float(bound), 0.0), float(gains.sum()), gains, own)
+        responses[:, player] = _match(rules, lineup, effort.episodes, streams[player])[:, player]
+    gains = summarized(rules, responses).means - own.means
+    estimate = float(gains.sum())
+    # Whatever the game declares, the sample shows if the policy's own returns cancel.
+    variance = responses.var(axis=0, ddof=1).sum() + own_returns.sum(axis=1).var(ddof=1)
+    noise = t_quantile(own.episodes, confidence) * math.sqrt(variance / own.episodes)
+    rare = _rare_effect(form, responses, own_returns, effort, confidence)
+    allowance = max(noise, min(rare, _RARE_SHARE * estimate))
+    if estimate > allowance < rare:
+        warnings.warn(
+            f"This lower bound may not hold. {rules} allows returns far beyond those seen, "
+            f"and if they occur but are rare, it is up to {rare:.2g} too high. Play more episodes, "
+            "or pass tighter utility_bounds if there are no such returns.",
+            GameWarning,
+            stacklevel=3,
+        )
+    return LowerBound(max(estimate - allowance, 0.0), estimate, gains, own)
+
+
+def _rare_effect(
+    form: Form, responses: Floats, own_returns: Floats, effort: Effort, confidence: float
+) -> float:
+    """Returns how far returns that no episode showed could raise the estimate."""
+    rules = form.rules
+    known = at_hand(form)
+    seen = np.concatenate([known.known_returns(), own_returns])
+    low, high = effort.options.get("utility_bounds") or return_bounds(rules, seen)
+    if known.is_exact:
+        low, high = seen.min(), seen.max()
+    reach = float((responses.min(axis=0) - low).max())
+    if rules.num_players == 1 or constant_sum(rules, seen) is None:
+        reach = max(reach, float((high - own_returns.max(axis=0)).max()))
+    return reach * (1 - (1 - confidence) ** (1 / len(responses)))
 
 
 def _frozen(rules: Rules, player: int, entry: Any) -> SeatPolicy | Actor:
@@ -170,9 +200,7 @@ def _usual_responders(form: Form, frozen: Lineup, options: dict[str, Any]) -> li
     return responders_for(choose_form(form, mode, max_memory=limit, graphs=False), limit)
 
 
-def _match(
-    rules: Rules, lineup: Lineup, episodes: int, seed: int, confidence: float = 0.95
-) -> HeadToHead:
+def _match(rules: Rules, lineup: Lineup, episodes: int, seed: int) -> Floats:
     seeds = Seeds(seed, "bound")
     players: list[Player] = []
     for seat in lineup:
@@ -181,19 +209,26 @@ def _match(
         else:
             players.append(seat.new_player() if isinstance(seat, SeatPolicy) else seat)
     if not any(isinstance(seat, Actor) for seat in lineup):
-        return play_players(rules, players, episodes, seed, confidence)
+        return play_players(rules, players, episodes, seed)
     with global_seeds(seeds.draw()):
-        return play_players(rules, players, episodes, seed, confidence, play_with_bots)
+        return play_players(rules, players, episodes, seed, play_with_bots)
 
 
 def _best_lineup(form: Form, frozen: Lineup, player: int, effort: Effort, seed: int) -> Lineup:
     """Returns the lineup with the best responder in one seat. Trials pick it, not the bound."""
-    lineups = [_trained(form, frozen, player, one, effort, seed) for one in effort.responders or ()]
+    lineups = []
+    for responder in effort.responders or ():
+        try:
+            lineups.append(_trained(form, frozen, player, responder, effort, seed))
+        except GameError as error:
+            if not (responder.is_optional and lineups):
+                raise
+            warn_of_no_network(form.rules, f"the network failed ({error})")
     if len(lineups) == 1:
         return lineups[0]
     episodes = max(effort.episodes // 2, 2)
     trials = [_match(form.rules, lineup, episodes, seed + _TRIAL_SEEDS) for lineup in lineups]
-    return lineups[int(np.argmax([trial.means[player] for trial in trials]))]
+    return lineups[int(np.argmax([trial[:, player].mean() for trial in trials]))]
 
 
 def _trained(

@@ -162,7 +162,7 @@ class OnDemandSession(Session):
     def _run(self, count: int, total_moves: float) -> None:
         rules = self.rules
         learners = self.learners
-        loss = self.scale.loss
+        scale = self.scale
         play = self._episode_function()
         turns = [
             (int(explorer), [seat for seat in learners if learns[seat.player]])
@@ -180,13 +180,14 @@ class OnDemandSession(Session):
                         check_memory(learners, self.options.max_memory)
                     explorer, learning = turns[episode % len(turns)]
                     returns = rules.returns(play(explorer))
+                    won = returns
                     for value in returns:
-                        if not low <= value <= high:
-                            loss(rules, value)  # It warns, or refuses, before anything is learned.
+                        if not low <= value <= high:  # Warn, or refuse, before anything is learned.
+                            won = [scale.clipped(rules, one) for one in returns]
                     for seat in learners:
                         seat.check_recall()
                     for seat in learning:
-                        seat.learn(loss(rules, returns[seat.player]))
+                        seat.learn(seat.feedback(won[seat.player], scale))
                     totals = [*map(operator.add, totals, returns)]
                     self.episodes = episode + 1
                     if total_moves < math.inf and (

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import collections
 import math
-import time
 import warnings
 
 import numpy as np
@@ -20,7 +19,7 @@ from openspiel_bandit.evaluation.exact import gains_and_returns
 from openspiel_bandit.forms.compiled import Compiled
 from openspiel_bandit.forms.opening import GameLike, open_game
 from openspiel_bandit.policies.policy import Joint, Policy, policy_on
-from openspiel_bandit.training.pacing import Pacer
+from openspiel_bandit.training.pacing import Pacer, working_time
 from openspiel_bandit.training.rounds import Rounds
 
 _FIRST_ROUNDS = 16
@@ -37,7 +36,8 @@ def solve(game: GameLike, nash_conv: float = 1e-5, *, time_limit: float | None =
     Args:
         game: A game that compiles to a tree or a graph.
         nash_conv: The target. It stops at the first check that meets it.
-        time_limit: The most seconds. If it falls short, it warns, and returns its best policy.
+        time_limit: The most seconds, without those for compiling the game and the code. If it
+            falls short, it warns, and returns its best policy.
 
     Returns:
         The policy, for both players.
@@ -56,14 +56,13 @@ def solve(game: GameLike, nash_conv: float = 1e-5, *, time_limit: float | None =
     form = open_game(game)
     rules = form.rules
     limit = math.inf if time_limit is None else check_positive("time_limit", time_limit)
-    deadline = time.monotonic() + limit
     if rules.num_players != 2 or not can_solve(compiled := exact_form(form)):
         raise GameError(
             f"solve needs a two-player constant-sum game, and {rules} is not one: elsewhere "
             "self-play need not approach a Nash equilibrium. Use Trainer, and check nash_conv."
         )
     floor = _ROUNDING * float(abs(compiled.nodes.payoffs).max())
-    policy, value = equilibrium(compiled, max(target, floor), deadline)
+    policy, value = equilibrium(compiled, max(target, floor), working_time() + limit)
     if value > target:
         cause = "the limit of rounding" if value <= floor else f"its time limit of {limit:g} s"
         warnings.warn(
@@ -99,7 +98,7 @@ class _Racer:
     def advance(self, deadline: float) -> tuple[Joint, float]:
         """Runs to the next check, or to the deadline."""
         end = self.done + max(self.done // 8, _FIRST_ROUNDS)
-        while self.done < end and time.monotonic() < deadline:
+        while self.done < end and working_time() < deadline:
             self.done += self._pacer.run(self._run, end - self.done)
         averages = map(average_behavioral, self._states, self._compiled.treeplexes)
         policy = policy_on(self._compiled, dict(enumerate(averages)))
@@ -124,7 +123,7 @@ def equilibrium(
         best = racers[0].advance(deadline)
         while (
             best[1] > target
-            and time.monotonic() < deadline
+            and working_time() < deadline
             and max(r.done for r in racers) < max_rounds
         ):
             task.what = f"Solving {compiled.rules}: NashConv {best[1]:.2g}"

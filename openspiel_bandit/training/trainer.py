@@ -171,14 +171,16 @@ class Trainer(Facade[Session]):
 
         Raises:
             MemoryLimitError: Growing treeplexes passed `max_memory`. The trainer is still whole.
-            InputError: There is no budget, a user's key failed, or a network's weights stopped
-                being finite. The average policy is still whole.
+            InputError: There is no budget, the learners get no more moves to spend it on, a user's
+                key failed, or a network's weights stopped being finite. The average policy is still
+                whole.
         """
         if moves is None:
             self._inner.train(check_count("episodes", episodes))
             return
         most = sys.maxsize if episodes is None else check_count("episodes", episodes)
-        self._inner.train(most, self.moves + check_count("moves", moves))
+        total = self.moves + check_count("moves", moves)
+        self._inner.train(most, total, must_move=episodes is None)
 
     def average_policy(self) -> Policy:
         """Returns a snapshot of every seat's average policy, which approaches equilibrium.
@@ -224,6 +226,7 @@ class Trainer(Facade[Session]):
             GameTooLargeError: The game has neither a tree nor a graph.
         """
         treeplex, strategy, gradient = self._inner.against_fixed(player)
+        regrets.check_opponents(self._inner)
         return best_trigger(treeplex, player, [(self.episodes, strategy, gradient)]).gain
 
     def correlation_device(self) -> CorrelationDevice:
@@ -261,8 +264,9 @@ class Trainer(Facade[Session]):
         Args:
             path: A file from `save`.
             game: The game, if it cannot be rebuilt from its string.
-            opponents: By seat, those that could not be stored: on demand, any policy, bot or agent
-                that is not this package's own.
+            opponents: By seat, the opponents to go on against. Those that could not be stored must
+                be given: on demand, any policy, bot or agent that is not this package's own. If one
+                is not the opponent that the run had, the run no longer has a regret.
             key: The key that the learner was given, if the file needs one, or a list with one
                 for each seat. A key from `extend.register_key` is found by itself.
 
@@ -272,7 +276,7 @@ class Trainer(Facade[Session]):
         Raises:
             FileError: The file is missing, damaged or too new; or the game, an algorithm's code or
                 a key has changed.
-            InputError: A fixed policy that could not be stored is not among `opponents`.
+            InputError: `opponents` lacks a seat that could not be stored, or has a learner's.
         """
         return wrap(cls, checkpoint.read(path, game, opponents or {}, key)[0])
 

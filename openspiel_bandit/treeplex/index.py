@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from openspiel_bandit.core.arrays import Ints, with_room
-from openspiel_bandit.core.errors import InputError, MemoryLimitError
+from openspiel_bandit.core.errors import GameError, InputError, MemoryLimitError
 from openspiel_bandit.core.files import Arrays
 from openspiel_bandit.core.jit import inline, kernel, pinned, threaded_kernel
 
@@ -24,6 +24,16 @@ _FULL = -2
 _INFOSETS, _REPEATS = 0, 1  # The entries of `counts`.
 MAX_SEQUENCES = 2**31 - 1
 _BATCH = 2**16
+
+
+class WideActionsError(GameError):
+    """A game's actions do not fit the 32 bits that we keep for each."""
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(
+            message
+            or f"The game has actions that are too large. Number them from 0 to {2**31 - 1:,}."
+        )
 
 
 class _Store(NamedTuple):
@@ -83,6 +93,8 @@ class InfosetIndex:
         )
         if not _is_consistent(store):
             raise InputError("The infosets do not form a treeplex.")
+        if not np.array_equal(store.actions, arrays["actions"]):
+            raise WideActionsError
         store.counts[_INFOSETS] = len(store.parents)
         return cls(_rehashed(store))
 
@@ -132,7 +144,10 @@ class InfosetIndex:
     ) -> tuple[int, int, bool]:
         """Returns the infoset or MISSING, its first sequence, and whether it was added now."""
         encoded = label.encode()
-        legal = array("i", actions)
+        try:
+            legal = array("i", actions)
+        except OverflowError:
+            raise WideActionsError from None
         search = _search()
         found = search(self._store, encoded, parent, legal, add)
         if found[0] == _FULL:

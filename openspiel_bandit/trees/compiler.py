@@ -18,6 +18,7 @@ from openspiel_bandit.games.estimates import is_vast, probe_size
 from openspiel_bandit.games.python_states import state_size
 from openspiel_bandit.games.random_play import random_stops
 from openspiel_bandit.games.rules import Rules, check_recall
+from openspiel_bandit.treeplex.index import WideActionsError
 from openspiel_bandit.trees.checks import check_tree
 from openspiel_bandit.trees.tree import GameTree, Tree
 from openspiel_bandit.trees.walk import walk
@@ -164,6 +165,9 @@ def _compile(rules: Rules, max_nodes: int, estimate: bool) -> Tree | Refusal:
         except GameTooLargeError as error:
             ways_out = "End the game after some number of moves, or learn it on demand."
             return Refusal(str(rules), Cause.ENDLESS, ways_out, str(error))
+        except WideActionsError:
+            ways_out = f"Number them from 0 to {2**31 - 1:,}."
+            return Refusal(str(rules), Cause.WIDE_ACTIONS, ways_out, "actions of over 32 bits")
         finally:  # The game may keep notes as it is played.
             rules.origin.attributes = rules.origin.read_attributes()
         if tree is not None:

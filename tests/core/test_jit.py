@@ -30,8 +30,8 @@ def test_the_cache_follows_every_kernel_source_and_may_be_missing(tmp_path):
     package = tmp_path / "openspiel_bandit"
     ignored = shutil.ignore_patterns("__pycache__")
     shutil.copytree(support.ROOT / package.name, package, ignore=ignored)
-    program = "from openspiel_bandit.core import jit, rng; rng.uniform(rng.new_rng(0))\n"
-    program += "print(jit._cache_folder())"
+    program = "from openspiel_bandit.core import kernel_cache, rng; rng.uniform(rng.new_rng(0))\n"
+    program += "print(kernel_cache.cache_folder())"
     before = python(program, tmp_path, NUMBA_CACHE_DIR="")
     with (package / "algorithm_base" / "state.py").open("a") as source:
         source.write("# An edit to a callee.\n")

@@ -68,7 +68,7 @@ def test_pieces_checkpoints_and_files_repeat_a_run(game, tmp_path):
 
 
 @pytest.mark.parametrize("mode", ["compiled", "graph"])
-@pytest.mark.parametrize("game", ["kuhn_poker", GOOFSPIEL])
+@pytest.mark.parametrize("game", ["kuhn_poker", GOOFSPIEL, "nim(pile_sizes=1;2;3)"])
 def test_its_exact_score_is_openspiels(game, mode):
     policy = trained(game).average_policy()
     expected = exploitability.nash_conv(policy.game, policy)

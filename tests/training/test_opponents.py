@@ -70,7 +70,7 @@ def test_regret_is_exact_in_every_form(opponent, mode):
     check_regret("kuhn_poker", [ob.LocalOMD(), opponent], mode=mode)
 
 
-@pytest.mark.parametrize("learner", [ob.BanditOMD(), ob.CFRPlus(), ob.SharedOMD()])
+@pytest.mark.parametrize("learner", [ob.BanditOMD(), ob.CFRPlus(), ob.SharedOMD(), ob.EFCEOMD()])
 def test_regret_is_exact_for_every_kind_of_learner(learner):
     check_regret("kuhn_poker", [learner, SWITCHING])
 
@@ -108,7 +108,7 @@ def test_a_checkpoint_in_mid_block_resumes_exactly(opponent, mode, tmp_path):
     whole.train(200)
     piece.train(94)
     piece.save(tmp_path / "run")
-    resumed = ob.Trainer.load(tmp_path / "run", opponents={1: SWITCHING})
+    resumed = ob.Trainer.load(tmp_path / "run", opponents={1: opponent})
     resumed.train(106)
     support.assert_same_play(resumed.average_policy(), whole.average_policy())
     assert resumed.regret(0) == pytest.approx(whole.regret(0))

@@ -1,0 +1,78 @@
+"""What `universal_poker` needs from us: ACPC's files, and a check of its parameters."""
+
+import re
+from collections.abc import Mapping
+
+from openspiel_bandit.core import files
+from openspiel_bandit.core.errors import GameError, suggest
+
+POKER = "universal_poker"
+_COUNTS = ("numPlayers", "numRounds", "numSuits", "numRanks", "numHoleCards")
+_LISTS = ("stack", "blind", "raiseSize", "firstPlayer", "maxRaises", "numBoardCards")
+_SETTINGS = {name.lower(): name for name in _COUNTS + _LISTS}
+_MAX_FILE_BYTES = 2**20
+
+
+def acpc_string(path: str) -> str:
+    """Returns OpenSpiel's string for a game file of the Annual Computer Poker Competition."""
+    if not files.as_path(path).is_file():
+        raise GameError(f"The game file {path} does not exist. Check its path.")
+    if files.as_path(path).stat().st_size > _MAX_FILE_BYTES:
+        raise GameError(f"{path} is too long for an ACPC game definition. Check its path.")
+    settings: dict[str, str] = {}
+    for number, line in _definition(path):
+        name, value = _setting(line, f"{path}, line {number}")
+        if settings.setdefault(name, value) != value:
+            raise GameError(f"{path}, line {number}, sets {name} a second time. Keep one of them.")
+    # OpenSpiel's defaults are not ACPC's, so what a file leaves out must not be left to them.
+    settings.setdefault("betting", "limit")
+    needed = [*_COUNTS, "blind", "raiseSize" if settings["betting"] == "limit" else "stack"]
+    if missing := [name for name in needed if name not in settings]:
+        raise GameError(f"{path} does not set {' or '.join(missing)}. Add a line for each.")
+    for name, usual in (("firstPlayer", "1"), ("numBoardCards", "0")):
+        settings.setdefault(name, " ".join([usual] * min(int(settings["numRounds"]), 100)))
+    return f"{POKER}({','.join(f'{name}={value}' for name, value in sorted(settings.items()))})"
+
+
+def _definition(path: str) -> list[tuple[int, str]]:
+    """Returns the numbered lines between GAMEDEF and END GAMEDEF, without comments."""
+    text = files.read_text(path, fallback="cp1252")
+    lines = [" ".join(line.partition("#")[0].split()) for line in text.splitlines()]
+    words = [line.lower() for line in lines]
+    if "gamedef" not in words or "end gamedef" not in words:
+        raise GameError(
+            f"{path} is not an ACPC game definition, which has its settings between the lines "
+            "GAMEDEF and END GAMEDEF."
+        )
+    places = range(words.index("gamedef") + 1, words.index("end gamedef"))
+    return [(place + 1, lines[place]) for place in places if lines[place]]
+
+
+def _setting(line: str, place: str) -> tuple[str, str]:
+    if line.lower() in ("limit", "nolimit"):
+        return "betting", line.lower()
+    written, _, value = re.sub(r" ?= ?", " ", line, count=1).partition(" ")
+    if written.lower() not in _SETTINGS:
+        raise GameError(
+            f"{place}: there is no setting {written!r:.60}. {suggest(written, _SETTINGS)}"
+        )
+    name = _SETTINGS[written.lower()]
+    if not re.fullmatch(r"[0-9]{1,10}( [0-9]{1,10})*" if name in _LISTS else r"[0-9]{1,9}", value):
+        wanted = "whole numbers with spaces between them" if name in _LISTS else "a whole number"
+        raise GameError(f"{place}: {name} takes {wanted}; got {value!r:.60}.")
+    return name, value
+
+
+def poker_fault(settings: Mapping[str, object]) -> str | None:
+    """Returns why all the parameters of a `universal_poker` would kill OpenSpiel's loader."""
+    players = int(str(settings["numPlayers"]))
+    chips = {"blind": re.findall(r"\d+", str(settings["blind"]))}
+    if settings["betting"] == "nolimit":
+        chips["stack"] = re.findall(r"\d+", str(settings["stack"]))
+    for name, amounts in chips.items():
+        if len(amounts) < players:
+            return f"it has {players} players, but {name}={settings[name]}. Give each a {name}"
+    for blind, stack in zip(chips["blind"], chips.get("stack", ()), strict=False):
+        if int(blind) > int(stack):
+            return f"a blind of {blind} is more than its player's stack of {stack}. Raise the stack"
+    return None

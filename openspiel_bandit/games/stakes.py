@@ -1,0 +1,86 @@
+"""The range and the sum of a game's returns. What it declares counts until play contradicts it.
+
+Each function takes `seen`: [episodes, players] returns that the game is known to pay.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from openspiel_bandit.core.arrays import Floats, read_only
+from openspiel_bandit.core.caches import Cache
+from openspiel_bandit.games.random_play import sample_of_play
+from openspiel_bandit.games.rules import Rules
+
+_MOVES = 20_000
+_EPISODES = 200
+_ROUNDING = 1e-6  # Some games compute their returns in single precision.
+_SAMPLES: Cache[Floats] = Cache(64)
+
+
+def random_returns(rules: Rules) -> Floats:
+    """Returns the [episodes, players] returns of some random play. Long games may have none."""
+
+    def play() -> Floats:
+        ends = (stop for stop in sample_of_play(rules, _MOVES) if not stop.actions)
+        returns = [rules.returns(end.state) for end in itertools.islice(ends, _EPISODES)]
+        rows = np.array(returns, np.float64).reshape(-1, rules.num_players)
+        return read_only(rows[np.isfinite(rows).all(axis=1)])  # Play reports any others.
+
+    return _SAMPLES.find(rules.cache_key, play)
+
+
+def return_bounds(rules: Rules, seen: Floats) -> tuple[float, float]:
+    """Returns the lowest and the highest return to reckon with."""
+    low = rules.game.min_utility()
+    high = rules.game.max_utility()
+    if not seen.size:
+        return low, high
+    least = float(seen.min())
+    most = float(seen.max())
+    is_elsewhere = least < most and (most <= low or least >= high)
+    return (least, most) if is_elsewhere else (min(low, least), max(high, most))
+
+
+def constant_sum(rules: Rules, seen: Floats) -> float | None:
+    """Returns what the players' returns always add up to, or None if there is no such number."""
+    if not rules.constant_sum:
+        return None
+    declared = rules.game.utility_sum() or 0.0
+    if not seen.size:
+        return declared
+    sums = seen.sum(axis=1)
+    slack = _ROUNDING * max(float(np.ptp(seen)), _ROUNDING * float(np.abs(seen).max()))
+    if np.ptp(sums) > slack:
+        return None
+    return declared if abs(sums[0] - declared) <= slack else float(sums[0])
+
+
+class PayoffScale(NamedTuple):
+    """Where a game's returns lie, for methods that were made for -1, 0 and 1.
+
+    Attributes:
+        centres: For each player, the middle of its returns.
+        reach: How far the returns go from there.
+        is_usual: Whether the game is only won, drawn or lost, for 1, 0 and -1.
+    """
+
+    centres: list[float]
+    reach: float
+    is_usual: bool
+
+
+def scale_of_payoffs(rules: Rules) -> PayoffScale:
+    """Returns the scale that random play shows, or if its returns were all alike, the declared."""
+    seen = random_returns(rules)
+    low, high = return_bounds(rules, seen)
+    if (low, high) == (-1, 1) and np.isin(seen, (-1, 0, 1)).all():
+        return PayoffScale([0.0] * rules.num_players, 1.0, is_usual=True)
+    if not seen.size or not np.ptp(seen, axis=0).any():
+        if not 0 < high - low < math.inf:
+            return PayoffScale([0.0] * rules.num_players, 1.0, is_usual=False)
+        return PayoffScale([(low + high) / 2] * rules.num_players, (high - low) / 2, is_usual=False)
+    centres = (seen.min(axis=0) + seen.max(axis=0)) / 2
+    return PayoffScale(centres.tolist(), float(np.ptp(seen, axis=0).max()) / 2, is_usual=False)
