@@ -132,3 +132,93 @@ class Descending(Picks):
 
     def payoff(self, moves):
         return sum(moves[::2]) - sum(moves[1::2])
+
+
+def drawn(root, players=2, bounds=(-1, 1), total=None, hidden=False, observer=None, state=None):
+    """Returns the game of a tree that is written out.
+
+    A node is a list of returns, (player, label, children), or ("chance", probabilities, children).
+    A label is a number below 8, and the mover's tensor has a 1 in that place.
+    """
+    kind = Type(
+        "drawn",
+        "drawn",
+        Type.Dynamics.SEQUENTIAL,
+        Type.ChanceMode.EXPLICIT_STOCHASTIC,
+        Type.Information.IMPERFECT_INFORMATION if hidden else Type.Information.PERFECT_INFORMATION,
+        Type.Utility.GENERAL_SUM if total is None else Type.Utility.CONSTANT_SUM,
+        Type.RewardModel.TERMINAL,
+        players,
+        players,
+        True,
+        True,
+        True,
+        True,
+        {},
+    )
+
+    class Drawn(pyspiel.Game):
+        def new_initial_state(self):
+            return (state or DrawnState)(self)
+
+        def make_py_observer(self, iig_obs_type=None, params=None):
+            return (observer or DrawnObserver)(iig_obs_type)
+
+    game = Drawn(kind, pyspiel.GameInfo(8, 8, players, *map(float, bounds), total, 8), {})
+    game.root = root
+    return game
+
+
+class DrawnState(pyspiel.State):
+    def node(self):
+        node = self.get_game().root
+        for action in self.history():
+            node = node[2][action]
+        return node
+
+    def is_terminal(self):
+        return isinstance(self.node(), list)
+
+    def current_player(self):
+        if self.is_terminal():
+            return pyspiel.PlayerId.TERMINAL
+        return pyspiel.PlayerId.CHANCE if self.node()[0] == "chance" else self.node()[0]
+
+    def label(self):
+        return self.node()[1] if self.current_player() >= 0 else None
+
+    def chance_outcomes(self):
+        return list(enumerate(self.node()[1]))
+
+    def _legal_actions(self, player):
+        return list(range(len(self.node()[2])))
+
+    def _apply_action(self, action):
+        pass
+
+    def _action_to_string(self, player, action):
+        return str(action)
+
+    def returns(self):
+        return [*map(float, self.node())] if self.is_terminal() else [0.0] * self.num_players()
+
+    def __str__(self):
+        return self.history_str()
+
+
+class DrawnObserver:
+    def __init__(self, wanted):
+        self.has_recall = wanted is not None and wanted.perfect_recall
+        self.tensor = np.zeros(8, np.float32)
+        self.dict = {"label": self.tensor}
+
+    def set_from(self, state, player):
+        self.tensor[:] = np.arange(8) == state.label()
+
+    def string_from(self, state, player):
+        return f"{player}: {state.label()}"
+
+
+def signs(miss=-1.0, hit=1.0):
+    """The tree of a game for one, who is shown one of two signs and must name it."""
+    return "chance", [0.5, 0.5], [(0, 0, [[hit], [miss]]), (0, 1, [[miss], [hit]])]

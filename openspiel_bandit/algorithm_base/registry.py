@@ -15,7 +15,7 @@ ALGORITHMS: dict[str, Any] = {}
 # Settings that an algorithm has gained, with the value that files without them were made with.
 _ADDED_SETTINGS: dict[str, dict[str, object]] = {
     "bandit_omd": {"update": "dilated"},
-    "shared_omd": {"reads_tensor": False},
+    "shared_omd": {"full_key": False},
 }
 _ALWAYS_WRITTEN = {"update"}  # Stored studies hold digests of settings that have these.
 

@@ -37,8 +37,9 @@ class SharedOMD(Algorithm):
             `extend.register_key`. It may read only what the player to move knows. By default the
             key is that player's observation. A key of yours is trusted: infosets go on playing
             their groups' policies until one of them has clearly lost by doing so.
-        reads_tensor: Whether the default key has the observation's tensor beside its string, in a
-            game where the tensor tells more.
+        full_key: Whether the default key adds to the observation's string what that leaves out:
+            its tensor, if that tells more, and the number of the move, if observations recur
+            within short episodes.
         split: Whether infosets may leave their groups. False gives a plain abstraction.
         learning_rate: The numerator of every row's step size. Training in a one-player game
             doubles it.
@@ -66,7 +67,7 @@ class SharedOMD(Algorithm):
     learning_rate: float = 2.0
     exploration: float = 0.55
     optimism: float = 200.0
-    reads_tensor: bool = True
+    full_key: bool = True
 
     @property
     def needs_whole_treeplex(self) -> bool:
@@ -76,7 +77,7 @@ class SharedOMD(Algorithm):
         if self.key is not None:
             object.__setattr__(self, "key", as_key(self.key))
         check_flag("split", self.split)
-        check_flag("reads_tensor", self.reads_tensor)
+        check_flag("full_key", self.full_key)
         check_positive("learning_rate", self.learning_rate)
         check_number("exploration", check_positive("exploration", self.exploration), 0, 1)
         check_number("optimism", self.optimism, 0, 1e6)
@@ -104,7 +105,7 @@ def key_for(algorithm: SharedOMD, form: Form, player: int) -> Key:
     """Returns the user's key or the game's own, checked. `form` should be `checkable`."""
     if (function := key_of(algorithm)) is not None:
         return checked_function(form, Key(form.rules, player, FUNCTION, function))
-    return default_key(form, player, algorithm.reads_tensor)
+    return default_key(form, player, algorithm.full_key)
 
 
 def new_shared_state(

@@ -1,5 +1,7 @@
 """Chooses the default key, and checks that no key shows hidden information."""
 
+import contextlib
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,25 +15,29 @@ from openspiel_bandit.forms.hidden_information import check_infosets
 from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.forms.opening import rules_of
 from openspiel_bandit.games import tensors
-from openspiel_bandit.games.random_play import sample_of_decisions
+from openspiel_bandit.games.random_play import sample_of_decisions, sample_of_play
+from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.sharing.key_names import key_name
 from openspiel_bandit.sharing.keys import BOTH, FUNCTION, NOTHING, OBSERVATION, TENSOR, Key
 
 _SAMPLED_MOVES = 10_000
 _MOST_INFOSETS = 100_000
 _SAMPLED_INFOSETS = 10_000
+_CLOCK_MOVES = 3000
+_SHORT_EPISODE = 6  # A player's choices.
+_HAS_CLOCK: Cache[bool] = Cache(64)
 _FAULTS: Cache[str | None] = Cache(64)
 _TELLS_MORE: Cache[bool] = Cache(64)
 
 
-def default_key(form: Form, player: int, reads_tensor: bool) -> Key:
+def default_key(form: Form, player: int, full_key: bool) -> Key:
     """Returns the player's observation as a key, or with a warning, one that shares nothing."""
     rules = form.rules
     if not (rules.kind.provides_observation_string or rules.kind.provides_observation_tensor):
         return Key(rules, player, NOTHING)
-    if reads_tensor and needs_tensor(form, player):
-        return Key(rules, player, BOTH)
-    key = Key(rules, player, OBSERVATION if rules.kind.provides_observation_string else TENSOR)
+    if full_key and (extended := extended_key(form, player)):
+        return extended
+    key = _plain_key(rules, player)
     if (problem := _fault(form, key)) is None:
         return key
     rules.warn_once(
@@ -42,16 +48,52 @@ def default_key(form: Form, player: int, reads_tensor: bool) -> Key:
     return Key(rules, player, NOTHING)
 
 
-def needs_tensor(form: Form, player: int) -> bool:
-    """Whether the observation's tensor tells apart infosets that its string does not, and may."""
+def extended_key(form: Form, player: int) -> Key | None:
+    """Returns a key that adds to the observation what it lacks, if that is needed and is fair."""
     rules = form.rules
-    if not (rules.kind.provides_observation_string and rules.kind.provides_observation_tensor):
-        return False
-    if rules.is_changed_by_play and not form.is_exact:
+    if not (rules.kind.provides_observation_string or rules.kind.provides_observation_tensor):
+        return None
+    if rules.is_changed_by_play and not form.is_exact:  # A copy spares the game that will train.
         form = OnDemand(rules_of(rules.origin.spec or rules.game, rules.information))
     place = form.rules.cache_key, form.mode, player
-    tells_more = _TELLS_MORE.find(place, lambda: _tensor_tells_more(form, player))
-    return tells_more and _fault(form, Key(form.rules, player, BOTH)) is None
+    plain = _plain_key(rules, player).source
+    needs_tensor = _TELLS_MORE.find(place, lambda: _tensor_tells_more(form, player))
+    needs_time = _HAS_CLOCK.find(place, lambda: _has_short_clock(form.rules, player))
+    sources = [BOTH, plain] if needs_tensor else [plain]
+    for source, is_timed in itertools.product(sources, [True, False] if needs_time else [False]):
+        tried = Key(form.rules, player, source, is_timed=is_timed)
+        if tried.is_extended and _fault(form, tried) is None:
+            return Key(rules, player, source, is_timed=is_timed)
+    return None
+
+
+def _plain_key(rules: Rules, player: int) -> Key:
+    return Key(rules, player, OBSERVATION if rules.kind.provides_observation_string else TENSOR)
+
+
+def _has_short_clock(rules: Rules, player: int) -> bool:
+    """Whether play comes back to an observation, and yet always ends within a few moves.
+
+    Then a clock ends it, which the observation does not show. In a long game the time left seldom
+    matters, and leaving it out shares far more.
+    """
+    key = _plain_key(rules, player)
+    if rules.sampled_chance or (key.source == TENSOR and _fault(OnDemand(rules), key)):
+        return False
+    read = key.reader()
+    seen: list[object] = []
+    recurs = False
+    with contextlib.suppress(Exception):  # `default_key` reports what cannot be read.
+        for stop in sample_of_play(rules, _CLOCK_MOVES):
+            if not stop.actions:
+                seen = []
+            elif stop.player == player and len(stop.actions) > 1:
+                observation = read(stop.state), stop.actions
+                recurs |= observation in seen
+                seen.append(observation)
+                if len(seen) > _SHORT_EPISODE:
+                    return False
+    return recurs
 
 
 def is_fair(form: Form, key: Key) -> bool:
@@ -59,18 +101,24 @@ def is_fair(form: Form, key: Key) -> bool:
     if key.source == FUNCTION:
         checked_function(form, Key(form.rules, key.player, FUNCTION, key.function))
         return True
-    return _fault(form, Key(form.rules, key.player, key.source)) is None
+    return _fault(form, Key(form.rules, key.player, key.source, is_timed=key.is_timed)) is None
 
 
 def _tensor_tells_more(form: Form, player: int) -> bool:
     rules = form.rules
+    if not (rules.kind.provides_observation_string and rules.kind.provides_observation_tensor):
+        return False
     firsts: dict[int, int] = {}  # By a hash of the string and the legal actions, the tensor's.
     try:
         reader = tensors.TensorReader(rules, tensors.OBSERVATION)
         for state in _some_states(form, player):
+            text = state.observation_string(player)
+            # Beside the whole position, a tensor can add only trifles, such as who drew a line.
+            if not rules.hides_information and text == str(state):
+                continue
             reader.fill(state, player)
             tensor = hash((reader.tensor + np.float32(0)).tobytes())
-            group = hash((state.observation_string(player), *rules.actions(state)))
+            group = hash((text, *rules.actions(state)))
             if firsts.setdefault(group, tensor) != tensor:
                 return True
     except Exception:  # A table needs no tensor, so one that cannot be read is no fault.
@@ -91,7 +139,7 @@ def _some_states(form: Form, player: int) -> Iterator[pyspiel.State]:
 
 
 def _fault(form: Form, key: Key) -> str | None:
-    place = form.rules.cache_key, form.mode, key.player, key.source
+    place = form.rules.cache_key, form.mode, key.player, key.source, key.is_timed
     return _FAULTS.find(place, lambda: _find_fault(form, key))
 
 

@@ -43,13 +43,21 @@ class Key:
     Attributes:
         source: One of SOURCES. With NOTHING there are no groups, and nothing is read.
         function: The user's function, if that is the source.
+        is_timed: Whether the number of the move is added to an observation.
     """
 
+    is_timed = False
     _calls = 0
 
     def __init__(
-        self, rules: Rules, player: int, source: str, function: KeyFunction | None = None
+        self,
+        rules: Rules,
+        player: int,
+        source: str,
+        function: KeyFunction | None = None,
+        is_timed: bool = False,
     ) -> None:
+        self.is_timed = is_timed
         self.rules = rules
         self.player = player
         self.source = source
@@ -59,12 +67,23 @@ class Key:
         return f"the key {key_name(self.function)}" if self.function else f"the {self.source}"
 
     @property
+    def is_extended(self) -> bool:
+        """Whether it has more than one observation's string, or than its tensor."""
+        return self.source == BOTH or self.is_timed
+
+    @property
     def file_version(self) -> int:
-        """The oldest version of the file formats that knows its source."""
-        return 5 if self.source == BOTH else 3
+        """The oldest version of the file formats that knows such a key."""
+        return 5 if self.is_extended else 3
 
     def reader(self) -> Callable[[pyspiel.State], str]:
         """Returns the function that gives the key of a state of the turn-based game."""
+        read = self._untimed_reader()
+        if self.is_timed:
+            return lambda state: f"{read(state)}\nmove {state.move_number()}"
+        return read
+
+    def _untimed_reader(self) -> Callable[[pyspiel.State], str]:
         if self.source == OBSERVATION:
             player = self.player
             return lambda state: state.observation_string(player)
@@ -76,8 +95,8 @@ class Key:
         """Returns the key of a state in either form of the game, where the player is to move."""
         if not is_unconverted(self.rules, state):
             return self.reader()(state)
-        if self.source == FUNCTION:
-            return self._watched_call(Follower(self.rules).replay(state, self.player)[0])
+        if self.source == FUNCTION or self.is_timed:
+            return self.reader()(Follower(self.rules).replay(state, self.player)[0])
         prefix = turn_based_prefix(self.player) if self.source in (OBSERVATION, BOTH) else ""
         return prefix + self.reader()(state)
 
@@ -142,7 +161,7 @@ class Key:
     def describe(self) -> dict[str, Any]:
         """Returns what a file finds the key again by."""
         if self.function is None:
-            return {"source": self.source}
+            return {"source": self.source} | ({"timed": True} if self.is_timed else {})
         witnesses = {"witnesses": self.witnesses.describe()}
         return {"source": self.source} | self.identity | witnesses
 

@@ -14,7 +14,7 @@ from openspiel_bandit.policies.stored import Source
 from openspiel_bandit.seats.kinds import KINDS, Kind, Setting
 from openspiel_bandit.sharing.algorithm import SharedOMD, key_for, key_of
 from openspiel_bandit.sharing.growing_seat import GrowingSharedSeat
-from openspiel_bandit.sharing.key_checks import needs_tensor
+from openspiel_bandit.sharing.key_checks import extended_key
 from openspiel_bandit.sharing.keys import FUNCTION, Key
 from openspiel_bandit.sharing.seat import CompiledSharedSeat, SharedSeat
 from openspiel_bandit.sharing.storage import keys_in
@@ -42,11 +42,11 @@ class Sharing(Kind):
         return registry.rebuild(entry["algorithm"], entry | {"settings": settings}, source.path)
 
     def as_stored(self, algorithm: SharedOMD, form: Form) -> SharedOMD:
-        if algorithm.reads_tensor and algorithm.key is None:
+        if algorithm.full_key and algorithm.key is None:
             players = range(form.rules.num_players)
-            if any(needs_tensor(checkable(form), player) for player in players):
+            if any(extended_key(checkable(form), player) for player in players):
                 return algorithm
-        return dataclasses.replace(algorithm, reads_tensor=False)
+        return dataclasses.replace(algorithm, full_key=False)
 
     def identify(self, algorithm: SharedOMD, form: Form) -> dict[str, Any]:
         """A user's key is known by its code and its answers, as well as by its name."""

@@ -57,7 +57,7 @@ def _find_key(
             "the game that it was trained on."
         )
     if stored["source"] != FUNCTION:
-        return Key(rules, player, stored["source"])
+        return Key(rules, player, stored["source"], is_timed=bool(stored.get("timed")))
     name = str(stored["name"])
     if given is None and name not in KEYS:
         raise FileError(

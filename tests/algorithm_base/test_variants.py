@@ -94,3 +94,37 @@ def test_a_misspelt_hook_is_an_error():
 
     with pytest.raises(ob.InputError, match="the hooks are"):
         learned(Misspelt())
+
+
+HOOKLESS = [ob.MCCFR, ob.SharedOMD, ob.NeuralOMD, ob.BalancedOMD, ob.DilatedOMD, ob.CFRPlus]
+
+
+@pytest.mark.parametrize("base", HOOKLESS)
+def test_a_hook_that_would_be_ignored_is_refused(base):
+    with pytest.raises(ob.InputError, match="would be ignored"):
+        type("Variant", (Formulas, base), {})()
+
+
+@pytest.mark.parametrize("base", [ob.SharedOMD, ob.NeuralOMD])
+def test_a_state_that_would_be_ignored_is_refused(base):
+    variant = type("Variant", (base,), {"new_state": lambda self, treeplex: None})
+    with pytest.raises(ob.InputError, match="would ignore"):
+        ob.Trainer("kuhn_poker", variant())
+
+
+def test_a_variable_that_a_hook_reads_may_not_change():
+    factor = 1.0
+
+    @extend.inline
+    def scaled(usual):
+        return usual * factor
+
+    class Scaled(ob.LocalOMD):
+        def vary_step(self, usual, rounds):
+            return scaled(usual)
+
+    trainer = ob.Trainer("kuhn_poker", Scaled())
+    factor = 2.0
+    for use in (lambda: trainer.train(1), lambda: ob.Trainer("kuhn_poker", Scaled())):
+        with pytest.raises(ob.InputError, match="reads the variable factor"):
+            use()

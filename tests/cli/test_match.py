@@ -94,3 +94,9 @@ def test_play_takes_a_built_in_player(cli, monkeypatch):
     monkeypatch.setattr("builtins.input", lambda prompt: next(moves))
     printed = cli("play", "--game=tic_tac_toe", "--policy=mcts", "--episodes=1", "--seed=0").out
     assert "Your return: -1" in printed
+
+
+def test_the_game_comes_from_a_players_file(cli, refused):
+    ob.uniform_policy("kuhn_poker").save("a.json")
+    assert cli("match", "--players=uniform,a.json").out.startswith("kuhn_poker")
+    assert "--game is needed" in refused("match", "--players=uniform,mcts")

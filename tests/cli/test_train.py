@@ -4,11 +4,14 @@ import signal
 import subprocess
 import sys
 import time
+import types
 from pathlib import Path
 
 import pytest
+from numba.core import event
 
 import openspiel_bandit as ob
+from openspiel_bandit.training import base_session, pacing
 from tests import support
 
 KUHN = ("train", "--game=kuhn_poker", "--out=run")
@@ -126,3 +129,36 @@ def test_train_says_when_nothing_was_learned(cli):
     assert re.search(r"Nothing was learned.* Of its \d+ groups, 0 were seen twice.* A key", printed)
     printed = cli("train", "--game=nim", "--episodes=5000", "--out=nim", *SAMPLED).out
     assert "Nothing was learned" not in printed
+
+
+def test_a_missed_target_is_told_with_a_command_that_reaches_it(cli):
+    printed = cli("train", "--game=leduc_poker", "--target=0.1", "--out=run").out
+    assert "default budget" in printed
+    command = printed.partition("The target of 0.1 was missed. Go on with: ")[2].split()
+    printed = cli(*command[1:]).out
+    assert "at the target" in printed and "missed" not in printed
+
+
+def test_the_time_limit_leaves_out_compiling(cli, monkeypatch):
+    """The clock ticks a second in each stretch of training, and a minute in the compiler."""
+    clock = [0.0]
+    monkeypatch.setattr(pacing, "time", types.SimpleNamespace(perf_counter=lambda: clock[0]))
+    monkeypatch.setattr(pacing._LOCAL, "compiling", 0.0, raising=False)
+    advance = base_session.Session.advance
+
+    def slow(session, count, **options):
+        with event.trigger_event("numba:compiler_lock"):
+            clock[0] += 60
+        clock[0] += 1
+        advance(session, count, **options)
+
+    monkeypatch.setattr(base_session.Session, "advance", slow)
+    printed = cli("train", "--game=kuhn_poker", "--time_limit=5", "--out=run").out
+    assert "at the time limit, after 5 episodes" in printed
+
+
+def test_a_bound_of_0_says_that_it_shows_nothing(cli):
+    flags = "--game=matrix_rps", "--max_nodes=1", "--responder_episodes=0", "--match_episodes=99"
+    printed = cli("exploitability", "--policy=uniform", *flags).out
+    assert "at least 0 (lower bound, which shows nothing)" in printed
+    assert "raise --responder_episodes" in printed

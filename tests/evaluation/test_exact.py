@@ -1,3 +1,6 @@
+import os
+import signal
+import time
 import weakref
 
 import numpy as np
@@ -7,6 +10,7 @@ from open_spiel.python import policy as openspiel_policy
 from open_spiel.python.algorithms import exploitability
 
 import openspiel_bandit as ob
+from openspiel_bandit.evaluation import engines
 from tests import support
 
 SMALL = [one["game"] for one in support.REFERENCE_GAMES if one["nodes"] < 10_000]
@@ -90,3 +94,22 @@ def test_openspiels_responders_are_freed_at_once(monkeypatch):
     ob.nash_conv("kuhn_poker", ob.uniform_policy("kuhn_poker"), engine="openspiel")
     assert others_alive == [0, 0]
     assert not alive
+
+
+def test_a_long_call_of_openspiels_is_made_in_a_child_that_ctrl_c_ends(monkeypatch):
+    uniform = ob.uniform_policy("kuhn_poker")
+    monkeypatch.setattr(engines, "_QUICK_HISTORIES", 0)
+    assert ob.nash_conv("kuhn_poker", uniform, engine="openspiel") == pytest.approx(11 / 12)
+
+    def deaf(*arguments):
+        os.kill(os.getppid(), signal.SIGINT)
+        time.sleep(600)
+
+    monkeypatch.setattr(pyspiel, "TabularBestResponse", deaf)
+    with pytest.raises(KeyboardInterrupt):
+        ob.nash_conv("kuhn_poker", uniform, engine="openspiel")
+
+
+def test_rows_that_sum_to_too_little_are_told_of_masks():
+    with pytest.raises(ob.PolicyError, match="mask the illegal ones"):
+        ob.nash_conv("kuhn_poker", lambda state: {0: 0.4, 1: 0.4})

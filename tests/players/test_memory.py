@@ -2,13 +2,17 @@
 
 import concurrent.futures
 import random
+import subprocess
+import sys
 import threading
+import time
 
 import numpy as np
 import pyspiel
 import pytest
 
 import openspiel_bandit as ob
+from openspiel_bandit.system import workers
 from tests.support import REPEATED
 
 BETS = lambda state: {1: 1.0}  # noqa: E731
@@ -122,3 +126,35 @@ def test_pairs_that_hang_in_a_worker_are_played_at_home():
         with pytest.warns(ob.GameWarning, match="threads"):
             forked = ob.tournament("kuhn_poker", players, 40, jobs=2)
     np.testing.assert_array_equal(alone.means, forked.means)
+
+
+@pytest.mark.parametrize("is_held", [True, False])
+def test_workers_do_not_share_the_pipe_to_an_engine(is_held, quiet):
+    program = "import sys\nfor line in sys.stdin: print(line.split()[-1], flush=True)"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", program], **pipes) as engine:
+
+        class Asking(pyspiel.Bot):
+            def step(self, state):
+                print(*state.legal_actions(), file=engine.stdin, flush=True)
+                return int(engine.stdout.readline())
+
+        bot = Asking()
+        bot.engine = engine if is_held else None
+        players = {"engine": bot, "one": "uniform", "two": "uniform"}
+        options = {"episodes": 40, "mode": "on_demand"}
+        tables = [ob.tournament("tic_tac_toe", players, jobs=jobs, **options) for jobs in (1, 2)]
+    np.testing.assert_array_equal(tables[0].means, tables[1].means)
+
+
+def test_a_bot_that_waits_for_its_answer_is_not_taken_for_hung(monkeypatch):
+    monkeypatch.setattr(workers, "_REPORT_SECONDS", 0.02)
+    monkeypatch.setattr(workers, "_IDLE_SHARE", 2)
+
+    class Slow(pyspiel.Bot):
+        def step(self, state):
+            time.sleep(0.25)
+            return 0
+
+    players = {"slow": lambda seat: Slow(), "random": "uniform"}
+    assert not np.isnan(ob.tournament("matrix_rps", players, 2, jobs=2).means).any()

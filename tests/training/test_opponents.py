@@ -11,7 +11,7 @@ import openspiel_bandit as ob
 from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.training import regret
 from tests import support
-from tests.python_games import picks
+from tests.python_games import drawn, picks
 
 PASSES = lambda state: {state.legal_actions()[0]: 1.0}  # noqa: E731
 BETS = lambda state: {state.legal_actions()[-1]: 1.0}  # noqa: E731
@@ -187,3 +187,41 @@ def test_strategies_become_a_policy():
     assert ob.expected_returns(tree, policy)[0] == pytest.approx(value)
     with pytest.raises(ob.InputError, match="not in sequence form"):
         ob.policy_from_strategies(tree, [one.uniform() for one in tree.treeplexes])
+
+
+@pytest.mark.parametrize("mode", support.MODES)
+def test_an_opponent_that_is_passed_takes_the_seat_and_the_past_is_not_rescored(mode, tmp_path):
+    passes, bets = (lambda state, action=action: {action: 1.0} for action in (0, 1))
+    trainer = support.trained("kuhn_poker", 200, [ob.LocalOMD(), passes], mode=mode)
+    trainer.save(tmp_path / "run")
+    assert ob.Trainer.load(tmp_path / "run", opponents={1: passes}).regret(0) == trainer.regret(0)
+    other = ob.Trainer.load(tmp_path / "run", opponents={1: bets})
+    assert other.current_policy().to_dict()["0b"][1] == 1
+    other.save(tmp_path / "run")
+    again = ob.Trainer.load(tmp_path / "run", opponents={1: bets} if mode == "on_demand" else None)
+    for ask in (other.regret, other.trigger_regret, again.regret):
+        with pytest.raises(ob.InputError, match="another opponent"):
+            ask(0)
+
+
+@pytest.mark.parametrize("opponents", [{0: "uniform"}, {2: "uniform"}, ["uniform"]])
+def test_an_opponent_for_no_such_seat_is_refused(opponents, tmp_path):
+    ob.Trainer("kuhn_poker", [ob.LocalOMD(), "uniform"]).save(tmp_path / "run")
+    with pytest.raises(ob.InputError, match="do not learn are"):
+        ob.Trainer.load(tmp_path / "run", opponents=opponents)
+
+
+def test_a_budget_of_moves_ends_when_the_learner_gets_no_more():
+    entry = drawn((0, 0, [(1, 1, [[2, -2], [-1, 1]]), [0, 0]]), bounds=(-2, 2), total=0.0)
+    trainer = ob.Trainer(entry, [ob.BestResponder(every=100), ob.LocalOMD()])
+    with pytest.raises(ob.InputError, match="never be spent"):
+        trainer.train(moves=1000)
+    assert 0 < trainer.moves < 1000
+
+
+def test_a_budget_of_moves_waits_for_an_opponent_that_will_change():
+    entry = drawn((0, 0, [(1, 1, [[2, -2], [-1, 1]]), [0, 0]]), bounds=(-2, 2), total=0.0)
+    cycle = ob.Switching([lambda state: {1: 1.0}, lambda state: {0: 1.0}], every=300_000)
+    trainer = ob.Trainer(entry, [cycle, ob.LocalOMD()])
+    trainer.train(moves=10)
+    assert (trainer.moves, trainer.episodes) == (10, 300_010)
