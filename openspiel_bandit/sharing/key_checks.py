@@ -74,11 +74,13 @@ def _plain_key(rules: Rules, player: int) -> Key:
 def _has_short_clock(rules: Rules, player: int) -> bool:
     """Whether play comes back to an observation, and yet always ends within a few moves.
 
-    Then a clock ends it, which the observation does not show. In a long game the time left seldom
-    matters, and leaving it out shares far more.
+    Then a clock ends it, which the observation does not show. In a long game, or with no opponent,
+    the time left seldom matters, and leaving it out shares far more.
     """
     key = _plain_key(rules, player)
-    if rules.sampled_chance or (key.source == TENSOR and _fault(OnDemand(rules), key)):
+    if rules.num_players == 1 or rules.sampled_chance:
+        return False
+    if key.source == TENSOR and _fault(OnDemand(rules), key):
         return False
     read = key.reader()
     seen: list[object] = []
