@@ -16,7 +16,7 @@ setup(
     long_description_content_type="text/markdown",
     python_requires=">=3.11",
     packages=find_packages(include=["openspiel_bandit*"]),
-    package_data={"openspiel_bandit": ["py.typed", "inspection/page.html"]},
+    package_data={"openspiel_bandit": ["py.typed", "evaluation/inspection/page.html"]},
     install_requires=[
         "absl-py>=2.1",
         "matplotlib>=3.8",

@@ -3,16 +3,18 @@
 The names exported here are the public API. Everything else may change between releases.
 """
 
-from openspiel_bandit.algorithm_base.algorithm import Algorithm
-from openspiel_bandit.algorithm_base.learner import Learner
 from openspiel_bandit.algorithms.ahr import AHR
 from openspiel_bandit.algorithms.bandit_omd import BanditOMD
+from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.algorithms.base.learner import Learner
 from openspiel_bandit.algorithms.cfr import DCFR, CFRPlus, PCFRPlus
 from openspiel_bandit.algorithms.dilated_omd import DilatedOMD
 from openspiel_bandit.algorithms.efce_omd import EFCEOMD, BalancedEFCEOMD
 from openspiel_bandit.algorithms.implicit_exploration import IXOMD, BalancedFTRL, BalancedOMD
 from openspiel_bandit.algorithms.local_omd import LocalOMD
 from openspiel_bandit.algorithms.mccfr import MCCFR
+from openspiel_bandit.algorithms.neural.algorithm import NeuralOMD
+from openspiel_bandit.algorithms.sharing.algorithm import SharedOMD
 from openspiel_bandit.core import VERSION as __version__
 from openspiel_bandit.core import former_modules as _former_modules
 from openspiel_bandit.core.caches import clear_cache
@@ -34,14 +36,15 @@ from openspiel_bandit.evaluation.exact import (
     nash_conv,
 )
 from openspiel_bandit.evaluation.gaps import best_triggers, cce_gains, cce_gap, efce_gains, efce_gap
-from openspiel_bandit.graphs.compiler import compile_graph
-from openspiel_bandit.graphs.graph import GameGraph
-from openspiel_bandit.inspection.diagram import draw_treeplex
-from openspiel_bandit.inspection.show import PolicyReport, show_policy
-from openspiel_bandit.neural.algorithm import NeuralOMD
-from openspiel_bandit.opponents.adversaries import BestResponder, Switching
-from openspiel_bandit.plugin.agent import Agent
-from openspiel_bandit.plugin.bots import LearningBot, PolicyBot
+from openspiel_bandit.evaluation.head_to_head import head_to_head
+from openspiel_bandit.evaluation.inspection.diagram import draw_treeplex
+from openspiel_bandit.evaluation.inspection.show import PolicyReport, show_policy
+from openspiel_bandit.experiments.tournaments.table import TournamentTable
+from openspiel_bandit.experiments.tournaments.tournament import tournament
+from openspiel_bandit.games.graphs.compiler import compile_graph
+from openspiel_bandit.games.graphs.graph import GameGraph
+from openspiel_bandit.games.trees.compiler import compile_game
+from openspiel_bandit.games.trees.tree import GameTree
 from openspiel_bandit.policies.device import CorrelationDevice
 from openspiel_bandit.policies.networks import policy_from_tensors
 from openspiel_bandit.policies.policy import (
@@ -51,17 +54,14 @@ from openspiel_bandit.policies.policy import (
     policy_from_strategies,
     uniform_policy,
 )
-from openspiel_bandit.sharing.algorithm import SharedOMD
-from openspiel_bandit.tournaments.head_to_head import head_to_head
-from openspiel_bandit.tournaments.table import TournamentTable
-from openspiel_bandit.tournaments.tournament import tournament
+from openspiel_bandit.training.bots.agent import Agent
+from openspiel_bandit.training.bots.bots import LearningBot, PolicyBot
+from openspiel_bandit.training.opponents.adversaries import BestResponder, Switching
 from openspiel_bandit.training.responder import nash_conv_lower_bound
 from openspiel_bandit.training.solving import solve
 from openspiel_bandit.training.trainer import Trainer
 from openspiel_bandit.treeplex.entropy import DilatedEntropy
 from openspiel_bandit.treeplex.treeplex import Treeplex
-from openspiel_bandit.trees.compiler import compile_game
-from openspiel_bandit.trees.tree import GameTree
 
 _former_modules.install()
 

@@ -6,7 +6,7 @@ import os
 import sys
 
 from openspiel_bandit.cli.main import main
-from openspiel_bandit.system import imports
+from openspiel_bandit.core.system import imports
 
 
 def run() -> int:

@@ -6,16 +6,16 @@ That has the fields `sequences` and `infosets`, and any of the methods of `State
 Numba compiles into the episode loop.
 """
 
-from openspiel_bandit.algorithm_base.algorithm import Algorithm, new_infosets, new_sequences
-from openspiel_bandit.algorithm_base.simplex import match_regrets
-from openspiel_bandit.algorithm_base.state import StateMethods, settle, settle_all, settle_path
+from openspiel_bandit.algorithms.base.algorithm import Algorithm, new_infosets, new_sequences
+from openspiel_bandit.algorithms.base.simplex import match_regrets
+from openspiel_bandit.algorithms.base.state import StateMethods, settle, settle_all, settle_path
+from openspiel_bandit.algorithms.sharing.key_names import register_key
 from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
 from openspiel_bandit.core.jit import inline
 from openspiel_bandit.core.rng import Rng, uniform
-from openspiel_bandit.peers.solvers import register_solver
-from openspiel_bandit.players.recipes import register_player
-from openspiel_bandit.plugin.algorithm_checks import check_algorithm
-from openspiel_bandit.sharing.key_names import register_key
+from openspiel_bandit.evaluation.players.recipes import register_player
+from openspiel_bandit.experiments.peers.solvers import register_solver
+from openspiel_bandit.training.bots.algorithm_checks import check_algorithm
 from openspiel_bandit.treeplex.treeplex import Treeplex
 
 __all__ = [

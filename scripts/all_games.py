@@ -15,12 +15,12 @@ from absl import app, flags, logging
 from registered import game_names
 
 import openspiel_bandit as ob
-from openspiel_bandit.choice import choose_form
 from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.files import write_text
-from openspiel_bandit.forms.opening import rules_of
+from openspiel_bandit.core.system import processes
+from openspiel_bandit.games.choice import choose_form
 from openspiel_bandit.games.estimates import mean_length
-from openspiel_bandit.system import processes
+from openspiel_bandit.games.forms.opening import rules_of
 from openspiel_bandit.training.pacing import Pacer
 
 OUT = flags.DEFINE_string("out", None, "The Markdown file to write. Default: print it.")

@@ -15,7 +15,7 @@ from absl import app, flags, logging
 from registered import game_names
 
 import openspiel_bandit as ob
-from openspiel_bandit.system import processes
+from openspiel_bandit.core.system import processes
 
 ONLY = flags.DEFINE_list("only", None, "The games to try. Default: all.")
 JOBS = flags.DEFINE_integer("jobs", 1, "How many to try side by side.")

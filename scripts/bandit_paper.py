@@ -14,8 +14,8 @@ from absl import app, flags, logging
 import openspiel_bandit as ob
 from openspiel_bandit import experiments
 from openspiel_bandit.core.facade import unwrap
-from openspiel_bandit.experiments import curves, plots, tables
-from openspiel_bandit.output.drawing import save_figure
+from openspiel_bandit.core.output.drawing import save_figure
+from openspiel_bandit.experiments.reports import curves, plots, tables
 
 OUT = flags.DEFINE_string("out", "results/bandit_paper", "The folder for the runs and the figure.")
 EPISODES = flags.DEFINE_integer("episodes", 1_000_000, "The length of a run.", lower_bound=1)

@@ -16,8 +16,8 @@ from absl import app, flags, logging
 import openspiel_bandit as ob
 from openspiel_bandit import experiments
 from openspiel_bandit.core.facade import unwrap
-from openspiel_bandit.experiments import curves, plots, tables
-from openspiel_bandit.output.drawing import save_figure
+from openspiel_bandit.core.output.drawing import save_figure
+from openspiel_bandit.experiments.reports import curves, plots, tables
 
 OUT = flags.DEFINE_string("out", "results/local_omd_paper", "The folder for runs and the figure.")
 GAMES = flags.DEFINE_multi_string("game", ["kuhn_poker", "leduc_poker", "liars_dice"], "A game.")

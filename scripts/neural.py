@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 from absl import app, flags, logging
 
 import openspiel_bandit as ob
-from openspiel_bandit.system import processes
+from openspiel_bandit.core.system import processes
 
 ONLY = flags.DEFINE_list("only", None, "The sections to run. Default: all.")
 SEEDS = flags.DEFINE_integer("seeds", 3, "The number of seeds.", lower_bound=1)

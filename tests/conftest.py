@@ -8,13 +8,13 @@ import hypothesis
 import pytest
 
 import openspiel_bandit as ob
-from openspiel_bandit.algorithm_base import registry
+from openspiel_bandit.algorithms.base import registry
+from openspiel_bandit.algorithms.sharing import key_names
 from openspiel_bandit.cli.main import main
-from openspiel_bandit.output import display
-from openspiel_bandit.peers import solvers
-from openspiel_bandit.players import recipes
-from openspiel_bandit.sharing import key_names
-from openspiel_bandit.system import imports
+from openspiel_bandit.core.output import display
+from openspiel_bandit.core.system import imports
+from openspiel_bandit.evaluation.players import recipes
+from openspiel_bandit.experiments.peers import solvers
 
 hypothesis.settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=25, database=None

@@ -12,9 +12,9 @@ from open_spiel.python import rl_environment
 
 import openspiel_bandit as ob
 from openspiel_bandit import extend
-from openspiel_bandit.algorithm_base.names import format_algorithm
-from openspiel_bandit.algorithm_base.registry import ALGORITHMS
-from openspiel_bandit.seats.kinds import kind_of
+from openspiel_bandit.algorithms.base.names import format_algorithm
+from openspiel_bandit.algorithms.base.registry import ALGORITHMS
+from openspiel_bandit.algorithms.seats.kinds import kind_of
 from tests import support
 
 EXPORTED = [kind for kind in ALGORITHMS.values() if kind.__name__ in ob.__all__]

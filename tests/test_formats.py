@@ -8,7 +8,7 @@ import pytest
 
 import openspiel_bandit as ob
 from openspiel_bandit import experiments
-from openspiel_bandit.choice import exact_form
+from openspiel_bandit.games.choice import exact_form
 from tests.support import DATA
 
 VERSION_1, VERSION_2, VERSION_3, VERSION_4 = (DATA / f"version{n}" for n in (1, 2, 3, 4))

@@ -1,7 +1,7 @@
 import threading
 
 from openspiel_bandit.core import progress
-from openspiel_bandit.output import display
+from openspiel_bandit.core.output import display
 
 
 def test_long_work_is_shown(monkeypatch):

@@ -12,7 +12,7 @@ from open_spiel.python.algorithms import cfr, outcome_sampling_mccfr
 
 import openspiel_bandit as ob
 from openspiel_bandit import experiments, extend
-from openspiel_bandit.system import imports
+from openspiel_bandit.core.system import imports
 from tests import support
 
 GAME, ALGORITHM = (

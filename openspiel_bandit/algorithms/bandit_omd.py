@@ -17,21 +17,21 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from openspiel_bandit.algorithm_base.algorithm import (
+from openspiel_bandit.algorithms.bandit_omd_local import local_state
+from openspiel_bandit.algorithms.base.algorithm import (
     ScheduledAlgorithm,
     new_infosets,
     new_sequences,
 )
-from openspiel_bandit.algorithm_base.simplex import HUGE, bounded, tilt
-from openspiel_bandit.algorithm_base.state import State, settle
-from openspiel_bandit.algorithm_base.variants import (
+from openspiel_bandit.algorithms.base.simplex import HUGE, bounded, tilt
+from openspiel_bandit.algorithms.base.state import State, settle
+from openspiel_bandit.algorithms.base.variants import (
     Variable,
     varied,
     vary_estimate,
     vary_exploration,
     vary_step,
 )
-from openspiel_bandit.algorithms.bandit_omd_local import local_state
 from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
 from openspiel_bandit.core.errors import check_choice, check_flag, check_number
 from openspiel_bandit.core.jit import inline

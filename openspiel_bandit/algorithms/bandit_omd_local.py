@@ -22,14 +22,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from openspiel_bandit.algorithm_base.algorithm import bounded_step, new_infosets, new_sequences
-from openspiel_bandit.algorithm_base.simplex import HUGE, bounded
-from openspiel_bandit.algorithm_base.state import settle
-from openspiel_bandit.algorithm_base.variants import (
-    vary_estimate,
-    vary_exploration,
-    vary_step,
-)
+from openspiel_bandit.algorithms.base.algorithm import bounded_step, new_infosets, new_sequences
+from openspiel_bandit.algorithms.base.simplex import HUGE, bounded
+from openspiel_bandit.algorithms.base.state import settle
+from openspiel_bandit.algorithms.base.variants import vary_estimate, vary_exploration, vary_step
 from openspiel_bandit.core.arrays import Ints, Records, at, record_type, signed
 from openspiel_bandit.core.jit import inline
 from openspiel_bandit.core.rng import Rng, uniform

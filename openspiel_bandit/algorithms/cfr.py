@@ -9,9 +9,9 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from openspiel_bandit.algorithm_base.algorithm import Algorithm, new_infosets, new_sequences
-from openspiel_bandit.algorithm_base.simplex import bounded, expected_loss, match_regrets
-from openspiel_bandit.algorithm_base.state import settle_all
+from openspiel_bandit.algorithms.base.algorithm import Algorithm, new_infosets, new_sequences
+from openspiel_bandit.algorithms.base.simplex import bounded, expected_loss, match_regrets
+from openspiel_bandit.algorithms.base.state import settle_all
 from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
 from openspiel_bandit.core.errors import check_number
 from openspiel_bandit.treeplex.treeplex import Treeplex

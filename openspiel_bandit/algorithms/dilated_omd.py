@@ -5,14 +5,14 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from openspiel_bandit.algorithm_base.algorithm import (
+from openspiel_bandit.algorithms.base.algorithm import (
     ScheduledAlgorithm,
     decay,
     new_infosets,
     new_sequences,
 )
-from openspiel_bandit.algorithm_base.simplex import bounded, softmax
-from openspiel_bandit.algorithm_base.state import settle_all
+from openspiel_bandit.algorithms.base.simplex import bounded, softmax
+from openspiel_bandit.algorithms.base.state import settle_all
 from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
 from openspiel_bandit.core.errors import check_choice
 from openspiel_bandit.treeplex.entropy import WEIGHTS, DilatedEntropy

@@ -11,16 +11,16 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from openspiel_bandit.algorithm_base.algorithm import (
+from openspiel_bandit.algorithms.base.algorithm import (
     ScheduledAlgorithm,
     decay,
     new_infosets,
     new_sequences,
     paper_sizes,
 )
-from openspiel_bandit.algorithm_base.fixed_point import INHERITED, solve_infoset
-from openspiel_bandit.algorithm_base.simplex import HUGE, bounded, softmax, tilt
-from openspiel_bandit.algorithm_base.state import settle_all
+from openspiel_bandit.algorithms.base.fixed_point import INHERITED, solve_infoset
+from openspiel_bandit.algorithms.base.simplex import HUGE, bounded, softmax, tilt
+from openspiel_bandit.algorithms.base.state import settle_all
 from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
 from openspiel_bandit.core.errors import InputError, check_choice, check_count, check_number
 from openspiel_bandit.core.jit import helper, inline, kernel

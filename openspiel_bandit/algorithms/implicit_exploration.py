@@ -7,16 +7,16 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from openspiel_bandit.algorithm_base.algorithm import (
+from openspiel_bandit.algorithms.base.algorithm import (
     ScheduledAlgorithm,
     decay,
     new_infosets,
     new_sequences,
     paper_sizes,
 )
-from openspiel_bandit.algorithm_base.simplex import HUGE, bounded, open_uniform, tilt
-from openspiel_bandit.algorithm_base.state import settle_path
-from openspiel_bandit.algorithm_base.variants import (
+from openspiel_bandit.algorithms.base.simplex import HUGE, bounded, open_uniform, tilt
+from openspiel_bandit.algorithms.base.state import settle_path
+from openspiel_bandit.algorithms.base.variants import (
     Variable,
     varied,
     vary_estimate,

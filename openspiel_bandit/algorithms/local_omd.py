@@ -11,10 +11,10 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from openspiel_bandit.algorithm_base.algorithm import Algorithm, bounded_step, new_sequences
-from openspiel_bandit.algorithm_base.simplex import bounded
-from openspiel_bandit.algorithm_base.state import settle_path
-from openspiel_bandit.algorithm_base.variants import (
+from openspiel_bandit.algorithms.base.algorithm import Algorithm, bounded_step, new_sequences
+from openspiel_bandit.algorithms.base.simplex import bounded
+from openspiel_bandit.algorithms.base.state import settle_path
+from openspiel_bandit.algorithms.base.variants import (
     Variable,
     varied,
     vary_estimate,

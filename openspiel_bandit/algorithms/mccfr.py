@@ -5,9 +5,9 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from openspiel_bandit.algorithm_base.algorithm import Algorithm, new_infosets, new_sequences
-from openspiel_bandit.algorithm_base.simplex import HUGE, bounded, match_regrets
-from openspiel_bandit.algorithm_base.state import settle_path
+from openspiel_bandit.algorithms.base.algorithm import Algorithm, new_infosets, new_sequences
+from openspiel_bandit.algorithms.base.simplex import HUGE, bounded, match_regrets
+from openspiel_bandit.algorithms.base.state import settle_path
 from openspiel_bandit.core.arrays import Records, record_type
 from openspiel_bandit.core.errors import check_number, check_positive
 from openspiel_bandit.treeplex.treeplex import Treeplex

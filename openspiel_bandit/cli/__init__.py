@@ -1,1 +1,7 @@
-"""The `openspiel-bandit` command. Each subcommand is a module with `define` and `run`."""
+"""The `openspiel-bandit` command.
+
+- `main` finds the subcommand, and `arguments` reads flag files.
+- Each subcommand is a module with `define` and `run`: `info`, `train`, `exploitability`, `show`,
+  `match`, `play`, `compare`, `regret` and `tune`.
+- They share the flags in `options` and `grid`, and the printed scores in `report` and `baseline`.
+"""

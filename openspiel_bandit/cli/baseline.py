@@ -2,18 +2,18 @@
 
 import numpy as np
 
+from openspiel_bandit.algorithms.seats.kinds import kind_of
 from openspiel_bandit.cli import report
 from openspiel_bandit.cli.options import Values
 from openspiel_bandit.cli.report import Report
 from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.evaluation.matches import play_match, t_quantile
 from openspiel_bandit.experiments import scores
-from openspiel_bandit.experiments.curves import NAMES
-from openspiel_bandit.forms.compiled import Compiled, require_exact
-from openspiel_bandit.forms.form import Form
+from openspiel_bandit.experiments.reports.curves import NAMES
+from openspiel_bandit.games.forms.compiled import Compiled, require_exact
+from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.policies.device import mix
 from openspiel_bandit.policies.policy import uniform_play
-from openspiel_bandit.seats.kinds import kind_of
 from openspiel_bandit.training.base_session import Session
 
 _STANDARD_ERRORS = 3  # Sampled returns that are closer than this cannot be told apart.

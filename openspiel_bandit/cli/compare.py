@@ -8,7 +8,7 @@ Example: openspiel-bandit compare --game=leduc_poker --out=results/leduc
 
 from openspiel_bandit.cli import grid, options
 from openspiel_bandit.experiments import studies
-from openspiel_bandit.peers import solvers
+from openspiel_bandit.experiments.peers import solvers
 
 
 def define(values: options.Values) -> None:

@@ -5,15 +5,15 @@ import shlex
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from openspiel_bandit.algorithm_base.names import split_list
+from openspiel_bandit.algorithms.base.names import split_list
 from openspiel_bandit.cli import options
 from openspiel_bandit.cli.options import Values
 from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import InputError
 from openspiel_bandit.core.facade import unwrap
+from openspiel_bandit.core.output.display import say
 from openspiel_bandit.experiments import defaults, executors, planning, scores, studies
 from openspiel_bandit.experiments.store import SETTINGS
-from openspiel_bandit.output.display import say
 
 _REDRAW_FLAGS = (
     "out",

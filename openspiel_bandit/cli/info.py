@@ -6,13 +6,13 @@ Example: openspiel-bandit info --game=leduc_poker
 import json
 from typing import Any
 
-from openspiel_bandit.choice import choose_form
 from openspiel_bandit.cli import options
-from openspiel_bandit.forms.opening import open_game
+from openspiel_bandit.core.output.display import say
+from openspiel_bandit.core.output.text import aligned
+from openspiel_bandit.games.choice import choose_form
+from openspiel_bandit.games.forms.opening import open_game
 from openspiel_bandit.games.labels import OWN_OBSERVATIONS
 from openspiel_bandit.games.stakes import return_bounds
-from openspiel_bandit.output.display import say
-from openspiel_bandit.output.text import aligned
 from openspiel_bandit.training.defaults import choose_learner
 
 _BENCHMARK = "This is the form in which the benchmark of Rudolph et al. plays its games."

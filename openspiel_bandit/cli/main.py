@@ -16,10 +16,10 @@ from openspiel_bandit.cli import arguments as words
 from openspiel_bandit.cli import options
 from openspiel_bandit.core import VERSION
 from openspiel_bandit.core.errors import Error, GameWarning, InputError, suggest
+from openspiel_bandit.core.output import display
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.source import describe_failure, users_line
-from openspiel_bandit.output import display
-from openspiel_bandit.system import imports
+from openspiel_bandit.core.system import imports
 from openspiel_bandit.training.pacing import Terminated, terminating_gently
 
 PROGRAM = "openspiel-bandit"

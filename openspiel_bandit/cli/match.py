@@ -13,25 +13,25 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from openspiel_bandit.choice import MODES
 from openspiel_bandit.cli import options
 from openspiel_bandit.core.errors import FileError, InputError
 from openspiel_bandit.core.files import as_path
+from openspiel_bandit.core.output.display import say
+from openspiel_bandit.core.output.drawing import save_figure
+from openspiel_bandit.core.system.folders import holding
+from openspiel_bandit.evaluation.players.recipes import BUILT_IN, find_recipe
 from openspiel_bandit.experiments.store import LATEX, SETTINGS, TABLE
-from openspiel_bandit.forms.form import Form
-from openspiel_bandit.forms.on_demand import OnDemand
-from openspiel_bandit.forms.opening import open_game
-from openspiel_bandit.output.display import say
-from openspiel_bandit.output.drawing import save_figure
-from openspiel_bandit.players.recipes import BUILT_IN, find_recipe
+from openspiel_bandit.experiments.tournaments import plots
+from openspiel_bandit.experiments.tournaments.series import game_of, is_study
+from openspiel_bandit.experiments.tournaments.sides import parse_teams
+from openspiel_bandit.experiments.tournaments.table import TournamentTable
+from openspiel_bandit.experiments.tournaments.tournament import new_event, snapshot_name
+from openspiel_bandit.games.choice import MODES
+from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.forms.on_demand import OnDemand
+from openspiel_bandit.games.forms.opening import open_game
 from openspiel_bandit.policies.files import FILE_TYPES
 from openspiel_bandit.policies.policy import read_joint
-from openspiel_bandit.system.folders import holding
-from openspiel_bandit.tournaments import plots
-from openspiel_bandit.tournaments.series import game_of, is_study
-from openspiel_bandit.tournaments.sides import parse_teams
-from openspiel_bandit.tournaments.table import TournamentTable
-from openspiel_bandit.tournaments.tournament import new_event, snapshot_name
 from openspiel_bandit.training import snapshots
 
 HEAT_MAP = "plot.png"

@@ -6,17 +6,17 @@ from typing import Any, TypeAlias
 
 from absl import flags
 
-from openspiel_bandit.algorithm_base.registry import ALGORITHMS
-from openspiel_bandit.choice import at_hand, choose_form
+from openspiel_bandit.algorithms.base.registry import ALGORITHMS
 from openspiel_bandit.core.errors import InputError
+from openspiel_bandit.core.output.display import say
 from openspiel_bandit.core.source import is_ours
 from openspiel_bandit.experiments.planning import split_items
 from openspiel_bandit.experiments.scores import METRICS, GameOptions
-from openspiel_bandit.forms.form import Form
-from openspiel_bandit.forms.on_demand import OnDemand
-from openspiel_bandit.forms.opening import open_game, rules_of
+from openspiel_bandit.games.choice import at_hand, choose_form
+from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.forms.on_demand import OnDemand
+from openspiel_bandit.games.forms.opening import open_game, rules_of
 from openspiel_bandit.games.labels import INFORMATION
-from openspiel_bandit.output.display import say
 from openspiel_bandit.policies.policy import Joint, read_joint, uniform_play
 
 Values: TypeAlias = flags.FlagValues

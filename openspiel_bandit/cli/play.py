@@ -12,18 +12,18 @@ import pyspiel
 
 from openspiel_bandit.cli import options
 from openspiel_bandit.core.errors import check_player
+from openspiel_bandit.core.output.display import say
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.rng import Rng, new_rng
-from openspiel_bandit.forms.on_demand import OnDemand
-from openspiel_bandit.forms.opening import open_game
+from openspiel_bandit.evaluation.players.contestant import Contestant, keep_apart
+from openspiel_bandit.evaluation.players.lineups import Lineup
+from openspiel_bandit.evaluation.players.recipes import find_recipe
+from openspiel_bandit.evaluation.players.seated import Seated
+from openspiel_bandit.evaluation.players.seeds import Seeds, global_seeds
+from openspiel_bandit.games.forms.on_demand import OnDemand
+from openspiel_bandit.games.forms.opening import open_game
 from openspiel_bandit.games.labels import turn_based_prefix
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.output.display import say
-from openspiel_bandit.players.contestant import Contestant, keep_apart
-from openspiel_bandit.players.lineups import Lineup
-from openspiel_bandit.players.recipes import find_recipe
-from openspiel_bandit.players.seated import Seated
-from openspiel_bandit.players.seeds import Seeds, global_seeds
 
 
 def define(values: options.Values) -> None:

@@ -3,20 +3,20 @@
 import json
 from typing import Any, NamedTuple
 
+from openspiel_bandit.algorithms.seats.kinds import kind_of
 from openspiel_bandit.cli import options
 from openspiel_bandit.cli.options import Values
 from openspiel_bandit.core.errors import GameError, PolicyError
 from openspiel_bandit.evaluation import exact, gaps
 from openspiel_bandit.experiments import scores
-from openspiel_bandit.experiments.curves import NAMES
 from openspiel_bandit.experiments.records import TREATMENTS
-from openspiel_bandit.forms.compiled import Compiled
-from openspiel_bandit.forms.form import Form
-from openspiel_bandit.forms.on_demand import OnDemand
+from openspiel_bandit.experiments.reports.curves import NAMES
+from openspiel_bandit.games.forms.compiled import Compiled
+from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.device import Mixture
 from openspiel_bandit.policies.policy import Joint, behaviorals_of, policy_on
-from openspiel_bandit.seats.kinds import kind_of
 from openspiel_bandit.training.base_session import Session
 from openspiel_bandit.training.defaults import Responder, choose_learner, responders_for
 

@@ -7,8 +7,8 @@ Example: openspiel-bandit show --policy=results/leduc --out=policy.html
 """
 
 from openspiel_bandit.cli import options
-from openspiel_bandit.inspection import show, views
-from openspiel_bandit.output.display import say
+from openspiel_bandit.core.output.display import say
+from openspiel_bandit.evaluation.inspection import show, views
 
 
 def define(values: options.Values) -> None:

@@ -12,8 +12,9 @@ import sys
 import time
 from pathlib import Path
 
-from openspiel_bandit.algorithm_base.names import format_algorithm, parse_algorithm
-from openspiel_bandit.choice import MODES, best_of, choose_form
+from openspiel_bandit.algorithms.base.names import format_algorithm, parse_algorithm
+from openspiel_bandit.algorithms.seats.kinds import kind_of
+from openspiel_bandit.algorithms.seats.seating import form_for
 from openspiel_bandit.cli import options, report
 from openspiel_bandit.cli.baseline import beside_uniform
 from openspiel_bandit.cli.options import Values
@@ -25,18 +26,17 @@ from openspiel_bandit.core.errors import (
     MemoryLimitError,
 )
 from openspiel_bandit.core.files import as_path, remove_leftovers
+from openspiel_bandit.core.output.display import say
 from openspiel_bandit.core.progress import working
+from openspiel_bandit.core.system.folders import holding
 from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.experiments import scores
-from openspiel_bandit.forms.compiled import Compiled, require_exact
-from openspiel_bandit.forms.form import MAX_MEMORY, Form
-from openspiel_bandit.forms.on_demand import OnDemand
-from openspiel_bandit.forms.opening import open_game
-from openspiel_bandit.output.display import say
+from openspiel_bandit.games.choice import MODES, best_of, choose_form
+from openspiel_bandit.games.forms.compiled import Compiled, require_exact
+from openspiel_bandit.games.forms.form import MAX_MEMORY, Form
+from openspiel_bandit.games.forms.on_demand import OnDemand
+from openspiel_bandit.games.forms.opening import open_game
 from openspiel_bandit.policies.files import FILE_TYPES
-from openspiel_bandit.seats.kinds import kind_of
-from openspiel_bandit.seats.seating import form_for
-from openspiel_bandit.system.folders import holding
 from openspiel_bandit.training import checkpoint, snapshots
 from openspiel_bandit.training.base_session import NoMovesError, Options, Session
 from openspiel_bandit.training.defaults import choose_learner

@@ -6,9 +6,9 @@ Example: openspiel-bandit tune --game=leduc_poker --algorithm=ixomd --out=result
 """
 
 from openspiel_bandit.cli import grid, options
+from openspiel_bandit.core.output.display import say
 from openspiel_bandit.experiments import tuning
 from openspiel_bandit.experiments.runs import REGRET
-from openspiel_bandit.output.display import say
 
 
 def define(values: options.Values) -> None:

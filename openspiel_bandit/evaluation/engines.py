@@ -16,10 +16,10 @@ from openspiel_bandit.core.errors import (
     refused,
 )
 from openspiel_bandit.core.progress import working
-from openspiel_bandit.forms.compiled import Compiled
+from openspiel_bandit.core.system import processes
 from openspiel_bandit.games.contract import observer_fault
+from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.policies.strings import merged_table
-from openspiel_bandit.system import processes
 from openspiel_bandit.treeplex.treeplex import maximize, sequence_form
 
 Value = TypeVar("Value")

@@ -11,12 +11,12 @@ from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
 
-from openspiel_bandit.choice import exact_form
 from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.errors import GameError, InputError, PolicyError, check_player
 from openspiel_bandit.evaluation.engines import Engine, new_engine
-from openspiel_bandit.forms.compiled import Compiled
-from openspiel_bandit.forms.opening import GameLike, open_game
+from openspiel_bandit.games.choice import exact_form
+from openspiel_bandit.games.forms.compiled import Compiled
+from openspiel_bandit.games.forms.opening import GameLike, open_game
 from openspiel_bandit.policies.policy import (
     Joint,
     PolicyLike,

@@ -11,8 +11,8 @@ from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import GameError, InputError, check_count, check_positive
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.core.rng import Rng, new_rng
-from openspiel_bandit.forms.form import MAX_MEMORY
 from openspiel_bandit.games.episodes import Player, play_episode
+from openspiel_bandit.games.forms.form import MAX_MEMORY
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.policy import PolicyLike, seats_of
 

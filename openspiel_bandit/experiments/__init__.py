@@ -1,4 +1,12 @@
-"""Studies: grids of runs on any `concurrent.futures.Executor`, with tables and plots."""
+"""Studies and tournaments. A *study* runs several algorithms on several games, with several seeds.
+
+- `studies` and `tuning` have the public functions.
+- `planning` turns their arguments into `runs`, with the help of `defaults` and `opponents`.
+- `merging` and `replacing` fit those to the folder, which `store` keeps as `records`.
+- `executors` hands each run to `execution`, which trains it and takes its `scores`.
+- `reports/` makes the tables and the plots, and `peers/` has the solvers that we compare with.
+- `tournaments/` plays every player against every other.
+"""
 
 from openspiel_bandit.experiments.studies import Study, compare, redraw, regret
 from openspiel_bandit.experiments.tuning import Tuning, tune

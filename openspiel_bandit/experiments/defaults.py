@@ -1,13 +1,13 @@
 """What a study runs, and for how long, unless it is told."""
 
-from openspiel_bandit.algorithm_base.algorithm import Algorithm
-from openspiel_bandit.algorithm_base.names import parse_algorithm
+from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.algorithms.base.names import parse_algorithm
+from openspiel_bandit.algorithms.seats.kinds import kind_of
 from openspiel_bandit.experiments import scores
+from openspiel_bandit.experiments.peers.solvers import EXTERNAL_SAMPLING, OUTCOME_SAMPLING
 from openspiel_bandit.experiments.records import TREATMENTS
 from openspiel_bandit.experiments.runs import REGRET, Arena, Budget
-from openspiel_bandit.forms.compiled import Compiled
-from openspiel_bandit.peers.solvers import EXTERNAL_SAMPLING, OUTCOME_SAMPLING
-from openspiel_bandit.seats.kinds import kind_of
+from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.training.defaults import choose_learner
 from openspiel_bandit.treeplex.treeplex import sequence_form
 

@@ -10,13 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from openspiel_bandit.algorithm_base.algorithm import Algorithm
-from openspiel_bandit.algorithm_base.names import parse_algorithm
+from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.algorithms.base.names import parse_algorithm
+from openspiel_bandit.algorithms.seats.kinds import kind_of
 from openspiel_bandit.core.errors import InputError, check_player
 from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.progress import working
+from openspiel_bandit.core.system import processes
 from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.experiments import scores
+from openspiel_bandit.experiments.peers import baselines
+from openspiel_bandit.experiments.peers.solvers import Solver
 from openspiel_bandit.experiments.records import TREATMENTS, Point, Result
 from openspiel_bandit.experiments.runs import (
     BEST_RESPONDER,
@@ -27,14 +31,10 @@ from openspiel_bandit.experiments.runs import (
     Run,
     versions,
 )
-from openspiel_bandit.forms.compiled import Compiled
-from openspiel_bandit.forms.on_demand import OnDemand
-from openspiel_bandit.peers import baselines
-from openspiel_bandit.peers.solvers import Solver
+from openspiel_bandit.games.forms.compiled import Compiled
+from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.policies.policy import Joint, PolicyLike, seats_of
 from openspiel_bandit.policies.table import tabulate
-from openspiel_bandit.seats.kinds import kind_of
-from openspiel_bandit.system import processes
 from openspiel_bandit.training.defaults import Responder, responders_for
 from openspiel_bandit.training.pacing import Pacer
 from openspiel_bandit.training.regret import UnknownExplorationError, is_sampled

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 from openspiel_bandit.core.errors import Error, InputError, TransientError, check_count
 from openspiel_bandit.core.source import describe_failure
+from openspiel_bandit.core.system import imports, processes
 from openspiel_bandit.experiments.execution import execute
 from openspiel_bandit.experiments.records import Result
 from openspiel_bandit.experiments.runs import Run
-from openspiel_bandit.system import imports, processes
 
 _CONNECT_SECONDS = 10
 

@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from openspiel_bandit.algorithm_base import registry
-from openspiel_bandit.algorithm_base.names import format_call, parse_call
+from openspiel_bandit.algorithms.base import registry
+from openspiel_bandit.algorithms.base.names import format_call, parse_call
 from openspiel_bandit.core.errors import FileError, GameWarning, shortened
 from openspiel_bandit.experiments.records import Description
 from openspiel_bandit.experiments.runs import (
@@ -20,9 +20,9 @@ from openspiel_bandit.experiments.runs import (
     run_key,
 )
 from openspiel_bandit.experiments.store import Plan, Store
+from openspiel_bandit.games.identity import comparison, samples
 from openspiel_bandit.games.labels import DEFAULT_INFORMATION
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.identity import comparison, samples
 
 # What all runs on a game share, with the values for descriptions that do not have them.
 _OF_THE_GAME = {

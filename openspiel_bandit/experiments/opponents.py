@@ -6,24 +6,24 @@ import itertools
 import os
 from typing import Any
 
-from openspiel_bandit.algorithm_base.algorithm import Algorithm
-from openspiel_bandit.algorithm_base.names import (
+from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.algorithms.base.names import (
     check_settings,
     format_algorithm,
     parse_algorithm,
     parse_call,
     split_list,
 )
-from openspiel_bandit.algorithm_base.registry import ALGORITHMS
+from openspiel_bandit.algorithms.base.registry import ALGORITHMS
 from openspiel_bandit.algorithms.cfr import CFRPlus
+from openspiel_bandit.algorithms.seats.kinds import kind_of
 from openspiel_bandit.core.errors import GameError, InputError
 from openspiel_bandit.core.files import as_path
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.source import data_digest
 from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.experiments.records import TREATMENTS
-from openspiel_bandit.forms.compiled import Compiled
-from openspiel_bandit.opponents.adversaries import BestResponder, Switching
+from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.policies.policy import (
     Joint,
     PolicyLike,
@@ -32,7 +32,7 @@ from openspiel_bandit.policies.policy import (
     uniform_policy,
 )
 from openspiel_bandit.policies.table import tabulate
-from openspiel_bandit.seats.kinds import kind_of
+from openspiel_bandit.training.opponents.adversaries import BestResponder, Switching
 from openspiel_bandit.training.solving import can_solve, equilibrium
 from openspiel_bandit.training.trainer import Trainer
 

@@ -5,10 +5,10 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-from openspiel_bandit.algorithm_base import registry
-from openspiel_bandit.algorithm_base.algorithm import Algorithm, as_algorithm
-from openspiel_bandit.algorithm_base.names import format_algorithm, split_list
-from openspiel_bandit.choice import choose_form
+from openspiel_bandit.algorithms.base import registry
+from openspiel_bandit.algorithms.base.algorithm import Algorithm, as_algorithm
+from openspiel_bandit.algorithms.base.names import format_algorithm, split_list
+from openspiel_bandit.algorithms.seats.kinds import kind_of
 from openspiel_bandit.core.errors import (
     GameError,
     InputError,
@@ -20,6 +20,7 @@ from openspiel_bandit.experiments import scores
 from openspiel_bandit.experiments.defaults import default_algorithms, default_budget
 from openspiel_bandit.experiments.execution import warm_up
 from openspiel_bandit.experiments.opponents import find_opponent
+from openspiel_bandit.experiments.peers import baselines
 from openspiel_bandit.experiments.records import Description
 from openspiel_bandit.experiments.runs import (
     AVERAGE,
@@ -38,10 +39,9 @@ from openspiel_bandit.experiments.runs import (
     parse_entrant,
 )
 from openspiel_bandit.experiments.store import Plan
-from openspiel_bandit.forms.compiled import require_exact
-from openspiel_bandit.forms.opening import GameLike, open_game, open_stored, rules_of
-from openspiel_bandit.peers import baselines
-from openspiel_bandit.seats.kinds import kind_of
+from openspiel_bandit.games.choice import choose_form
+from openspiel_bandit.games.forms.compiled import require_exact
+from openspiel_bandit.games.forms.opening import GameLike, open_game, open_stored, rules_of
 
 Games: TypeAlias = "GameLike | Sequence[GameLike]"
 Names: TypeAlias = str | Algorithm | Sequence[str | Algorithm] | Mapping[str, str | Algorithm]

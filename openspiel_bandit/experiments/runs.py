@@ -12,18 +12,18 @@ import numba
 import numpy as np
 import pyspiel
 
-from openspiel_bandit.algorithm_base import registry
-from openspiel_bandit.algorithm_base.algorithm import Algorithm
-from openspiel_bandit.algorithm_base.names import format_call, parse_algorithm, parse_call
+from openspiel_bandit.algorithms.base import registry
+from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.algorithms.base.names import format_call, parse_algorithm, parse_call
+from openspiel_bandit.algorithms.seats.kinds import kind_of
 from openspiel_bandit.core import VERSION, source
 from openspiel_bandit.core.errors import check_count, check_positive
+from openspiel_bandit.experiments.peers.solvers import SOLVERS, SolverKind
 from openspiel_bandit.experiments.records import TREATMENTS, Description
 from openspiel_bandit.experiments.scores import GameOptions
-from openspiel_bandit.forms.form import Form
+from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.identity import comparison
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.identity import comparison
-from openspiel_bandit.peers.solvers import SOLVERS, SolverKind
-from openspiel_bandit.seats.kinds import kind_of
 
 REGRET = "regret"
 FIRST_RESPONDER = "local_omd"  # The responder of stored runs that do not name one.

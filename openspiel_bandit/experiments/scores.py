@@ -19,10 +19,10 @@ from openspiel_bandit.evaluation.engines import dot, sequence_forms
 from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.evaluation.gaps import cce_gap, efce_gap
 from openspiel_bandit.evaluation.matches import play_match
-from openspiel_bandit.forms.compiled import Compiled
-from openspiel_bandit.forms.form import Form
-from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.games.estimates import mean_length
+from openspiel_bandit.games.forms.compiled import Compiled
+from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.tensors import TENSORS, TensorReader, has_tensor
 from openspiel_bandit.policies.policy import PolicyLike, behaviorals_of, uniform_play

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from openspiel_bandit.algorithm_base.algorithm import Algorithm
+from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import (
     Error,
@@ -22,9 +22,11 @@ from openspiel_bandit.core.errors import (
 )
 from openspiel_bandit.core.facade import Facade, wrap
 from openspiel_bandit.core.files import PathLike
+from openspiel_bandit.core.output import display
+from openspiel_bandit.core.output.drawing import save_figure
 from openspiel_bandit.core.progress import working
-from openspiel_bandit.experiments import executors, merging, plots, scores, tables
-from openspiel_bandit.experiments.curves import Curve, curves_by_game
+from openspiel_bandit.core.system.folders import holding
+from openspiel_bandit.experiments import executors, merging, scores
 from openspiel_bandit.experiments.planning import (
     Games,
     Names,
@@ -38,11 +40,10 @@ from openspiel_bandit.experiments.planning import (
 )
 from openspiel_bandit.experiments.records import Description, Result
 from openspiel_bandit.experiments.replacing import Replacement
+from openspiel_bandit.experiments.reports import plots, tables
+from openspiel_bandit.experiments.reports.curves import Curve, curves_by_game
 from openspiel_bandit.experiments.runs import REGRET, Budget
 from openspiel_bandit.experiments.store import LATEX, PLOT_FORMATS, SETTINGS, TABLE, Plan, Store
-from openspiel_bandit.output import display
-from openspiel_bandit.output.drawing import save_figure
-from openspiel_bandit.system.folders import holding
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from openspiel_bandit.algorithm_base.algorithm import Algorithm
-from openspiel_bandit.algorithm_base.names import format_algorithm
+from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.algorithms.base.names import format_algorithm
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import (
     Error,
@@ -22,15 +22,16 @@ from openspiel_bandit.core.errors import (
 )
 from openspiel_bandit.core.facade import wrap
 from openspiel_bandit.core.files import PathLike, as_path
+from openspiel_bandit.core.output.drawing import save_figure
+from openspiel_bandit.core.output.text import aligned
 from openspiel_bandit.core.source import is_ours
-from openspiel_bandit.experiments import planning, plots, scores, studies
-from openspiel_bandit.experiments.curves import NAMES, Curve, curves_by_game
+from openspiel_bandit.core.system.folders import holding
+from openspiel_bandit.experiments import planning, scores, studies
 from openspiel_bandit.experiments.defaults import EPISODES
+from openspiel_bandit.experiments.reports import plots
+from openspiel_bandit.experiments.reports.curves import NAMES, Curve, curves_by_game
 from openspiel_bandit.experiments.runs import REGRET, Budget, parse_entrant
 from openspiel_bandit.experiments.studies import Findings, Study
-from openspiel_bandit.output.drawing import save_figure
-from openspiel_bandit.output.text import aligned
-from openspiel_bandit.system.folders import holding
 
 POINTS = 9
 

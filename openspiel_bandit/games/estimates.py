@@ -8,10 +8,7 @@ from typing import NamedTuple
 from openspiel_bandit.core.caches import Cache
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.games.episodes import possible_actions
-from openspiel_bandit.games.random_play import (
-    sample_of_decisions,
-    sample_of_play,
-)
+from openspiel_bandit.games.random_play import sample_of_decisions, sample_of_play
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.tensors import TensorReader
 

@@ -12,10 +12,11 @@ from typing import Any
 import pyspiel
 
 from openspiel_bandit.core.errors import GameError, GameWarning, check_choice, shortened
-from openspiel_bandit.games import game_strings, loading, python_states
+from openspiel_bandit.games import python_states
 from openspiel_bandit.games.labels import DEFAULT_INFORMATION, choose_labeller
-from openspiel_bandit.games.loading import Parameters
-from openspiel_bandit.games.origin import Origin
+from openspiel_bandit.games.sources import game_strings, loading
+from openspiel_bandit.games.sources.loading import Parameters
+from openspiel_bandit.games.sources.origin import Origin
 
 Outcomes = list[tuple[int, float]]
 

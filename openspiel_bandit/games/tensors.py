@@ -12,10 +12,10 @@ from open_spiel.python.observation import make_observation
 from openspiel_bandit.core.caches import Cache
 from openspiel_bandit.core.errors import GameError, shortened
 from openspiel_bandit.core.source import describe_failure
-from openspiel_bandit.games import loading
+from openspiel_bandit.core.system import processes
 from openspiel_bandit.games.random_play import random_decisions
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.system import processes
+from openspiel_bandit.games.sources import loading
 
 INFORMATION_STATE = "information_state"
 OBSERVATION = "observation"

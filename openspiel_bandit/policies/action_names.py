@@ -2,8 +2,8 @@
 
 from collections.abc import Collection
 
-from openspiel_bandit.choice import small_form
-from openspiel_bandit.forms.form import Form
+from openspiel_bandit.games.choice import small_form
+from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.random_play import sampled_action_names
 from openspiel_bandit.policies.rows import fault
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from openspiel_bandit.choice import small_form
 from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import FileError, check_player
 from openspiel_bandit.core.files import PathLike
+from openspiel_bandit.core.output import spreadsheets
 from openspiel_bandit.core.progress import counted
-from openspiel_bandit.forms.form import Form
-from openspiel_bandit.output import spreadsheets
+from openspiel_bandit.games.choice import small_form
+from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.policies.action_names import ActionNames
 from openspiel_bandit.policies.rows import number_in
 from openspiel_bandit.policies.seat_policy import SeatPolicy

@@ -9,17 +9,17 @@ from typing import Any, NamedTuple, TypeAlias, overload
 import numpy as np
 import pyspiel
 
-from openspiel_bandit.choice import exact_form
 from openspiel_bandit.core import files
 from openspiel_bandit.core.arrays import Floats, read_only
 from openspiel_bandit.core.errors import FileError, PolicyError
 from openspiel_bandit.core.facade import Facade, unwrap, wrap
 from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.core.rng import new_rng, pick, uniform
-from openspiel_bandit.forms.compiled import Compiled
-from openspiel_bandit.forms.opening import GameLike, open_game
-from openspiel_bandit.identity.comparison import same_game
-from openspiel_bandit.identity.naming import find_compiled, find_game, name_game
+from openspiel_bandit.games.choice import exact_form
+from openspiel_bandit.games.forms.compiled import Compiled
+from openspiel_bandit.games.forms.opening import GameLike, open_game
+from openspiel_bandit.games.identity.comparison import same_game
+from openspiel_bandit.games.identity.naming import find_compiled, find_game, name_game
 from openspiel_bandit.policies.policy import Policy, PolicyLike, behaviorals_of, policy_on
 from openspiel_bandit.treeplex.treeplex import is_behavioral
 

@@ -7,10 +7,10 @@ from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import FileError, InputError, PolicyError, check_player
 from openspiel_bandit.core.files import Arrays, PathLike
 from openspiel_bandit.core.progress import working
-from openspiel_bandit.forms.form import Form
-from openspiel_bandit.forms.opening import GameLike, open_game
+from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.forms.opening import GameLike, open_game
+from openspiel_bandit.games.identity.naming import find_game, name_game
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.identity.naming import find_game, name_game
 from openspiel_bandit.policies import csv_files, json_files, stored
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.stored import GivenKeys, Source

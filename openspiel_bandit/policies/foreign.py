@@ -13,15 +13,16 @@ from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import Error, GameWarning, PolicyError, refused, shortened
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.core.source import describe_failure, users_line
-from openspiel_bandit.forms.compiled import Compiled
-from openspiel_bandit.forms.form import Form
-from openspiel_bandit.forms.hidden_information import check_infosets
-from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.games.episodes import PolicyPlayer
+from openspiel_bandit.games.forms.compiled import Compiled
+from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.forms.hidden_information import check_infosets
+from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.labels import turn_based_prefix
-from openspiel_bandit.games.loading import first_line
 from openspiel_bandit.games.replay import Follower, is_unconverted
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.sources.loading import first_line
+from openspiel_bandit.games.trees.compiler import checkable
 from openspiel_bandit.policies.rows import (
     MissingInfosetError,
     NoEntryError,
@@ -33,7 +34,6 @@ from openspiel_bandit.policies.rows import (
     refuse_reached,
 )
 from openspiel_bandit.policies.seat_policy import SeatPolicy
-from openspiel_bandit.trees.compiler import checkable
 
 # OpenSpiel's own policies that look a state up by its string. A subclass may do anything.
 _KEYED_BY_STRING = {

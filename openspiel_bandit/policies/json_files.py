@@ -11,17 +11,18 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from openspiel_bandit.choice import choose_form, small_form
 from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import GameWarning, PolicyError, check_player
 from openspiel_bandit.core.files import Arrays, PathLike
 from openspiel_bandit.core.progress import counted
-from openspiel_bandit.forms.compiled import Compiled, require_exact
-from openspiel_bandit.forms.form import Form
-from openspiel_bandit.forms.on_demand import OnDemand
+from openspiel_bandit.games.choice import choose_form, small_form
+from openspiel_bandit.games.forms.compiled import Compiled, require_exact
+from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.forms.on_demand import OnDemand
+from openspiel_bandit.games.identity.naming import KNOWN_NODES
 from openspiel_bandit.games.random_play import random_stops
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.identity.naming import KNOWN_NODES
+from openspiel_bandit.games.trees.compiler import quick_tree
 from openspiel_bandit.policies.action_names import ActionNames
 from openspiel_bandit.policies.foreign import Foreign
 from openspiel_bandit.policies.rows import RowError, checked_row, fault
@@ -30,7 +31,6 @@ from openspiel_bandit.policies.stored import GivenKeys, Source, reader_of, resto
 from openspiel_bandit.policies.table import Table, laid_out, tabulate
 from openspiel_bandit.treeplex.index import MISSING, InfosetIndex
 from openspiel_bandit.treeplex.treeplex import Infosets
-from openspiel_bandit.trees.compiler import quick_tree
 
 _SEARCHED_MOVES = 5000
 

@@ -10,7 +10,6 @@ import numpy as np
 import pyspiel
 from numpy.typing import ArrayLike, NDArray
 
-from openspiel_bandit.choice import exact_form
 from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.caches import Cache
 from openspiel_bandit.core.errors import (
@@ -23,9 +22,10 @@ from openspiel_bandit.core.errors import (
     check_player,
 )
 from openspiel_bandit.core.progress import counted
-from openspiel_bandit.forms.compiled import Compiled
-from openspiel_bandit.forms.form import MAX_MEMORY
-from openspiel_bandit.forms.opening import GameLike, open_game
+from openspiel_bandit.games.choice import exact_form
+from openspiel_bandit.games.forms.compiled import Compiled
+from openspiel_bandit.games.forms.form import MAX_MEMORY
+from openspiel_bandit.games.forms.opening import GameLike, open_game
 from openspiel_bandit.games.tensors import Tensor, network_reader, not_finite
 from openspiel_bandit.policies.policy import Policy, policy_on
 from openspiel_bandit.policies.rows import fault, sum_tolerance

@@ -11,17 +11,17 @@ from numpy.typing import ArrayLike
 from open_spiel.python import policy as openspiel_policy
 from open_spiel.python.algorithms import mcts
 
-from openspiel_bandit.choice import best_of, exact_form
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import InputError, PolicyError
 from openspiel_bandit.core.facade import Facade, unwrap
 from openspiel_bandit.core.files import PathLike
-from openspiel_bandit.forms.compiled import Compiled
-from openspiel_bandit.forms.form import Form
-from openspiel_bandit.forms.on_demand import OnDemand
-from openspiel_bandit.forms.opening import GameLike, open_game, rules_of
+from openspiel_bandit.games.choice import best_of, exact_form
+from openspiel_bandit.games.forms.compiled import Compiled
+from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.forms.on_demand import OnDemand
+from openspiel_bandit.games.forms.opening import GameLike, open_game, rules_of
+from openspiel_bandit.games.identity.comparison import same_game
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.identity.comparison import same_game
 from openspiel_bandit.policies import files
 from openspiel_bandit.policies.agents import AgentPolicy, is_agent, policy_behind
 from openspiel_bandit.policies.evaluator import Evaluator

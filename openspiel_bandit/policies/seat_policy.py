@@ -9,9 +9,9 @@ import pyspiel
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import PolicyError
 from openspiel_bandit.core.files import Arrays
-from openspiel_bandit.forms.compiled import Compiled
-from openspiel_bandit.forms.form import Form
 from openspiel_bandit.games.episodes import PolicyPlayer
+from openspiel_bandit.games.forms.compiled import Compiled
+from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.rules import Rules
 
 

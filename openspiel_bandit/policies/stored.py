@@ -9,9 +9,9 @@ import pyspiel
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import FileError
 from openspiel_bandit.core.files import Arrays, PathLike
-from openspiel_bandit.forms.form import Form
-from openspiel_bandit.forms.on_demand import OnDemand
-from openspiel_bandit.identity.naming import find_compiled
+from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.forms.on_demand import OnDemand
+from openspiel_bandit.games.identity.naming import find_compiled
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.table import Table, whole_table
 from openspiel_bandit.treeplex.index import InfosetIndex

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import PolicyError, refused
-from openspiel_bandit.forms.compiled import Compiled
+from openspiel_bandit.games.forms.compiled import Compiled
 
 _WAY_OUT = "Use the policy itself, with engine='sequence_form'."
 

@@ -14,13 +14,13 @@ from openspiel_bandit.core.errors import PolicyError, shortened
 from openspiel_bandit.core.files import Arrays
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.core.rng import Rng
-from openspiel_bandit.forms.compiled import Compiled
-from openspiel_bandit.forms.form import Form
-from openspiel_bandit.forms.on_demand import OnDemand
 from openspiel_bandit.games.episodes import PolicyPlayer
+from openspiel_bandit.games.forms.compiled import Compiled
+from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.forms.on_demand import OnDemand
+from openspiel_bandit.games.graphs.graph import Graph
 from openspiel_bandit.games.replay import Follower, Move, may_lose_history, present_label
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.graphs.graph import Graph
 from openspiel_bandit.policies.rows import NoEntryError, fault, refuse_reached
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.treeplex import shape

@@ -11,25 +11,25 @@ from typing import Any
 
 import numpy as np
 
-from openspiel_bandit.algorithm_base.algorithm import Algorithm
-from openspiel_bandit.choice import exact_form
+from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.algorithms.seats.kinds import Setting
+from openspiel_bandit.algorithms.seats.seat import Seat
+from openspiel_bandit.algorithms.seats.seating import check_form, scale_for, seat_learners
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import InputError, check_count, check_flag, check_player
 from openspiel_bandit.core.rng import new_rng
 from openspiel_bandit.evaluation.engines import sequence_forms
-from openspiel_bandit.forms.compiled import Compiled, require_exact
-from openspiel_bandit.forms.form import MAX_MEMORY, Form
-from openspiel_bandit.opponents.actors import Actor
-from openspiel_bandit.opponents.changing import Changing
-from openspiel_bandit.opponents.seating import Opponent, seat_opponent
+from openspiel_bandit.games.choice import exact_form
+from openspiel_bandit.games.forms.compiled import Compiled, require_exact
+from openspiel_bandit.games.forms.form import MAX_MEMORY, Form
 from openspiel_bandit.policies.device import Mixture, mix
 from openspiel_bandit.policies.policy import Joint
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.stored import Source
-from openspiel_bandit.seats.kinds import Setting
-from openspiel_bandit.seats.seat import Seat
-from openspiel_bandit.seats.seating import check_form, scale_for, seat_learners
 from openspiel_bandit.training import reservoir
+from openspiel_bandit.training.opponents.actors import Actor
+from openspiel_bandit.training.opponents.changing import Changing
+from openspiel_bandit.training.opponents.seating import Opponent, seat_opponent
 from openspiel_bandit.training.pacing import Pacer, catching
 from openspiel_bandit.training.rounds import Rounds
 from openspiel_bandit.training.sampled_mean import SampledMean

@@ -6,24 +6,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from openspiel_bandit.algorithm_base import registry
-from openspiel_bandit.algorithm_base.algorithm import Algorithm
+from openspiel_bandit.algorithms.base import registry
+from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.algorithms.seats.kinds import kind_of
+from openspiel_bandit.algorithms.seats.seat import Seat
 from openspiel_bandit.core import VERSION, files
 from openspiel_bandit.core.errors import FileError, InputError, check_count
 from openspiel_bandit.core.files import Arrays, PathLike
 from openspiel_bandit.core.progress import working
-from openspiel_bandit.forms.form import Form
-from openspiel_bandit.forms.on_demand import OnDemand
-from openspiel_bandit.forms.opening import GameLike
+from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.forms.on_demand import OnDemand
+from openspiel_bandit.games.forms.opening import GameLike
+from openspiel_bandit.games.identity.naming import find_compiled, find_game, name_game
 from openspiel_bandit.games.rules import check_recall
-from openspiel_bandit.identity.naming import find_compiled, find_game, name_game
-from openspiel_bandit.opponents.actors import Actor, resolve
-from openspiel_bandit.opponents.seating import Opponent, store_opponent, stored_opponent
 from openspiel_bandit.policies import stored
 from openspiel_bandit.policies.stored import GivenKeys
-from openspiel_bandit.seats.kinds import kind_of
-from openspiel_bandit.seats.seat import Seat
 from openspiel_bandit.training.base_session import Options, Session
+from openspiel_bandit.training.opponents.actors import Actor, resolve
+from openspiel_bandit.training.opponents.seating import Opponent, store_opponent, stored_opponent
 from openspiel_bandit.training.sessions import new_session
 
 FORMAT = files.Format("checkpoint", 5)

@@ -7,19 +7,13 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
-from openspiel_bandit.algorithm_base.state import (
-    State,
-    StateMethods,
-    act,
-    finish,
-    record,
-)
+from openspiel_bandit.algorithms.base.state import State, StateMethods, act, finish, record
 from openspiel_bandit.core.arrays import Floats, Records, record_type
 from openspiel_bandit.core.jit import INLINE_OPTIONS, inline
 from openspiel_bandit.core.rng import Rng, uniform
-from openspiel_bandit.forms.compiled import TERMINAL, UNIFORM_CHANCE, Nodes
-from openspiel_bandit.graphs.automaton import Links, follow
-from openspiel_bandit.opponents.fixed import FixedState  # noqa: F401  (Old pickles look here.)
+from openspiel_bandit.games.forms.compiled import TERMINAL, UNIFORM_CHANCE, Nodes
+from openspiel_bandit.games.graphs.automaton import Links, follow
+from openspiel_bandit.training.opponents.fixed import FixedState  # noqa: F401  (Old pickles look here.)
 from openspiel_bandit.training.turns import Turns
 
 # A player's place in an episode: its number of moves and, on a graph, where its last one led.

@@ -2,17 +2,17 @@
 
 from typing import NamedTuple
 
-from openspiel_bandit.algorithm_base.algorithm import Algorithm
+from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.algorithms.local_omd import LocalOMD
+from openspiel_bandit.algorithms.neural.algorithm import NeuralOMD
+from openspiel_bandit.algorithms.neural.inputs import checked_survey, choose_tensors
+from openspiel_bandit.algorithms.neural.learner import least_memory
+from openspiel_bandit.algorithms.sharing.algorithm import SharedOMD
 from openspiel_bandit.core.errors import GameError
-from openspiel_bandit.forms.form import MAX_MEMORY, Form
 from openspiel_bandit.games.estimates import repeated_share
+from openspiel_bandit.games.forms.form import MAX_MEMORY, Form
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.tensors import OBSERVATION, TENSORS, has_tensor
-from openspiel_bandit.neural.algorithm import NeuralOMD
-from openspiel_bandit.neural.inputs import checked_survey, choose_tensors
-from openspiel_bandit.neural.learner import least_memory
-from openspiel_bandit.sharing.algorithm import SharedOMD
 
 _REPEATS_FOR_A_TABLE = 0.8
 

@@ -8,12 +8,12 @@ import weakref
 
 import numpy as np
 
-from openspiel_bandit.choice import exact_form
+from openspiel_bandit.algorithms.seats.seat import Seat
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import InputError, check_player
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.engines import dot
-from openspiel_bandit.seats.seat import Seat
+from openspiel_bandit.games.choice import exact_form
 from openspiel_bandit.training.base_session import Session
 from openspiel_bandit.treeplex.treeplex import maximize, sequence_form
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.rng import new_rng, uniform
-from openspiel_bandit.forms.compiled import Compiled
+from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.policies.device import Mixture
 
 _RESERVOIR_STREAM = 1  # A stream of its own, so that keeping a device changes no episode.

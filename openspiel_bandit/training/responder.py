@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyspiel
 
-from openspiel_bandit.algorithm_base.algorithm import Algorithm, as_algorithm
-from openspiel_bandit.choice import at_hand, choose_form
+from openspiel_bandit.algorithms.base.algorithm import Algorithm, as_algorithm
+from openspiel_bandit.algorithms.seats.kinds import kind_of
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import GameError, GameWarning, check_count
 from openspiel_bandit.core.facade import unwrap
@@ -25,20 +25,20 @@ from openspiel_bandit.evaluation.matches import (
     summarized,
     t_quantile,
 )
-from openspiel_bandit.forms.form import MAX_MEMORY, Form
-from openspiel_bandit.forms.on_demand import OnDemand
-from openspiel_bandit.forms.opening import GameLike, open_game
+from openspiel_bandit.evaluation.players.lineups import play_with_bots
+from openspiel_bandit.evaluation.players.seeds import Seeds, global_seeds
+from openspiel_bandit.games.choice import at_hand, choose_form
 from openspiel_bandit.games.episodes import Player, PolicyPlayer
+from openspiel_bandit.games.forms.form import MAX_MEMORY, Form
+from openspiel_bandit.games.forms.on_demand import OnDemand
+from openspiel_bandit.games.forms.opening import GameLike, open_game
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.stakes import constant_sum, return_bounds
-from openspiel_bandit.opponents.actors import Actor, resolve
-from openspiel_bandit.players.lineups import play_with_bots
-from openspiel_bandit.players.seeds import Seeds, global_seeds
 from openspiel_bandit.policies.policy import Joint, one_for_each, seat_of
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.table import laid_out
-from openspiel_bandit.seats.kinds import kind_of
 from openspiel_bandit.training.defaults import Responder, responders_for, warn_of_no_network
+from openspiel_bandit.training.opponents.actors import Actor, resolve
 from openspiel_bandit.training.trainer import Trainer
 
 Lineup = Sequence[SeatPolicy | Actor | PolicyPlayer]

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from openspiel_bandit.algorithm_base.algorithm import Algorithm
-from openspiel_bandit.algorithm_base.calls import bind, current_behavioral, reads_itself
-from openspiel_bandit.algorithm_base.state import State, StateMethods
+from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.algorithms.base.calls import bind, current_behavioral, reads_itself
+from openspiel_bandit.algorithms.base.state import State, StateMethods
 from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.jit import pinned
 from openspiel_bandit.treeplex.treeplex import Treeplex, sequence_form

@@ -10,30 +10,30 @@ from typing import Any
 import numpy as np
 import pyspiel
 
-from openspiel_bandit.algorithm_base import calls
-from openspiel_bandit.algorithm_base.algorithm import Algorithm
-from openspiel_bandit.algorithm_base.state import STEP
+from openspiel_bandit.algorithms.base import calls
+from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.algorithms.base.state import STEP
+from openspiel_bandit.algorithms.seats.seat import Seat, check_memory
+from openspiel_bandit.algorithms.seats.table_seat import TableSeat
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import InputError
 from openspiel_bandit.core.jit import pinned, specialize
 from openspiel_bandit.core.rng import uniform
-from openspiel_bandit.forms.compiled import Compiled
-from openspiel_bandit.forms.form import Form
+from openspiel_bandit.evaluation.players.lineups import play_with_bots
+from openspiel_bandit.evaluation.players.seeds import global_seeds, seed_globals
 from openspiel_bandit.games.episodes import play_episode
-from openspiel_bandit.graphs.automaton import Links
-from openspiel_bandit.opponents.actors import Actor
-from openspiel_bandit.opponents.adversaries import BestResponder
-from openspiel_bandit.opponents.changing import Changing
-from openspiel_bandit.opponents.fixed import fixed_state
-from openspiel_bandit.opponents.seating import Opponent
-from openspiel_bandit.players.lineups import play_with_bots
-from openspiel_bandit.players.seeds import global_seeds, seed_globals
+from openspiel_bandit.games.forms.compiled import Compiled
+from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.graphs.automaton import Links
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.stored import Source
-from openspiel_bandit.seats.seat import Seat, check_memory
-from openspiel_bandit.seats.table_seat import TableSeat
 from openspiel_bandit.training.base_session import Entries, Options, Session, policy_of
 from openspiel_bandit.training.compiled_loop import CURSOR, play_episodes
+from openspiel_bandit.training.opponents.actors import Actor
+from openspiel_bandit.training.opponents.adversaries import BestResponder
+from openspiel_bandit.training.opponents.changing import Changing
+from openspiel_bandit.training.opponents.fixed import fixed_state
+from openspiel_bandit.training.opponents.seating import Opponent
 from openspiel_bandit.training.pacing import abandonable
 from openspiel_bandit.training.rounds import Losses, Rounds, strategy_reader
 from openspiel_bandit.training.sampled_mean import SampledMean

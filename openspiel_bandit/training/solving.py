@@ -8,16 +8,16 @@ import warnings
 
 import numpy as np
 
-from openspiel_bandit.algorithm_base.algorithm import Algorithm
-from openspiel_bandit.algorithm_base.calls import average_behavioral
-from openspiel_bandit.algorithm_base.learner import start
+from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.algorithms.base.calls import average_behavioral
+from openspiel_bandit.algorithms.base.learner import start
 from openspiel_bandit.algorithms.cfr import DCFR, PCFRPlus
-from openspiel_bandit.choice import exact_form
 from openspiel_bandit.core.errors import GameError, GameWarning, check_positive
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.exact import gains_and_returns
-from openspiel_bandit.forms.compiled import Compiled
-from openspiel_bandit.forms.opening import GameLike, open_game
+from openspiel_bandit.games.choice import exact_form
+from openspiel_bandit.games.forms.compiled import Compiled
+from openspiel_bandit.games.forms.opening import GameLike, open_game
 from openspiel_bandit.policies.policy import Joint, Policy, policy_on
 from openspiel_bandit.training.pacing import Pacer, working_time
 from openspiel_bandit.training.rounds import Rounds

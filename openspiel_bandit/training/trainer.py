@@ -9,23 +9,23 @@ from typing import Any
 
 import pyspiel
 
-from openspiel_bandit.algorithm_base.algorithm import Algorithm, as_algorithm
-from openspiel_bandit.algorithm_base.registry import ALGORITHMS
+from openspiel_bandit.algorithms.base.algorithm import Algorithm, as_algorithm
+from openspiel_bandit.algorithms.base.registry import ALGORITHMS
+from openspiel_bandit.algorithms.seats.seating import form_for
 from openspiel_bandit.core.errors import InputError, check_count
 from openspiel_bandit.core.facade import Facade, wrap
 from openspiel_bandit.core.files import PathLike, as_path
 from openspiel_bandit.evaluation.gaps import best_trigger
-from openspiel_bandit.forms.form import MAX_MEMORY, Form
-from openspiel_bandit.forms.opening import GameLike, open_game
-from openspiel_bandit.opponents.actors import Actor, resolve
-from openspiel_bandit.opponents.adversaries import BestResponder, Switching
+from openspiel_bandit.games.forms.form import MAX_MEMORY, Form
+from openspiel_bandit.games.forms.opening import GameLike, open_game
 from openspiel_bandit.policies.device import CorrelationDevice
 from openspiel_bandit.policies.policy import Policy
 from openspiel_bandit.policies.stored import GivenKeys
-from openspiel_bandit.seats.seating import form_for
 from openspiel_bandit.training import checkpoint
 from openspiel_bandit.training import regret as regrets
 from openspiel_bandit.training.base_session import Options, Session
+from openspiel_bandit.training.opponents.actors import Actor, resolve
+from openspiel_bandit.training.opponents.adversaries import BestResponder, Switching
 from openspiel_bandit.training.sessions import new_session
 
 _LOG = logging.getLogger("openspiel_bandit")

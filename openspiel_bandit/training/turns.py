@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from openspiel_bandit.algorithm_base.algorithm import Algorithm
+from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.core.arrays import Ints
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import openspiel_bandit as ob
 from openspiel_bandit import extend
-from openspiel_bandit.system.folders import holding
+from openspiel_bandit.core.system.folders import holding
 
 KUHN = "--game=kuhn_poker"
 

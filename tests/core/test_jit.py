@@ -38,7 +38,7 @@ def test_the_cache_follows_every_kernel_source_and_may_be_missing(tmp_path):
     program = "from openspiel_bandit.core import kernel_cache, rng; rng.uniform(rng.new_rng(0))\n"
     program += "print(kernel_cache.cache_folder())"
     before = python(program, tmp_path, NUMBA_CACHE_DIR="")
-    with (package / "algorithm_base" / "state.py").open("a") as source:
+    with (package / "algorithms" / "base" / "state.py").open("a") as source:
         source.write("# An edit to a callee.\n")
     assert python(program, tmp_path, NUMBA_CACHE_DIR="") != before
     shutil.rmtree(package / "__pycache__")

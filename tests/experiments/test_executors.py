@@ -16,8 +16,8 @@ import pytest
 import openspiel_bandit as ob
 from openspiel_bandit import experiments
 from openspiel_bandit.core.errors import TransientError
+from openspiel_bandit.core.system import processes
 from openspiel_bandit.experiments.runs import versions
-from openspiel_bandit.system import processes
 from tests import support
 from tests.python_games import Picks
 
@@ -130,7 +130,7 @@ def test_a_killed_or_crashed_process_fails_only_its_own_call():
 
 def test_what_a_forked_run_prints_comes_out_once():
     program = (
-        "from openspiel_bandit.system import processes\n"
+        "from openspiel_bandit.core.system import processes\n"
         "print('before'); processes.in_child(lambda: print('inside'))"
     )
     done = subprocess.run(

@@ -10,7 +10,7 @@ import scipy.stats
 
 import openspiel_bandit as ob
 from openspiel_bandit import experiments
-from openspiel_bandit.output import latex
+from openspiel_bandit.core.output import latex
 
 KUHN = "kuhn_poker"
 NAMED = {"Ours & 50%": ob.LocalOMD(), "_theirs": "openspiel_os_mccfr"}

@@ -9,7 +9,8 @@ import pytest
 
 import openspiel_bandit as ob
 from openspiel_bandit import experiments
-from openspiel_bandit.experiments import executors, plots, tables
+from openspiel_bandit.experiments import executors
+from openspiel_bandit.experiments.reports import plots, tables
 from tests import support
 from tests.python_games import Picks, picks
 

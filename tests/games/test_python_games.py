@@ -12,7 +12,7 @@ from open_spiel.python import policy as openspiel_policy
 from open_spiel.python.algorithms import exploitability
 
 import openspiel_bandit as ob
-from openspiel_bandit.graphs import checks, variants
+from openspiel_bandit.games.graphs import checks, variants
 from tests import python_games, support
 from tests.python_games import Descending, State, picks
 
@@ -289,7 +289,7 @@ class Bell(python_games.Picks):
 def test_a_sampled_graph_sees_every_node_of_an_infoset_and_says_that_it_is_sampled(monkeypatch):
     monkeypatch.setattr(checks, "EXHAUSTIVE", 0)
     monkeypatch.setattr(checks, "PLAYS", 0)
-    monkeypatch.setattr("openspiel_bandit.graphs.labelling._MOVES", 0)
+    monkeypatch.setattr("openspiel_bandit.games.graphs.labelling._MOVES", 0)
     with pytest.warns(ob.GameWarning, match="is sampled"):
         graph = ob.compile_graph(Bell(length=10))
     assert graph.treeplexes[1].num_infosets == 2

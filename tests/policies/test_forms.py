@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import openspiel_bandit as ob
-from openspiel_bandit.output import spreadsheets
+from openspiel_bandit.core.output import spreadsheets
 from tests import support
 from tests.python_games import picks
 

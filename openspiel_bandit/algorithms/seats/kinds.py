@@ -1,0 +1,95 @@
+"""A kind of learner supplies the seats of its algorithms. The usual kind keeps a table."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from openspiel_bandit.algorithms.base import registry
+from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.algorithms.seats.seat import Seat
+from openspiel_bandit.algorithms.seats.table_seat import TableSeat
+from openspiel_bandit.core.errors import InputError
+from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.forms.losses import LossScale
+from openspiel_bandit.policies.stored import Source
+from openspiel_bandit.treeplex.treeplex import Infosets
+
+_SAMPLE_INFOSETS = 20_000
+
+
+class Setting(NamedTuple):
+    """What seats are made for. `source` is the checkpoint that they will be restored from."""
+
+    form: Form
+    scale: LossScale
+    recall: str
+    seed: int
+    max_memory: int
+    source: Source | None = None
+
+
+class Kind:
+    """What the general code asks about a class of algorithms. Other kinds derive from it.
+
+    Attributes:
+        runs_compiled: Whether it can train on a tree or a graph. Its seats there are TableSeats.
+        takes_losses: Whether it sees returns as losses, and so needs the game's utility bounds.
+    """
+
+    runs_compiled: ClassVar[bool] = True
+    takes_losses: ClassVar[bool] = True
+
+    def new_seats(self, setting: Setting, algorithms: Mapping[int, Any]) -> Sequence[Seat]:
+        """Seats all the players whose algorithms are of this kind, so that they may share parts."""
+        return [TableSeat(setting.form, p, one, setting.recall) for p, one in algorithms.items()]
+
+    def rebuild(self, source: Source, player: int) -> Algorithm:
+        """Returns the algorithm of a seat in a checkpoint."""
+        entry = source.entries[player]
+        return registry.rebuild(entry["algorithm"], entry, source.path)
+
+    def as_stored(self, algorithm: Any, form: Form) -> Algorithm:
+        """Returns an algorithm that learns this game alike, with former settings where those do.
+
+        Runs that were stored before a default changed are then still runs of the default, in every
+        game where the change makes no difference.
+        """
+        return algorithm
+
+    def identify(self, algorithm: Any, form: Form) -> dict[str, Any]:
+        """Returns what a study tells an algorithm's runs on a game apart by, as JSON."""
+        return registry.identify(self.as_stored(algorithm, form))
+
+    def code_of(self, algorithm: Any) -> list[object]:
+        """Returns the classes and functions that another process must import to run it."""
+        return [type(algorithm)]
+
+    def state_bytes(self, algorithm: Any, infosets: Infosets) -> int:
+        """Estimates a learner's size from that on the first infosets, which form a treeplex."""
+
+        count = min(len(infosets), _SAMPLE_INFOSETS)
+        end = infosets.starts[count]
+        arrays = infosets.parents[:count], infosets.starts[: count + 1], infosets.actions[:end]
+        try:
+            state = algorithm.new_state(Infosets(infosets.names, False, *arrays).treeplex())
+        except InputError:  # The algorithm has a limit of its own, and will name the true size.
+            return 0
+        parts = [part for part in state._asdict().values() if isinstance(part, np.ndarray)]
+        return int(sum(p.nbytes for p in parts if p.flags.writeable) * len(infosets.actions) / end)
+
+    def diagnose(self, seats: Sequence[Any]) -> str:
+        """Says why these seats may have learned nothing, and what a user of `train` can try."""
+        return (
+            "Each of its infosets had to learn alone. More --episodes may help. So may leaving "
+            "--algorithm out: in a large game, the default learns from states that look alike."
+        )
+
+
+KINDS: dict[type, Kind] = {Algorithm: Kind()}  # By the class that its algorithms derive from.
+
+
+def kind_of(algorithm: Algorithm | type[Algorithm]) -> Kind:
+    """Returns the kind of an algorithm, or of a class of them."""
+    derived = algorithm if isinstance(algorithm, type) else type(algorithm)
+    return next(KINDS[base] for base in derived.__mro__ if base in KINDS)

@@ -1,0 +1,84 @@
+"""How the general code seats, restores and describes SharedOMD."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from openspiel_bandit.algorithms.base import registry
+from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.algorithms.seats.kinds import KINDS, Kind, Setting
+from openspiel_bandit.algorithms.sharing.algorithm import SharedOMD, key_for, key_of
+from openspiel_bandit.algorithms.sharing.growing_seat import GrowingSharedSeat
+from openspiel_bandit.algorithms.sharing.key_checks import extended_key
+from openspiel_bandit.algorithms.sharing.keys import FUNCTION, Key
+from openspiel_bandit.algorithms.sharing.seat import CompiledSharedSeat, SharedSeat
+from openspiel_bandit.algorithms.sharing.storage import keys_in
+from openspiel_bandit.core.source import data_digest
+from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.trees.compiler import checkable
+from openspiel_bandit.policies.stored import Source
+from openspiel_bandit.treeplex.treeplex import Infosets
+
+
+class Sharing(Kind):
+    """The kind whose infosets are grouped by a key."""
+
+    def new_seats(self, setting: Setting, algorithms: Mapping[int, SharedOMD]) -> list[SharedSeat]:
+        form = setting.form
+        make = CompiledSharedSeat if form.is_exact else GrowingSharedSeat
+        spread = setting.scale.high - setting.scale.low or 1.0
+        stored = {} if setting.source is None else keys_in(setting.source)
+        seats: list[SharedSeat] = []
+        for player, algorithm in algorithms.items():
+            key = stored.get(player) or key_for(algorithm, checkable(form), player)
+            seats.append(make(form, algorithm, setting.recall, key, spread))
+        return seats
+
+    def rebuild(self, source: Source, player: int) -> Algorithm:
+        entry = source.entries[player]
+        settings = entry["settings"] | {"key": keys_in(source)[player].function}
+        return registry.rebuild(entry["algorithm"], entry | {"settings": settings}, source.path)
+
+    def as_stored(self, algorithm: SharedOMD, form: Form) -> SharedOMD:
+        if algorithm.full_key and algorithm.key is None:
+            players = range(form.rules.num_players)
+            if any(extended_key(checkable(form), player) for player in players):
+                return algorithm
+        return dataclasses.replace(algorithm, full_key=False)
+
+    def identify(self, algorithm: SharedOMD, form: Form) -> dict[str, Any]:
+        """A user's key is known by its code and its answers, as well as by its name."""
+        rules = form.rules
+        fields = super().identify(algorithm, form)
+        if (function := key_of(algorithm)) is None:
+            return fields
+        keys = [Key(rules, player, FUNCTION, function) for player in range(rules.num_players)]
+        fields["key"] = data_digest([(k.identity["code"], k.identity["sample"]) for k in keys])
+        if rules.can_replay:
+            answers = [(key.identity["sample"], key.witnesses.describe()) for key in keys]
+            fields["key_answers"] = data_digest(answers)
+        return fields
+
+    def code_of(self, algorithm: SharedOMD) -> list[object]:
+        return [type(algorithm), key_of(algorithm)]
+
+    def state_bytes(self, algorithm: SharedOMD, infosets: Infosets) -> int:
+        # A key needs a game, and hardly changes the size.
+        return super().state_bytes(dataclasses.replace(algorithm, key=None), infosets)
+
+    def diagnose(self, seats: Sequence[SharedSeat]) -> str:
+        found = [visits for seat in seats if (visits := seat.visits()) is not None]
+        way_out = (
+            "A key that groups more states together would help: name one with extend.register_key, "
+            "and pass --algorithm='shared_omd(key=NAME)' and --imports. So may more --episodes."
+        )
+        if not found:
+            return f"Each of its infosets had to learn alone. {way_out}"
+        visits = np.concatenate(found)
+        repeated = (visits > 1).sum()
+        return f"Of its {len(visits):,} groups, {repeated:,} were seen twice or more. {way_out}"
+
+
+KINDS[SharedOMD] = Sharing()

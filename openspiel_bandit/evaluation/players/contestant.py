@@ -1,0 +1,243 @@
+"""From whatever a user gives as a player to a policy, a bot or an agent for each seat."""
+
+import collections
+import contextlib
+import os
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.core import files
+from openspiel_bandit.core.errors import (
+    Error,
+    FileError,
+    GameWarning,
+    InputError,
+    PlayerError,
+    suggest,
+)
+from openspiel_bandit.core.files import PathLike
+from openspiel_bandit.core.output.notes import Note
+from openspiel_bandit.evaluation.players.copies import copy_of, is_native, may_remember
+from openspiel_bandit.evaluation.players.peeking import flag_peeking
+from openspiel_bandit.evaluation.players.recipes import PLAYERS, Recipe, find_recipe
+from openspiel_bandit.evaluation.players.recognising import acts, takes_seat
+from openspiel_bandit.evaluation.players.seated import (
+    Seated,
+    SeatedAgent,
+    SeatedBot,
+    SeatedPolicy,
+    explained,
+)
+from openspiel_bandit.evaluation.players.seeds import global_seeds
+from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.forms.on_demand import OnDemand
+from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.policies.agents import is_agent, own_seat, policy_behind
+from openspiel_bandit.policies.policy import Joint, one_for_each, read_joint, seat_of
+from openspiel_bandit.policies.seat_policy import SeatPolicy
+
+Maker = Callable[[int], Any]  # From a seed to a new player for one seat.
+
+
+class Contestant:
+    """A named player, checked for the seats that it will take.
+
+    Our own bots and agents play as their policies, which a match seeds and cannot teach.
+
+    Attributes:
+        name: What errors and notes call it.
+        policies: By seat, the policy, if it is given as one in every seat. Otherwise None.
+        notes: What a reader of its results should know.
+        recipe: What it is made by, if it was given by name.
+        is_shared: Whether one object that cannot be copied plays in several places.
+    """
+
+    def __init__(
+        self,
+        form: Form,
+        name: str,
+        given: Any,
+        seats: Iterable[int],
+        seed: int,
+        observation_type: Any = None,
+    ) -> None:
+        self.name = name
+        self.notes: list[Note] = []
+        self.recipe: Recipe | None = None
+        self.is_shared = False
+        self._form = form
+        self._rules = form.rules
+        self._observation_type = observation_type
+        self._makers: dict[int, Maker] = {}
+        with self._naming_errors(), global_seeds(seed):
+            self._parts = self._resolve(given, list(seats), seed)
+            self.policies = None if any(map(acts, self._parts.values())) else dict(self._parts)
+            for seat, part in self._parts.items():
+                self._check(seat, part)
+
+    def seated(self, seat: int, seed: int) -> Seated:
+        """Returns the player in a seat. Where it can be, it is one that has never played."""
+        with self._naming_errors():
+            maker = self._makers.get(seat)
+            return self._seated(seat, maker(seed) if maker else self._parts[seat])
+
+    def reused(self, seat: int) -> Any:
+        """Returns the object that `seated` would use each time, if playing may change it."""
+        part = self._parts[seat]
+        is_fixed = seat not in self._makers and acts(policy_behind(part))
+        return part if is_fixed and may_remember(part) else None
+
+    def play_copies(self, seat: int) -> None:
+        """Makes `seated` copy the player from now on, or says that it cannot."""
+        part = self._parts[seat]
+        with self._naming_errors():
+            if copy_of(part, 0) is not None:
+                self._makers[seat] = lambda seed: copy_of(part, seed)
+                return
+        note = Note(
+            f"{self.name} cannot be copied, so one object played in several pairs or seats. What "
+            "it remembers or draws in one carries over, and the order of play may change its "
+            "results. Give a function of the seat that makes a new one."
+        )
+        is_search = is_native(part) and "MCTS" in type(part).__name__  # It has only a generator.
+        if note not in self.notes and not is_search:
+            warnings.warn(note.text, GameWarning, stacklevel=2)
+        self.is_shared |= not is_search
+        self._note(note)
+
+    @contextlib.contextmanager
+    def _naming_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except PlayerError:
+            raise
+        except Error as error:
+            raise type(error)(f"The player {self.name!r}: {error}") from error
+        except Exception as error:
+            raise PlayerError(
+                f"The player {self.name!r} could not be made ({explained(error)})."
+            ) from error
+
+    def _note(self, note: Note) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+
+    def _resolve(self, given: Any, seats: list[int], seed: int) -> dict[int, Any]:
+        """Returns the policy, the bot or the agent of each seat."""
+        recipe = find_recipe(given) if isinstance(given, str) else given
+        if isinstance(recipe, Recipe):
+            self.recipe = recipe.prepared(self._rules)
+            return self._follow(self.recipe, seats, seed)
+        if isinstance(given, str | os.PathLike):
+            return dict.fromkeys(seats, _load(given, self._rules))
+        if isinstance(given, list | tuple):
+            parts = one_for_each(self._rules, given)
+            return {seat: self._resolve_one(parts[seat], seat, seed) for seat in seats}
+        if takes_seat(self._rules, given, seats[0]):
+            return {seat: self._make(lambda s, _: given(s), seat, seed) for seat in seats}
+        return dict.fromkeys(seats, given)
+
+    def _resolve_one(self, given: Any, seat: int, seed: int) -> Any:
+        return self._resolve(given, [seat], seed)[seat]
+
+    def _follow(self, recipe: Recipe, seats: list[int], seed: int) -> dict[int, Any]:
+        if settings := recipe.describe():
+            self._note(Note(f"{self.name} has {settings}."))
+
+        def build(seat: int, seed: int) -> Any:
+            return recipe.make(self._rules.given_game, seat, seed)
+
+        if recipe.takes("seat"):
+            return {seat: self._make(build, seat, seed, recipe.takes("seed")) for seat in seats}
+        parts = self._resolve(build(0, seed), seats, seed)
+        for seat, part in parts.items():
+            self._keep_maker(build, seat, seed, part)
+        return parts
+
+    def _make(
+        self, build: Callable[[int, int], Any], seat: int, seed: int, is_seeded: bool = False
+    ) -> Any:
+        part = self._resolve_one(build(seat, seed), seat, seed)
+        self._keep_maker(build, seat, seed, part, is_seeded)
+        return part
+
+    def _keep_maker(
+        self,
+        build: Callable[[int, int], Any],
+        seat: int,
+        seed: int,
+        part: Any,
+        is_seeded: bool = False,
+    ) -> None:
+        """Bots are made anew for each use. An agent may take long to make, so it is copied."""
+        if seat in self._makers or not acts(policy_behind(part)) or not may_remember(part):
+            return
+        if is_agent(part) and not is_seeded:
+            return
+
+        def maker(seed: int) -> Any:
+            made = build(seat, seed)
+            return made[seat] if isinstance(made, list | tuple) else made
+
+        if (second := maker(seed)) is not part and acts(second):
+            self._makers[seat] = maker
+
+    def _check(self, seat: int, part: Any) -> None:
+        if isinstance(part, Algorithm):
+            raise InputError(
+                "It is an algorithm. Train it with Trainer, and give its average_policy()."
+            )
+        if acts(part) and (own := own_seat(part)) not in (None, seat):
+            raise PlayerError(
+                f"The player {self.name!r} belongs in seat {own}, and cannot take seat {seat}. "
+                "Give a list with one for each seat, in order, or a function of the seat."
+            )
+        peeks = Note(f"{self.name} sees hidden information.", is_caveat=True)
+        if peeks not in self.notes and flag_peeking(self._rules, self.name, part):
+            self.notes.append(peeks)
+        if (policy := self._policy(seat, part)) is not None:
+            policy.check(self._form, only_warn=True)
+        else:
+            self._seated(seat, part).check_seat()
+
+    def _policy(self, seat: int, part: Any) -> SeatPolicy | None:
+        part = policy_behind(part)
+        return None if acts(part) else seat_of(self._rules, part, seat, only_to_play=True)
+
+    def _seated(self, seat: int, part: Any) -> Seated:
+        if (policy := self._policy(seat, part)) is not None:
+            return SeatedPolicy(self._rules, self.name, seat, policy.new_player())
+        if is_agent(part):
+            return SeatedAgent(self._rules, self.name, seat, part, self._observation_type)
+        return SeatedBot(self._rules, self.name, seat, part)
+
+
+def keep_apart(uses: Iterable[tuple[Contestant, int]]) -> None:
+    """Has copies play for any object that several of these contestants and seats would share."""
+    by_object = collections.defaultdict(list)
+    for contestant, seat in uses:
+        if (part := contestant.reused(seat)) is not None:
+            by_object[id(part)].append((contestant, seat))
+    for sharers in by_object.values():
+        if len(sharers) > 1:
+            for contestant, seat in dict.fromkeys(sharers):
+                contestant.play_copies(seat)
+
+
+def _load(path: PathLike, rules: Rules) -> Joint:
+    if not files.as_path(path).exists():
+        name = str(path).partition("(")[0]
+        raise FileError(
+            f"There is no such file or folder, and no player has that name. "
+            f"{suggest(name, PLAYERS)} --imports loads players of your own."
+        )
+    return read_joint(path, OnDemand(rules))
+
+
+def name_of(given: object) -> str:
+    """Returns what to call a player that was given with no name."""
+    if isinstance(given, Recipe):
+        return given.text
+    return os.fspath(given) if isinstance(given, str | os.PathLike) else type(given).__name__

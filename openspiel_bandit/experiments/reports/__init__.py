@@ -1,0 +1,1 @@
+"""A study's finished runs as curves, tables and plots."""

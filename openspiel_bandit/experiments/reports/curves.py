@@ -1,0 +1,130 @@
+"""Finished runs, grouped over their seeds."""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from openspiel_bandit.algorithms.base import registry
+from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.algorithms.base.names import parse_call
+from openspiel_bandit.core.arrays import Floats
+from openspiel_bandit.core.errors import Error
+from openspiel_bandit.experiments.records import Point, Result
+from openspiel_bandit.experiments.runs import REGRET, has_own_budget
+from openspiel_bandit.experiments.scores import LOWER_BOUND
+
+AS_PLAYED = "as_played"
+LAST_NASH_CONV = "last_nash_conv"
+AGAINST_UNIFORM = "return_against_uniform"
+NAMES = {
+    "nash_conv": "NashConv",
+    "cce_gap": "CCE gap",
+    "efce_gap": "EFCE gap",
+    "average_regret": "average regret",
+    LOWER_BOUND: "NashConv lower bound",
+    LAST_NASH_CONV: "last iterate's NashConv",
+    AGAINST_UNIFORM: "return against uniform play",
+    AS_PLAYED: "average regret as played",
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Curve:
+    """One algorithm on one game."""
+
+    game: str
+    algorithm: str
+    results: list[Result]
+
+    @property
+    def metric(self) -> str:
+        """The column that scores the runs."""
+        metric = self.results[0]["run"]["metric"]
+        if metric == REGRET:
+            return "average_regret"
+        return metric if self.has(metric) else LOWER_BOUND
+
+    @property
+    def is_off_policy(self) -> bool:
+        """Whether the solver is a learner that plays other policies than it learns."""
+        return getattr(self._learner(), "off_policy", False)
+
+    @property
+    def is_episodic(self) -> bool:
+        """Whether it learns from episodes. Version 1 wrote full passes in that column too."""
+        return self.has("episodes") and getattr(self._learner(), "feedback", None) != "full"
+
+    @property
+    def is_solitary(self) -> bool:
+        """Whether the game has one player, and so no opponent."""
+        return self.results[0].get("players") == 1
+
+    def budget(self, axis: str) -> float | None:
+        """Returns the episodes or the seconds that its runs were given, if they were."""
+        run = self.results[0]["run"]
+        if axis == "seconds":
+            return run.get("seconds")
+        return run.get("episodes") if self.is_episodic else None
+
+    def has(self, column: str) -> bool:
+        """Whether every run's last point has a column."""
+        return all(result["points"][-1].get(column) is not None for result in self.results)
+
+    def finals(self) -> list[Point]:
+        """Returns each run's point at its episodes, or at its end if it was given none."""
+        limit = self.budget("episodes")
+        runs = [result["points"] for result in self.results]
+        return [
+            [run[0], *(p for p in run if not limit or p["episodes"] <= limit)][-1] for run in runs
+        ]
+
+    def final(self, column: str) -> Floats:
+        """Returns [seeds] a column at the `finals`."""
+        return _column(self.finals(), column)
+
+    def span(self, axis: str) -> tuple[float, float]:
+        """Returns the episodes or the seconds that all of its runs cover."""
+        ends = np.array([_column(r["points"], axis)[[0, -1]] for r in self.results])
+        return min(ends[:, 0].max(), ends[:, 1].min()), ends[:, 1].min()
+
+    def positions(self, axis: str) -> Floats:
+        """Returns the episodes or the seconds of its first run's points."""
+        return _column(self.results[0]["points"], axis)
+
+    def at(self, axis: str, positions: Sequence[float] | Floats, column: str) -> Floats:
+        """Returns [seeds, positions] a column, interpolated between points on a log axis."""
+        runs = ((_column(r["points"], axis), _column(r["points"], column)) for r in self.results)
+        return np.array([np.interp(np.log(positions), np.log(x), y) for x, y in runs])
+
+    def _learner(self) -> Algorithm | None:
+        run = self.results[0]["run"]
+        with contextlib.suppress(Error, TypeError, KeyError):
+            settings = run["settings"] | ({"key": None} if "key" in run else {})  # Not needed.
+            return registry.rebuild(parse_call(run["algorithm"])[0], {"settings": settings}, "")
+        return None
+
+
+def curves_by_game(results: Iterable[Result]) -> dict[str, list[Curve]]:
+    """Groups results, in the order that they come."""
+    games: dict[str, dict[str, Curve]] = {}
+    for result in results:
+        game = result["run"]["game"]
+        algorithm = result.get("name", result["run"]["algorithm"])
+        curve = games.setdefault(game, {}).setdefault(algorithm, Curve(game, algorithm, []))
+        curve.results.append(result)
+    return {game: list(curves.values()) for game, curves in games.items()}
+
+
+def common_end(curves: Sequence[Curve], axis: str) -> float:
+    """Returns how far the curves can be compared: their shared budget, or where the first ends."""
+    plain = [curve for curve in curves if not has_own_budget(curve.results[0]["run"])]
+    budgets = [budget for curve in plain or curves if (budget := curve.budget(axis))]
+    return min(budgets or [curve.span(axis)[1] for curve in plain or curves])
+
+
+def _column(points: Sequence[Point], column: str) -> Floats:
+    if column == AS_PLAYED:
+        return np.array([p["realized_regret"] / (p["episodes"] or p["iterations"]) for p in points])
+    return np.array([point[column] for point in points], float)

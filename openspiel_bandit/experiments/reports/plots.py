@@ -1,0 +1,232 @@
+"""Results as pictures. Matplotlib is slow to import, so that waits until a plot is drawn."""
+
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from openspiel_bandit.core.arrays import Floats
+from openspiel_bandit.core.output.drawing import COLORS, MARKERS, literal
+from openspiel_bandit.core.output.text import printable
+from openspiel_bandit.evaluation.matches import t_quantile
+from openspiel_bandit.experiments.reports.curves import (
+    AGAINST_UNIFORM,
+    AS_PLAYED,
+    LAST_NASH_CONV,
+    NAMES,
+    Curve,
+    common_end,
+)
+from openspiel_bandit.experiments.scores import LOWER_BOUND
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PANEL_INCHES = 4.6, 3.3
+_DASHES = ("-", (0, (5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (2, 1.2)))
+_SPANS = {"episodes": 1000, "seconds": 300}  # The first milliseconds are mostly overhead.
+_NARROWEST_INCHES = 2.2  # Narrower panels go one above another.
+_SMALL_INCHES = 4.0  # Narrower panels get smaller type.
+_SMALL_POINTS = 8.0
+
+AXES = {"episodes": "episodes", "seconds": "seconds of training"}
+BANDS = {
+    "range": "median over seeds; bands run from the least to the greatest",
+    "interval": "mean over seeds; bands are 95% intervals",
+}
+
+
+def draw_curves(
+    games: Mapping[str, Sequence[Curve]],
+    axes: Sequence[str] | None = None,
+    width: float | None = None,
+    bands: str = "range",
+) -> "Figure":
+    """Draws a panel for each game, score and horizontal axis. `Study.figure` has the options."""
+    every = [curve for curves in games.values() for curve in curves]
+    algorithms = list(dict.fromkeys(curve.algorithm for curve in every))
+    axes = axes or [one for one in AXES if one == "seconds" or any(c.is_episodic for c in every)]
+    views = [
+        (game, column, shown)
+        for game, curves in games.items()
+        for column in _columns(curves[0].metric)
+        if (shown := [curve for curve in curves if curve.has(column)])
+    ]
+    columns = len(axes) * (2 if len(views) > 3 else 1)
+    while width and columns > 1 and width / columns < _NARROWEST_INCHES:
+        columns //= 2
+    figure, grid = _new_figure(math.ceil(len(views) * len(axes) / columns), columns, width)
+    panels = list(grid.flat)
+    for panel in panels[len(views) * len(axes) :]:
+        panel.set_axis_off()
+    lines: dict[str, Any] = {}
+    for number, (game, column, curves) in enumerate(views):
+        group = panels[number * len(axes) : (number + 1) * len(axes)]
+        for panel, axis in zip(group, axes, strict=True):
+            if panel is not group[0]:
+                panel.sharey(group[0])
+            lines |= _panel(panel, axis, column, curves, algorithms, bands)
+            _finish(panel, game, AXES[axis], NAMES[column])
+        if column != AGAINST_UNIFORM:
+            _scale(group)
+    order = sorted(lines, key=lambda name: _place(name, algorithms))
+    points = 10.0
+    if figure.get_figwidth() / columns < _SMALL_INCHES:
+        points = _SMALL_POINTS
+        _shrink(panels, figure.get_figwidth() / columns)
+    _legend(figure, {name: lines[name] for name in order}, BANDS[bands], points)
+    return figure
+
+
+def _columns(metric: str) -> list[str]:
+    """Two lower bounds of 0 say nothing, so the return against uniform play is drawn too."""
+    return [metric, AGAINST_UNIFORM if metric == LOWER_BOUND else LAST_NASH_CONV]
+
+
+def _place(line: str, algorithms: list[str]) -> int:
+    return algorithms.index(line if line in algorithms else line.removesuffix(", as played"))
+
+
+def _shrink(panels: Sequence[Any], inches: float) -> None:
+    """Gives panels the type and the lines of a column in a paper."""
+    for panel in panels:
+        panel.tick_params(which="both", labelsize=_SMALL_POINTS - 0.5, pad=2)
+        for text in (panel.xaxis.label, panel.yaxis.label, panel.title):
+            text.set_fontsize(_SMALL_POINTS)
+        title = panel.get_title().replace("\n", " ")
+        panel.title.set_text(textwrap.fill(title, int(14 * inches), max_lines=2))
+        for line in panel.lines:
+            line.set(markersize=3.5, linewidth=1.1)
+
+
+def draw_search(
+    setting: str, rates: Sequence[float], games: Mapping[str, Sequence[Curve]]
+) -> "Figure":
+    """Draws each game's final figure against the step size."""
+    figure, panels = _new_figure(len(games), 1)
+    for (panel,), (game, curves) in zip(panels, games.items(), strict=True):
+        seeds = min(len(curve.results) for curve in curves)
+        finals = np.array([curve.final(curve.metric)[:seeds] for curve in curves]).T
+        _band(panel, np.array(rates), finals, _style(0) | {"markevery": 1})
+        _finish(panel, game, setting, NAMES[curves[0].metric])
+        _scale([panel])
+    return figure
+
+
+def _panel(
+    panel: Any, axis: str, column: str, curves: Sequence[Curve], algorithms: list[str], bands: str
+) -> dict[str, Any]:
+    curves = [curve for curve in curves if axis == "seconds" or curve.is_episodic]
+    if not curves:
+        return {}
+    end = common_end(curves, axis)
+    lines = {}
+    shared = any(curve.budget(axis) for curve in curves)
+    if shared:  # A budget of its own may take a curve further.
+        end = max(curve.budget(axis) or end for curve in curves)
+    start = max(min(curve.span(axis)[0] for curve in curves), end / _SPANS[axis])
+    late = max(curve.span(axis)[0] for curve in curves)
+    start = late if start < late < end / 30 else start
+    for curve in curves:
+        low, high = curve.span(axis)
+        high = min(high, curve.budget(axis) or end)
+        low = min(max(low, start), high)
+        positions = np.unique(np.clip([low, *curve.positions(axis), high], low, high))
+        style = _style(algorithms.index(curve.algorithm))
+        values = curve.at(axis, positions, column)
+        lines[curve.algorithm] = _band(panel, positions, values, style, bands)
+        # The regret of the learned policy leaves out the cost of exploring, so draw both.
+        if column == "average_regret" and curve.is_off_policy and curve.has("realized_regret"):
+            hollow = style | {"linestyle": ":", "markerfacecolor": "white"}
+            played = curve.at(axis, positions, AS_PLAYED)
+            lines[f"{curve.algorithm}, as played"] = _band(panel, positions, played, hollow, bands)
+    panel.margins(x=0.02)
+    return lines
+
+
+def _new_figure(rows: int, columns: int, width: float | None = None) -> tuple["Figure", Any]:
+    from matplotlib.figure import Figure
+
+    width = width or _PANEL_INCHES[0] * columns
+    height = max(width / columns * _PANEL_INCHES[1] / _PANEL_INCHES[0], 1.7)
+    figure = Figure(figsize=(width, height * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False)
+
+
+def _legend(figure: "Figure", lines: dict[str, Any], title: str, points: float) -> None:
+    characters = int(figure.get_figwidth() * 105 / points)
+    labels = [textwrap.fill(printable(name), max(characters - 4, 12)) for name in lines]
+    longest = max(len(line) for label in labels for line in label.split("\n"))
+    columns = max(1, min(len(lines), characters // (6 + longest)))
+    title = textwrap.fill(title, int(1.5 * characters))
+    rows = math.ceil(sum(label.count("\n") + 1 for label in labels) / columns) + title.count("\n")
+    figure.set_figheight(figure.get_figheight() + 0.022 * points * (rows + 1.4))
+    legend = figure.legend(
+        list(lines.values()),
+        [""] * len(lines),
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        fontsize=points,
+        handlelength=3.6 if points > _SMALL_POINTS else 2.6,
+        columnspacing=1.2,
+    )
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(literal(label))  # Matplotlib would leave out a label that starts with `_`.
+    legend.set_title(title)
+    legend.get_title().set_fontsize(max(0.8 * points, 6.5))
+
+
+def _style(number: int) -> dict[str, Any]:
+    return {
+        "color": COLORS[number % len(COLORS)],
+        "marker": MARKERS[number % len(MARKERS)],
+        "linestyle": _DASHES[number % len(_DASHES)],
+        "markevery": (0.02 + 0.035 * (number % 4), 0.14),
+    }
+
+
+def _band(
+    panel: Any, positions: Floats, values: Floats, style: dict[str, Any], bands: str = "range"
+) -> Any:
+    middle = np.median(values, axis=0)
+    low, high = values.min(axis=0), values.max(axis=0)
+    if bands == "interval" and len(values) > 1:
+        middle = values.mean(axis=0)
+        error = values.std(axis=0, ddof=1) / math.sqrt(len(values))
+        reach = t_quantile(len(values), 0.975) * error
+        low, high = middle - reach, middle + reach
+    panel.fill_between(positions, low, high, color=style["color"], alpha=0.15, linewidth=0)
+    style = style | ({"markevery": 1} if len(positions) < 9 else {})
+    return panel.plot(positions, middle, markersize=5, linewidth=1.4, **style)[0]
+
+
+def _finish(panel: Any, title: str, x_label: str, y_label: str) -> None:
+    panel.set(xscale="log", xlabel=x_label, ylabel=y_label)
+    panel.set_title(literal(textwrap.fill(title, 52, max_lines=2)), fontsize=10)
+    panel.grid(alpha=0.3)
+    low, high = panel.get_xlim()
+    if high > 10 * low:  # Labels between the powers of ten would run into each other.
+        panel.tick_params(axis="x", which="minor", labelbottom=False)
+
+
+def _scale(panels: Sequence[Any]) -> None:
+    """Makes a shared vertical axis logarithmic, with plain numbers as often as its range allows."""
+    from matplotlib import ticker
+
+    values = np.concatenate([[], *(line.get_ydata() for panel in panels for line in panel.lines)])
+    if not len(values) or values.min() < -1e-9 or values.max() <= 1e-12:
+        return
+    panel = panels[0]
+    panel.set_yscale("log")
+    if values.min() <= 1e-12:  # A game was solved to within rounding error.
+        panel.set_ylim(values[values > 1e-12].min() / 2, 2 * values.max())
+    low, high = panel.get_ylim()
+    if values.min() > 20 * low:  # An interval reaches almost to 0.
+        low, high = panel.set_ylim(values.min() / 4, None)
+    marks = (1,) if high > 1000 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
+    panel.yaxis.set_major_locator(ticker.LogLocator(subs=tuple(marks)))
+    panel.yaxis.set_major_formatter("{x:.3g}")
+    panel.yaxis.set_minor_formatter(ticker.NullFormatter())

@@ -1,0 +1,189 @@
+"""Results as text: a table for people, one for a paper, and CSV."""
+
+import csv
+import io
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from openspiel_bandit.core.output import latex
+from openspiel_bandit.core.output.text import aligned
+from openspiel_bandit.experiments.records import Point, Result
+from openspiel_bandit.experiments.reports.curves import (
+    AGAINST_UNIFORM,
+    AS_PLAYED,
+    LAST_NASH_CONV,
+    NAMES,
+    Curve,
+    common_end,
+)
+from openspiel_bandit.experiments.scores import LOWER_BOUND, ZERO_BOUND
+
+_FIRST_COLUMNS = ("game", "algorithm", "seed", "episodes", "iterations", "seconds")
+_SHORTEST_SECONDS = 0.5  # Shorter runs are too noisy to compare.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def rows_of(results: Iterable[Result]) -> list[dict[str, Any]]:
+    """Returns one row for each point of each run."""
+    return [_row(result, point) for result in results for point in result["points"]]
+
+
+def csv_text(rows: Sequence[dict[str, Any]]) -> str:
+    """Returns the rows as CSV. Text that a spreadsheet would run as a formula gets a quote."""
+    columns = dict.fromkeys([*_FIRST_COLUMNS, *(name for row in rows for name in row)])
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
+    writer.writeheader()
+    for row in rows:
+        writer.writerow({name: _as_text(value) for name, value in row.items()})
+    return text.getvalue()
+
+
+def game_table(curves: Sequence[Curve]) -> str:
+    """Returns one game's final figures: medians over the seeds, and their range."""
+    timed = any(curve.budget("seconds") for curve in curves)
+    equal_time = common_end(curves, "seconds")
+    shows_time = (timed or equal_time >= _SHORTEST_SECONDS) and any(
+        c.budget("episodes") or not timed for c in curves
+    )
+    rows = [_cells(curve, equal_time if shows_time else None) for curve in curves]
+    columns = [name for name in rows[0] if any(row[name] != "-" for row in rows)]
+    lines = [curves[0].game, aligned([columns, *([row[name] for name in columns] for row in rows)])]
+    lines.append("Figures are medians over seeds. Seconds are training time alone.")
+    if not all(curve.is_episodic for curve in curves):
+        lines.append(
+            "An iteration with no episodes beside it is no episode: compare it by seconds."
+        )
+    if not timed and len(curves) > 1:
+        lines.append("To give every run the same time, start a study with --seconds.")
+    return "\n".join([*lines, _meaning(curves)])
+
+
+def latex_table(games: Mapping[str, Sequence[Curve]]) -> str:
+    """Returns a row for each algorithm, with the means of its final figures over the seeds."""
+    every = [curve for curves in games.values() for curve in curves]
+    names = list(dict.fromkeys(curve.algorithm for curve in every))
+    head = ["Algorithm"]
+    rows = [[latex.escape(name)] for name in names]
+    for game, curves in games.items():
+        metric = curves[0].metric
+        for column in (AGAINST_UNIFORM, metric) if metric == LOWER_BOUND else (metric,):
+            head.append(rf"\shortstack[r]{{{latex.escape(game)}\\{{}}{NAMES[column]}}}")
+            cells = _latex_cells(curves, column)
+            for name, row in zip(names, rows, strict=True):
+                row.append(cells.get(name, "--"))
+    counts = sorted({len(curve.results) for curve in every})
+    seeds = f"{counts[0]}" if len(counts) == 1 else f"{counts[0]} to {counts[-1]}"
+    notes = [rf"Mean $\pm$ standard error over {seeds} seeds." if counts[-1] > 1 else "One seed."]
+    notes.append(_latex_budget(every))
+    if any(map(_is_sampled, every)):
+        notes.append("Some regrets rest on a sample of the episodes.")
+    return latex.table(head, rows, notes)
+
+
+def _latex_cells(curves: Sequence[Curve], column: str) -> dict[str, str]:
+    """A smaller lower bound is not a better one, so none of those is bold."""
+    finals = {curve.algorithm: curve.final(column) for curve in curves}
+    means = {name: float(values.mean()) for name, values in finals.items()}
+    best = (max if column == AGAINST_UNIFORM else min)(means.values())
+    points = (point for curve in curves for result in curve.results for point in result["points"])
+    scale = max(abs(point.get(column) or 0.0) for point in points)
+    cells = {}
+    for name, values in finals.items():
+        error = float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else None
+        is_best = column != LOWER_BOUND and means[name] == best
+        mean = latex.without_noise(means[name], scale)
+        cells[name] = latex.figure(mean, error and latex.without_noise(error, scale), is_best)
+    return cells
+
+
+def _latex_budget(curves: Sequence[Curve]) -> str:
+    for axis in ("episodes", "seconds"):
+        budget, *others = {curve.budget(axis) for curve in curves}
+        if budget and not others and (axis == "episodes" or not curves[0].budget("episodes")):
+            return f"Each run had {budget:,.10g} {axis}."
+    return "The runs did not all have the same budget."
+
+
+def _is_sampled(curve: Curve) -> bool:
+    return any(point.get("regret_is_sampled") for point in curve.finals())
+
+
+def _meaning(curves: Sequence[Curve]) -> str:
+    metric = curves[0].metric
+    if metric == LOWER_BOUND:
+        returns = "Returns against uniform play are summed over the seats, with 95% intervals."
+        is_zero = any(not curve.final(LOWER_BOUND).all() for curve in curves)
+        zero = f" {ZERO_BOUND}" if is_zero else ""
+        returns = "Returns have 95% intervals." if curves[0].is_solitary else returns
+        return (
+            "The game is too large for a best response. Trained responders give a lower bound "
+            f"(95%); the true NashConv may be far higher. {returns}{zero}"
+        )
+    if metric == "average_regret":
+        sampled = [curve.algorithm for curve in curves if _is_sampled(curve)]
+        return "Regret is of the learned strategies; 'as played' counts exploration and luck." + (
+            f" For {', '.join(sampled)} it rests on a sample of the episodes." if sampled else ""
+        )
+    if metric != "nash_conv":
+        return "A gap is exact for the run's device, a uniform sample of its rounds."
+    confirmed = [c.algorithm for c in curves if not np.isnan(c.final("openspiel_nash_conv")).any()]
+    if len(confirmed) == len(curves):
+        return "OpenSpiel's best response confirmed every final NashConv of an average policy."
+    if any(result.get("skips_confirmation") for curve in curves for result in curve.results):
+        others = f" It confirmed that of {', '.join(confirmed)}." if confirmed else ""
+        return f"OpenSpiel's best response was not asked to confirm every final NashConv.{others}"
+    if confirmed:
+        return (
+            f"OpenSpiel's best response confirmed the final NashConv of {', '.join(confirmed)}. "
+            "It cannot score the other policies, whose figures are from the sequence-form engine."
+        )
+    if curves[0].results[0]["run"].get("form") == "graph":
+        return "NashConv is from the game's graph. OpenSpiel's best response cannot score it."
+    return (
+        "OpenSpiel's best response cannot score these policies, as where strings do not identify "
+        "infosets; the figures are from the sequence-form engine."
+    )
+
+
+def _cells(curve: Curve, equal_time: float | None) -> dict[str, str]:
+    def median(column: str, style: str) -> str:
+        return format(np.median(curve.final(column)), style) if curve.has(column) else "-"
+
+    finals = curve.final(curve.metric)
+    steps = "iterations" if curve.has("iterations") else "episodes"
+    cells = {
+        "algorithm": curve.algorithm,
+        "seeds": str(len(finals)),
+        "episodes": median("episodes", ",.0f") if curve.is_episodic else "-",
+        "iterations": "-" if curve.is_episodic else median(steps, ",.0f"),
+        "seconds": median("seconds", ".3g"),
+        NAMES[curve.metric]: median(curve.metric, ".4g"),
+        "range": f"{finals.min():.3g} to {finals.max():.3g}" if len(finals) > 1 else "-",
+        "last iterate": median(LAST_NASH_CONV, ".4g"),
+    }
+    if curve.metric == LOWER_BOUND:
+        against = median("return_against_uniform", "+.3g"), median("return_half_width", ".2g")
+        cells["mean return" if curve.is_solitary else "against uniform"] = " +/- ".join(against)
+    if curve.metric == "average_regret" and not curve.has("realized_regret"):
+        cells["as played"] = "-"
+    elif curve.metric == "average_regret":
+        cells["as played"] = f"{np.median(curve.final(AS_PLAYED)):.4g}"
+    if equal_time:
+        low, high = curve.span("seconds")
+        value = np.median(curve.at("seconds", [equal_time], curve.metric))
+        cells[f"at {equal_time:.3g} s"] = f"{value:.3g}" if low <= equal_time <= high else "-"
+    return cells
+
+
+def _row(result: Result, point: Point) -> dict[str, Any]:
+    run = result["run"]
+    algorithm = result.get("name", run["algorithm"])
+    row = {"game": run["game"], "algorithm": algorithm, "seed": run["seed"]} | point
+    return row | {"information": run["information"]} if "information" in run else row
+
+
+def _as_text(value: Any) -> Any:
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value

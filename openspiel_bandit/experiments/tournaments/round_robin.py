@@ -1,0 +1,146 @@
+"""One tournament at play: its players, its pairs, and the processes that play them."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import warnings
+from collections.abc import Generator, Mapping
+from typing import Any
+
+import numpy as np
+
+from openspiel_bandit.core.errors import Error, GameWarning, PlayerError, check_choice, check_count
+from openspiel_bandit.core.output.notes import Note
+from openspiel_bandit.core.output.text import printable
+from openspiel_bandit.core.progress import counted
+from openspiel_bandit.core.rng import new_rng
+from openspiel_bandit.core.system import processes
+from openspiel_bandit.evaluation.matches import check_episodes
+from openspiel_bandit.evaluation.players.contestant import Contestant, keep_apart
+from openspiel_bandit.evaluation.players.lineups import Lineup, play_in_turn
+from openspiel_bandit.evaluation.players.seeds import Seeds, global_seeds
+from openspiel_bandit.experiments.tournaments.exact import score_exactly
+from openspiel_bandit.experiments.tournaments.results import Results, Sample
+from openspiel_bandit.experiments.tournaments.sides import Sides, Teams
+from openspiel_bandit.experiments.tournaments.table import TournamentTable
+from openspiel_bandit.games.choice import MODES
+from openspiel_bandit.games.forms.form import Form
+
+Pair = tuple[int, int]
+
+
+class Tournament:
+    """The players, checked, and the results so far."""
+
+    def __init__(
+        self,
+        form: Form,
+        players: Mapping[str, Any],
+        episodes: int,
+        seed: int,
+        mode: str,
+        observation_type: Any = None,
+        teams: Teams | None = None,
+        opening: int = 0,
+    ) -> None:
+        check_choice("mode", mode, MODES)
+        self._form = form
+        self._rules = form.rules
+        self._mode = mode
+        self._seed = check_count("seed", seed)
+        self._opening = check_count("opening", opening)
+        self._episodes = check_count("episodes", episodes, 2)
+        self.sides = Sides(self._rules, teams)
+        self._rotations = max(-(-self._episodes // len(self.sides)), 2)
+        seats = range(self._rules.num_players)
+        self._contestants = [
+            Contestant(form, name, given, seats, Seeds(self._seed, name).draw(), observation_type)
+            for name, given in players.items()
+        ]
+        self._results = Results(
+            self._rules, self._contestants, self.sides, self._rotations, self._opening
+        )
+
+    def play(self, jobs: int) -> None:
+        """Fills the table. If a player fails, what has finished stays."""
+        jobs = check_count("jobs", jobs, 1)
+        if not self._opening:
+            score_exactly(self._form, self._mode, self._contestants, self.sides, self._results)
+        while pairs := self._unplayed():  # Play may show that self-play needs a match after all.
+            self._play_pairs(pairs, jobs)
+
+    def uses(self) -> list[tuple[Contestant, int]]:
+        """Returns each contestant with each seat that it takes."""
+        return [(one, seat) for one in self._contestants for seat in range(self._rules.num_players)]
+
+    def notes(self) -> list[Note]:
+        """Returns what a reader of the results so far should know."""
+        return self._results.all_notes()
+
+    def _play_pairs(self, pairs: list[Pair], jobs: int) -> None:
+        check_episodes(self._rules, self._episodes)
+        keep_apart(use for pair in pairs for seating in self._seatings(*pair) for use in seating)
+        with contextlib.closing(self._samples(pairs, jobs)) as samples:
+            for pair, sample in counted("Pairs", samples, len(pairs)):
+                if isinstance(sample, Error):
+                    raise PlayerError(f"{self._title(*pair)}: {sample}")
+                self._results.enter_sample(*pair, sample)
+
+    def table(self) -> TournamentTable:
+        """Returns the results so far."""
+        return self._results.table()
+
+    def _unplayed(self) -> list[Pair]:
+        """With two sides one match gives both entries, and the names say who is seated first."""
+        pairs = [(i, j) for i, j in np.argwhere(self._results.unknown()).tolist()]
+        if len(self.sides) != 2:
+            return pairs
+        names = [one.name for one in self._contestants]
+        return [(i, j) if names[i] <= names[j] else (j, i) for i, j in pairs if i <= j]
+
+    def _samples(
+        self, pairs: list[Pair], jobs: int
+    ) -> Generator[tuple[Pair, Sample | Error], None, None]:
+        calls = {pair: functools.partial(self._sample, *pair) for pair in pairs}
+        if jobs > 1 and processes.CAN_FORK:
+            # An object that cannot be copied may hold anything, and stays in this process.
+            apart = [
+                pair for pair in pairs if not any(self._contestants[k].is_shared for k in pair)
+            ]
+            ends = processes.forked(((pair, calls[pair]) for pair in apart), jobs, is_patient=False)
+            try:
+                with contextlib.closing(ends):
+                    for pair, sample in ends:
+                        del calls[pair]
+                        yield pair, sample
+            except processes.UnforkableError as error:
+                message = f"{error} The remaining pairs are played in this process, as with jobs=1."
+                warnings.warn(message, GameWarning, stacklevel=2)
+        yield from ((pair, call()) for pair, call in calls.items())
+
+    def _names(self, i: int, j: int) -> list[str]:
+        return [self._contestants[k].name for k in (i, j)][: len(self.sides)]
+
+    def _title(self, i: int, j: int) -> str:
+        return " against ".join(map(printable, self._names(i, j)))
+
+    def _seatings(self, i: int, j: int) -> list[list[tuple[Contestant, int]]]:
+        """Returns who takes each seat, for each side that player i can take."""
+        seats = range(self._rules.num_players)
+        return [
+            [(self._contestants[i if seat in side else j], seat) for seat in seats]
+            for side in self.sides.seats
+        ]
+
+    def _sample(self, i: int, j: int) -> Sample:
+        seeds = Seeds(self._seed, "match", *self._names(i, j))
+        with global_seeds(seeds.draw()):
+            lineups = []
+            for seating in self._seatings(i, j):
+                seated = [contestant.seated(seat, seeds.draw()) for contestant, seat in seating]
+                lineups.append(Lineup(self._rules, seated, self._opening))
+            rng = new_rng(seeds.draw())
+            returns = play_in_turn(lineups, self._rotations, seeds, rng, self._title(i, j))
+        varied = any(lineup.varied for lineup in lineups)
+        return Sample(returns, varied, sum(lineup.cut_short for lineup in lineups))

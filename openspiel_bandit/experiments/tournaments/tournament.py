@@ -1,0 +1,121 @@
+"""Every player against every other: exactly where that can be done, and else by paired episodes."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from openspiel_bandit.core.errors import InputError, PlayerError, check_count
+from openspiel_bandit.evaluation.players.seeds import Seeds
+from openspiel_bandit.experiments.tournaments.round_robin import Tournament
+from openspiel_bandit.experiments.tournaments.series import Series, is_study, lineups_by_seed
+from openspiel_bandit.experiments.tournaments.sides import Teams
+from openspiel_bandit.experiments.tournaments.table import TournamentTable
+from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.forms.opening import GameLike, open_game
+from openspiel_bandit.training import snapshots
+
+
+def tournament(
+    game: GameLike,
+    players: Mapping[str, Any],
+    episodes: int = 1000,
+    seed: int = 0,
+    *,
+    jobs: int = 1,
+    mode: str = "auto",
+    observation_type: Any = None,
+    teams: Teams | None = None,
+    opening: int = 0,
+) -> TournamentTable:
+    """Plays every player against every other, in every seat.
+
+    Two policies in a game that has a tree or a graph are scored exactly. Any other pair plays
+    episodes in which the seats rotate, and each rotation meets the same chance outcomes.
+
+    Args:
+        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        players: The players, by name. Each is a policy, the path of a saved policy or of the folder
+            that `train` wrote, an OpenSpiel bot, an RL agent, or a built-in player such as "mcts".
+            Give one that is tied to a seat as a list with one for each seat, or as a function of
+            the seat. A folder of snapshots counts as one player for each, and the folder of a
+            study that kept its policies as one for each algorithm.
+        episodes: How many each sampled pair plays. It is rounded up to whole rotations.
+        seed: Equal seeds give equal tables, whatever the players' order and `jobs`, unless a bot
+            seeds a random generator of its own or cannot be copied.
+        jobs: How many processes play pairs side by side.
+        mode: The form for exact scores, as for Trainer. "on_demand" samples every pair.
+        observation_type: What RL agents are shown, as for `rl_environment.Environment`.
+        teams: Lists of the seats that play together, such as [[0, 2], [1, 3]]. A player then takes
+            all the seats of one team, and the teams rotate as single seats otherwise do.
+        opening: How many of the players' first moves are made at random, the same in each seating.
+            It varies the games of players that always move alike. Every pair is then sampled.
+
+    Returns:
+        The table of results. Print it for a ranking.
+
+    Raises:
+        PlayerError: A player is in the wrong seat, fails, or makes an illegal move. If play had
+            begun, the error's `table` has the pairs that finished.
+        PolicyError: A policy does not fit the game.
+        FileError: A saved policy cannot be read.
+        InputError: There are no players, the teams do not split the seats, or a setting is out of
+            range.
+
+    Examples:
+        >>> always_bet = lambda state: {1: 1.0}
+        >>> table = tournament("kuhn_poker", {"bets": always_bet, "random": "uniform"})
+        >>> float(table.means[0, 1].round(3)), bool(table.exact[0, 1])
+        (0.375, True)
+    """
+    event = new_event(
+        open_game(game), players, episodes, seed, mode, observation_type, teams, opening
+    )
+    try:
+        event.play(jobs)
+    except PlayerError as error:
+        error.table = event.table()
+        raise
+    return event.table()
+
+
+def new_event(
+    form: Form, players: Mapping[str, Any], episodes: int, seed: int, *options: Any
+) -> Tournament | Series:
+    """Returns a tournament, or if a study is among the players, one for each of its seeds."""
+    players = _with_snapshots(players)
+    if not any(map(is_study, players.values())):
+        return Tournament(form, players, episodes, seed, *options)
+    seeds = Seeds(check_count("seed", seed), "series")
+    lineups, notes = lineups_by_seed(form.rules, players)
+    return Series(
+        [Tournament(form, one, episodes, seeds.draw(), *options) for one in lineups], notes
+    )
+
+
+def _with_snapshots(players: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns the players, with a folder of snapshots replaced by the policies in it."""
+    if (
+        not isinstance(players, Mapping)
+        or not players
+        or not all(isinstance(name, str) for name in players)
+    ):
+        raise InputError(
+            "Give the players as a dict by name, such as {'ours': policy, 'random': 'uniform'}; "
+            f"got {players!r:.80}."
+        )
+    found: list[tuple[str, Any]] = []
+    for name, given in players.items():
+        saved = snapshots.saved_in(given) if isinstance(given, str | os.PathLike) else {}
+        found += [(snapshot_name(name, episodes), path) for episodes, path in saved.items()] or [
+            (name, given)
+        ]
+    if len(dict(found)) < len(found):
+        raise InputError("A player has the name of another's snapshot. Give it another.")
+    return dict(found)
+
+
+def snapshot_name(name: str, episodes: int) -> str:
+    """Returns what a table calls one of a run's snapshots."""
+    return f"{name}@{episodes}"

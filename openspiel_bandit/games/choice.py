@@ -1,0 +1,93 @@
+"""The one choice between a tree, a graph, and play on demand."""
+
+import math
+from collections.abc import Iterable
+
+from openspiel_bandit.core.errors import check_choice, check_count
+from openspiel_bandit.games.forms.compiled import Compiled, require_exact
+from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.forms.on_demand import OnDemand
+from openspiel_bandit.games.forms.refusals import Refusal
+from openspiel_bandit.games.graphs.compiler import GRAPHS, find_graph
+from openspiel_bandit.games.rules import check_recall
+from openspiel_bandit.games.trees.compiler import (
+    TREES,
+    find_tree,
+    quick_tree,
+    required,
+    usual_limit,
+)
+
+MODES = ("auto", "compiled", "on_demand", "graph")
+
+
+def choose_form(
+    given: Form,
+    mode: str = "auto",
+    *,
+    max_nodes: int | None = None,
+    max_memory: int | None = None,
+    recall: str = "refine",
+    graphs: bool = True,
+    patient: bool = False,
+    made_on: Form | None = None,
+) -> Form:
+    """Returns the form to run a game in. If that is on demand, it says why.
+
+    Args:
+        given: The game, as `open_game` returned it.
+        mode: The form to insist on, or "auto" for the first that the game has.
+        max_nodes: The largest tree or graph.
+        max_memory: The most bytes for a graph.
+        recall: What to do about imperfect recall.
+        graphs: Whether "auto" may build a graph. It never builds that of a Python game.
+        patient: Whether the caller needs a compiled form, and will wait for a slow game's.
+        made_on: The form of a policy that is to be scored, which may save compiling another.
+    """
+    check_choice("mode", mode, MODES)
+    check_recall(recall)
+    rules = given.rules
+    most = math.inf if max_nodes is None else check_count("max_nodes", max_nodes, 1)
+    if mode == OnDemand.mode:
+        return OnDemand(rules)
+    if isinstance(given, Compiled) and mode in ("auto", given.mode) and given.num_nodes <= most:
+        return given.report_recall(recall)
+    if isinstance(made_on, Compiled) and made_on.rules.cache_key == rules.cache_key:
+        known = TREES.get(rules) or made_on.played_by(rules)
+        if known.num_nodes <= most:
+            return known
+    if mode == "graph":
+        return required(find_graph(rules, max_nodes, max_memory)).report_recall(recall)
+    usual = None if patient or mode != "auto" else usual_limit(rules)
+    tree = find_tree(rules, max_nodes or usual)
+    if mode != "auto" or not isinstance(tree, Refusal):
+        return required(tree).report_recall(recall)
+    may_build = not (rules.origin.has_python or rules.sampled_chance)
+    if not (graphs and (may_build or (patient and GRAPHS.get(rules)))):
+        return OnDemand(rules, [tree])
+    graph = find_graph(rules, max_nodes, max_memory)
+    if isinstance(graph, Refusal):
+        return OnDemand(rules, [tree, graph])
+    return graph.report_recall(recall)
+
+
+def exact_form(given: Form, made_on: Form | None = None) -> Compiled:
+    """Returns what `choose_form` does for an exact score, or raises why there is none."""
+    return require_exact(choose_form(given, patient=True, made_on=made_on))
+
+
+def best_of(forms: Iterable[Form | None]) -> Form:
+    """Returns the first of some forms of a game that has exact scores, or else the first."""
+    return max(filter(None, forms), key=lambda form: form.is_exact)
+
+
+def small_form(given: Form) -> Form:
+    """Returns the game's tree if it is soon walked, for reading or writing a policy's file."""
+    if given.is_exact:
+        return given
+    return quick_tree(given.rules, usual_limit(given.rules)) or given
+
+
+def at_hand(given: Form) -> Form:
+    """Returns the best form that needs no compiling."""
+    return best_of([given, TREES.get(given.rules), GRAPHS.get(given.rules)])

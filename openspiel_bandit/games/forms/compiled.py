@@ -1,0 +1,287 @@
+"""What a game's two compiled forms, the tree and the graph, have in common."""
+
+import abc
+import copy
+import dataclasses
+import functools
+import hashlib
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+import pyspiel
+from numpy.typing import NDArray
+
+from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
+from openspiel_bandit.core.errors import GameError
+from openspiel_bandit.core.facade import Facade, Outer, wrap
+from openspiel_bandit.games.forms.form import Form, report_imperfect_recall
+from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.treeplex.treeplex import Infosets, Treeplex
+
+# A node's `player` is a player's number, or one of these.
+CHANCE = -1
+UNIFORM_CHANCE = -2
+TERMINAL = -3
+
+NODE = record_type(
+    player=np.int32,
+    count=np.uint32,  # The number of moves.
+    child=np.uint32,  # The first child, or on a graph the first edge. At a terminal, its payoffs.
+    infoset=np.uint32,  # On a graph, the label.
+    first=np.uint32,  # The infoset's first sequence; at a chance node, the start in `thresholds`.
+)
+
+
+class Nodes(NamedTuple):
+    """What an episode reads."""
+
+    table: Records  # [nodes] of NODE. Node 0 is the root.
+    thresholds: Floats  # The cumulative probabilities of each distinct chance distribution.
+    payoffs: Floats  # [distinct returns, players]
+
+
+class Compiled(Form):
+    """A whole game as arrays.
+
+    Attributes:
+        name: What files call the form: "tree" or "graph".
+        max_named: The most infosets to name unasked. Naming a graph's takes a replay for each.
+        num_histories: The number of histories that the arrays stand for.
+        depth: At least the most moves that a player makes in an episode.
+        links: How an episode finds its infosets, or None if each node has its own.
+    """
+
+    name: ClassVar[str]
+    max_named: ClassVar[int | None] = None
+    is_exact = True
+    depth: int
+    links: Any = None
+
+    def __init__(
+        self, rules: Rules, infosets: Iterable[Infosets], nodes: Nodes, pruned: bool, histories: int
+    ) -> None:
+        self.rules = rules
+        self.nodes = nodes
+        self.pruned = pruned
+        self.num_histories = histories
+        self.infosets = tuple(
+            GameInfosets(
+                one.names, one.labels_repeat, one.parents, one.starts, one.actions, self, player
+            )
+            for player, one in enumerate(infosets)
+        )
+        self.treeplexes = tuple(one.treeplex() for one in self.infosets)
+        self.first: Self | None = None  # The one that `played_by` made this one from.
+        self._facade: Any = None
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+    @property
+    def players(self) -> range:
+        """The players' numbers."""
+        return range(self.rules.num_players)
+
+    @property
+    def num_nodes(self) -> int:
+        """The number of nodes."""
+        return len(self.nodes.table)
+
+    @property
+    def refined(self) -> bool:
+        """Whether imperfect recall made it necessary to split information states."""
+        return self.rules.has_infostates and any(one.labels_repeat for one in self.infosets)
+
+    @property
+    def nbytes(self) -> int:
+        """Roughly the bytes that the arrays take."""
+        return 40 * self.num_nodes + 12 * sum(t.num_sequences for t in self.treeplexes)
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """A hash of all of the game: its moves, chances, payoffs and infosets."""
+        return hash_arrays(itertools.chain(self.nodes, self.contents()))
+
+    def describe(self) -> dict[str, Any]:
+        return {"form": self.name, "nodes": self.num_nodes, "digest": self.digest}
+
+    def sizes(self) -> dict[str, Any]:
+        return {
+            "nodes": self.num_nodes,
+            "histories": self.num_histories,
+            "refined": self.refined,
+            "infosets": [treeplex.num_infosets for treeplex in self.treeplexes],
+            "sequences": [treeplex.num_sequences for treeplex in self.treeplexes],
+            "depths": [treeplex.depth for treeplex in self.treeplexes],
+        }
+
+    def known_returns(self) -> Floats:
+        return self.nodes.payoffs
+
+    def described(
+        self, player: int, infosets: Infosets, wanted: Ints
+    ) -> Iterator[tuple[str, list[str]]]:
+        size = self.max_named or len(wanted) + 1
+        for batch in (wanted[start : start + size] for start in range(0, len(wanted), size)):
+            names = {
+                infoset: [state.action_to_string(player, a) for a in self.rules.actions(state)]
+                for infoset, state in self.states(player, batch)
+            }
+            yield from zip(self.labels(player, batch), map(names.__getitem__, batch), strict=True)
+
+    def report_recall(self, recall: str) -> Self:
+        """Warns if any infosets are refined, or refuses that if `recall` is "strict"."""
+        for player, infosets in enumerate(self.infosets):
+            report_imperfect_recall(self.rules, recall, player, infosets)
+        return self
+
+    def public(self, kind: type[Outer]) -> Outer:
+        """Returns what users hold. It is the same object each time."""
+        self._facade = self._facade or wrap(kind, self)
+        return self._facade
+
+    def played_by(self, rules: Rules) -> Self:
+        """Returns these arrays for another object of a game that its string pins down."""
+        if rules is self.rules:
+            return self
+        twin = copy.copy(self)
+        twin.rules = rules
+        twin.first = self.first or self
+        twin._facade = None  # noqa: SLF001
+        return twin
+
+    def gradient(
+        self, player: int, strategies: Sequence[Floats], payoffs: Floats | None = None
+    ) -> Floats:
+        """Returns g such that the player's return is `g @ x`, given sequence forms for all seats.
+
+        `payoffs` replaces the table of returns, as losses do.
+        """
+        return self.gradients([player], strategies, payoffs)[0]
+
+    def duel_gradients(self, payoffs: Floats) -> Callable[[list[int], list[Floats]], list[Floats]]:
+        """Returns `gradients` for a solver whose two players take turns, and call it very often."""
+        return functools.partial(self.gradients, payoffs=payoffs)
+
+    def kinds(self, player: int) -> tuple[Ints, Ints] | None:
+        """Returns an infoset of each kind, and every infoset's kind. A kind's states are alike."""
+        return None
+
+    @abc.abstractmethod
+    def gradients(
+        self, players: Sequence[int], strategies: Sequence[Floats], payoffs: Floats | None = None
+    ) -> list[Floats]:
+        """Returns `gradient` for each of some players."""
+
+    @abc.abstractmethod
+    def states(
+        self, player: int, infosets: Ints | None = None
+    ) -> Iterator[tuple[int, pyspiel.State]]:
+        """Yields (infoset, state) for each of a player's infosets, or of these, in any order.
+
+        The states may be shared with other callers, so they must not be changed.
+        """
+
+    @abc.abstractmethod
+    def labels(self, player: int, infosets: Ints) -> Iterable[str]:
+        """Returns the labels of some infosets, in their order."""
+
+    @abc.abstractmethod
+    def contents(self) -> Iterator[NDArray[Any]]:
+        """Yields the arrays, other than `nodes`, that define the game."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class GameInfosets(Infosets):
+    """Infosets that know their game, so that an algorithm can be shown the states behind them."""
+
+    compiled: Compiled
+    player: int
+
+
+def require_exact(form: Form, purpose: str = "", way_out: str = "") -> Compiled:
+    """Returns the arrays of the whole game, or raises why there are none for a purpose."""
+    if not isinstance(form, Compiled):
+        raise form.why_not_exact(purpose, way_out)
+    return form
+
+
+class CompiledGame(Facade[Compiled]):
+    """What GameTree and GameGraph share."""
+
+    @property
+    def game(self) -> pyspiel.Game:
+        """The turn-based OpenSpiel game."""
+        return self._inner.rules.game
+
+    @property
+    def treeplexes(self) -> tuple[Treeplex, ...]:
+        """Each player's strategy space."""
+        return self._inner.treeplexes
+
+    @property
+    def information(self) -> str:
+        """What the players know: "information_state" or "own_observations"."""
+        return self._inner.rules.information
+
+    @property
+    def num_players(self) -> int:
+        """The number of players."""
+        return len(self.treeplexes)
+
+    @property
+    def num_nodes(self) -> int:
+        """The number of nodes: chance nodes, decisions and terminals."""
+        return self._inner.num_nodes
+
+    @property
+    def num_histories(self) -> int:
+        """The number of histories. In a tree, each is a node."""
+        return self._inner.num_histories
+
+    @property
+    def refined(self) -> bool:
+        """Whether imperfect recall made it necessary to split information states."""
+        return self._inner.refined
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._inner.rules}, {self.num_nodes} nodes)"
+
+
+class Distributions:
+    """Gathers the distinct chance distributions of a game, and its distinct returns."""
+
+    def __init__(self, rules: Rules) -> None:
+        self._rules = rules
+        self._known: dict[tuple[float, ...], tuple[int, int]] = {}
+        self._thresholds: list[float] = []
+        self.payoff_rows: dict[tuple[float, ...], int] = {}
+
+    def find(self, chances: tuple[float, ...]) -> tuple[int, int]:
+        """Returns a chance node's `player` and `first`."""
+        if chances not in self._known:
+            self._rules.check_chances(chances)
+            kind = UNIFORM_CHANCE if len(set(chances)) == 1 else CHANCE
+            self._known[chances] = kind, len(self._thresholds)
+            sums = list(itertools.accumulate(chances))
+            self._thresholds += [partial / sums[-1] for partial in sums]
+        return self._known[chances]
+
+    def nodes(self, table: Records) -> Nodes:
+        """Returns the nodes, with the distributions and returns that they point to."""
+        payoffs = np.array(list(self.payoff_rows), np.float64)
+        if not np.isfinite(payoffs).all():
+            raise GameError(f"{self._rules} has a return that is not a finite number.")
+        return Nodes(table, np.array(self._thresholds, np.float64), payoffs)
+
+
+def hash_arrays(arrays: Iterable[NDArray[Any]]) -> str:
+    """Returns a hash that ignores the last bits of floats, which may vary by machine."""
+    digest = hashlib.sha256()
+    for array in arrays:
+        if array.dtype == np.float64:
+            array = ((array + 0.0).view(np.uint64) + np.uint64(8)) >> np.uint64(4)
+        digest.update(repr(array.shape).encode() + array.tobytes())
+    return digest.hexdigest()[:32]

@@ -1,3 +1,0 @@
-"""Telling games apart, naming them in files, and copying them to other processes."""
-
-from openspiel_bandit.identity import copying as copying  # It tells pickle how to copy Rules.

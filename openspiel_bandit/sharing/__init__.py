@@ -1,3 +1,0 @@
-"""SharedOMD, the kind of learner whose infosets learn in groups."""
-
-from openspiel_bandit.sharing import kind, storage  # noqa: F401  (Each registers itself.)

@@ -1,0 +1,236 @@
+"""A learner in episodes that someone else's loop runs. Bots and agents share it."""
+
+from typing import Any
+
+import pyspiel
+
+from openspiel_bandit.algorithms.base.algorithm import Algorithm, as_algorithm
+from openspiel_bandit.algorithms.seats.kinds import Setting
+from openspiel_bandit.algorithms.seats.seat import check_memory
+from openspiel_bandit.algorithms.seats.seating import form_for, scale_for, seat_learners
+from openspiel_bandit.algorithms.seats.table_seat import TableSeat
+from openspiel_bandit.core.errors import InputError, check_count, check_flag, check_player
+from openspiel_bandit.core.rng import branched, new_rng, pick, uniform
+from openspiel_bandit.games.forms.form import MAX_MEMORY
+from openspiel_bandit.games.forms.opening import GameLike, open_game
+from openspiel_bandit.games.replay import Follower, is_unconverted, may_lose_history, present_label
+from openspiel_bandit.policies.policy import Policy
+from openspiel_bandit.policies.seat_policy import SeatPolicy
+from openspiel_bandit.policies.table import Table
+from openspiel_bandit.training.bots.bookkeeping import Books
+
+_PLAY_STREAM = 3
+_EVALUATION_STREAM = 4
+_CODE_CHECK_INTERVAL = 16
+
+
+class Participant:
+    """Follows the episodes of one seat, and learns from those that it played from start to end.
+
+    Its keyword arguments are the options of LearningBot and Agent, which document them.
+    """
+
+    def __init__(
+        self,
+        game: GameLike,
+        player: int,
+        algorithm: Algorithm,
+        seed: int,
+        *,
+        take_turns: bool = True,
+        mode: str = "auto",
+        information: str | None = None,
+        max_nodes: int | None = None,
+        recall: str = "refine",
+        utility_bounds: tuple[float, float] | None = None,
+        max_memory: int = MAX_MEMORY,
+    ) -> None:
+        given = open_game(game, information)
+        self.rules = rules = given.rules
+        self.player = check_player(player, rules.num_players)
+        if as_algorithm(algorithm).feedback == "full":
+            raise InputError(
+                f"{type(algorithm).__name__} needs full feedback, which play does not give. "
+                "Train it with Trainer, and give its policy to a PolicyBot."
+            )
+        check_flag("take_turns", take_turns)
+        self._rng = new_rng(seed, _PLAY_STREAM, self.player)
+        self._evaluation_rng = new_rng(seed, _EVALUATION_STREAM, self.player)
+        self._max_memory = check_count("max_memory", max_memory, 1)
+        limits: dict[str, Any] = {"max_nodes": max_nodes, "max_memory": max_memory}
+        self.form = form_for(given, [algorithm], mode, graphs=False, recall=recall, **limits)
+        self._scale = scale_for(self.form, [algorithm], utility_bounds)
+        setting = Setting(self.form, self._scale, recall, seed, self._max_memory)
+        self.seat = seat_learners(setting, {self.player: algorithm})[self.player]
+        converts = rules.converted and self.seat.needs_history
+        self._follower = Follower(rules) if rules.labeller.needs_history or converts else None
+        self._cycle = rules.num_players if take_turns and algorithm.off_policy else 1
+        self._snapshots: dict[bool, SeatPolicy] = {}
+        self.episodes = 0
+        self.books = Books(f"The learner of player {self.player}")
+        self.drop()
+
+    def reseed(self, branch: int) -> None:
+        """Gives a copy random numbers of its own."""
+        self._rng = branched(self._rng, branch)
+        self._evaluation_rng = branched(self._evaluation_rng, branch)
+
+    def drop(self) -> None:
+        """Forgets the episode under way."""
+        self._begun = False
+        self._history: list[int] | None = None  # At the player's last move.
+        self._answer = (0, 0)  # Where in the history that move should appear, and its action.
+
+    def abandon(self) -> None:
+        """Forgets the episode under way, whose end has not been shown."""
+        if self._begun:
+            self.books.lose()
+        self.drop()
+
+    def act(self, state: pyspiel.State) -> tuple[int, list[float] | None]:
+        """Returns an action. Its probabilities follow if they are not the seat's last ones."""
+        legal = self.legal_actions(state)
+        history = state.history()
+        if self._history is None or not self._continues(history):
+            if may_lose_history(self.rules):
+                Follower(self.rules).catch_up(state)
+            if self._has_moved(state):  # Joined in mid-game, or overruled by the caller.
+                self.drop()
+                return self.evaluate(state, average=False)
+            self.abandon()
+        if self._follower is None:
+            turn = state
+            label = present_label(self.rules, state, self.player)
+        else:
+            turn, memory = self._follower.replay(state, self.player)
+            label = self.rules.labeller.label(turn, self.player, memory)
+        self._begin()
+        action = self.seat.choose(turn, label, legal, self._rng)
+        self._history = history
+        self._answer = len(history) + (self.player if state.is_simultaneous_node() else 0), action
+        return action, None
+
+    def act_at(self, infoset: int) -> int | None:
+        """Returns an action at an infoset of a compiled game, or None if play is elsewhere."""
+        assert isinstance(self.seat, TableSeat)  # Every seat on a compiled game is one.
+        treeplex = self.seat.treeplex
+        if treeplex.parents[infoset] != (self.seat.sequence if self._begun else 0):
+            if treeplex.parents[infoset] != 0:
+                self.drop()
+                return None
+            self.abandon()
+        self._begin()
+        first, end = treeplex.starts[infoset : infoset + 2].tolist()
+        return int(treeplex.actions[first + self.seat.move(infoset, first, end - first, self._rng)])
+
+    def accept_tensor(self, tensor: list[float]) -> None:
+        """Refuses a tensor that a seat which `reads_tensors` cannot read."""
+        if self.seat.accept_tensor(tensor):
+            self._snapshots.clear()
+
+    def act_on_tensor(self, tensor: list[float], legal: list[int], paid: float) -> int:
+        """Returns the action of a seat that `reads_tensors`. `paid` is its return so far."""
+        self._begin()
+        return self.seat.choose_from_tensor(tensor, legal, paid, self._rng)
+
+    def finish_at(self, state: pyspiel.State) -> None:
+        """Ends the episode at a terminal state."""
+        if self._history is None or not self._continues(state.history()):
+            self.drop()
+            if self._has_moved(state):
+                self.skip()
+                return
+        self.finish(self.rules.returns(state)[self.player])
+
+    def skip(self) -> None:
+        """Ends an episode that teaches nothing. It counts, as it does for the other seats."""
+        self._end_alone()
+        self.drop()
+        self.episodes += 1
+
+    def finish(self, player_return: float) -> None:
+        """Ends the episode, and learns from it if it was this seat's turn to."""
+        won = self._scale.clipped(self.rules, float(player_return))
+        if self._begun:
+            self.books.finish()
+        else:
+            self._end_alone()
+        self._begin()
+        self.drop()
+        self.seat.check_recall()
+        if self._my_turn():
+            self.seat.learn(self.seat.feedback(won, self._scale))
+            self._snapshots.clear()
+        self.episodes += 1
+
+    def evaluate(self, state: pyspiel.State, average: bool = True) -> tuple[int, list[float]]:
+        """Returns an action and the policy's probabilities, and leaves learning as it was."""
+        legal = self.legal_actions(state)
+        probabilities = self.snapshot(average).at_state(state, legal)
+        return self.draw(legal, probabilities), probabilities
+
+    def evaluate_at(self, infoset: int, legal: list[int], average: bool) -> list[float]:
+        """Returns the policy's probabilities at an infoset of a compiled game."""
+        table = self.snapshot(average)
+        assert isinstance(table, Table)
+        return table.row(infoset, legal)
+
+    def draw(self, legal: list[int], probabilities: list[float]) -> int:
+        """Draws an action without touching the random numbers of learning."""
+        return pick(list(zip(legal, probabilities, strict=True)), uniform(self._evaluation_rng))
+
+    def snapshot(self, average: bool) -> SeatPolicy:
+        """Returns the average or the current policy."""
+        if average not in self._snapshots:
+            self._snapshots[average] = self.seat.policy(average)
+        return self._snapshots[average]
+
+    def policy(self, average: bool) -> Policy:
+        """Returns a snapshot of this seat's half of a joint policy."""
+        self.books.read()
+        return Policy(self.rules, [self.snapshot(average)])
+
+    def legal_actions(self, state: pyspiel.State) -> list[int]:
+        """Returns the player's actions in a state where it is asked to move."""
+        if not state.legal_actions(self.player) and state.current_player() != self.player:
+            raise InputError(
+                f"Player {self.player} was asked to move in a state where it has no move. "
+                "Is each bot or agent at its own player's place in the list?"
+            )
+        return self.rules.actions(state, self.player)
+
+    def _end_alone(self) -> None:
+        if self.books.end_alone():
+            raise InputError(
+                f"The learner of player {self.player} is being shown several episodes at once, as "
+                "a vector environment does, and would credit one's reward to another's moves. "
+                "Play one episode to its end at a time, or give each environment its own agent."
+            )
+
+    def _my_turn(self) -> bool:
+        return self.episodes % self._cycle == self.player % self._cycle
+
+    def _begin(self) -> None:
+        if not self._begun:
+            if self.episodes % _CODE_CHECK_INTERVAL == 0:
+                self.seat.check_code()
+            if not self.form.is_exact:
+                check_memory([self.seat], self._max_memory)
+            self.seat.begin(self.seat.algorithm.off_policy and self._my_turn(), self._rng)
+            self._begun = True
+
+    def _continues(self, history: list[int]) -> bool:
+        """Whether a history follows from the player's last move."""
+        (position, action) = self._answer
+        earlier = self._history or []
+        return history[position : position + 1] == [action] and history[: len(earlier)] == earlier
+
+    def _has_moved(self, state: pyspiel.State) -> bool:
+        if all(move.player != self.player for move in state.full_history()):
+            return False
+        if not is_unconverted(self.rules, state):
+            return True
+        # A joint action has an entry for every player, even for one who had no move.
+        follower = Follower(self.rules)
+        follower.catch_up(state)
+        return bool(follower.moves[self.player])
