@@ -3,6 +3,8 @@
 The names exported here are the public API. Everything else may change between releases.
 """
 
+from openspiel_bandit import experiments as experiments
+from openspiel_bandit import extend as extend
 from openspiel_bandit.algorithms.ahr import AHR
 from openspiel_bandit.algorithms.bandit_omd import BanditOMD
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
@@ -30,15 +32,25 @@ from openspiel_bandit.core.errors import (
     PolicyError,
 )
 from openspiel_bandit.evaluation.exact import (
+    NashConv,
     best_response,
     expected_returns,
     exploitability,
     nash_conv,
 )
-from openspiel_bandit.evaluation.gaps import best_triggers, cce_gains, cce_gap, efce_gains, efce_gap
+from openspiel_bandit.evaluation.gaps import (
+    Trigger,
+    best_triggers,
+    cce_gains,
+    cce_gap,
+    efce_gains,
+    efce_gap,
+)
 from openspiel_bandit.evaluation.head_to_head import head_to_head
 from openspiel_bandit.evaluation.inspection.diagram import draw_treeplex
 from openspiel_bandit.evaluation.inspection.show import PolicyReport, show_policy
+from openspiel_bandit.evaluation.matches import HeadToHead
+from openspiel_bandit.evaluation.players.recognising import PlayerLike
 from openspiel_bandit.experiments.tournaments.table import TournamentTable
 from openspiel_bandit.experiments.tournaments.tournament import tournament
 from openspiel_bandit.games.graphs.compiler import compile_graph
@@ -49,6 +61,7 @@ from openspiel_bandit.policies.device import CorrelationDevice
 from openspiel_bandit.policies.networks import policy_from_tensors
 from openspiel_bandit.policies.policy import (
     Policy,
+    PolicyLike,
     joint_policy,
     load_policy,
     policy_from_strategies,
@@ -57,7 +70,7 @@ from openspiel_bandit.policies.policy import (
 from openspiel_bandit.training.bots.agent import Agent
 from openspiel_bandit.training.bots.bots import LearningBot, PolicyBot
 from openspiel_bandit.training.opponents.adversaries import BestResponder, Switching
-from openspiel_bandit.training.responder import nash_conv_lower_bound
+from openspiel_bandit.training.responder import LowerBound, nash_conv_lower_bound
 from openspiel_bandit.training.solving import solve
 from openspiel_bandit.training.trainer import Trainer
 from openspiel_bandit.treeplex.entropy import DilatedEntropy
@@ -89,23 +102,29 @@ __all__ = [
     "GameTooLargeError",
     "GameTree",
     "GameWarning",
+    "HeadToHead",
     "InputError",
     "Learner",
     "LearningBot",
     "LocalOMD",
+    "LowerBound",
     "MemoryLimitError",
+    "NashConv",
     "NeuralOMD",
     "PCFRPlus",
     "PlayerError",
+    "PlayerLike",
     "Policy",
     "PolicyBot",
     "PolicyError",
+    "PolicyLike",
     "PolicyReport",
     "SharedOMD",
     "Switching",
     "TournamentTable",
     "Trainer",
     "Treeplex",
+    "Trigger",
     "__version__",
     "best_response",
     "best_triggers",

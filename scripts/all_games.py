@@ -100,7 +100,7 @@ def learned_cell(name: str, algorithm: ob.Algorithm) -> str:
             return "slow"
     length = max(mean_length(rules), trainer.moves / trainer.episodes)
     episodes = int(min(max(budget / 4 / length, 40), 4000))
-    players = {"uniform": "uniform", "ours": trainer.average_policy()}
+    players: dict[str, ob.PlayerLike] = {"uniform": "uniform", "ours": trainer.average_policy()}
     mode = "auto" if choose_form(unwrap(trainer).form, graphs=False).is_exact else "on_demand"
     table = ob.tournament(name, players, episodes, mode=mode)
     uniform, ours = table.means[:, 0]

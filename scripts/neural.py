@@ -41,7 +41,7 @@ def trained(game: str, seed: int, moves: int) -> ob.Policy:
 
 def returns(game: str, seed: int) -> Figures:
     """Return against uniform play, after a million moves"""
-    players = {"ours": trained(game, seed, 10**6), "uniform": "uniform"}
+    players: dict[str, ob.PlayerLike] = {"ours": trained(game, seed, 10**6), "uniform": "uniform"}
     table = ob.tournament(game, players, scaled(1000), seed, mode="on_demand")
     return {"NeuralOMD": table.means[0, -1], "Uniform play": table.means[1, -1]}
 
@@ -75,7 +75,7 @@ def search(game: str, seed: int) -> Figures:
     """Return against `mcts`, after five million moves"""
     with tempfile.TemporaryDirectory() as folder:
         trained(game, seed, 5 * 10**6).save(path := f"{folder}/policy.npz")
-        players = {"The policy alone": path}
+        players: dict[str, ob.PlayerLike] = {"The policy alone": path}
         if game == "connect_four":
             players["`guided`"] = f"guided(policy={path})"
         return {

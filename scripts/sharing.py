@@ -51,7 +51,7 @@ def against_perfect_play(game: str, policy: ob.Policy) -> float:
 
 
 def against_uniform(game: str, policy: ob.Policy) -> float:
-    players = {"uniform": "uniform", "ours": policy}
+    players: dict[str, ob.PlayerLike] = {"uniform": "uniform", "ours": policy}
     return ob.tournament(game, players, 4000, mode="on_demand").means[1, 0]
 
 

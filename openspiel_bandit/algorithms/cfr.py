@@ -5,7 +5,7 @@ They are CFR+ (Tammelin 2014), discounted CFR (Brown and Sandholm, AAAI 2019) an
 """
 
 import dataclasses
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -131,7 +131,7 @@ class PCFRPlus(_RegretMatching):
         return PredictiveState(*_arrays(treeplex, _PREDICTED), float(self.gamma))
 
 
-def _arrays(treeplex: Treeplex, row: np.dtype[Any]) -> tuple[Records, Records, Records, Ints, Ints]:
+def _arrays(treeplex: Treeplex, row: np.dtype) -> tuple[Records, Records, Records, Ints, Ints]:
     rows = new_sequences(row, treeplex.uniform())
     return rows, new_infosets(treeplex), np.zeros(1, _TOTALS), treeplex.parents, treeplex.starts
 

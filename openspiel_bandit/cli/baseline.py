@@ -5,9 +5,10 @@ import numpy as np
 from openspiel_bandit.algorithms.seats.kinds import kind_of
 from openspiel_bandit.cli import report
 from openspiel_bandit.cli.options import Values
-from openspiel_bandit.cli.report import Report
+from openspiel_bandit.cli.report import Score
 from openspiel_bandit.evaluation.exact import nash_conv
-from openspiel_bandit.evaluation.matches import play_match, t_quantile
+from openspiel_bandit.evaluation.head_to_head import head_to_head
+from openspiel_bandit.evaluation.matches import t_quantile
 from openspiel_bandit.experiments import scores
 from openspiel_bandit.experiments.reports.curves import NAMES
 from openspiel_bandit.games.forms.compiled import Compiled, require_exact
@@ -20,19 +21,19 @@ _STANDARD_ERRORS = 3  # Sampled returns that are closer than this cannot be told
 _SHARE = 0.02  # Nor can exact scores that differ by less than this share.
 
 
-def beside_uniform(values: Values, score: Report, form: Form, session: Session) -> Report:
+def beside_uniform(values: Values, score: Score, form: Form, session: Session) -> Score:
     """Returns a trained policy's report, with the same figures for uniform play."""
     if values.metric in score.figures:
         lines, is_alike = _exact(require_exact(form), score, values.metric)
     else:
         lines, is_alike = _sampled(values, session, score)
     verdict = f"Nothing was learned: the policy scores as uniform play does. {_why(session)}"
-    return Report(
+    return Score(
         score.figures, score.lines + lines, [verdict, *score.notes] if is_alike else score.notes
     )
 
 
-def _exact(compiled: Compiled, score: Report, metric: str) -> tuple[list[tuple[str, str]], bool]:
+def _exact(compiled: Compiled, score: Score, metric: str) -> tuple[list[tuple[str, str]], bool]:
     uniform = uniform_play(compiled.rules)
     if metric in scores.GAPS:
         theirs = report.gap_report(mix(compiled, [(1.0, uniform)]), metric).figures[metric]
@@ -42,11 +43,11 @@ def _exact(compiled: Compiled, score: Report, metric: str) -> tuple[list[tuple[s
     return [("uniform play", f"has {NAMES[metric]} {theirs:.6g}")], is_alike
 
 
-def _sampled(values: Values, session: Session, score: Report) -> tuple[list[tuple[str, str]], bool]:
+def _sampled(values: Values, session: Session, score: Score) -> tuple[list[tuple[str, str]], bool]:
     rules = session.rules
     episodes = report.sampling_options(values, session).match_episodes
     seed = (values.seed + 1) * (rules.num_players + 1)  # The policy's own matches used lower seeds.
-    uniform = play_match(rules, uniform_play(rules), episodes, seed)
+    uniform = head_to_head(session.form, uniform_play(rules), episodes, seed)
     figures = score.figures
     ours = np.array([figures["returns"], figures["returns_against_uniform"]])
     widths = np.array([figures["return_half_widths"], figures["against_uniform_half_widths"]])

@@ -11,6 +11,7 @@ from openspiel_bandit.cli.options import Values
 from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import InputError
 from openspiel_bandit.core.facade import unwrap
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.output.display import say
 from openspiel_bandit.experiments import defaults, executors, planning, scores, studies
 from openspiel_bandit.experiments.store import SETTINGS
@@ -84,7 +85,7 @@ def define_redraw(values: Values) -> None:
 
 
 @contextlib.contextmanager
-def arguments(values: Values, *names: str) -> Iterator[dict[str, Any]]:
+def arguments(values: Values, *names: str) -> Iterator[Json]:
     """Yields the arguments that every study takes, and these flags, as far as they were given."""
     games = options.items(values, "game", "games")
     is_new = not (values.out and (files.as_path(values.out) / SETTINGS).exists())

@@ -4,9 +4,9 @@ Example: openspiel-bandit info --game=leduc_poker
 """
 
 import json
-from typing import Any
 
 from openspiel_bandit.cli import options
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.output.display import say
 from openspiel_bandit.core.output.text import aligned
 from openspiel_bandit.games.choice import choose_form
@@ -36,10 +36,10 @@ def define(values: options.Values) -> None:
 def run(values: options.Values) -> None:
     """Runs the command."""
     options.require(values, "game")
-    form = choose_form(open_game(values.game, values.information), max_nodes=values.max_nodes)
+    form = choose_form(open_game(values.game, values.information), options.limits(values))
     rules = form.rules
     learner, reason = choose_learner(form)
-    facts: dict[str, Any] = {
+    facts: Json = {
         "game": rules.origin.name,
         "players": rules.num_players,
         "constant_sum": form.constant_sum() is not None,
@@ -57,7 +57,7 @@ def run(values: options.Values) -> None:
     say(json.dumps(facts) if values.json else "\n\n".join([_describe(facts), *facts["notes"]]))
 
 
-def _describe(facts: dict[str, Any]) -> str:
+def _describe(facts: Json) -> str:
     low, high = facts["utility_bounds"]
     converted = " (simultaneous, made turn-based)" if facts["simultaneous"] else ""
     refined = ", refined for perfect recall" if facts.get("refined") else ""

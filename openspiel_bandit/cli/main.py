@@ -8,7 +8,6 @@ import textwrap
 import warnings
 from collections.abc import Sequence
 from types import ModuleType
-from typing import Any
 
 from absl import flags
 
@@ -132,5 +131,5 @@ def _help(name: str, command: ModuleType, values: flags.FlagValues) -> str:
     return "\n".join([*lines, f"  --{'flagfile':20}A file of more flags, one a line."])
 
 
-def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+def _show_warning(message: object, *details: object, **more: object) -> None:
     display.say(f"warning: {message}", aside=True)

@@ -11,7 +11,6 @@ import filecmp
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from openspiel_bandit.cli import options
 from openspiel_bandit.core.errors import FileError, InputError
@@ -20,8 +19,10 @@ from openspiel_bandit.core.output.display import say
 from openspiel_bandit.core.output.drawing import save_figure
 from openspiel_bandit.core.system.folders import holding
 from openspiel_bandit.evaluation.players.recipes import BUILT_IN, find_recipe
+from openspiel_bandit.evaluation.players.recognising import PlayerLike
 from openspiel_bandit.experiments.store import LATEX, SETTINGS, TABLE
 from openspiel_bandit.experiments.tournaments import plots
+from openspiel_bandit.experiments.tournaments.round_robin import Terms
 from openspiel_bandit.experiments.tournaments.series import game_of, is_study
 from openspiel_bandit.experiments.tournaments.sides import parse_teams
 from openspiel_bandit.experiments.tournaments.table import TournamentTable
@@ -84,9 +85,8 @@ def _play(values: options.Values, folder: Path | None) -> None:
     teams = None if values.teams is None else parse_teams(values.teams)
     players, runs = _players(options.items(values, "players") or [])
     form = _game(values, players)
-    event = new_event(
-        form, players, values.episodes, values.seed, values.mode, None, teams, values.opening
-    )
+    terms = Terms(episodes=values.episodes, mode=values.mode, teams=teams, opening=values.opening)
+    event = new_event(form, players, values.seed, terms)
     try:
         event.play(values.jobs)
     finally:  # The pairs that have finished are kept.
@@ -102,7 +102,7 @@ def _play(values: options.Values, folder: Path | None) -> None:
             say(f"Wrote {', '.join(written)} to {folder}.")
 
 
-def _game(values: options.Values, players: dict[str, Any]) -> Form:
+def _game(values: options.Values, players: dict[str, PlayerLike]) -> Form:
     """Returns the game that --game names, or else the first that a player's files do."""
     information = options.given(values, "information")
     if values.game:
@@ -133,14 +133,14 @@ def _check_folder(folder: Path, overwrite: bool) -> None:
         )
 
 
-def _players(items: list[str]) -> tuple[dict[str, Any], dict[str, list[int]]]:
+def _players(items: list[str]) -> tuple[dict[str, PlayerLike], dict[str, list[int]]]:
     """Returns the players by name, and the episodes of each run that has snapshots."""
-    players: dict[str, Any] = {}
+    players: dict[str, PlayerLike] = {}
     runs = {}
     for item in items:
         name = item.rstrip("/") or item
         saved = {} if find_recipe(item) else _snapshots_of(as_path(item))
-        entered: dict[str, Any] = {snapshot_name(name, n): path for n, path in saved.items()}
+        entered: dict[str, PlayerLike] = {snapshot_name(name, n): path for n, path in saved.items()}
         if not saved or _went_on(as_path(item), saved[max(saved)]):
             entered[name] = item
         if saved:
@@ -157,7 +157,7 @@ def _snapshots_of(folder: Path) -> dict[int, Path]:
 
 def _went_on(run: Path, last_snapshot: Path) -> bool:
     """Whether a run has a final policy that is not its last snapshot."""
-    finals = [path for form in FILE_TYPES if (path := run / f"policy.{form}").is_file()]
+    finals = [path for suffix in FILE_TYPES if (path := run / f"policy.{suffix}").is_file()]
     return bool(finals) and not any(filecmp.cmp(one, last_snapshot, False) for one in finals)
 
 

@@ -8,11 +8,12 @@ from absl import flags
 
 from openspiel_bandit.algorithms.base.registry import ALGORITHMS
 from openspiel_bandit.core.errors import InputError
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.output.display import say
 from openspiel_bandit.core.source import is_ours
 from openspiel_bandit.experiments.planning import split_items
 from openspiel_bandit.experiments.scores import METRICS, GameOptions
-from openspiel_bandit.games.choice import at_hand, choose_form
+from openspiel_bandit.games.choice import Limits, at_hand, choose_form
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.forms.opening import open_game, rules_of
@@ -148,7 +149,7 @@ def define_game_options(values: Values, sampled_scores: bool = True) -> None:
         count(values, "match_episodes", GameOptions.match_episodes, match, minimum=2)
 
 
-def game_options(values: Values) -> dict[str, Any]:
+def game_options(values: Values) -> Json:
     """Returns the arguments of GameOptions that were given."""
     names = ("max_nodes", "responder_episodes", "match_episodes")
     options = {name: values[name].value for name in names if given(values, name) is not None}
@@ -174,7 +175,7 @@ def policy(values: Values) -> Joint:
     information = given(values, "information")
     game = open_game(values.game, information) if values.game and information else values.game
     if game is not None and given(values, "max_nodes"):  # So that a plain file can be read.
-        choose_form(open_game(game), max_nodes=values.max_nodes, graphs=False)
+        choose_form(open_game(game), limits(values), graphs=False)
     if values.policy != "uniform":
         return read_joint(values.policy, game, information)
     require(values, "game")
@@ -183,6 +184,9 @@ def policy(values: Values) -> Joint:
 
 def scored_form(values: Values, policy: Joint) -> Form:
     """Returns the form that a policy was saved on, or else the one that the flags allow."""
-    return choose_form(
-        OnDemand(policy.rules), max_nodes=values.max_nodes, made_on=at_hand(policy.form)
-    )
+    return choose_form(OnDemand(policy.rules), limits(values), made_on=at_hand(policy.form))
+
+
+def limits(values: Values) -> Limits:
+    """Returns what --max_nodes allows for scoring."""
+    return Limits(max_nodes=values.max_nodes)

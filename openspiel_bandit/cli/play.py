@@ -6,7 +6,6 @@ Example: openspiel-bandit play --policy=results/leduc/policy.json
 """
 
 import secrets
-from typing import Any
 
 import pyspiel
 
@@ -15,9 +14,10 @@ from openspiel_bandit.core.errors import check_player
 from openspiel_bandit.core.output.display import say
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.rng import Rng, new_rng
-from openspiel_bandit.evaluation.players.contestant import Contestant, keep_apart
+from openspiel_bandit.evaluation.players.contestant import seat_players
 from openspiel_bandit.evaluation.players.lineups import Lineup
 from openspiel_bandit.evaluation.players.recipes import find_recipe
+from openspiel_bandit.evaluation.players.recognising import PlayerLike
 from openspiel_bandit.evaluation.players.seated import Seated
 from openspiel_bandit.evaluation.players.seeds import Seeds, global_seeds
 from openspiel_bandit.games.forms.on_demand import OnDemand
@@ -49,22 +49,21 @@ def run(values: options.Values) -> None:
 
 def _lineup(values: options.Values, seed: int) -> tuple[Rules, Lineup]:
     options.require(values, "policy")
-    given: Any = values.policy
-    if find_recipe(given):
+    given: PlayerLike = values.policy
+    if find_recipe(values.policy):
         options.require(values, "game")
         form = open_game(values.game, options.given(values, "information"))
     else:
-        given = options.policy(values)
-        form = OnDemand(given.rules)
+        given = policy = options.policy(values)
+        form = OnDemand(policy.rules)
     rules = form.rules
     own = check_player(values.player, rules.num_players)
-    others = [seat for seat in range(rules.num_players) if seat != own]
-    seated: list[Seated] = []
-    if others:
-        seeds = Seeds(seed)
-        opponent = Contestant(form, values.policy, given, others, seeds.draw())
-        keep_apart((opponent, seat) for seat in others)
-        seated = [opponent.seated(seat, seeds.draw()) for seat in others]
+    others = {seat: given for seat in range(rules.num_players) if seat != own}
+    seeds = Seeds(seed)
+    seated = []
+    for seat, opponent in seat_players(form, others, seed).items():
+        opponent.check_policies()
+        seated.append(opponent.seated(seat, seeds.draw()))
     seated.insert(own, _Person(rules, own))
     return rules, Lineup(rules, seated)
 

@@ -1,12 +1,13 @@
 """A policy's or a device's score, as `train` and `exploitability` print it."""
 
 import json
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from openspiel_bandit.algorithms.seats.kinds import kind_of
 from openspiel_bandit.cli import options
 from openspiel_bandit.cli.options import Values
 from openspiel_bandit.core.errors import GameError, PolicyError
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.evaluation import exact, gaps
 from openspiel_bandit.experiments import scores
 from openspiel_bandit.experiments.records import TREATMENTS
@@ -21,10 +22,10 @@ from openspiel_bandit.training.base_session import Session
 from openspiel_bandit.training.defaults import Responder, choose_learner, responders_for
 
 
-class Report(NamedTuple):
+class Score(NamedTuple):
     """The same figures, for scripts and for people."""
 
-    figures: dict[str, Any]
+    figures: Json
     lines: list[tuple[str, str]]
     notes: list[str]
 
@@ -38,7 +39,7 @@ class Report(NamedTuple):
 
 def policy_report(
     values: Values, form: Form, policy: Joint, trained: Session | None = None
-) -> Report:
+) -> Score:
     """Returns the exact score if the game has one, and else sampled figures.
 
     After the run that `trained` the policy, the sampling is kept in proportion to that run.
@@ -71,7 +72,7 @@ def sampling_options(values: Values, trained: Session | None) -> scores.GameOpti
     return scores.GameOptions(**quick | given)
 
 
-def _exact_report(compiled: Compiled, policy: Joint, engine: str, with_bounds: bool) -> Report:
+def _exact_report(compiled: Compiled, policy: Joint, engine: str, with_bounds: bool) -> Score:
     """Returns NashConv, by OpenSpiel's engine if that is asked for and it can."""
     rules = compiled.rules
     notes = [*compiled.notes, *_caveats(compiled)]
@@ -99,10 +100,10 @@ def _exact_report(compiled: Compiled, policy: Joint, engine: str, with_bounds: b
         lines.append(
             (f"player {player}", f"gains {gain:.6g} by best responding; returns {own:.6g}")
         )
-    return Report(figures, lines, notes)
+    return Score(figures, lines, notes)
 
 
-def gap_report(device: Mixture, metric: str) -> Report:
+def gap_report(device: Mixture, metric: str) -> Score:
     """Returns a device's CCE or EFCE gap."""
     compiled = device.compiled
     if metric == "cce_gap":
@@ -122,12 +123,12 @@ def gap_report(device: Mixture, metric: str) -> Report:
     lines.append((NAMES[metric], f"{max(gains):.6g}"))
     for player, (gain, way) in enumerate(zip(gains, ways, strict=True)):
         lines.append((f"player {player}", f"gains {gain:.6g} {way}"))
-    return Report(figures, lines, [*compiled.notes, *_caveats(compiled)])
+    return Score(figures, lines, [*compiled.notes, *_caveats(compiled)])
 
 
 def _sampled_report(
     form: Form, policy: Joint, settings: scores.GameOptions, seed: int, responders: list[Responder]
-) -> Report:
+) -> Score:
     """Returns head-to-head figures and a lower bound, for a game that is not compiled."""
     rules = form.rules
     bound = scores.lower_bound(form, policy, settings, seed, responders)
@@ -151,14 +152,14 @@ def _sampled_report(
         "fresh ones; the true figure may be far higher. Bounds and intervals are at 95%."
     )
     zero = [] if bound.nash_conv else [scores.ZERO_BOUND]
-    return Report(figures, lines, [note, *zero, *_caveats(form)])
+    return Score(figures, lines, [note, *zero, *_caveats(form)])
 
 
-def _named(rules: Rules) -> dict[str, Any]:
+def _named(rules: Rules) -> Json:
     return {"game": rules.origin.name, "information": rules.information}
 
 
-def _bounds(*figures: object) -> dict[str, Any]:
+def _bounds(*figures: object) -> Json:
     names = (
         scores.LOWER_BOUND,
         "exploitability_lower_bound",

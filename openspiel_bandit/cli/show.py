@@ -35,8 +35,9 @@ def run(values: options.Values) -> None:
     suffix = values.out and show.check_suffix(values.out)
     policy = options.policy(values)
     limit = values.limit if values.out else values.limit or show.PREVIEW
-    choice = values.player, values.contains, values.sort, limit, values.episodes, values.seed
-    report = show.report_on(options.scored_form(values, policy), policy, *choice)
+    selection = show.Selection(values.player, values.contains, values.sort, limit)
+    form = options.scored_form(values, policy)
+    report = show.report_on(form, policy, selection, values.episodes, values.seed)
     if report.is_exact:
         options.warn_unused(values, ["episodes", "seed"], "the figures are exact")
     elif values.sort == "cost":

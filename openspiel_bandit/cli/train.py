@@ -31,7 +31,7 @@ from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.system.folders import holding
 from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.experiments import scores
-from openspiel_bandit.games.choice import MODES, best_of, choose_form
+from openspiel_bandit.games.choice import MODES, Limits, best_of, choose_form
 from openspiel_bandit.games.forms.compiled import Compiled, require_exact
 from openspiel_bandit.games.forms.form import MAX_MEMORY, Form
 from openspiel_bandit.games.forms.on_demand import OnDemand
@@ -40,12 +40,13 @@ from openspiel_bandit.policies.files import FILE_TYPES
 from openspiel_bandit.training import checkpoint, snapshots
 from openspiel_bandit.training.base_session import NoMovesError, Options, Session
 from openspiel_bandit.training.defaults import choose_learner
+from openspiel_bandit.training.opponents.seating import Roster
 from openspiel_bandit.training.pacing import Abandoned, Pacer, abandonable, catching
 from openspiel_bandit.training.sessions import new_session
 
 CHECKPOINT = "checkpoint.npz"
 DEVICE = "device.npz"
-POLICIES = {form: f"policy.{form}" for form in FILE_TYPES}
+POLICIES = {suffix: f"policy.{suffix}" for suffix in FILE_TYPES}
 
 # What --resume takes from the checkpoint, unless it is given again.
 _REMEMBERED = ("episodes", "moves", "metric", "target", "max_nodes", "policy_format", "snapshots")
@@ -105,7 +106,7 @@ def run(values: Values) -> int:
 
 def _run_in(values: Values, folder: Path) -> int:
     session, why = (_resume(values, folder), "") if values.resume else _start(values, folder)
-    scored = choose_form(OnDemand(session.rules), max_nodes=values.max_nodes, made_on=session.form)
+    scored = choose_form(OnDemand(session.rules), options.limits(values), made_on=session.form)
     if values.target is not None:
         require_exact(
             scored, "--target", "It has only a lower bound: use --episodes or --time_limit."
@@ -189,15 +190,16 @@ def _start(values: Values, folder: Path) -> tuple[Session, str]:
     horizon = None if values.moves else values.episodes
     chosen = None if values.algorithm is None else parse_algorithm(values.algorithm, horizon)
     needs_whole = chosen is not None and chosen.needs_whole_treeplex
-    limits = {name: values[name].value for name in ("max_nodes", "max_memory", "recall")}
-    form = form_for(given, [chosen] if chosen else [], values.mode, **limits)
+    limits = Limits(values.mode, values.max_nodes, values.max_memory, values.recall)
+    form = form_for(given, [chosen] if chosen else [], limits, graphs=True)
     bounds = options.game_options(values).get("utility_bounds")
     keep_device = values.metric in scores.GAPS or None
     settings = Options(values.seed, values.recall, bounds, values.max_memory, keep_device)
 
     def start_on(form: Form) -> tuple[Session, str]:
         learner, reason = (chosen, "") if chosen else choose_learner(form, values.max_memory)
-        session = new_session(form, [learner] * given.rules.num_players, settings)
+        roster = Roster(form, dict.fromkeys(range(given.rules.num_players), learner), values.seed)
+        session = new_session(form, roster, settings)
         return session, "" if form.is_exact else f", because {reason}"
 
     try:
@@ -205,7 +207,7 @@ def _start(values: Values, folder: Path) -> tuple[Session, str]:
     except GameTooLargeError:  # The learners do not fit on the graph.
         if needs_whole or values.mode != "auto":
             raise
-        return start_on(choose_form(given, graphs=False, **limits))
+        return start_on(choose_form(given, limits, graphs=False))
 
 
 def _resume(values: Values, folder: Path) -> Session:
@@ -215,7 +217,7 @@ def _resume(values: Values, folder: Path) -> Session:
         )
     if not (folder / CHECKPOINT).exists():
         raise FileError(f"{folder} has no {CHECKPOINT} to resume. Leave --resume out to start.")
-    session, notes = checkpoint.read(folder / CHECKPOINT, values.game, {})
+    session, notes = checkpoint.read(folder / CHECKPOINT, values.game, checkpoint.Supplied())
     for name in _REMEMBERED:
         if name in notes and not values[name].present:
             values[name].value = notes[name]
@@ -232,6 +234,7 @@ def _resume(values: Values, folder: Path) -> Session:
 def _refuse_changes(values: Values, session: Session) -> None:
     """A flag that contradicts the checkpoint must not be ignored in silence."""
     algorithm = next(filter(None, session.algorithms), None)
+    mode = Limits(values.mode).mode
     pairs = {
         "algorithm": (
             values.algorithm
@@ -240,7 +243,7 @@ def _refuse_changes(values: Values, session: Session) -> None:
         ),
         "information": (values.information, session.rules.information),
         "seed": (values.seed, session.options.seed),
-        "mode": (session.form.mode if values.mode == "auto" else values.mode, session.form.mode),
+        "mode": (session.form.mode if mode == "auto" else mode, session.form.mode),
         "recall": (values.recall, session.options.recall),
         "utility_bounds": (
             options.game_options(values).get("utility_bounds"),

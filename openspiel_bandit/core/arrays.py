@@ -32,7 +32,7 @@ class Record(Protocol):
 class _Row(np.void):  # type: ignore[misc]
     """Gives plain Python the attribute access that kernels have, even to a field called `mean`."""
 
-    def __getattribute__(self, name: str) -> Any:
+    def __getattribute__(self, name: str) -> object:
         is_field = name in np.void.__getattribute__(self, "dtype").names
         return self[name] if is_field else np.void.__getattribute__(self, name)
 
@@ -40,7 +40,7 @@ class _Row(np.void):  # type: ignore[misc]
         self[name] = value
 
 
-def record_type(**fields: Any) -> np.dtype[Any]:
+def record_type(**fields: object) -> np.dtype:
     """Makes the type of a state's rows, whose fields compiled code reads as attributes.
 
     Args:

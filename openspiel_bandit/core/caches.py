@@ -60,7 +60,7 @@ class Cache(Generic[Value]):
             self._entries.clear()
 
 
-def also_clear(mapping: Any) -> None:
+def also_clear(mapping: object) -> None:
     """Lets `clear_cache` empty a mapping that is no Cache."""
     _ALL.append(mapping)
 

@@ -85,7 +85,7 @@ def shortened(text: object, limit: int = 120) -> str:
     return text if len(text) <= limit else f"{text[: limit - 24]} ... {text[-19:]}"
 
 
-def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     """Refuses a value that is not one of the choices."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}; got {value!r}.")
@@ -125,5 +125,5 @@ def check_player(player: Any, num_players: int) -> int:
     return int(player)
 
 
-def _is_finite(value: Any) -> bool:
+def _is_finite(value: object) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)

@@ -7,9 +7,10 @@ import os
 import re
 import secrets
 import shutil
+import sys
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -18,8 +19,13 @@ from numpy.typing import NDArray
 
 from openspiel_bandit.core.errors import FileError, InputError
 
+if sys.platform != "win32":
+    import fcntl
+
 PathLike = str | os.PathLike[str]
-Arrays = dict[str, NDArray[Any]]
+Array = NDArray[Any]
+Arrays = dict[str, Array]
+Json = dict[str, Any]  # An object of a file, whose fields are checked as they are read.
 
 _PREFIX = "openspiel_bandit."
 
@@ -30,7 +36,7 @@ class Format(NamedTuple):
     kind: str
     version: int
 
-    def header(self) -> dict[str, Any]:
+    def header(self) -> Json:
         """Returns the fields that open every file of this kind."""
         return {"format": _PREFIX + self.kind, "version": self.version}
 
@@ -92,6 +98,16 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
             temporary.unlink()
 
 
+def try_lock(descriptor: int) -> bool:
+    """Locks an open file until it is closed. Returns False if another process has it locked."""
+    try:
+        if sys.platform != "win32":
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:  # Any other error means that the file system has no locks.
+        return not isinstance(error, BlockingIOError)
+    return True
+
+
 def remove_leftovers(path: Path) -> None:
     """Removes the temporary files of processes that were killed while `replacing` a path."""
     for leftover in path.parent.glob(f".{path.name}.*.tmp"):
@@ -115,7 +131,7 @@ def write_text(path: PathLike, text: str) -> None:
         stream.write(text.encode())
 
 
-def write_json(path: PathLike, document: Any) -> None:
+def write_json(path: PathLike, document: object) -> None:
     """Writes indented JSON atomically."""
     write_text(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
 
@@ -158,8 +174,8 @@ def read_json(path: PathLike) -> Any:
         raise FileError(f"{path} is not JSON: it is an archive, such as a checkpoint.")
     text = read_text(path)
 
-    def refuse_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        fields: dict[str, Any] = {}
+    def refuse_repeats(pairs: list[tuple[str, object]]) -> Json:
+        fields: Json = {}
         for key, value in pairs:
             if key in fields:
                 raise FileError(f"{path} lists {key!r} twice in one object. Keep one of them.")
@@ -172,15 +188,15 @@ def read_json(path: PathLike) -> Any:
         raise FileError(f"{path} is truncated or is not JSON: {error}.") from error
 
 
-def write_archive(path: PathLike, header: Mapping[str, Any], arrays: Arrays) -> None:
+def write_archive(path: PathLike, header: Json, arrays: Arrays) -> None:
     """Writes a JSON header and named arrays as one .npz file, atomically."""
-    members: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
+    members: Json = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
     members |= arrays
     with replacing(path) as stream:
         np.savez(stream, **members)
 
 
-def read_archive(path: PathLike, file_format: Format) -> tuple[dict[str, Any], Arrays]:
+def read_archive(path: PathLike, file_format: Format) -> tuple[Json, Arrays]:
     """Reads what `write_archive` wrote."""
     read_bytes(path, 0)  # This gives the right error if the file is missing.
     try:
@@ -198,7 +214,7 @@ def read_archive(path: PathLike, file_format: Format) -> tuple[dict[str, Any], A
     return header, arrays
 
 
-def _read_member(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
+def _read_member(archive: zipfile.ZipFile, name: str) -> Array:
     with archive.open(name) as stream, warnings.catch_warnings(action="ignore"):
         array = np.lib.format.read_array(stream, allow_pickle=False)
         if stream.read(1):  # The checksum is tested only at the end.

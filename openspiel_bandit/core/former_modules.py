@@ -47,7 +47,7 @@ _MOVED = {
     "training.visit_counts": "algorithms.sharing.visit_counts",
     "trees": "games.trees",
 }
-_RENAMED = {"LearningSeat": "TableSeat"}
+_RENAMED = {"LearningSeat": "TableSeat", "Learner": "SharedNetwork", "Round": "MoveBuffer"}
 
 
 def _present_name(former: str) -> str | None:

@@ -13,7 +13,7 @@ from openspiel_bandit.core.kernel_cache import keep_on_disk
 from openspiel_bandit.core.numba_errors import explain
 from openspiel_bandit.core.source import is_ours
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 
 _CANNOT_COMPILE = (numba_errors.NumbaError, numba_errors.UnsupportedBytecodeError)
 
@@ -92,20 +92,20 @@ class _UsersKernel:
         self._dispatcher = dispatcher
         self._names = names
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: object) -> Any:
         return self._explaining(self._dispatcher, *arguments)
 
-    def compile(self, signature: Any) -> Any:
+    def compile(self, signature: object) -> Any:
         return self._explaining(self._dispatcher.compile, signature)
 
-    def _explaining(self, call: Callable[..., Any], *arguments: Any) -> Any:
+    def _explaining(self, call: Callable[..., object], *arguments: Any) -> object:
         try:
             return call(*arguments)
         except _CANNOT_COMPILE as error:
             raise explain(error, f"a method of {self._names}") from None
 
 
-def pinned(function: Any, *examples: Any) -> Callable[..., Any]:
+def pinned(function: Any, *examples: object) -> Callable[..., Any]:
     """Returns a kernel's code for arguments that always have the types of these.
 
     Numba takes ten times as long to work out the type of a learner's state as to make a move.
@@ -113,6 +113,16 @@ def pinned(function: Any, *examples: Any) -> Callable[..., Any]:
     if INTERPRETED:
         return function
     return function.compile(tuple(map(numba.typeof, examples)))
+
+
+def without_kernels(holder: object) -> dict[str, object]:
+    """A `__getstate__` that leaves out functions and cached properties, which are made again."""
+    kind = type(holder)
+    return {
+        name: value
+        for name, value in vars(holder).items()
+        if not callable(value) and not isinstance(getattr(kind, name, 0), functools.cached_property)
+    }
 
 
 def _compile(function: Function, options: Mapping[str, object], is_cached: bool = True) -> Function:

@@ -5,7 +5,9 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-_OPTIONS: dict[str, Any] = {}
+from openspiel_bandit.core.files import Json
+
+_OPTIONS: Json = {}
 if sys.version_info >= (3, 14):
     import annotationlib
 
@@ -21,7 +23,7 @@ def signature_of(function: Callable[..., Any]) -> inspect.Signature:
         return inspect.Signature()
 
 
-def parameters_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+def parameters_of(function: Callable[..., object]) -> dict[str, inspect.Parameter]:
     """Returns a function's parameters, by name and in order."""
     return dict(signature_of(function).parameters)
 
@@ -32,6 +34,6 @@ def settings_in(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     return {one.name: one for one in after_game if one.name not in ("seat", "seed")}
 
 
-def takes_any_keyword(function: Callable[..., Any]) -> bool:
+def takes_any_keyword(function: Callable[..., object]) -> bool:
     """Whether a function has a `**keywords` parameter."""
     return any(one.kind is one.VAR_KEYWORD for one in parameters_of(function).values())

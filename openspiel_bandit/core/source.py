@@ -53,7 +53,7 @@ def describe_failure(error: BaseException) -> str:
     return f"{f'{place}: ' if place else ''}{type(error).__name__}: {text}"
 
 
-def code_digest(*values: Any) -> str:
+def code_digest(*values: object) -> str:
     """Returns a hash of classes or functions, with the user's code and constants that they use.
 
     Comments, layout and the rest of the file do not count. A library's code counts by its name.
@@ -61,7 +61,7 @@ def code_digest(*values: Any) -> str:
     return _hash(_parts(values, {}, 0, with_code=True))
 
 
-def function_digests(function: Any) -> tuple[str, str]:
+def function_digests(function: object) -> tuple[str, str]:
     """Returns hashes of a function's code and of its constants, with the user's code that it calls.
 
     Its name does not count. Nor do the lists and dicts that it uses, which it may fill as it runs.
@@ -82,7 +82,7 @@ def function_digests(function: Any) -> tuple[str, str]:
     return data_digest(texts), data_digest(constants)
 
 
-def _uses(value: Any) -> list[Any]:
+def _uses(value: object) -> list[object]:
     if isinstance(value, tuple):
         return list(value)
     if isinstance(value, functools.partial):
@@ -97,7 +97,7 @@ def _uses(value: Any) -> list[Any]:
     return []
 
 
-def _nameless_text(function: types.FunctionType) -> Any:
+def _nameless_text(function: types.FunctionType) -> object:
     """Returns a function's arguments and body, without the rest of the line that a lambda is on."""
     code = function.__code__
     try:
@@ -119,12 +119,12 @@ def _nameless_text(function: types.FunctionType) -> Any:
     return code.co_varnames[: code.co_argcount], lines
 
 
-def _bytecode(code: types.CodeType) -> Any:
+def _bytecode(code: types.CodeType) -> object:
     constants = [_bytecode(c) if isinstance(c, types.CodeType) else c for c in code.co_consts]
     return code.co_code, code.co_names, constants
 
 
-def data_digest(value: Any) -> str:
+def data_digest(value: object) -> str:
     """Returns a hash of the numbers, text and arrays in a value. Code counts by its name."""
     return _hash(_parts(value, {}, 0, with_code=False))
 
@@ -136,7 +136,9 @@ def _hash(parts: Iterator[str | bytes]) -> str:
     return digest.hexdigest()[:32]
 
 
-def _parts(value: Any, seen: dict[int, Any], depth: int, with_code: bool) -> Iterator[str | bytes]:
+def _parts(
+    value: object, seen: dict[int, Any], depth: int, with_code: bool
+) -> Iterator[str | bytes]:
     if isinstance(value, _PLAIN):
         yield repr(value)
         return
@@ -175,7 +177,7 @@ def is_library(module: str | None) -> bool:
     return (module or "").partition(".")[0] in _LIBRARIES | sys.stdlib_module_names
 
 
-def _members(kind: type) -> list[Any]:
+def _members(kind: type) -> list[object]:
     members = {
         name: member
         for name, member in sorted(vars(kind).items())
@@ -191,7 +193,7 @@ def _is_generated(member: Any) -> bool:
     return code is not None and code.co_filename == "<string>" and member.__name__[:2] == "__"
 
 
-def _is_library_function(member: Any) -> bool:
+def _is_library_function(member: object) -> bool:
     return isinstance(member, types.FunctionType) and is_library(member.__module__)
 
 
@@ -209,7 +211,7 @@ def _references(function: types.FunctionType) -> list[Any]:
     return [_text(function, codes), function.__defaults__, function.__kwdefaults__, named, cells]
 
 
-def _text(function: types.FunctionType, codes: list[types.CodeType]) -> Any:
+def _text(function: types.FunctionType, codes: list[types.CodeType]) -> object:
     """Source is the same under every Python. Bytecode stands in where there is none."""
     try:
         return ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(function.__code__))))

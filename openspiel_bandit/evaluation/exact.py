@@ -7,12 +7,14 @@ with one for each player. `engine` is "sequence_form" for our pass over the comp
 
 from __future__ import annotations
 
-from typing import Any, Literal, NamedTuple, overload
+from collections.abc import Sequence
+from typing import Literal, NamedTuple, overload
 
 import numpy as np
 
 from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.errors import GameError, InputError, PolicyError, check_player
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.evaluation.engines import Engine, new_engine
 from openspiel_bandit.games.choice import exact_form
 from openspiel_bandit.games.forms.compiled import Compiled
@@ -23,6 +25,7 @@ from openspiel_bandit.policies.policy import (
     behaviorals_of,
     form_of,
     one_for_each,
+    opened,
     policy_on,
     seat_of,
 )
@@ -77,8 +80,7 @@ def nash_conv(
 
     Args:
         game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
-        policy: An OpenSpiel policy, a function of the state, or a dict by information state. A list
-            with one for each player will do too.
+        policy: Any `PolicyLike`, such as a policy, a function, a dict, a path or "uniform".
         return_only_nash_conv: False also returns each player's gain.
         use_cpp_br: OpenSpiel's argument. It changes nothing here.
         engine: "sequence_form" for our pass over the compiled game, or "openspiel" for OpenSpiel's
@@ -97,7 +99,7 @@ def nash_conv(
         >>> round(nash_conv("kuhn_poker", uniform_policy("kuhn_poker")), 4)
         0.9167
     """
-    gains = gains_and_returns(_form_for(game, policy), policy, engine)[0]
+    gains = gains_and_returns(*_opened(game, policy), engine)[0]
     return float(gains.sum()) if return_only_nash_conv else NashConv(float(gains.sum()), gains)
 
 
@@ -106,8 +108,7 @@ def exploitability(game: GameLike, policy: PolicyLike, *, engine: str = "sequenc
 
     Args:
         game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
-        policy: An OpenSpiel policy, a function of the state, or a dict by information state. A list
-            with one for each player will do too.
+        policy: Any `PolicyLike`, such as a policy, a function, a dict, a path or "uniform".
         engine: "sequence_form" for our pass over the compiled game, or "openspiel" for OpenSpiel's
             own best response, which is slower.
 
@@ -142,8 +143,7 @@ def expected_returns(
 
     Args:
         game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
-        policy: An OpenSpiel policy, a function of the state, or a dict by information state. A list
-            with one for each player will do too.
+        policy: Any `PolicyLike`, such as a policy, a function, a dict, a path or "uniform".
         engine: "sequence_form" for our pass over the compiled game, or "openspiel" for OpenSpiel's
             own best response, which is slower.
 
@@ -160,7 +160,7 @@ def expected_returns(
         >>> expected_returns("kuhn_poker", uniform).round(3).tolist()
         [0.125, -0.125]
     """
-    return _evaluate(_form_for(game, policy), policy, engine).returns()
+    return _evaluate(*_opened(game, policy), engine).returns()
 
 
 def best_response(
@@ -170,13 +170,12 @@ def best_response(
     *,
     engine: str = "sequence_form",
     player_id: int | None = None,
-) -> dict[str, Any]:
+) -> Json:
     """Finds one player's best response to the other players' policies.
 
     Args:
         game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
-        policy: An OpenSpiel policy, a function of the state, or a dict by information state. A list
-            with one for each player will do too.
+        policy: Any `PolicyLike`, such as a policy, a function, a dict, a path or "uniform".
         player: The player who responds.
         engine: "sequence_form" for our pass over the compiled game, or "openspiel" for OpenSpiel's
             own best response, which is slower.
@@ -203,8 +202,8 @@ def best_response(
     """
     form = open_game(game)
     responder = check_player(player_id if player is None else player, form.rules.num_players)
-    compiled = _form_for(form, policy)
-    parts = one_for_each(compiled.rules, policy)
+    compiled, policy = _opened(form, policy)
+    parts: Sequence[PolicyLike] = one_for_each(compiled.rules, policy)
     try:
         own = seat_of(compiled.rules, parts[responder], responder).on(compiled)
         gap = None
@@ -246,13 +245,13 @@ def gains_and_returns(
     return best - returns, returns
 
 
-class _BestResponse(dict[str, Any]):
+class _BestResponse(dict[str, object]):
     def __init__(self, compiled: Compiled, policy: Joint, player: int, best: Ints) -> None:
         super().__init__()
         self._question = compiled, policy, player, best
         self.gap: str | None = None  # Where the responder's own policy is missing.
 
-    def __missing__(self, key: str) -> Any:
+    def __missing__(self, key: str) -> object:
         if key in ("on_policy_value", "on_policy_values", "nash_conv"):
             raise PolicyError(f"{key} needs the responder's own policy too. {self.gap}")
         if key not in ("best_response_action", "best_response_state_value", "info_sets"):
@@ -280,5 +279,7 @@ def _evaluate(compiled: Compiled, policy: PolicyLike, engine: str) -> Engine:
     return new_engine(engine, compiled, behaviorals_of(compiled, policy))
 
 
-def _form_for(game: GameLike, policy: PolicyLike) -> Compiled:
-    return exact_form(open_game(game), form_of(policy))
+def _opened(game: GameLike, policy: PolicyLike) -> tuple[Compiled, PolicyLike]:
+    given = open_game(game)
+    policy = opened(given.rules, policy)
+    return exact_form(given, form_of(policy)), policy

@@ -18,7 +18,7 @@ from openspiel_bandit.treeplex.treeplex import Treeplex
 from openspiel_bandit.treeplex.triggers import parent_entry, row, trigger_blocks
 
 # A weight, the player's sequence-form strategy, and its return's gradient against the others.
-Round = tuple[float, Floats, Floats]
+WeightedPlay = tuple[float, Floats, Floats]
 
 
 class Trigger(NamedTuple):
@@ -156,7 +156,7 @@ def coarse_gains(checked: Mixture) -> Floats:
     return np.array(gains)
 
 
-def best_trigger(treeplex: Treeplex, player: int, rounds: Iterable[Round]) -> Trigger:
+def best_trigger(treeplex: Treeplex, player: int, rounds: Iterable[WeightedPlay]) -> Trigger:
     """Returns the trigger whose best deviation gains most, summed over the weighted rounds."""
     if treeplex.num_infosets == 0:
         return Trigger(player, 0.0, None, None, None)
@@ -174,7 +174,7 @@ def best_trigger(treeplex: Treeplex, player: int, rounds: Iterable[Round]) -> Tr
     return Trigger(player, max(float(gains[sequence]), 0.0), label, int(action), sequence)
 
 
-def _rounds(device: Mixture, player: int) -> Iterator[Round]:
+def _rounds(device: Mixture, player: int) -> Iterator[WeightedPlay]:
     weights = counted(f"Scoring player {player}", device.weights.tolist(), len(device.weights))
     for entry, weight in enumerate(weights):
         strategies = sequence_forms(device.compiled, [rows[entry] for rows in device.behaviorals])

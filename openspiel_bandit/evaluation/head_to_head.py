@@ -2,35 +2,29 @@
 
 from __future__ import annotations
 
-import os
-from typing import Any
+from collections.abc import Sequence
 
-from openspiel_bandit.core.rng import new_rng
+from open_spiel.python.rl_environment import ObservationType
+
 from openspiel_bandit.evaluation.matches import (
-    MATCH_STREAM,
     HeadToHead,
     check_confidence,
-    check_episodes,
-    play_match,
+    match_returns,
     summarized,
 )
-from openspiel_bandit.evaluation.players.contestant import Contestant, keep_apart
-from openspiel_bandit.evaluation.players.lineups import Lineup, play_in_turn
-from openspiel_bandit.evaluation.players.peeking import flag_peeking
-from openspiel_bandit.evaluation.players.recognising import is_plain_policy
-from openspiel_bandit.evaluation.players.seeds import Seeds, global_seeds
+from openspiel_bandit.evaluation.players.recognising import PlayerLike
 from openspiel_bandit.games.forms.opening import GameLike, open_game
-from openspiel_bandit.policies.policy import Joint, one_for_each, seats_of
+from openspiel_bandit.policies.policy import one_for_each
 
 
 def head_to_head(
     game: GameLike,
-    policies: Any,
+    policies: PlayerLike,
     episodes: int = 10_000,
     seed: int = 0,
     *,
     confidence: float = 0.95,
-    observation_type: Any = None,
+    observation_type: ObservationType | None = None,
 ) -> HeadToHead:
     """Plays a match in which each player keeps its seat. `tournament` rotates the seats.
 
@@ -59,27 +53,7 @@ def head_to_head(
         True
     """
     form = open_game(game)
-    rules = form.rules
-    episodes = check_episodes(rules, episodes)
-    rng = new_rng(seed, MATCH_STREAM)
     check_confidence(confidence)
-    parts = one_for_each(rules, policies)
-    if all(is_plain_policy(rules, part, seat) for seat, part in enumerate(parts)):
-        seats = seats_of(rules, parts, only_to_play=True)
-        for one, part in zip(seats, parts, strict=True):
-            flag_peeking(rules, type(part).__name__, part)
-            one.check(form, only_warn=True)
-        return play_match(rules, Joint(rules, seats), episodes, seed, confidence)
-    seeds = Seeds(int(seed))
-    by_object: dict[int, Contestant] = {}  # So that a file is read once.
-    for part in parts:
-        own = [seat for seat, other in enumerate(parts) if other is part]
-        name = os.fspath(part) if isinstance(part, str | os.PathLike) else type(part).__name__
-        if id(part) not in by_object:
-            by_object[id(part)] = Contestant(form, name, part, own, seeds.draw(), observation_type)
-    uses = [(by_object[id(part)], seat) for seat, part in enumerate(parts)]
-    keep_apart(uses)
-    with global_seeds(seeds.draw()):
-        lineup = Lineup(rules, [contestant.seated(seat, seeds.draw()) for contestant, seat in uses])
-        returns = play_in_turn([lineup], episodes, seeds, rng, "Playing a match")
-    return summarized(rules, returns[0], confidence)
+    players: Sequence[PlayerLike] = one_for_each(form.rules, policies)
+    returns = match_returns(form, players, episodes, seed, observation_type)
+    return summarized(form.rules, returns, confidence)

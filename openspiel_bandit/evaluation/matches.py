@@ -1,23 +1,27 @@
-"""Head-to-head play, for games of any size."""
+"""The one way to play a match, and the figures that sum one up."""
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-import pyspiel
+from open_spiel.python.rl_environment import ObservationType
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import GameError, InputError, check_count, check_positive
-from openspiel_bandit.core.progress import counted
+from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.rng import Rng, new_rng
-from openspiel_bandit.games.episodes import Player, play_episode
-from openspiel_bandit.games.forms.form import MAX_MEMORY
+from openspiel_bandit.evaluation.players.contestant import Contestant, seat_players
+from openspiel_bandit.evaluation.players.lineups import Lineup
+from openspiel_bandit.evaluation.players.recognising import PlayerLike
+from openspiel_bandit.evaluation.players.seeds import Seeds, global_seeds
+from openspiel_bandit.games.forms.form import MAX_MEMORY, Form
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.policies.policy import PolicyLike, seats_of
 
 _BYTES_A_RETURN = 32  # With the copies that are made to summarise it.
-MATCH_STREAM = 2  # So that a match never repeats the episodes of a trainer with the same seed.
+_MAX_BATCH = 10_000
+_MATCH_STREAM = 2  # So that a match never repeats the episodes of a trainer with the same seed.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -53,31 +57,68 @@ class HeadToHead:
         return f"{returns} ({self.confidence:.0%} intervals, {self.episodes:,} episodes{alike})"
 
 
+class Sample(NamedTuple):
+    """What a match's episodes gave.
+
+    Attributes:
+        returns: [seatings, episodes, seats] the returns.
+        varied: Whether any seating saw two different games.
+        cut_short: How many episodes ended within the opening.
+    """
+
+    returns: Floats
+    varied: bool
+    cut_short: int
+
+
 def play_match(
-    rules: Rules, policies: PolicyLike, episodes: int, seed: int, confidence: float = 0.95
-) -> HeadToHead:
-    """Plays policies against each other, each in its own seat."""
-    episodes = check_episodes(rules, episodes)
-    check_confidence(confidence)
-    players = [seat.new_player() for seat in seats_of(rules, policies, only_to_play=True)]
-    return summarized(rules, play_players(rules, players, episodes, seed), confidence)
-
-
-def play_players(
     rules: Rules,
-    players: Sequence[Player],
+    seatings: Sequence[Sequence[Contestant]],
+    episodes: int,
+    seeds: Seeds,
+    *,
+    opening: int = 0,
+    what: str = "Playing a match",
+    rng: Rng | None = None,
+) -> Sample:
+    """Plays so many episodes in each seating, which is a contestant for each seat.
+
+    Every seating meets the same luck, unless one `rng` is given for both chance and the players.
+    """
+    batches: list[Floats] = []
+    size = 1
+    with global_seeds(seeds.draw()), working(what, episodes) as task:
+        lineups = [
+            Lineup(rules, [one.seated(p, seeds.draw()) for p, one in enumerate(seating)], opening)
+            for seating in seatings
+        ]
+        draws = new_rng(seeds.draw()) if rng is None else rng
+        while task.done < episodes:
+            count = min(size, episodes - int(task.done))
+            luck = seeds.luck(count) if rng is None else None
+            batches.append(np.array([one.play(count, draws, luck) for one in lineups]))
+            task.done += count
+            size = min(2 * size, 1 + episodes // 100, _MAX_BATCH)
+    varied = any(lineup.varied for lineup in lineups)
+    return Sample(np.concatenate(batches, axis=1), varied, sum(one.cut_short for one in lineups))
+
+
+def match_returns(
+    form: Form,
+    players: "Sequence[PlayerLike | Contestant]",
     episodes: int,
     seed: int,
-    play: Callable[[Rules, Sequence[Player], Rng], pyspiel.State] = play_episode,
+    observation_type: ObservationType | None = None,
 ) -> Floats:
-    """Returns the [episodes, players] returns of seated players. `play` plays each episode."""
-    episodes = check_episodes(rules, episodes)
-    rng = new_rng(seed, MATCH_STREAM)
-    returns = np.zeros((episodes, rules.num_players))
-    with rules.playing():
-        for episode in counted("Playing a match", range(episodes), episodes):
-            returns[episode] = rules.returns(play(rules, players, rng))
-    return returns
+    """Returns the [episodes, seats] returns of a match in which each player keeps its seat."""
+    episodes = check_episodes(form.rules, episodes)
+    rng = new_rng(seed, _MATCH_STREAM)
+    seating = list(
+        seat_players(form, dict(enumerate(players)), int(seed), observation_type).values()
+    )
+    for contestant in dict.fromkeys(seating):
+        contestant.check_policies()
+    return play_match(form.rules, [seating], episodes, Seeds(int(seed)), rng=rng).returns[0]
 
 
 def summarized(rules: Rules, returns: Floats, confidence: float = 0.95) -> HeadToHead:

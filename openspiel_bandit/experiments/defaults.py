@@ -3,6 +3,7 @@
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.algorithms.base.names import parse_algorithm
 from openspiel_bandit.algorithms.seats.kinds import kind_of
+from openspiel_bandit.core.output.notes import Note
 from openspiel_bandit.experiments import scores
 from openspiel_bandit.experiments.peers.solvers import EXTERNAL_SAMPLING, OUTCOME_SAMPLING
 from openspiel_bandit.experiments.records import TREATMENTS
@@ -26,7 +27,7 @@ def default_budget(arena: Arena) -> Budget:
     return Budget(EPISODES, SECONDS if arena.metric == "nash_conv" else None)
 
 
-def default_algorithms(arena: Arena, budget: Budget, notes: list[str]) -> list[str]:
+def default_algorithms(arena: Arena, budget: Budget, notes: list[Note]) -> list[str]:
     """Returns a few algorithms that suit the game and the metric, and notes one left out."""
     if arena.metric == REGRET:
         return _against(arena, notes)
@@ -37,24 +38,25 @@ def default_algorithms(arena: Arena, budget: Budget, notes: list[str]) -> list[s
         learner, reason = choose_learner(arena.form)
         if learner.name not in names:
             names.insert(0, learner.name)
-            notes.append(f"{learner.name} is added on {arena.rules}, because {reason}.")
-        notes.append(f"bandit_omd is left out on {arena.rules}: it needs a compiled game.")
+            notes.append(Note(f"{learner.name} is added on {arena.rules}, because {reason}."))
+        notes.append(Note(f"bandit_omd is left out on {arena.rules}: it needs a compiled game."))
     elif _is_bandit_affordable(arena.form, budget):
         names.append("bandit_omd")
     else:
-        notes.append(
+        offer = (
             f"bandit_omd would take longer on {arena.rules} than the other runs together. To add "
             "it, run compare again with this --out and --algorithms=bandit_omd."
         )
+        notes.append(Note(offer, until=(arena.name, "bandit_omd")))
     return [*names, OUTCOME_SAMPLING, EXTERNAL_SAMPLING]
 
 
-def _against(arena: Arena, notes: list[str]) -> list[str]:
+def _against(arena: Arena, notes: list[Note]) -> list[str]:
     """Returns the learners of a regret study that can play its opponent."""
     opponent = arena.opponent
     if not isinstance(opponent, Algorithm) or kind_of(opponent).runs_compiled:
         return list(REGRET_ALGORITHMS)
-    notes.append(f"{opponent.name} plays on demand, so learners that cannot are left out.")
+    notes.append(Note(f"{opponent.name} plays on demand, so learners that cannot are left out."))
     return [name for name in REGRET_ALGORITHMS if not parse_algorithm(name, 1).needs_whole_treeplex]
 
 

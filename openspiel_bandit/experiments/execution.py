@@ -6,7 +6,6 @@ import math
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -36,6 +35,7 @@ from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.policies.policy import Joint, PolicyLike, seats_of
 from openspiel_bandit.policies.table import tabulate
 from openspiel_bandit.training.defaults import Responder, responders_for
+from openspiel_bandit.training.opponents.seating import OpponentLike
 from openspiel_bandit.training.pacing import Pacer
 from openspiel_bandit.training.regret import UnknownExplorationError, is_sampled
 from openspiel_bandit.training.trainer import Trainer
@@ -55,7 +55,7 @@ def new_solver(run: Run) -> Trainer | Solver:
             )
         with rules.playing():
             return Solver(entrant.kind, rules.game, run.seed, entrant.settings)
-    seats: list[Any] = [arena.opponent or entrant] * rules.num_players
+    seats: list[Algorithm | OpponentLike] = [arena.opponent or entrant] * rules.num_players
     seats[check_player(arena.player, rules.num_players)] = entrant
     learners = [seat for seat in seats if isinstance(seat, Algorithm)]
     is_choosy = any(one.needs_whole_treeplex or not kind_of(one).runs_compiled for one in learners)
@@ -100,10 +100,10 @@ def _execute(run: Run) -> Result:
     score = _scorer(run, solver)
     each = _episodes_per_step(run)
     pacer = Pacer()
-    points = []
+    points: list[Point] = []
     done = 0
     seconds = 0.0
-    kept: Any = {}
+    kept: Result = {"points": points}
     with working(str(run), 1) as task:
         while by_steps or by_time:
             allowed = [by_steps[0] - done] if by_steps else []
@@ -113,36 +113,39 @@ def _execute(run: Run) -> Result:
                 done += pacer.run(solver.train, min(allowed))
             seconds = pacer.seconds
             task.done = min(done / total if total else 1, seconds / limit if limit else 1)
-            due = by_steps[:1] == [done], bool(by_time) and seconds >= by_time[0]
-            if not any(due):
+            steps_are_due = by_steps[:1] == [done]
+            time_is_due = bool(by_time) and seconds >= by_time[0]
+            if not (steps_are_due or time_is_due):
                 continue
-            by_steps = by_steps[due[0] :]
+            if steps_are_due:
+                del by_steps[0]
             by_time = [stop for stop in by_time if stop > seconds]
-            is_final = (due[0] and not by_steps) or (due[1] and not by_time)
+            is_final = (steps_are_due and not by_steps) or (time_is_due and not by_time)
+            episodes = None if each is None else done * each
             iterations = None if each and isinstance(solver, Trainer) else done
-            point = {"episodes": each and done * each, "iterations": iterations, "seconds": seconds}
+            point = {"episodes": episodes, "iterations": iterations, "seconds": seconds}
             points.append(point | score(is_final and run.confirms))
             # With both budgets, tables show the run at its episodes, so that policy is kept.
             if run.keeps_policy and (done == total if total else not by_time):
-                kept = _kept_policy(run, solver)
+                kept["has_policy"] = (policy := _kept_policy(run, solver)) is not None
+                kept["policy"] = policy
     if not run.confirms:
         kept["skips_confirmation"] = True
-    players = run.arena.rules.num_players
-    return {"points": points, "players": players, "versions": versions(), **kept}
+    return {**kept, "players": run.arena.rules.num_players, "versions": versions()}
 
 
-def _kept_policy(run: Run, solver: Trainer | Solver) -> Any:
+def _kept_policy(run: Run, solver: Trainer | Solver) -> bytes | None:
     """Returns the policy's file as bytes, since a worker need not see the study's folder."""
     rules = run.arena.rules
     seats = seats_of(rules, solver.average_policy())
     if isinstance(run.arena.form, Compiled):
         seats = [one if one.is_storable else tabulate(run.arena.form, one) for one in seats]
     if not all(seat.is_storable for seat in seats):
-        return {"has_policy": False}
+        return None
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "policy.npz")
         Joint(rules, seats).save(path)
-        return {"has_policy": True, "policy": path.read_bytes()}
+        return path.read_bytes()
 
 
 def _episodes_per_step(run: Run) -> int | None:

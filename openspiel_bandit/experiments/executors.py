@@ -67,7 +67,7 @@ class Cluster(concurrent.futures.Executor):
         self._address = address
         self._executor = self._client.get_executor(pure=False)
 
-    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
+    def submit(self, fn: Callable[..., object], /, *args: object, **kwargs: object) -> Any:
         """Schedules a call."""
         try:
             return self._executor.submit(fn, *args, **kwargs)
@@ -105,7 +105,7 @@ class _Job:
     def __init__(self, run: Run) -> None:
         self._run = run
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _Parcel, (imports.gather(self._run.modules()), _dumps(self._run))
 
     def open(self) -> Run:

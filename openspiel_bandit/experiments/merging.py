@@ -4,11 +4,11 @@ import functools
 import shlex
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from openspiel_bandit.algorithms.base import registry
 from openspiel_bandit.algorithms.base.names import format_call, parse_call
 from openspiel_bandit.core.errors import FileError, GameWarning, shortened
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.experiments.records import Description
 from openspiel_bandit.experiments.runs import (
     AVERAGE,
@@ -140,12 +140,12 @@ def _own_changes(stored: Description, wanted: Description) -> Iterator[str]:
         )
 
 
-def _change(field: str, before: Any, now: Any) -> Iterator[str]:
+def _change(field: str, before: object, now: object) -> Iterator[str]:
     if before != now:
         yield f"{field} was {before}, and is now {now}"
 
 
-def _settings(run: Description) -> dict[str, Any]:
+def _settings(run: Description) -> Json:
     return registry.full_settings(parse_call(run["algorithm"])[0], run.get("settings", {}))
 
 

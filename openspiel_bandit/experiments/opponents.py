@@ -4,7 +4,7 @@ import functools
 import hashlib
 import itertools
 import os
-from typing import Any
+from typing import TypeAlias, cast
 
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.algorithms.base.names import (
@@ -18,7 +18,7 @@ from openspiel_bandit.algorithms.base.registry import ALGORITHMS
 from openspiel_bandit.algorithms.cfr import CFRPlus
 from openspiel_bandit.algorithms.seats.kinds import kind_of
 from openspiel_bandit.core.errors import GameError, InputError
-from openspiel_bandit.core.files import as_path
+from openspiel_bandit.core.files import Json, as_path
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.source import data_digest
 from openspiel_bandit.evaluation.exact import nash_conv
@@ -33,9 +33,11 @@ from openspiel_bandit.policies.policy import (
 )
 from openspiel_bandit.policies.table import tabulate
 from openspiel_bandit.training.opponents.adversaries import BestResponder, Switching
+from openspiel_bandit.training.opponents.seating import OpponentLike
 from openspiel_bandit.training.solving import can_solve, equilibrium
 from openspiel_bandit.training.trainer import Trainer
 
+Rival: TypeAlias = OpponentLike | Algorithm
 SELF = "self"
 
 _GOOD_ENOUGH = 1e-3  # As a share of the range of the game's returns.
@@ -43,8 +45,8 @@ _MAX_ROUNDS = 2**15
 
 
 def find_opponent(
-    compiled: Compiled, opponent: Any, player: int, by_cfr_plus: bool
-) -> tuple[Any, dict[str, Any], str]:
+    compiled: Compiled, opponent: Rival, player: int, by_cfr_plus: bool
+) -> tuple[Rival | None, Json, str]:
     """Returns what takes the other seats, its fields in the runs' descriptions, and a note.
 
     A study whose equilibrium came `by_cfr_plus` must go on against that one.
@@ -75,7 +77,7 @@ def find_opponent(
         return policy, fields, f"{start} is from {source}, at NashConv {value:.2g}."
     fields = {}
     name = "the policy given"
-    given = opponent
+    given = cast(PolicyLike, opponent)
     if isinstance(given, str | os.PathLike):
         if not as_path(given).exists():
             raise InputError(
@@ -93,7 +95,7 @@ def find_opponent(
     return Joint(rules, tables), fields, f"{start} is {name}."
 
 
-def _parsed(text: str) -> Any:
+def _parsed(text: str) -> Rival:
     """Returns the adversary or the algorithm that some text names, and other text as it is."""
     name, _, rest = (part.strip() for part in text.partition("("))
     if name in ALGORITHMS:
@@ -109,24 +111,22 @@ def _parsed(text: str) -> Any:
     return Switching([x for x, skip in zip(items, is_setting, strict=True) if not skip], **settings)
 
 
-def _switching(
-    compiled: Compiled, opponent: Switching, player: int
-) -> tuple[Switching, dict[str, Any], str]:
+def _switching(compiled: Compiled, opponent: Switching, player: int) -> tuple[Switching, Json, str]:
     if not all(map(_is_fixed, opponent.policies)):
         raise InputError("Switching cycles through fixed policies: nash, uniform or files.")
     found = [find_opponent(compiled, one, player, False)[:2] for one in opponent.policies]
     names = [fields["opponent"] for _, fields in found]
-    ways = [fields.get("opponent_file", fields["opponent"]) for _, fields in found]
+    ways = [str(fields.get("opponent_file", fields["opponent"])) for _, fields in found]
     fields = {"opponent": f"switching({','.join(names)},every={opponent.every})"}
     fields["opponent_file"] = f"switching({','.join(ways)},every={opponent.every})"
     note = (
         f"The opponent in {compiled.rules} cycles through {len(found)} policies, and changes every "
         f"{opponent.every:,} episodes."
     )
-    return Switching([policy for policy, _ in found], opponent.every), fields, note
+    return Switching([cast(PolicyLike, one) for one, _ in found], opponent.every), fields, note
 
 
-def _is_fixed(given: Any) -> bool:
+def _is_fixed(given: object) -> bool:
     if isinstance(given, str) and not os.path.exists(as_path(given)):  # noqa: PTH110
         given = _parsed(given)
     return given != SELF and not isinstance(given, Algorithm | BestResponder | Switching)

@@ -3,7 +3,7 @@
 import dataclasses
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any
 
 from openspiel_bandit.algorithms.base import registry
 from openspiel_bandit.algorithms.base.algorithm import Algorithm, as_algorithm
@@ -16,9 +16,11 @@ from openspiel_bandit.core.errors import (
     check_count,
     check_player,
 )
+from openspiel_bandit.core.output.notes import Note
 from openspiel_bandit.experiments import scores
 from openspiel_bandit.experiments.defaults import default_algorithms, default_budget
 from openspiel_bandit.experiments.execution import warm_up
+from openspiel_bandit.experiments.grid import Games, Grid, Names, SeedList
 from openspiel_bandit.experiments.opponents import find_opponent
 from openspiel_bandit.experiments.peers import baselines
 from openspiel_bandit.experiments.records import Description
@@ -39,38 +41,19 @@ from openspiel_bandit.experiments.runs import (
     parse_entrant,
 )
 from openspiel_bandit.experiments.store import Plan
-from openspiel_bandit.games.choice import choose_form
+from openspiel_bandit.games.choice import Limits, choose_form
 from openspiel_bandit.games.forms.compiled import require_exact
 from openspiel_bandit.games.forms.opening import GameLike, open_game, open_stored, rules_of
-
-Games: TypeAlias = "GameLike | Sequence[GameLike]"
-Names: TypeAlias = str | Algorithm | Sequence[str | Algorithm] | Mapping[str, str | Algorithm]
-Seeds: TypeAlias = int | Sequence[int]
 
 SEEDS = 3
 
 
-class Request(NamedTuple):
-    """A study's arguments. What is None comes from the folder, or else is the default."""
-
-    games: "Games | None"
-    algorithms: Names | None
-    budget: Budget
-    seeds: Seeds | None
-    metric: str | None
-    opponent: Any
-    player: int | None
-    iterate: str | Sequence[str] | None
-    information: str | None
-    options: dict[str, Any]
-
-
-def plan_runs(request: Request, earlier: Plan) -> tuple[list[Run], list[str]]:
+def plan_runs(request: Grid, earlier: Plan) -> tuple[list[Run], list[Note]]:
     """Returns the checked runs, and the notes on them."""
     seeds = seed_list(request.seeds) if request.seeds is not None else None
     seeds = seeds or sorted({run["seed"] for run in earlier.runs}) or seed_list(SEEDS)
     runs: list[Run] = []
-    notes: list[str] = []
+    notes: list[Note] = []
     left_out: list[str] = []
     for name, game in _games(request, earlier).items():
         own = [run for run in earlier.runs if run["game"] == name]
@@ -81,13 +64,14 @@ def plan_runs(request: Request, earlier: Plan) -> tuple[list[Run], list[str]]:
                     left_out.append(f"{label} is left out on {arena.rules}: {reason}.")
                     continue
                 if entrant.kind.is_openspiels:
-                    notes += filter(None, [baselines.shared_strings(arena.form)])
+                    notes += map(Note, filter(None, [baselines.shared_strings(arena.form)]))
             chosen = seeds[:1] if is_deterministic(entrant) else seeds
-            runs += [Run(arena, label, entrant, budget, seed) for seed in chosen]
+            keeps = earlier.keeps_policies or request.keep_policies
+            runs += [Run(arena, label, entrant, budget, s, keeps, request.confirm) for s in chosen]
             warm_up(runs[-1])
     if not runs and not earlier.runs:
         raise GameError(f"Nothing can run. {' '.join(left_out)}")
-    return runs, list(dict.fromkeys(notes + left_out))
+    return runs, [*notes, *map(Note, left_out)]
 
 
 def split_items(text: str) -> list[str]:
@@ -95,7 +79,7 @@ def split_items(text: str) -> list[str]:
     return [text] if os.path.isfile(os.path.expanduser(text)) else split_list(text)  # noqa: PTH111, PTH113
 
 
-def listed(what: str, items: Any) -> list[Any]:
+def listed(what: str, items: object) -> list[Any]:
     """Returns one item, a comma-separated string or a list, as a list."""
     if isinstance(items, Mapping):
         raise InputError(f"Give the {what} as a list. Only algorithms can be a dict by name.")
@@ -149,14 +133,14 @@ def label_of(algorithm: str | Algorithm) -> str:
     return algorithm if isinstance(algorithm, str) else format_algorithm(as_algorithm(algorithm))
 
 
-def seed_list(seeds: Seeds) -> list[int]:
+def seed_list(seeds: SeedList) -> list[int]:
     """Returns the seeds that a count or a list stands for."""
     if isinstance(seeds, Sequence) and seeds:
         return list(dict.fromkeys(check_count("Each seed", seed) for seed in seeds))
     return list(range(check_count("seeds", seeds, 1)))
 
 
-def _games(request: Request, earlier: Plan) -> "dict[str, GameLike]":
+def _games(request: Grid, earlier: Plan) -> "dict[str, GameLike]":
     if request.games is None:
         if not earlier.runs:
             raise InputError("--game is needed, since the folder holds no study to take it from.")
@@ -177,12 +161,12 @@ def named_games(games: Games) -> "dict[str, GameLike]":
 
 
 def _arena(
-    request: Request,
+    request: Grid,
     name: str,
     game: GameLike,
     stored: Mapping[str, Any],
     is_known: bool,
-    notes: list[str],
+    notes: list[Note],
 ) -> Arena:
     """`stored` is an earlier run, of this very game if it `is_known`."""
     information = request.information
@@ -194,7 +178,7 @@ def _arena(
     metric = request.metric or stored.get("metric", "nash_conv")
     if request.metric is None and metric == REGRET:
         metric = "nash_conv"
-    options = scores.GameOptions(**stored.get("options", {}) | request.options)
+    options = request.game_options(stored.get("options", {}))
     iterates = listed("iterates", request.iterate or stored.get("iterate", AVERAGE))
     for iterate in iterates:
         check_choice("iterate", iterate, ITERATES)
@@ -202,11 +186,12 @@ def _arena(
     # If the stored runs were scored without the graph, the new ones must be too.
     mode = stored.get("form", "auto") if is_known else "auto"
     limit = form.sizes().get("nodes", options.max_nodes if mode == "auto" else None)
-    form = choose_form(form, mode, max_nodes=limit, graphs=not is_known)
+    form = choose_form(form, Limits(mode, limit), graphs=not is_known)
     if metric != "nash_conv":
         require_exact(form, metric)
-    notes += [] if form.is_exact else [f"{rules} runs on demand because {form.reason}."]
-    notes += form.notes
+    if not form.is_exact:
+        notes.append(Note(f"{rules} runs on demand because {form.reason}."))
+    notes += map(Note, form.notes)
     if LAST in iterates and (not form.is_exact or metric == REGRET):
         raise InputError(
             "The last iterate is scored by exact NashConv in self-play, which this study of "
@@ -217,7 +202,7 @@ def _arena(
         responder = stored.get("responder", FIRST_RESPONDER) if is_known else BEST_RESPONDER
         arena = dataclasses.replace(arena, responder=responder)
     if metric != REGRET:
-        notes += filter(None, [scores.nash_conv_caveat(form)])
+        notes += map(Note, filter(None, [scores.nash_conv_caveat(form)]))
         return arena
     player = check_player(
         stored.get("player", 0) if request.player is None else request.player, rules.num_players
@@ -227,12 +212,12 @@ def _arena(
         opponent = stored.get("opponent_file") or stored.get("opponent") or "nash"
     by_cfr_plus = is_known and stored.get("opponent") == "nash" and "opponent_solver" not in stored
     policy, fields, note = find_opponent(require_exact(form), opponent, player, by_cfr_plus)
-    notes.append(note)
+    notes.append(Note(note))
     return dataclasses.replace(arena, opponent=policy, opponent_fields=fields, player=player)
 
 
 def _entrants(
-    request: Request, arena: Arena, earlier: Plan, own: list[Description], notes: list[str]
+    request: Grid, arena: Arena, earlier: Plan, own: list[Description], notes: list[Note]
 ) -> Iterator[tuple[str, Entrant, Budget]]:
     shared = _shared_budget(request, arena, own or earlier.runs)
     if request.algorithms is None and earlier.runs:
@@ -270,7 +255,7 @@ def _labelled(algorithms: list[str | Algorithm]) -> dict[str, str | Algorithm]:
     return found
 
 
-def _shared_budget(request: Request, arena: Arena, stored: list[Description]) -> Budget:
+def _shared_budget(request: Grid, arena: Arena, stored: list[Description]) -> Budget:
     if any(request.budget):
         return request.budget
     plain = (run for run in stored if not has_own_budget(run))

@@ -1,8 +1,10 @@
 """The records of a study. Runs are stored under a hash of their JSON, so those are typed dicts."""
 
-from typing import Any, NamedTuple, Required, TypedDict
+from typing import NamedTuple, Required, TypedDict
 
-Point = dict[str, Any]  # The columns of results.csv: how far a run had got, and its scores there.
+from openspiel_bandit.core.files import Json
+
+Point = Json  # The columns of results.csv: how far a run had got, and its scores there.
 
 
 class Treatment(NamedTuple):
@@ -30,11 +32,11 @@ class Description(TypedDict, total=False):
     algorithm: Required[str]
     seed: Required[int]
     metric: Required[str]
-    options: Required[dict[str, Any]]
+    options: Required[Json]
     episodes: int | None
     seconds: float | None
     iterations: int | None
-    settings: dict[str, Any]
+    settings: Json
     source: str  # A digest of the user's own code.
     key: str  # A digest of the user's key.
     key_answers: str  # A digest of its answers alone.
@@ -43,7 +45,7 @@ class Description(TypedDict, total=False):
     iterate: list[str]
     form: str  # "graph", if the game runs as one.
     game_string: str
-    identity: dict[str, Any]
+    identity: Json
     fingerprint: str  # What version 1 had for `identity`.
     player: int
     opponent: str | None
@@ -61,4 +63,4 @@ class Result(TypedDict, total=False):
     name: str  # What tables and plots call its algorithm. It is not stored.
     skips_confirmation: bool  # Whether OpenSpiel's best response was not asked to confirm it.
     has_policy: bool  # If its policy was asked for, whether that could be saved.
-    policy: bytes  # That file, on its way to the folder.
+    policy: bytes | None  # That file, on its way to the folder.

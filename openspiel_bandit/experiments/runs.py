@@ -6,7 +6,7 @@ import hashlib
 import json
 import platform
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -18,12 +18,14 @@ from openspiel_bandit.algorithms.base.names import format_call, parse_algorithm,
 from openspiel_bandit.algorithms.seats.kinds import kind_of
 from openspiel_bandit.core import VERSION, source
 from openspiel_bandit.core.errors import check_count, check_positive
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.experiments.peers.solvers import SOLVERS, SolverKind
 from openspiel_bandit.experiments.records import TREATMENTS, Description
 from openspiel_bandit.experiments.scores import GameOptions
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.identity import comparison
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.training.opponents.seating import OpponentLike
 
 REGRET = "regret"
 FIRST_RESPONDER = "local_omd"  # The responder of stored runs that do not name one.
@@ -54,7 +56,7 @@ class Peer(NamedTuple):
     """A solver in OpenSpiel's style, with its settings."""
 
     kind: SolverKind
-    settings: dict[str, Any]
+    settings: Json
 
 
 Entrant = Algorithm | Peer
@@ -105,8 +107,8 @@ class Arena:
     metric: str
     options: GameOptions
     iterates: tuple[str, ...]
-    opponent: Any = None
-    opponent_fields: dict[str, Any] = dataclasses.field(default_factory=lambda: {"opponent": None})
+    opponent: "OpponentLike | Algorithm | None" = None
+    opponent_fields: Json = dataclasses.field(default_factory=lambda: {"opponent": None})
     player: int = 0
     responder: str = FIRST_RESPONDER
 
@@ -115,7 +117,7 @@ class Arena:
         """How the game is played."""
         return self.form.rules
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Json:
         """Returns its part of a run's description."""
         rules = self.rules
         fields = {
@@ -164,7 +166,7 @@ class Run:
         return json.loads(json.dumps(fields))
 
     @functools.cached_property
-    def _identity(self) -> dict[str, Any]:
+    def _identity(self) -> Json:
         assert isinstance(self.entrant, Algorithm)
         return kind_of(self.entrant).identify(self.entrant, self.arena.form)
 

@@ -4,21 +4,15 @@ import contextlib
 import dataclasses
 import functools
 import math
-from typing import Any
 
 from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.core.errors import (
-    Error,
-    GameError,
-    InputError,
-    PolicyError,
-    check_count,
-    suggest,
-)
+from openspiel_bandit.core.errors import Error, GameError, PolicyError, check_count
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.evaluation.engines import dot, sequence_forms
 from openspiel_bandit.evaluation.exact import nash_conv
 from openspiel_bandit.evaluation.gaps import cce_gap, efce_gap
-from openspiel_bandit.evaluation.matches import play_match
+from openspiel_bandit.evaluation.head_to_head import head_to_head
+from openspiel_bandit.games.choice import Limits
 from openspiel_bandit.games.estimates import mean_length
 from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.form import Form
@@ -66,16 +60,6 @@ class GameOptions:
         check_count("match_episodes", self.match_episodes, 2)
 
 
-def check_options(options: dict[str, Any]) -> None:
-    """Refuses an argument that GameOptions does not have."""
-    known = [field.name for field in dataclasses.fields(GameOptions)]
-    for name in options.keys() - set(known):
-        raise InputError(
-            f"A study has no argument {name!r}. "
-            f"{suggest(name, [*known, 'episodes', 'seconds', 'seeds', 'jobs'])}"
-        )
-
-
 class AgainstUniform:
     """Exact returns in each seat against uniform play."""
 
@@ -116,14 +100,17 @@ def lower_bound(
     responders: list[Responder],
 ) -> LowerBound:
     """Returns a lower bound on the NashConv of a policy for a game that is not compiled."""
-    training = {"mode": OnDemand.mode, "utility_bounds": options.utility_bounds}
     effort = responder.Effort(
-        options.responder_episodes, options.match_episodes, responders, training
+        training_episodes=options.responder_episodes,
+        episodes=options.match_episodes,
+        responders=responders,
+        limits=Limits(OnDemand.mode),
+        utility_bounds=options.utility_bounds,
     )
     return responder.lower_bound(form, policy, effort, seed)
 
 
-def quick_episodes(rules: Rules, trained_episodes: int, trained_moves: int) -> dict[str, Any]:
+def quick_episodes(rules: Rules, trained_episodes: int, trained_moves: int) -> Json:
     """Returns episodes for matches and responders that take a few seconds, or less than a run did.
 
     The budget is counted in moves, so that the figures do not depend on the machine.
@@ -157,7 +144,9 @@ def against_uniform(
     widths = []
     for player in players:
         seats = [policy if seat == player else uniform for seat in players]
-        match = play_match(rules, seats, options.match_episodes, seed * len(players) + player)
+        match = head_to_head(
+            OnDemand(rules), seats, options.match_episodes, seed * len(players) + player
+        )
         means.append(float(match.means[player]))
         widths.append(float(match.half_widths[player]))
     return means, widths

@@ -6,6 +6,7 @@ from pathlib import Path
 from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import FileError, InputError
 from openspiel_bandit.core.files import PathLike
+from openspiel_bandit.core.output.notes import Note
 from openspiel_bandit.experiments.records import Description, Result
 from openspiel_bandit.experiments.runs import run_key, versions
 
@@ -29,10 +30,16 @@ class Plan:
     """
 
     runs: list[Description] = dataclasses.field(default_factory=list)
-    notes: list[str] = dataclasses.field(default_factory=list)
+    notes: list[Note] = dataclasses.field(default_factory=list)
     labels: dict[str, str] = dataclasses.field(default_factory=dict)
     names: dict[str, str] = dataclasses.field(default_factory=dict)
     keeps_policies: bool = False
+
+    def add_notes(self, notes: list[Note]) -> None:
+        """Adds some notes, and drops any that its runs have made untrue."""
+        curves = {(run["game"], self.label(run)) for run in self.runs}
+        by_text = {note.text: note for note in self.notes + notes}
+        self.notes = [note for note in by_text.values() if note.until not in curves]
 
     def shown(self, run: Description) -> str:
         """Returns the name that tables and plots give a run's algorithm."""
@@ -74,7 +81,9 @@ class Store:
             names = {label: str(name) for label, name in document.get("names", {}).items()}
             labels = dict(document.get("labels", {}))
             keeps_policies = bool(document.get("keeps_policies"))
-            return Plan(runs, list(document["notes"]), labels, names, keeps_policies)
+            until = {text: tuple(curve) for text, curve in document.get("notes_until", {}).items()}
+            notes = [Note(text, until=until.get(text)) for text in document["notes"]]
+            return Plan(runs, notes, labels, names, keeps_policies)
 
     def earlier(self, overwrite: bool) -> Plan:
         """Returns the plan to add to, which is empty in a new folder."""
@@ -92,7 +101,9 @@ class Store:
     def begin(self, plan: Plan, overwrite: bool) -> None:
         """Records a plan."""
         header = STUDY_FORMAT.header() | {"versions": versions()}
-        files.write_json(self.folder / SETTINGS, header | vars(plan))
+        until = {note.text: note.until for note in plan.notes if note.until}
+        notes = {"notes": [note.text for note in plan.notes], "notes_until": until}
+        files.write_json(self.folder / SETTINGS, header | vars(plan) | notes)
         if overwrite:
             stored = (self.folder / "runs").glob("[0-9a-f]" * 16 + ".json")
             policies = (self.folder / "policies").glob("[0-9a-f]" * 16 + ".npz")
@@ -136,9 +147,9 @@ class Store:
         """Whether running a finished run again would give a policy that the folder lacks."""
         return not self.policy(run).exists() and self.read(run).get("has_policy", True)
 
-    def plot(self, form: str) -> Path:
+    def plot(self, suffix: str) -> Path:
         """Returns the path of the plot in one format."""
-        return self.folder / f"plot.{form}"
+        return self.folder / f"plot.{suffix}"
 
     def _path(self, run: Description) -> Path:
         return self.folder / "runs" / f"{run_key(run)}.json"

@@ -16,22 +16,18 @@ from openspiel_bandit.core.errors import (
     InputError,
     TransientError,
     check_choice,
-    check_flag,
     check_number,
     suggest,
 )
 from openspiel_bandit.core.facade import Facade, wrap
-from openspiel_bandit.core.files import PathLike
+from openspiel_bandit.core.files import Json, PathLike
 from openspiel_bandit.core.output import display
 from openspiel_bandit.core.output.drawing import save_figure
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.system.folders import holding
 from openspiel_bandit.experiments import executors, merging, scores
+from openspiel_bandit.experiments.grid import Games, Grid, Names, SeedList
 from openspiel_bandit.experiments.planning import (
-    Games,
-    Names,
-    Request,
-    Seeds,
     label_of,
     listed,
     named_algorithms,
@@ -42,8 +38,9 @@ from openspiel_bandit.experiments.records import Description, Result
 from openspiel_bandit.experiments.replacing import Replacement
 from openspiel_bandit.experiments.reports import plots, tables
 from openspiel_bandit.experiments.reports.curves import Curve, curves_by_game
-from openspiel_bandit.experiments.runs import REGRET, Budget
+from openspiel_bandit.experiments.runs import REGRET
 from openspiel_bandit.experiments.store import LATEX, PLOT_FORMATS, SETTINGS, TABLE, Plan, Store
+from openspiel_bandit.training.opponents.seating import OpponentLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,7 +48,7 @@ if TYPE_CHECKING:
 
 @dataclasses.dataclass
 class Findings:
-    """What a Study holds."""
+    """A study's finished runs, the notes on them, and what became of the others."""
 
     folder: Path
     notes: list[str]
@@ -86,7 +83,7 @@ class Study(Facade[Findings]):
         return self._inner.reused
 
     @property
-    def rows(self) -> list[dict[str, Any]]:
+    def rows(self) -> list[Json]:
         """The rows of results.csv."""
         return tables.rows_of(self._inner.results)
 
@@ -147,7 +144,25 @@ def compare(
     *,
     out: PathLike,
     metric: str | None = None,
-    **grid: Any,
+    episodes: int | None = None,
+    seconds: float | None = None,
+    seeds: SeedList | None = None,
+    iterate: str | Sequence[str] | None = None,
+    information: str | None = None,
+    jobs: int = 1,
+    executor: concurrent.futures.Executor | None = None,
+    plot_format: str | Sequence[str] | None = None,
+    latex: bool = False,
+    keep_policies: bool = False,
+    rerun: Names | None = None,
+    confirm: bool = True,
+    overwrite: bool = False,
+    progress: bool = False,
+    max_nodes: int | None = None,
+    utility_bounds: tuple[float, float] | None = None,
+    responder_episodes: int | None = None,
+    match_episodes: int | None = None,
+    **unknown: object,
 ) -> Study:
     """Runs algorithms in self-play, beside OpenSpiel's solvers, and writes the results to a folder.
 
@@ -159,14 +174,25 @@ def compare(
             keys of a dict are the names that tables and plots show.
         out: The folder.
         metric: "nash_conv" (the default), "cce_gap" or "efce_gap".
-        **grid: `episodes` and `seconds`, the budget of each run; `seeds`, a count or a list;
-            `iterate`, "average" or "average,last"; `information`; `jobs`, a number of processes, or
-            `executor`, any concurrent.futures.Executor; `plot_format`, such as "png,pdf,svg";
-            `latex`, to write results.tex; `keep_policies`, to store each run's final policy;
-            `rerun`, the algorithms whose stored runs are to be replaced; `confirm`, which if False
-            saves the time that OpenSpiel's best response takes to confirm each final NashConv;
-            `overwrite`, to delete the folder's runs; `progress`, to show it; and `max_nodes`,
-            `utility_bounds`, `responder_episodes` and `match_episodes`.
+        episodes: The length of each run.
+        seconds: The training time of each run. With both budgets, a run goes on until it has both.
+        seeds: A count or a list. The default is 3.
+        iterate: "average", or "average,last" to score the last policy too.
+        information: As for Trainer.
+        jobs: How many processes to use.
+        executor: Any concurrent.futures.Executor, to run on in place of those.
+        plot_format: The formats of the plot, such as "png,pdf,svg".
+        latex: Whether to write results.tex too.
+        keep_policies: Whether to store each run's final policy.
+        rerun: The algorithms whose stored runs are to be replaced.
+        confirm: Whether OpenSpiel's best response confirms each final NashConv, which takes time.
+        overwrite: Whether to delete the folder's runs first.
+        progress: Whether to show what is under way.
+        max_nodes: As for Trainer.
+        utility_bounds: As for Trainer.
+        responder_episodes: With no exact score, how long each responder behind a bound trains.
+        match_episodes: With no exact score, the episodes behind each figure.
+        **unknown: Any other keyword is refused, with the names that are nearest to it.
 
     Returns:
         The study. A run that failed is listed in its `failures`, and raises nothing.
@@ -183,9 +209,10 @@ def compare(
         >>> study.rows[-1]["episodes"]
         100
     """
+    keywords = dict(locals())
     if metric is not None:
         check_choice("metric", metric, scores.METRICS)
-    return wrap(Study, run_grid(games, algorithms, out, metric, **grid))
+    return wrap(Study, run_grid(Grid.of(**keywords.pop("unknown"), **keywords)))
 
 
 def regret(
@@ -193,9 +220,9 @@ def regret(
     algorithms: Names | None = None,
     *,
     out: PathLike,
-    opponent: Any = None,
+    opponent: OpponentLike | Algorithm | None = None,
     player: int | None = None,
-    **grid: Any,
+    **grid: object,
 ) -> Study:
     """Runs algorithms against an opponent, and writes their regrets to a folder.
 
@@ -217,8 +244,8 @@ def regret(
         GameError: A game cannot be loaded, or nothing can run on it.
         FileError: The folder holds a study that differs from this one.
     """
-    found = run_grid(games, algorithms, out, REGRET, opponent=opponent, player=player, **grid)
-    return wrap(Study, found)
+    grid |= {"games": games, "algorithms": algorithms, "opponent": opponent, "player": player}
+    return wrap(Study, run_grid(Grid.of(out=out, metric=REGRET, **grid)))
 
 
 def redraw(
@@ -226,7 +253,7 @@ def redraw(
     *,
     games: str | Sequence[str] | None = None,
     algorithms: Names | None = None,
-    seeds: Seeds | None = None,
+    seeds: SeedList | None = None,
     plot_format: str | Sequence[str] | None = None,
     latex: bool = False,
 ) -> Study:
@@ -248,29 +275,32 @@ def redraw(
         InputError: It has no runs of the kinds asked for.
     """
     store = Store(out)
-    formats = _plot_formats(plot_format)
+    grid = Grid.of(
+        out=out,
+        games=games,
+        algorithms=algorithms,
+        seeds=seeds,
+        plot_format=plot_format,
+        latex=latex,
+    )
+    _plot_formats(grid)
     store.plan()  # A folder that holds no study is refused before anything is written to it.
     with holding(store.folder):
-        return wrap(Study, _redrawn(store, games, algorithms, seeds, formats, latex))
+        return wrap(Study, _redrawn(store, grid))
 
 
-def _redrawn(
-    store: Store,
-    games: str | Sequence[str] | None,
-    algorithms: Names | None,
-    seeds: Seeds | None,
-    formats: list[str],
-    latex: bool,
-) -> Findings:
+def _redrawn(store: Store, grid: Grid) -> Findings:
     plan = store.plan()
-    chosen, names = named_algorithms(algorithms, plan) if algorithms else ([], {})
+    games = grid.games
+    seeds = grid.seeds
+    chosen, names = named_algorithms(grid.algorithms, plan) if grid.algorithms else ([], {})
     runs = _selected(plan.runs, "game", games and listed("games", games), lambda run: run["game"])
     runs = _selected(runs, "algorithm", [*map(label_of, chosen)], plan.label)
     runs = _selected(runs, "seed", seeds is not None and seed_list(seeds), lambda run: run["seed"])
     if names:
         plan.rename(names)
         store.begin(plan, overwrite=False)
-    findings = _report(store, plan, runs, formats, latex)
+    findings = _report(store, plan, runs, grid)
     if len(runs) < len(plan.runs):
         findings.notes.append(
             f"This shows {len(runs)} of {len(plan.runs)} runs. Redraw with no selection for all."
@@ -283,59 +313,28 @@ def _redrawn(
     return findings
 
 
-def run_grid(
-    games: Games | None,
-    algorithms: Names | None,
-    out: PathLike,
-    metric: str | None,
-    *,
-    episodes: int | None = None,
-    seconds: float | None = None,
-    seeds: Seeds | None = None,
-    opponent: Any = None,
-    player: int | None = None,
-    iterate: str | Sequence[str] | None = None,
-    information: str | None = None,
-    jobs: int = 1,
-    executor: concurrent.futures.Executor | None = None,
-    plot_format: str | Sequence[str] | None = None,
-    overwrite: bool = False,
-    progress: bool = False,
-    latex: bool = False,
-    keep_policies: bool = False,
-    rerun: Names | None = None,
-    confirm: bool = True,
-    **game_options: Any,
-) -> Findings:
+def run_grid(grid: Grid) -> Findings:
     """Checks the whole grid, then runs what the folder lacks."""
-    jobs = executors.check_jobs(jobs, executor)
-    store = Store(out)
-    formats = _plot_formats(plot_format)
-    scores.check_options(game_options)
-    check_flag("latex", latex)
-    check_flag("confirm", confirm)
-    check_flag("keep_policies", keep_policies)
-    budget = Budget(episodes, seconds).checked()
-    scoring = metric, opponent, player, iterate, information, game_options
-    showing = display.showing() if progress else contextlib.nullcontext()
+    jobs = executors.check_jobs(grid.jobs, grid.executor)
+    store = Store(grid.out)
+    _plot_formats(grid)
+    showing = display.showing() if grid.progress else contextlib.nullcontext()
     with holding(store.folder), showing, working(""):
-        plan = store.earlier(overwrite)
-        chosen, names = (None, {}) if algorithms is None else named_algorithms(algorithms, plan)
-        again = _to_rerun(rerun, plan)
-        if chosen is not None:
+        plan = store.earlier(grid.overwrite)
+        again = _to_rerun(grid.rerun, plan)
+        names: dict[str, str] = {}
+        if grid.algorithms is not None:
+            chosen, names = named_algorithms(grid.algorithms, plan)
             chosen += [again[label] for label in again.keys() - map(label_of, chosen)]
-        runs, notes = plan_runs(Request(games, chosen, budget, seeds, *scoring), plan)
-        plan.keeps_policies |= keep_policies
-        runs = [
-            dataclasses.replace(run, keeps_policy=plan.keeps_policies, confirms=confirm)
-            for run in runs
-        ]
+            grid = dataclasses.replace(grid, algorithms=chosen)
+        runs, notes = plan_runs(grid, plan)
+        plan.keeps_policies |= grid.keep_policies
         replacement = Replacement(store, plan, runs, again)
-        placed = merging.merge(store, plan, runs, overwrite)
+        placed = merging.merge(store, plan, runs, grid.overwrite)
         stale = replacement.begin(placed)
         plan.rename(names)
-        plan.notes = [n for n in dict.fromkeys(plan.notes + notes) if not _is_outdated(n, runs)]
-        store.begin(plan, overwrite)
+        plan.add_notes(notes)
+        store.begin(plan, grid.overwrite)
         replacement.finish()
         missing = {
             run: stored
@@ -347,7 +346,7 @@ def run_grid(
         failures = []
         with (
             working("") as task,
-            contextlib.closing(executors.outcomes([*missing], executor, jobs)) as ends,
+            contextlib.closing(executors.outcomes([*missing], grid.executor, jobs)) as ends,
         ):
             task.what = f"0 of {len(missing)} runs done"
             for number, (run, outcome) in enumerate(ends, 1):
@@ -357,7 +356,7 @@ def run_grid(
                 else:
                     store.write(missing[run], outcome)
                     replacement.finish(run)
-        findings = _report(store, plan, plan.runs, formats, latex)
+        findings = _report(store, plan, plan.runs, grid)
     findings.reused = sum(store.has(run) and run not in missing.values() for run in plan.runs)
     findings.notes += replacement.notes()
     findings.failures = [f"{run}: {error}" for run, error in failures]
@@ -372,17 +371,10 @@ def _to_rerun(rerun: Names | None, plan: Plan) -> dict[str, str | Algorithm]:
     return {label_of(one): one for one in algorithms}
 
 
-def _is_outdated(note: str, runs: Sequence[Any]) -> bool:
-    """Whether a note says how to add an algorithm that has now been added."""
-    return any(
-        note.startswith(f"{r.algorithm} would take longer on {r.arena.rules} ") for r in runs
-    )
-
-
-def _plot_formats(plot_format: str | Sequence[str] | None) -> list[str]:
-    formats = listed("plot formats", plot_format) if plot_format is not None else []
-    for form in formats:
-        check_choice("plot_format", form, PLOT_FORMATS)
+def _plot_formats(grid: Grid) -> list[str]:
+    formats = [] if grid.plot_format is None else listed("plot formats", grid.plot_format)
+    for suffix in formats:
+        check_choice("plot_format", suffix, PLOT_FORMATS)
     return formats
 
 
@@ -394,16 +386,15 @@ def _selected(runs: list[Description], what: str, wanted: Any, read: Any) -> lis
     return [run for run in runs if not wanted or read(run) in wanted]
 
 
-def _report(
-    store: Store, plan: Plan, runs: list[Description], formats: list[str], latex: bool
-) -> Findings:
+def _report(store: Store, plan: Plan, runs: list[Description], grid: Grid) -> Findings:
     """Writes the tables and the plots. One that the folder has is never left stale."""
     results: list[Result] = [
         store.read(run) | {"run": run | {"algorithm": plan.label(run)}, "name": plan.shown(run)}
         for run in runs
         if store.has(run)
     ]
-    findings = Findings(store.folder, list(plan.notes), results)
+    findings = Findings(store.folder, [note.text for note in plan.notes], results)
+    formats = _plot_formats(grid)
     paths = [store.plot(f) for f in PLOT_FORMATS if f in formats or store.plot(f).exists()]
     if results:
         with files.parsing(store.folder / "runs"), working("Drawing"):
@@ -412,7 +403,7 @@ def _report(
             for path in (paths := paths or [store.plot("png")]):
                 save_figure(figure, path)
             findings.written = [TABLE, *(path.name for path in paths), SETTINGS]
-            if latex or (store.folder / LATEX).exists():
+            if grid.latex or (store.folder / LATEX).exists():
                 files.write_text(store.folder / LATEX, tables.latex_table(curves_by_game(results)))
                 findings.written.insert(1, LATEX)
     if unsaved := {one["name"]: None for one in results if one.get("has_policy") is False}:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 
@@ -21,13 +21,14 @@ from openspiel_bandit.core.errors import (
     suggest,
 )
 from openspiel_bandit.core.facade import wrap
-from openspiel_bandit.core.files import PathLike, as_path
+from openspiel_bandit.core.files import Json, PathLike, as_path
 from openspiel_bandit.core.output.drawing import save_figure
 from openspiel_bandit.core.output.text import aligned
 from openspiel_bandit.core.source import is_ours
 from openspiel_bandit.core.system.folders import holding
 from openspiel_bandit.experiments import planning, scores, studies
 from openspiel_bandit.experiments.defaults import EPISODES
+from openspiel_bandit.experiments.grid import Games, Grid, SeedList
 from openspiel_bandit.experiments.reports import plots
 from openspiel_bandit.experiments.reports.curves import NAMES, Curve, curves_by_game
 from openspiel_bandit.experiments.runs import REGRET, Budget, parse_entrant
@@ -72,7 +73,7 @@ class Tuning:
 
 
 def tune(
-    games: planning.Games,
+    games: Games,
     algorithm: str | Algorithm,
     *,
     out: PathLike,
@@ -82,8 +83,8 @@ def tune(
     high: float | None = None,
     points: int = POINTS,
     episodes: int | None = None,
-    seeds: planning.Seeds = planning.SEEDS,
-    **grid: Any,
+    seeds: SeedList = planning.SEEDS,
+    **grid: object,
 ) -> Tuning:
     """Searches `learning_rate` on a log grid, then scores the winner on fresh seeds.
 
@@ -112,8 +113,8 @@ def tune(
         FileError: The folder holds a study that differs from this one.
     """
     check_choice("metric", metric, (*scores.METRICS, REGRET))
-    budget = Budget(episodes, grid.get("seconds")).checked()
-    budget = budget if any(budget) else Budget(EPISODES)
+    asked = Grid.of(games=games, out=out, metric=metric, episodes=episodes, **grid)
+    budget = asked.budget if any(asked.budget) else Budget(EPISODES)
     given = planning.label_of(algorithm)
     start, own = parse_entrant(given, budget) if isinstance(algorithm, str) else (algorithm, budget)
     if not isinstance(start, Algorithm):
@@ -124,9 +125,15 @@ def tune(
     tried = [_changed(start, setting, rate) for rate in rates]
     names = list(map(format_algorithm, tried))
     out = as_path(out)
-    grid |= {"episodes": own.episodes or own.iterations, "seconds": own.seconds}
+    asked = dataclasses.replace(asked, episodes=own.episodes or own.iterations, seconds=own.seconds)
+
+    def stage(algorithms: list[Algorithm], folder: Path, seeds: list[int]) -> Findings:
+        return studies.run_grid(
+            dataclasses.replace(asked, algorithms=algorithms, out=folder, seeds=seeds)
+        )
+
     with holding(out):
-        search = studies.run_grid(games, tried, out / "search", metric, seeds=first_seeds, **grid)
+        search = stage(tried, out / "search", first_seeds)
         if search.failures:
             again = " Run it again to do only those." if search.may_retry else ""
             raise Error(
@@ -141,8 +148,7 @@ def tune(
         fresh = [max(first_seeds) + 1 + offset for offset in range(len(first_seeds))]
         # A wider search may change the winner or the fresh seeds, so each check has its own folder.
         folder = out / "check" / f"{rates[best]:g}-from-seed-{fresh[0]}"
-        pair = [tried[best], start]
-        check = studies.run_grid(games, pair, folder, metric, seeds=fresh, **grid)
+        check = stage([tried[best], start], folder, fresh)
     stages = wrap(Study, search), wrap(Study, check)
     at_edge = best in (0, len(rates) - 1)
     return Tuning(names[best], rates[best], at_edge, *stages, setting, rates, curves)
@@ -168,7 +174,7 @@ def _searched(start: Algorithm, setting: str | None) -> str:
 
 
 def _changed(start: Algorithm, setting: str, value: float) -> Algorithm:
-    change: dict[str, Any] = {setting: value}
+    change: Json = {setting: value}
     return dataclasses.replace(start, **change)
 
 

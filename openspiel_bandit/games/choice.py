@@ -1,11 +1,12 @@
 """The one choice between a tree, a graph, and play on demand."""
 
+import dataclasses
 import math
 from collections.abc import Iterable
 
 from openspiel_bandit.core.errors import check_choice, check_count
 from openspiel_bandit.games.forms.compiled import Compiled, require_exact
-from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.forms.form import MAX_MEMORY, Form
 from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.forms.refusals import Refusal
 from openspiel_bandit.games.graphs.compiler import GRAPHS, find_graph
@@ -18,16 +19,42 @@ from openspiel_bandit.games.trees.compiler import (
     usual_limit,
 )
 
-MODES = ("auto", "compiled", "on_demand", "graph")
+MODES = ("auto", "tree", "compiled", "on_demand", "graph")
+
+
+@dataclasses.dataclass(frozen=True)
+class Limits:
+    """What a caller allows in the choice of a form.
+
+    Attributes:
+        mode: The form to insist on, or "auto" for the first that the game has.
+        max_nodes: The largest tree or graph.
+        max_memory: The most bytes for a graph, or for the learners.
+        recall: What to do about imperfect recall.
+    """
+
+    mode: str = "auto"
+    max_nodes: int | None = None
+    max_memory: int = MAX_MEMORY
+    recall: str = "refine"
+
+    def __post_init__(self) -> None:
+        check_choice("mode", self.mode, MODES)
+        check_recall(self.recall)
+        object.__setattr__(self, "max_memory", check_count("max_memory", self.max_memory, 1))
+        if self.max_nodes is not None:
+            check_count("max_nodes", self.max_nodes, 1)
+        if self.mode == "tree":
+            object.__setattr__(self, "mode", "compiled")
+
+
+NO_LIMITS = Limits()
 
 
 def choose_form(
     given: Form,
-    mode: str = "auto",
+    limits: Limits = NO_LIMITS,
     *,
-    max_nodes: int | None = None,
-    max_memory: int | None = None,
-    recall: str = "refine",
     graphs: bool = True,
     patient: bool = False,
     made_on: Form | None = None,
@@ -36,18 +63,14 @@ def choose_form(
 
     Args:
         given: The game, as `open_game` returned it.
-        mode: The form to insist on, or "auto" for the first that the game has.
-        max_nodes: The largest tree or graph.
-        max_memory: The most bytes for a graph.
-        recall: What to do about imperfect recall.
+        limits: The mode, and the sizes allowed.
         graphs: Whether "auto" may build a graph. It never builds that of a Python game.
         patient: Whether the caller needs a compiled form, and will wait for a slow game's.
         made_on: The form of a policy that is to be scored, which may save compiling another.
     """
-    check_choice("mode", mode, MODES)
-    check_recall(recall)
     rules = given.rules
-    most = math.inf if max_nodes is None else check_count("max_nodes", max_nodes, 1)
+    mode, max_nodes, max_memory, recall = vars(limits).values()
+    most = max_nodes or math.inf
     if mode == OnDemand.mode:
         return OnDemand(rules)
     if isinstance(given, Compiled) and mode in ("auto", given.mode) and given.num_nodes <= most:

@@ -46,7 +46,7 @@ _LENGTHS: Cache[float] = Cache(64)
 
 def probe_size(rules: Rules) -> Probes:
     """Estimates the number of nodes. The probes are seeded, so the answer never varies."""
-    return _SIZES.get(rules.cache_key) or _SIZES.put(rules.cache_key, _estimate_size(rules))
+    return _SIZES.find(rules.cache_key, lambda: _estimate_size(rules))
 
 
 def is_vast(rules: Rules, max_nodes: int) -> bool:

@@ -4,7 +4,6 @@ import contextlib
 import enum
 import pickle
 from collections.abc import Hashable, Iterator, Mapping
-from typing import Any
 
 import numpy as np
 import pyspiel
@@ -53,7 +52,7 @@ def attributes(state: pyspiel.State) -> dict[str, Hashable]:
     return dict(_flattened("", getattr(state, "__dict__", {}), depth=3))
 
 
-def _flattened(name: str, value: Any, depth: int) -> Iterator[tuple[str, Hashable]]:
+def _flattened(name: str, value: object, depth: int) -> Iterator[tuple[str, Hashable]]:
     parts = value if isinstance(value, dict) else getattr(value, "__dict__", None)
     if value is None or isinstance(value, int | str | bytes | enum.Enum | type):
         yield name, value

@@ -7,7 +7,6 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Hashable, Iterator
-from typing import Any
 
 import pyspiel
 
@@ -80,7 +79,7 @@ class Rules:
         self._warned: set[str] = set()
         self._first_outcomes: Outcomes | None = None
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Rules":
+    def __deepcopy__(self, memo: dict[int, object]) -> "Rules":
         return self
 
     def __str__(self) -> str:

@@ -1,7 +1,5 @@
 """States as OpenSpiel's RL agents see them: the time steps of `rl_environment`."""
 
-from typing import Any
-
 import pyspiel
 from open_spiel.python.rl_environment import ObservationType, StepType, TimeStep
 
@@ -16,7 +14,7 @@ class TimeSteps:
     An Environment cannot be used for this. It refuses the states of a game with another seed.
     """
 
-    def __init__(self, rules: Rules, observation_type: Any = None) -> None:
+    def __init__(self, rules: Rules, observation_type: ObservationType | None = None) -> None:
         kind = rules.given_game.get_type()
         if observation_type not in (None, *ObservationType):
             raise InputError(
@@ -59,17 +57,17 @@ class TimeSteps:
         return TimeStep(observations, state.rewards(), [1.0] * len(self._players), StepType.MID)
 
 
-class _Observations(dict[str, Any]):
+class _Observations(dict[str, object]):
     """Serialises the state only for an agent that asks for it, since that is slow."""
 
-    def __init__(self, state: pyspiel.State, **observations: Any) -> None:
+    def __init__(self, state: pyspiel.State, **observations: object) -> None:
         super().__init__(observations)
         self._state = state
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> object:
         if name == "serialized_state":
             return pyspiel.serialize_game_and_state(self._state.get_game(), self._state)
         return super().__getitem__(name)
 
-    def get(self, name: str, default: Any = None) -> Any:
+    def get(self, name: str, default: object = None) -> object:
         return self[name] if name == "serialized_state" else super().get(name, default)

@@ -2,24 +2,26 @@
 
 import functools
 import numbers
-from typing import Any
+from typing import TypeVar
 
 import pyspiel
-from open_spiel.python import rl_agent
+from open_spiel.python import rl_agent, rl_environment
 
 from openspiel_bandit.core.errors import PolicyError
 from openspiel_bandit.core.signatures import parameters_of
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.time_steps import TimeSteps
 
+Given = TypeVar("Given")
+
 
 @functools.singledispatch
-def policy_behind(player: Any) -> Any:
+def policy_behind(player: Given) -> Given:
     """Returns the policy that one of our own bots or agents plays, and anything else as it is."""
     return player
 
 
-def is_agent(player: Any) -> bool:
+def is_agent(player: object) -> bool:
     """Whether something is stepped with time steps, as OpenSpiel's RL agents are."""
     if isinstance(player, rl_agent.AbstractAgent):
         return True
@@ -29,7 +31,7 @@ def is_agent(player: Any) -> bool:
     return callable(step) and "is_evaluation" in parameters_of(step)
 
 
-def own_seat(player: Any) -> int | None:
+def own_seat(player: object) -> int | None:
     """Returns the seat that a bot or an agent says it is for, if it does.
 
     OpenSpiel's agents keep their seat only in `_player_id`, and its bots have no one rule.
@@ -45,7 +47,7 @@ def own_seat(player: Any) -> int | None:
 class Evaluation:
     """Steps an agent so that it plays its best, and learns nothing."""
 
-    def __init__(self, agent: Any) -> None:
+    def __init__(self, agent: rl_agent.AbstractAgent) -> None:
         self._agent = agent
         self._takes_batches: bool | None = None  # As PPO does. The first step finds it out.
         # NFSP acts in whichever mode its training last drew, unless it is told another.
@@ -53,7 +55,7 @@ class Evaluation:
         names = ("AVERAGE_POLICY", "average_policy") if hasattr(agent, "temp_mode_as") else ()
         self._mode = next((getattr(modes, name) for name in names if hasattr(modes, name)), None)
 
-    def step(self, time_step: Any) -> Any:
+    def step(self, time_step: rl_environment.TimeStep) -> rl_agent.StepOutput:
         """Returns the agent's `StepOutput`."""
         if self._mode is None:
             return self._step(time_step)
@@ -64,7 +66,7 @@ class Evaluation:
                 failure = error
         raise failure
 
-    def _step(self, time_step: Any) -> Any:
+    def _step(self, time_step: rl_environment.TimeStep) -> rl_agent.StepOutput:
         if self._takes_batches:
             return self._agent.step([time_step], is_evaluation=True)[0]
         try:
@@ -77,7 +79,9 @@ class Evaluation:
             self._takes_batches = False
         return output
 
-    def _try_batch(self, time_step: Any, first_error: Exception) -> Any:
+    def _try_batch(
+        self, time_step: rl_environment.TimeStep, first_error: Exception
+    ) -> rl_agent.StepOutput:
         try:
             (output,) = self._agent.step([time_step], is_evaluation=True)
         except Exception:
@@ -89,7 +93,7 @@ class Evaluation:
 class AgentPolicy:
     """The probabilities that an agent reports in one seat, as an OpenSpiel policy."""
 
-    def __init__(self, rules: Rules, seat: int, agent: Any) -> None:
+    def __init__(self, rules: Rules, seat: int, agent: rl_agent.AbstractAgent) -> None:
         if (own := own_seat(agent)) not in (None, seat):
             raise PolicyError(
                 f"The agent for seat {own} was given for seat {seat}. Give a list with one agent "
@@ -106,7 +110,7 @@ class AgentPolicy:
     ) -> dict[int, float]:
         """Returns the probability of each legal action."""
         output = self._evaluation.step(self._time_steps.at(state))
-        probabilities: Any = getattr(output, "probs", None)
+        probabilities = getattr(output, "probs", None)
         if probabilities is None or len(probabilities) < self.game.num_distinct_actions():
             raise PolicyError(
                 f"The agent {type(self.agent).__name__} does not return `probs` with a probability "

@@ -10,7 +10,7 @@ import numpy as np
 
 from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import FileError, check_player
-from openspiel_bandit.core.files import PathLike
+from openspiel_bandit.core.files import Json, PathLike
 from openspiel_bandit.core.output import spreadsheets
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.games.choice import small_form
@@ -70,9 +70,9 @@ def infoset_name(table: Table, infoset: int, label: str) -> str:
     return f"[{infoset}{after}] {label}"
 
 
-def read_policy(path: PathLike, form: Form) -> list[dict[str, Any]]:
+def read_policy(path: PathLike, form: Form) -> list[Json]:
     """Returns what the `players` of a JSON file would hold."""
-    listed: dict[int, dict[str, dict[Any, float]]] = collections.defaultdict(dict)
+    listed: dict[int, dict[str, dict[object, float]]] = collections.defaultdict(dict)
     named: dict[int, list[tuple[str, str, int, str]]] = collections.defaultdict(list)
     partial = set()
     grouped_by = {}
@@ -126,7 +126,7 @@ def read_policy(path: PathLike, form: Form) -> list[dict[str, Any]]:
     ]
 
 
-def _groups(rows: dict[str, dict[Any, float]], grouped_by: Any) -> dict[str, Any]:
+def _groups(rows: dict[str, dict[object, float]], grouped_by: object) -> Json:
     """Returns the fields of a player some of whose rows are those of groups."""
     found = {text: _GROUP.fullmatch(text) for text in rows}
     return {
@@ -153,7 +153,7 @@ def _check_names(names: ActionNames, actions: list[tuple[str, str, int, str]]) -
             )
 
 
-def _infosets(rows: dict[str, dict[Any, float]]) -> Any:
+def _infosets(rows: dict[str, dict[object, float]]) -> Any:
     places = [_PLACED.fullmatch(text) for text in rows]
     if not all(places):
         return {

@@ -1,11 +1,10 @@
 """Policy files, in the form that a path asks for. docs/formats.md describes them."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import FileError, InputError, PolicyError, check_player
-from openspiel_bandit.core.files import Arrays, PathLike
+from openspiel_bandit.core.files import Arrays, Json, PathLike
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.opening import GameLike, open_game
@@ -105,7 +104,7 @@ def _required(game: "GameLike | None", path: PathLike) -> Form:
 
 
 def _checked_game(
-    document: dict[str, Any], path: PathLike, game: "GameLike | None", arrays: Arrays | None = None
+    document: Json, path: PathLike, game: "GameLike | None", arrays: Arrays | None = None
 ) -> Form:
     form = find_game(document, path, game, arrays)
     rules = form.rules

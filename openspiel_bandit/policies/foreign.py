@@ -4,7 +4,7 @@ import contextlib
 import functools
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TypeAlias, cast
 
 import numpy as np
 import pyspiel
@@ -49,6 +49,10 @@ _WAY_OUT = "A policy must give probabilities that depend only on what its player
 _PEEKS = "answers differently for two states that the player cannot tell apart"
 
 
+Place: TypeAlias = "pyspiel.State"  # Where a policy is asked. A dict is asked by the label alone.
+_Asked: TypeAlias = "pyspiel.Policy"  # Or a function or a dict, as `Foreign` has found out.
+
+
 class Foreign(SeatPolicy):
     """Asks a policy for one seat's probabilities, and checks every answer.
 
@@ -62,12 +66,12 @@ class Foreign(SeatPolicy):
         self,
         rules: Rules,
         player: int,
-        policy: Any,
+        policy: object,
         from_file: bool = False,
         is_checked: bool = False,
     ) -> None:
         if isinstance(policy, pyspiel.TabularPolicy):
-            policy = policy.policy_table()
+            policy = cast(pyspiel.TabularPolicy, policy).policy_table()
         self._is_table = isinstance(policy, Mapping)
         self._is_function = not self._is_table and not hasattr(policy, "action_probabilities")
         if self._is_table and not rules.has_infostates:
@@ -84,7 +88,7 @@ class Foreign(SeatPolicy):
         self._may_play = False  # Whether it has passed the check for sampled play.
         self.rules = rules
         self.player = player
-        self.policy = policy
+        self.policy = cast(_Asked, policy)
         self._from_file = from_file
         self.form = OnDemand(rules)
         self._num_actions = rules.game.num_distinct_actions()
@@ -111,7 +115,7 @@ class Foreign(SeatPolicy):
         behavioral = treeplex.uniform()
         starts = treeplex.starts
         size = treeplex.num_infosets
-        places: Iterable[tuple[int, Any]] = (
+        places: Iterable[tuple[int, Place]] = (
             enumerate(compiled.labels(self.player, np.arange(size)))
             if self._is_table and not self._needs_states
             else compiled.states(self.player)
@@ -179,7 +183,7 @@ class Foreign(SeatPolicy):
         by_order = self.rules.saw_unsorted and not all(isinstance(row, Mapping) for row in rows)
         return by_order or any(isinstance(key, str) for key in keys)
 
-    def _said(self, state: pyspiel.State) -> Any:
+    def _said(self, state: pyspiel.State) -> object:
         """Returns an answer to compare. Most are dicts, which need no reading if equal."""
         try:
             row = self._answer(state)
@@ -187,7 +191,7 @@ class Foreign(SeatPolicy):
             return None
         return dict(row) if type(row) is dict else self._read(row, state, self.rules.actions(state))
 
-    def _agree(self, state: pyspiel.State, first: Any, second: Any) -> bool:
+    def _agree(self, state: pyspiel.State, first: object, second: object) -> bool:
         with contextlib.suppress(ValueError, RuntimeError):  # Comparing arrays raises an error.
             if first == second:
                 return True
@@ -199,7 +203,7 @@ class Foreign(SeatPolicy):
         )
         return max(abs(a - b) for a, b in zip(*rows, strict=True)) <= 1e-5
 
-    def _ask(self, place: Any, legal: list[int]) -> list[float]:
+    def _ask(self, place: Place, legal: list[int]) -> list[float]:
         """Returns the checked answer for a state of the turn-based game, or for its label."""
         try:
             row = self._answer(place)
@@ -207,7 +211,7 @@ class Foreign(SeatPolicy):
             raise fault(self.player, self._label(place), error) from error.__cause__
         return self._read(row, place, legal)
 
-    def _read(self, row: Any, place: Any, legal: list[int]) -> list[float]:
+    def _read(self, row: object, place: Place, legal: list[int]) -> list[float]:
         try:
             if type(row) is not dict:
                 row = self._keyed(row, place, legal)
@@ -218,7 +222,7 @@ class Foreign(SeatPolicy):
         except RowError as error:
             raise fault(self.player, self._label(place), error) from error.__cause__
 
-    def _keyed(self, row: Any, place: Any, legal: list[int]) -> Mapping[Any, Any]:
+    def _keyed(self, row: object, place: Place, legal: list[int]) -> Mapping[object, object]:
         """A list follows the order in which the state itself lists its actions."""
         is_state = self.rules.saw_unsorted and not isinstance(place, str)
         listed = [*map(int, place.legal_actions())] if is_state else legal
@@ -232,7 +236,7 @@ class Foreign(SeatPolicy):
             )
         return found
 
-    def _answer(self, place: Any) -> Any:
+    def _answer(self, place: Place) -> object:
         if self._is_table:
             if (row := self.policy.get(self.key(self._label(place)))) is None:
                 raise NoEntryError("has no entry")
@@ -254,7 +258,7 @@ class Foreign(SeatPolicy):
                 f"has no entry ({describe_failure(error) if users_line(error) else said})"
             ) from error
 
-    def _label(self, place: Any) -> str:
+    def _label(self, place: Place) -> str:
         if isinstance(place, str):
             return place
         if self.rules.labeller.needs_history:

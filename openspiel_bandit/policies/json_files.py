@@ -9,13 +9,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import IO, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import GameWarning, PolicyError, check_player
-from openspiel_bandit.core.files import Arrays, PathLike
+from openspiel_bandit.core.files import Array, Arrays, Json, PathLike
 from openspiel_bandit.core.progress import counted
-from openspiel_bandit.games.choice import choose_form, small_form
+from openspiel_bandit.games.choice import Limits, choose_form, small_form
 from openspiel_bandit.games.forms.compiled import Compiled, require_exact
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.on_demand import OnDemand
@@ -35,7 +34,7 @@ from openspiel_bandit.treeplex.treeplex import Infosets
 _SEARCHED_MOVES = 5000
 
 
-def write(path: PathLike, header: dict[str, Any], seats: Sequence[SeatPolicy]) -> None:
+def write(path: PathLike, header: Json, seats: Sequence[SeatPolicy]) -> None:
     """Writes the seats' policies, streaming them, since one can be very large."""
     arrays: Arrays = {}
     with files.replacing(path) as stream:
@@ -55,12 +54,12 @@ def write(path: PathLike, header: dict[str, Any], seats: Sequence[SeatPolicy]) -
         stream.write(b"\n}\n")
 
 
-def _as_text(array: NDArray[Any]) -> str:
+def _as_text(array: Array) -> str:
     data = base64.b64encode(array.astype("<f4").tobytes()).decode()
     return json.dumps({"shape": array.shape, "float32": data})
 
 
-def read_arrays(document: dict[str, Any]) -> Arrays:
+def read_arrays(document: Json) -> Arrays:
     """Returns the arrays of the seats that are not tables."""
     return {
         name: np.frombuffer(base64.b64decode(one["float32"]), "<f4").reshape(one["shape"])
@@ -77,7 +76,7 @@ def _write_table(stream: IO[bytes], table: Table) -> None:
     _write_fields(stream, table.elsewhere_as_json())
 
 
-def _write_fields(stream: IO[bytes], fields: dict[str, Any]) -> None:
+def _write_fields(stream: IO[bytes], fields: Json) -> None:
     for name, value in fields.items():
         stream.write(f', "{name}": '.encode())
         if isinstance(value, Iterator):
@@ -94,7 +93,7 @@ def is_plain(document: Any) -> bool:
     return bool(rows) and all(isinstance(row, dict | list) for row in rows)
 
 
-def plain_seats(given: Form, document: dict[str, Any]) -> Sequence[SeatPolicy]:
+def plain_seats(given: Form, document: Json) -> Sequence[SeatPolicy]:
     """Returns every player's part of a plain document."""
     rules = given.rules
     form = choose_form(OnDemand(given.rules), graphs=False)
@@ -103,7 +102,7 @@ def plain_seats(given: Form, document: dict[str, Any]) -> Sequence[SeatPolicy]:
 
 
 def tables(
-    form: Form, entries: list[dict[str, Any]], path: PathLike, key: GivenKeys, arrays: Arrays | None
+    form: Form, entries: list[Json], path: PathLike, key: GivenKeys, arrays: Arrays | None
 ) -> list[SeatPolicy]:
     """Returns the policies of a document's `players`. A CSV file has no `arrays`, nor a header."""
     players = [
@@ -147,10 +146,10 @@ def _lines(table: Table) -> Iterator[str]:
         yield f'{{"id": {infoset}, "after": {after}, "sees": {label}, "actions": {{{row}}}}}'
 
 
-def _numbered(form: Form, player: int, rows: list[tuple[str, Any]], is_csv: bool) -> list[Any]:
+def _numbered(form: Form, player: int, rows: list[tuple[str, Any]], is_csv: bool) -> list[object]:
     """Returns rows keyed by numbers. JSON makes text of those, and CSV has text only for names."""
 
-    def number(key: Any) -> Any:
+    def number(key: object) -> Any:
         return key if is_csv else whole_number(key)
 
     numbered = []
@@ -195,13 +194,13 @@ def _checked(form: Form, seats: Sequence[Foreign]) -> list[SeatPolicy]:
     return found
 
 
-def _whole_game(form: Form, entry: dict[str, Any]) -> Compiled:
+def _whole_game(form: Form, entry: Json) -> Compiled:
     """A file of ours lists every infoset only of a tree, whatever limit that needed."""
     most = None if entry.get("of_any_form") else KNOWN_NODES
-    return require_exact(choose_form(form, max_nodes=most, graphs=not most, patient=True))
+    return require_exact(choose_form(form, Limits(max_nodes=most), graphs=not most, patient=True))
 
 
-def read_rows(form: Form, player: int, entry: dict[str, Any]) -> SeatPolicy:
+def read_rows(form: Form, player: int, entry: Json) -> SeatPolicy:
     """Returns the policy at the infosets that a player's entry lists."""
     listed = entry["infosets"]
     is_csv = bool(entry.get("of_any_form"))

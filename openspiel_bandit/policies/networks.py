@@ -21,6 +21,7 @@ from openspiel_bandit.core.errors import (
     check_count,
     check_player,
 )
+from openspiel_bandit.core.files import Array
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.games.choice import exact_form
 from openspiel_bandit.games.forms.compiled import Compiled
@@ -67,7 +68,7 @@ class InfosetTensors:
             rows = np.unpackbits(rows, axis=1, count=self._width)
         return rows.astype(np.float32)
 
-    def _allocate(self, count: int, width: int, dtype: Any) -> NDArray[Any]:
+    def _allocate(self, count: int, width: int, dtype: Any) -> Array:
         if (needed := count * width * np.dtype(dtype).itemsize) > self._max_memory:
             raise GameTooLargeError(
                 f"Player {self._player}'s tensors in {self._compiled.rules} need {needed:,} bytes, "
@@ -125,8 +126,8 @@ def infoset_tensors(
     rules = compiled.rules
     key = rules.cache_key, compiled.name, of_inner_game, player, kind
     with rules.playing():
-        return _TENSORS.get(key) or _TENSORS.put(
-            key, InfosetTensors(compiled, player, kind, of_inner_game, max_memory)
+        return _TENSORS.find(
+            key, lambda: InfosetTensors(compiled, player, kind, of_inner_game, max_memory)
         )
 
 
@@ -216,14 +217,14 @@ def _ask(
     return behavioral
 
 
-def _misses_one(answer: Floats, totals: NDArray[Any]) -> NDArray[np.bool_]:
+def _misses_one(answer: Floats, totals: Array) -> NDArray[np.bool_]:
     misses = abs(totals - 1) > _TOLERANCE
     with np.errstate(over="ignore"):
         misses[misses] = abs(totals[misses] - 1) > sum_tolerance(answer[misses], _TOLERANCE)
     return misses
 
 
-def _as_array(answer: Any, shape: tuple[int, ...]) -> Floats:
+def _as_array(answer: object, shape: tuple[int, ...]) -> Floats:
     if hasattr(answer, "detach"):  # A PyTorch tensor, whose type NumPy may lack.
         answer = answer.detach().cpu().double()
     try:

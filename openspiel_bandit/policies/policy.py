@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pyspiel
@@ -12,9 +13,9 @@ from open_spiel.python import policy as openspiel_policy
 from open_spiel.python.algorithms import mcts
 
 from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.core.errors import InputError, PolicyError
+from openspiel_bandit.core.errors import InputError, PolicyError, shortened
 from openspiel_bandit.core.facade import Facade, unwrap
-from openspiel_bandit.core.files import PathLike
+from openspiel_bandit.core.files import PathLike, as_path
 from openspiel_bandit.games.choice import best_of, exact_form
 from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.form import Form
@@ -43,11 +44,15 @@ class OpenSpielPolicy(Protocol):
         """Returns the probabilities of the player to move."""
 
 
-SinglePolicy: TypeAlias = OpenSpielPolicy | Mapping[str, Row] | Callable[[pyspiel.State], Row]
+SinglePolicy: TypeAlias = (
+    OpenSpielPolicy | Mapping[str, Row] | Callable[[pyspiel.State], Row] | PathLike
+)
+Part = TypeVar("Part")
+UNIFORM = "uniform"
 
 
 class Joint:
-    """What a Policy holds."""
+    """A policy for some or all players: the game's rules, and each of those players' part."""
 
     def __init__(self, rules: Rules, seats: Iterable[SeatPolicy]) -> None:
         self.rules = rules
@@ -85,8 +90,12 @@ class Joint:
         return seat if isinstance(seat, Table) else tabulate(exact_form(self.form), seat)
 
 
-# A list has one for each seat.
 PolicyLike: TypeAlias = SinglePolicy | Joint | Sequence["PolicyLike"]
+"""Anything that can be a policy.
+
+That is an OpenSpiel policy, a function of the state, a dict by information state, the path of a
+saved policy, the name "uniform", or a list with one of these for each player.
+"""
 
 
 class Policy(openspiel_policy.Policy, Facade[Joint]):
@@ -181,7 +190,9 @@ class Policy(openspiel_policy.Policy, Facade[Joint]):
             {key: list(row.items()) for key, row in self.to_dict().items()}
         )
 
-    def to_tabular(self, states: Any = None) -> openspiel_policy.TabularPolicy:
+    def to_tabular(
+        self, states: Mapping[str, pyspiel.State] | None = None
+    ) -> openspiel_policy.TabularPolicy:
         """Returns a Python table for `self.game`. It raises what `to_dict` does.
 
         Args:
@@ -347,13 +358,27 @@ def policy_from_strategies(game: GameLike, strategies: Sequence[ArrayLike]) -> P
 
 def seats_of(rules: Rules, policy: PolicyLike, only_to_play: bool = False) -> list[SeatPolicy]:
     """Returns every player's part of one joint policy, or of a list with one for each."""
-    parts = enumerate(one_for_each(rules, policy))
-    return [seat_of(rules, part, player, only_to_play) for player, part in parts]
+    parts: Sequence[PolicyLike] = one_for_each(rules, opened(rules, policy))
+    return [seat_of(rules, part, player, only_to_play) for player, part in enumerate(parts)]
 
 
-def one_for_each(rules: Rules, policy: Any) -> Sequence[Any]:
+def opened(rules: Rules, policy: PolicyLike) -> PolicyLike:
+    """Returns the policy that a path or "uniform" stands for, and any other as it is."""
+    if not isinstance(policy, str | os.PathLike):
+        return policy
+    if policy == UNIFORM:
+        return uniform_play(rules)
+    if not os.path.exists(as_path(policy)):  # noqa: PTH110  (Path's own raises on a long name.)
+        raise PolicyError(
+            f"A policy that is given as text is {UNIFORM!r} or the path of a saved one, and there "
+            f"is no file {shortened(policy)!r}. A bot such as 'mcts' can only play matches."
+        )
+    return read_joint(policy, OnDemand(rules))
+
+
+def one_for_each(rules: Rules, policy: Part | Sequence[Part]) -> Sequence[Part]:
     """Returns a list with a policy for each player, given that or one for all."""
-    parts: Any = policy.policy_table() if isinstance(policy, pyspiel.TabularPolicy) else policy
+    parts: object = policy.policy_table() if isinstance(policy, pyspiel.TabularPolicy) else policy
     if isinstance(parts, Mapping) and len(parts) == rules.num_players:
         by_seat = [parts.get(seat) for seat in range(rules.num_players)]
         parts = by_seat if all(map(is_agent, by_seat)) else parts  # As JointRLAgentPolicy takes.
@@ -363,14 +388,17 @@ def one_for_each(rules: Rules, policy: Any) -> Sequence[Any]:
         raise PolicyError(
             f"{rules} has {rules.num_players} players, but {len(parts)} policies were given."
         )
-    return parts
+    return cast(Sequence[Part], parts)
 
 
 def seat_of(
     rules: Rules, policy: PolicyLike, player: int, only_to_play: bool = False
 ) -> SeatPolicy:
-    """Returns one player's part of a policy. `only_to_play`, it may have other information."""
-    policy = policy_behind(policy)
+    """Returns one player's part of a policy.
+
+    With `only_to_play`, the policy may have been trained with another `information`.
+    """
+    policy = opened(rules, policy_behind(policy))
     if type(policy) is openspiel_policy.UniformRandomPolicy:
         return uniform_table(rules, player)
     if is_agent(policy) and not hasattr(policy, "action_probabilities"):

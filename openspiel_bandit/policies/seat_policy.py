@@ -2,13 +2,13 @@
 
 import abc
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import pyspiel
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import PolicyError
-from openspiel_bandit.core.files import Arrays
+from openspiel_bandit.core.files import Arrays, Json
 from openspiel_bandit.games.episodes import PolicyPlayer
 from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.form import Form
@@ -50,9 +50,9 @@ class SeatPolicy(abc.ABC):
             "NeuralOMD."
         )
 
-    @abc.abstractmethod
     def on(self, compiled: Compiled) -> Floats:
         """Returns the behavioural vector on the player's compiled treeplex."""
+        raise NotImplementedError
 
     def check(self, form: Form, *, only_warn: bool = False) -> None:  # noqa: B027  (Most cannot.)
         """Refuses a policy that reads hidden information."""
@@ -65,6 +65,6 @@ class SeatPolicy(abc.ABC):
         """Returns a player of episodes."""
         return PolicyPlayer(self.at_state)
 
-    def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
+    def store(self, arrays: Arrays, name: str) -> Json:
         """Adds its arrays to those of a file, and returns the rest as JSON, with its kind's tag."""
         raise NotImplementedError

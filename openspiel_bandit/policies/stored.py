@@ -8,7 +8,7 @@ import pyspiel
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import FileError
-from openspiel_bandit.core.files import Arrays, PathLike
+from openspiel_bandit.core.files import Arrays, Json, PathLike
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.identity.naming import find_compiled
@@ -35,7 +35,7 @@ class Source:
 
     path: PathLike
     form: Form
-    entries: Mapping[int, dict[str, Any]]
+    entries: Mapping[int, Json]
     arrays: Arrays
     key: GivenKeys = None
     names_game: bool = True
@@ -72,7 +72,7 @@ def _read_compiled(source: Source, player: int, name: str) -> Table:
 READERS: dict[str, Reader] = {"compiled": Reader(_read_compiled)}  # By tag.
 
 
-def reader_of(entry: Mapping[str, Any]) -> Reader:
+def reader_of(entry: Json) -> Reader:
     """Returns the reader whose tag is among the fields of a seat's entry."""
     return next((one for tag, one in READERS.items() if tag in entry), Reader(read_table))
 

@@ -4,14 +4,14 @@ import collections
 import functools
 import threading
 from collections.abc import Iterator
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pyspiel
 
 from openspiel_bandit.core.arrays import Floats, Ints, read_only
 from openspiel_bandit.core.errors import PolicyError, shortened
-from openspiel_bandit.core.files import Arrays
+from openspiel_bandit.core.files import Arrays, Json
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.core.rng import Rng
 from openspiel_bandit.games.episodes import PolicyPlayer
@@ -117,11 +117,11 @@ class Table(SeatPolicy):
         """What a JSON file calls its play at the infosets that it does not list."""
         return "none" if self.complete else "uniform"
 
-    def elsewhere_as_json(self) -> dict[str, Any]:
+    def elsewhere_as_json(self) -> Json:
         """Returns any more fields that a JSON file needs for that play. An iterator is a list."""
         return {}
 
-    def elsewhere_as_csv(self) -> Iterator[tuple[Any, ...]]:
+    def elsewhere_as_csv(self) -> Iterator[tuple[object, ...]]:
         """Yields the infoset, action, action's name and probability of CSV rows for that play."""
         if not (self.complete or self.form.describe()) or not self.treeplex.num_infosets:
             yield None, None, UNIFORM_ELSEWHERE, None
@@ -130,7 +130,7 @@ class Table(SeatPolicy):
         """Returns the policy with its labels at hand."""
         return self
 
-    def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
+    def store(self, arrays: Arrays, name: str) -> Json:
         """Adds the table's arrays to those of a file, and returns the rest as JSON."""
         arrays[f"{name}.behavioral"] = self.behavioral
         store_index(self.infosets, arrays, name)
@@ -302,7 +302,7 @@ class GraphTable(Table):
             OnDemand(self.rules), self.player, part, self.behavioral[sequences], False, False
         )
 
-    def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
+    def store(self, arrays: Arrays, name: str) -> Json:
         arrays[f"{name}.behavioral"] = self.behavioral
         return {"compiled": self.form.describe()}
 

@@ -7,7 +7,6 @@ import math
 import signal
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,8 @@ from openspiel_bandit.algorithms.seats.seat import Seat
 from openspiel_bandit.algorithms.seats.seating import check_form, scale_for, seat_learners
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import InputError, check_count, check_flag, check_player
+from openspiel_bandit.core.files import Json
+from openspiel_bandit.core.jit import without_kernels
 from openspiel_bandit.core.rng import new_rng
 from openspiel_bandit.evaluation.engines import sequence_forms
 from openspiel_bandit.games.choice import exact_form
@@ -24,19 +25,16 @@ from openspiel_bandit.games.forms.compiled import Compiled, require_exact
 from openspiel_bandit.games.forms.form import MAX_MEMORY, Form
 from openspiel_bandit.policies.device import Mixture, mix
 from openspiel_bandit.policies.policy import Joint
-from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.stored import Source
 from openspiel_bandit.training import reservoir
-from openspiel_bandit.training.opponents.actors import Actor
-from openspiel_bandit.training.opponents.changing import Changing
-from openspiel_bandit.training.opponents.seating import Opponent, seat_opponent
+from openspiel_bandit.training.opponents.fixed import Fixed
+from openspiel_bandit.training.opponents.opponent import Opponent
+from openspiel_bandit.training.opponents.seating import Roster
 from openspiel_bandit.training.pacing import Pacer, catching
 from openspiel_bandit.training.rounds import Rounds
 from openspiel_bandit.training.sampled_mean import SampledMean
 from openspiel_bandit.training.turns import plan_turns
 from openspiel_bandit.treeplex.treeplex import Treeplex, sequence_form
-
-Entries = Sequence[Any]  # For each seat, an algorithm or what `opponents.resolve` gives.
 
 # Learners are taken never to choose again after so many episodes, and so many of their usual gaps.
 _PATIENT_EPISODES = 20_000
@@ -61,7 +59,7 @@ class Options:
 
 
 class Session(abc.ABC):
-    """What a Trainer holds, and a checkpoint stores: seats, and the totals of their episodes.
+    """A run in progress: its seats, its random generator and its totals.
 
     Attributes:
         returns: [players] the sum of the returns of all sampled episodes.
@@ -76,16 +74,15 @@ class Session(abc.ABC):
     moves = 0
     is_reseated = False
     _last_move = (-1, 0)  # The moves when they were last seen to grow, and the episodes then.
-    changing: Sequence[Changing] = ()
+    changing: Sequence[Opponent] = ()
 
-    def __init__(
-        self, form: Form, entries: Entries, options: Options, source: Source | None = None
-    ) -> None:
+    def __init__(self, form: Form, roster: Roster, options: Options, source: Source | None) -> None:
         self.form = form
         self.rules = form.rules
         self.options = options
         self.mode_reason = form.reason
-        algorithms = {p: one for p, one in enumerate(entries) if isinstance(one, Algorithm)}
+        players = range(form.rules.num_players)
+        algorithms = roster.algorithms
         check_form(form, algorithms.values())
         size = _device_size(form, algorithms.values(), options)
         self.scale = scale_for(form, algorithms.values(), options.utility_bounds)
@@ -93,23 +90,37 @@ class Session(abc.ABC):
             form, self.scale, options.recall, options.seed, options.max_memory, source
         )
         learners = seat_learners(setting, algorithms, size)
-        self.seats: list[Seat | Opponent] = [
-            learners[player] if player in learners else seat_opponent(form, player, entry)
-            for player, entry in enumerate(entries)
-        ]
-        self.changing = [seat for seat in self.seats if isinstance(seat, Changing)]
-        self.learners = [seat for seat in self.seats if isinstance(seat, Seat)]
-        self.algorithms = [algorithms.get(player) for player in range(len(entries))]
+        self.learners = [learners[player] for player in sorted(learners)]
+        self.opponents = [roster.opponent(form, p) for p in players if p not in learners]
+        self.changing = [opponent for opponent in self.opponents if opponent.every]
+        self.algorithms = [algorithms.get(player) for player in players]
         self.turns = plan_turns(self.algorithms)
         self.rng = new_rng(options.seed)
         self.episodes = 0
-        self.returns = np.zeros(len(entries))
+        self.returns = np.zeros(len(players))
         self.rounds = Rounds((), (), {})
         self._pacer = Pacer()
         self.reservoir = (
             reservoir.Reservoir(require_exact(form), size, options.seed) if size else None
         )
         self.sampled_mean: SampledMean | None = None
+
+    __getstate__ = without_kernels
+
+    def __setstate__(self, attributes: Json) -> None:
+        seats = attributes.pop("seats", None)
+        vars(self).update(attributes)
+        if seats is not None:  # Earlier releases had one list, with fixed policies bare in it.
+            others = [seat for seat in seats if seat not in self.learners]
+            self.opponents = [
+                one if isinstance(one, Opponent) else Fixed(self.form, one) for one in others
+            ]
+
+    @property
+    def seats(self) -> list[Seat | Opponent]:
+        """For each player, its learner or its opponent."""
+        seats: list[Seat | Opponent] = [*self.learners, *self.opponents]
+        return sorted(seats, key=lambda seat: seat.player)
 
     @property
     def seconds(self) -> float:
@@ -160,7 +171,7 @@ class Session(abc.ABC):
     def strategy(self, player: int) -> Floats:
         """Returns a seat's current policy in sequence form. The next call may overwrite it."""
         compiled = self._exact_form
-        behavioral = policy_of(self.seats[player], average=False).on(compiled)
+        behavioral = self.seats[player].policy(average=False).on(compiled)
         return sequence_form(compiled.treeplexes[player], behavioral)
 
     @functools.cached_property
@@ -175,13 +186,12 @@ class Session(abc.ABC):
             keep_device=False,
             device_size=None,
         )
-        entries: list[Any] = []
-        for seat in self.seats:
-            if isinstance(seat, Seat | Changing):
-                entries.append(seat.algorithm if isinstance(seat, Seat) else seat.settings)
-            else:
-                entries.append(Joint(self.rules, [policy_of(seat, average=False)]))
-        session = type(self)(self.form, entries, options)
+        for opponent in self.opponents:
+            opponent.policy()  # It refuses a bot, which need not play the same way twice.
+        seats = {seat.player: seat.algorithm for seat in self.learners}
+        opponents = {opponent.player: opponent.settings for opponent in self.opponents}
+        roster = Roster(self.form, {**seats, **opponents}, options.seed)
+        session = type(self)(self.form, roster, options, None)
         session.change_opponents()
         return session
 
@@ -201,8 +211,9 @@ class Session(abc.ABC):
 
     def policy(self, average: bool) -> Joint:
         """Returns a snapshot of the average or the current policy, without the seats of bots."""
-        seats = [seat for seat in self.seats if not isinstance(seat, Actor)]
-        return Joint(self.rules, [policy_of(seat, average) for seat in seats])
+        policies = [seat.policy(average) for seat in self.learners]
+        policies += [opponent.policy() for opponent in self.opponents if opponent.has_policy]
+        return Joint(self.rules, sorted(policies, key=lambda policy: policy.player))
 
     def device(self) -> Mixture:
         """Returns the sample of the rounds so far, or before any, the first joint policy."""
@@ -224,7 +235,7 @@ class Session(abc.ABC):
             )
         compiled = exact_form(self.form)
         own = self.learners[0].policy(average=True, even=True)
-        seats = (own if isinstance(seat, Seat) else policy_of(seat, True) for seat in self.seats)
+        seats = (own if seat.player == player else seat.policy(True) for seat in self.seats)
         strategies = sequence_forms(compiled, [seat.on(compiled) for seat in seats])
         if not self.learners[0].keeps_mean and not realized:
             strategies[player] = self._sampled_strategy(player)
@@ -259,18 +270,6 @@ class Session(abc.ABC):
     @abc.abstractmethod
     def _run(self, count: int, total_moves: float) -> None:
         """Plays and learns from up to `count` episodes. It starts none after `total_moves`."""
-
-
-def policy_of(seat: Seat | Opponent, average: bool) -> SeatPolicy:
-    """Returns the policy of any seat but a bot's."""
-    if isinstance(seat, Actor):
-        raise InputError(
-            f"Seat {seat.player} is a bot or an agent. Its probabilities are not known, so there "
-            "is no regret against it. Score the learner with head_to_head."
-        )
-    if isinstance(seat, Changing):
-        return seat.policy()
-    return seat.policy(average) if isinstance(seat, Seat) else seat
 
 
 def _device_size(form: Form, algorithms: Iterable[Algorithm], options: Options) -> int:

@@ -5,7 +5,6 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
 
 from numba.core import event
 
@@ -78,7 +77,7 @@ def catching(*numbers: signal.Signals) -> Iterator[list[int]]:
     """
     caught: list[int] = []
 
-    def note(number: int, frame: Any) -> None:
+    def note(number: int, frame: object) -> None:
         if number == signal.SIGINT and caught:
             raise KeyboardInterrupt
         caught.append(number)
@@ -127,5 +126,5 @@ def terminating_gently() -> Iterator[None]:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
-def _terminate(number: int, frame: Any) -> None:
+def _terminate(number: int, frame: object) -> None:
     raise Terminated

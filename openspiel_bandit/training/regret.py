@@ -8,7 +8,6 @@ import weakref
 
 import numpy as np
 
-from openspiel_bandit.algorithms.seats.seat import Seat
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import InputError, check_player
 from openspiel_bandit.core.progress import working
@@ -158,8 +157,8 @@ class _Ledger:
                 self._exploring[explorer] = self._gradient_against(explorer, strategies)
 
     def _gradient_against(self, explorer: int, strategies: list[Floats]) -> Floats | None:
-        seat = self._replay.seats[explorer]
-        behavioral = seat.exploring_policy() if isinstance(seat, Seat) else None
+        (seat,) = (seat for seat in self._replay.learners if seat.player == explorer)
+        behavioral = seat.exploring_policy()
         if behavioral is None:
             return None
         played = list(strategies)

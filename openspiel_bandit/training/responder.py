@@ -3,32 +3,30 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
 import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 import pyspiel
 
-from openspiel_bandit.algorithms.base.algorithm import Algorithm, as_algorithm
+from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.algorithms.base.names import algorithm_from
 from openspiel_bandit.algorithms.seats.kinds import kind_of
+from openspiel_bandit.algorithms.seats.seating import form_for
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import GameError, GameWarning, check_count
-from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.matches import (
     HeadToHead,
     check_confidence,
-    play_players,
+    match_returns,
     summarized,
     t_quantile,
 )
-from openspiel_bandit.evaluation.players.lineups import play_with_bots
-from openspiel_bandit.evaluation.players.seeds import Seeds, global_seeds
-from openspiel_bandit.games.choice import at_hand, choose_form
-from openspiel_bandit.games.episodes import Player, PolicyPlayer
+from openspiel_bandit.evaluation.players.contestant import Contestant, seat_players
+from openspiel_bandit.evaluation.players.recognising import PlayerLike
+from openspiel_bandit.games.choice import Limits, at_hand, choose_form
 from openspiel_bandit.games.forms.form import MAX_MEMORY, Form
 from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.forms.opening import GameLike, open_game
@@ -36,12 +34,12 @@ from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.stakes import constant_sum, return_bounds
 from openspiel_bandit.policies.policy import Joint, one_for_each, seat_of
 from openspiel_bandit.policies.seat_policy import SeatPolicy
-from openspiel_bandit.policies.table import laid_out
+from openspiel_bandit.training.base_session import Options
 from openspiel_bandit.training.defaults import Responder, responders_for, warn_of_no_network
-from openspiel_bandit.training.opponents.actors import Actor, resolve
-from openspiel_bandit.training.trainer import Trainer
+from openspiel_bandit.training.opponents.seating import Roster
+from openspiel_bandit.training.sessions import new_session
 
-Lineup = Sequence[SeatPolicy | Actor | PolicyPlayer]
+Seating = list[Joint | Contestant]  # For each seat, a checked policy, or else a bot or an agent.
 
 _STRETCH = 1000
 _RARE_SHARE = 0.05  # The most of an estimate that is given up for rare returns. More is warned of.
@@ -67,7 +65,7 @@ class LowerBound:
 
 def nash_conv_lower_bound(
     game: GameLike,
-    policy: Any,
+    policy: PlayerLike,
     *,
     training_episodes: int = 100_000,
     episodes: int = 10_000,
@@ -76,7 +74,7 @@ def nash_conv_lower_bound(
     mode: str = "auto",
     utility_bounds: tuple[float, float] | None = None,
     max_memory: int = MAX_MEMORY,
-    responder: Algorithm | None = None,
+    responder: Algorithm | str | None = None,
 ) -> LowerBound:
     """Bounds NashConv from below, in a game that is too large for an exact score.
 
@@ -115,45 +113,50 @@ def nash_conv_lower_bound(
         True
     """
     form = open_game(game)
-    responders = None if responder is None else [Responder(as_algorithm(responder))]
     effort = Effort(
-        check_count("training_episodes", training_episodes),
-        check_count("episodes", episodes, 2),
-        responders,
-        {"mode": mode, "utility_bounds": utility_bounds, "max_memory": max_memory},
+        training_episodes=check_count("training_episodes", training_episodes),
+        episodes=check_count("episodes", episodes, 2),
+        responders=None if responder is None else [Responder(algorithm_from(responder))],
+        limits=Limits(mode, max_memory=max_memory),
+        utility_bounds=utility_bounds,
     )
     return lower_bound(form, policy, effort, check_count("seed", seed), confidence)
 
 
-class Effort(NamedTuple):
-    """How hard to look for a best response. `options` are for each responder's Trainer.
-
-    Without `responders`, those that suit the game are tried.
-    """
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Effort:
+    """How hard to look for a best response. Without `responders`, the usual ones are tried."""
 
     training_episodes: int
     episodes: int
     responders: list[Responder] | None
-    options: dict[str, Any]
+    limits: Limits
+    utility_bounds: tuple[float, float] | None
 
 
 def lower_bound(
-    form: Form, policy: Any, effort: Effort, seed: int, confidence: float = 0.95
+    form: Form, policy: PlayerLike, effort: Effort, seed: int, confidence: float = 0.95
 ) -> LowerBound:
     """Returns the bound that `nash_conv_lower_bound` describes, for checked arguments."""
     check_confidence(confidence)
     rules = form.rules
-    entries = resolve(form, dict(enumerate(one_for_each(rules, policy))), seed)
-    frozen = [_frozen(rules, player, entry) for player, entry in entries.items()]
+    parts: Sequence[PlayerLike] = one_for_each(rules, policy)
+    frozen = [
+        _frozen(rules, *use) for use in seat_players(form, dict(enumerate(parts)), seed).items()
+    ]
     if effort.responders is None:
-        effort = effort._replace(responders=_usual_responders(form, frozen, effort.options))
+        has_bots = not all(isinstance(one, Joint) for one in frozen)
+        usual = OnDemand(rules) if has_bots else choose_form(form, effort.limits, graphs=False)
+        responders = responders_for(usual, effort.limits.max_memory)
+        effort = dataclasses.replace(effort, responders=responders)
     streams = range(seed * (rules.num_players + 1), (seed + 1) * (rules.num_players + 1))
-    own_returns = _match(rules, frozen, effort.episodes, streams[-1])
+    own_returns = match_returns(form, frozen, effort.episodes, streams[-1])
     own = summarized(rules, own_returns, confidence)
     responses = np.zeros_like(own_returns)
     for player in range(rules.num_players):
-        lineup = _best_lineup(form, frozen, player, effort, streams[player])
-        responses[:, player] = _match(rules, lineup, effort.episodes, streams[player])[:, player]
+        seating = _with_best_responder(form, frozen, player, effort, streams[player])
+        returns = match_returns(form, seating, effort.episodes, streams[player])
+        responses[:, player] = returns[:, player]
     gains = summarized(rules, responses).means - own.means
     estimate = float(gains.sum())
     # Whatever the game declares, the sample shows if the policy's own returns cancel.
@@ -179,7 +182,7 @@ def _rare_effect(
     rules = form.rules
     known = at_hand(form)
     seen = np.concatenate([known.known_returns(), own_returns])
-    low, high = effort.options.get("utility_bounds") or return_bounds(rules, seen)
+    low, high = effort.utility_bounds or return_bounds(rules, seen)
     if known.is_exact:
         low, high = seen.min(), seen.max()
     reach = float((responses.min(axis=0) - low).max())
@@ -188,75 +191,63 @@ def _rare_effect(
     return reach * (1 - (1 - confidence) ** (1 / len(responses)))
 
 
-def _frozen(rules: Rules, player: int, entry: Any) -> SeatPolicy | Actor:
-    if isinstance(entry, Actor):
-        return entry
-    return laid_out(OnDemand(rules), seat_of(rules, entry, player))
+def _frozen(rules: Rules, player: int, contestant: Contestant) -> Joint | Contestant:
+    if contestant.policies is None:
+        return contestant
+    policy = seat_of(rules, contestant.policies[player], player)
+    policy.check(OnDemand(rules))
+    return Joint(rules, [policy])
 
 
-def _usual_responders(form: Form, frozen: Lineup, options: dict[str, Any]) -> list[Responder]:
-    mode = OnDemand.mode if any(isinstance(seat, Actor) for seat in frozen) else options["mode"]
-    limit = options["max_memory"]
-    return responders_for(choose_form(form, mode, max_memory=limit, graphs=False), limit)
-
-
-def _match(rules: Rules, lineup: Lineup, episodes: int, seed: int) -> Floats:
-    seeds = Seeds(seed, "bound")
-    players: list[Player] = []
-    for seat in lineup:
-        if isinstance(seat, Actor):
-            players.append(seat.contestant.seated(seat.player, seeds.draw()))
-        else:
-            players.append(seat.new_player() if isinstance(seat, SeatPolicy) else seat)
-    if not any(isinstance(seat, Actor) for seat in lineup):
-        return play_players(rules, players, episodes, seed)
-    with global_seeds(seeds.draw()):
-        return play_players(rules, players, episodes, seed, play_with_bots)
-
-
-def _best_lineup(form: Form, frozen: Lineup, player: int, effort: Effort, seed: int) -> Lineup:
-    """Returns the lineup with the best responder in one seat. Trials pick it, not the bound."""
-    lineups = []
+def _with_best_responder(
+    form: Form, frozen: Seating, player: int, effort: Effort, seed: int
+) -> Seating:
+    """Returns the seating with the best responder in one seat. Trials pick it, not the bound."""
+    seatings = []
     for responder in effort.responders or ():
         try:
-            lineups.append(_trained(form, frozen, player, responder, effort, seed))
+            response = Joint(form.rules, [_trained(form, frozen, player, responder, effort, seed)])
+            seatings.append([*frozen[:player], response, *frozen[player + 1 :]])
         except GameError as error:
-            if not (responder.is_optional and lineups):
+            if not (responder.is_optional and seatings):
                 raise
             warn_of_no_network(form.rules, f"the network failed ({error})")
-    if len(lineups) == 1:
-        return lineups[0]
+    if len(seatings) == 1:
+        return seatings[0]
     episodes = max(effort.episodes // 2, 2)
-    trials = [_match(form.rules, lineup, episodes, seed + _TRIAL_SEEDS) for lineup in lineups]
-    return lineups[int(np.argmax([trial[:, player].mean() for trial in trials]))]
+    trials = [match_returns(form, one, episodes, seed + _TRIAL_SEEDS) for one in seatings]
+    return seatings[int(np.argmax([trial[:, player].mean() for trial in trials]))]
 
 
 def _trained(
-    form: Form, frozen: Lineup, player: int, responder: Responder, effort: Effort, seed: int
-) -> Lineup:
-    seats: list[Any] = [
-        Joint(form.rules, [seat]) if isinstance(seat, SeatPolicy) else seat for seat in frozen
-    ]
-    seats[player] = responder.algorithm
-    options = dict(effort.options)
-    if not kind_of(responder.algorithm).runs_compiled:
-        options["mode"] = OnDemand.mode
-    trainer = Trainer(form, seats, seed, **options)
+    given: Form, frozen: Seating, player: int, responder: Responder, effort: Effort, seed: int
+) -> SeatPolicy:
+    roster = Roster(given, {**dict(enumerate(frozen)), player: responder.algorithm}, seed)
+    form: Form = OnDemand(given.rules)
+    if kind_of(responder.algorithm).runs_compiled:
+        form = form_for(given, [responder.algorithm], effort.limits, roster.bot)
+    memory = effort.limits.max_memory
+    options = Options(seed, utility_bounds=effort.utility_bounds, max_memory=memory)
+    session = new_session(form, roster, options)
     total = effort.training_episodes
     with working(f"Training a responder for player {player}", total) as task:
-        while trainer.episodes < total:
-            task.done = trainer.episodes
-            trainer.train(min(_STRETCH, total - trainer.episodes))
-    lineup = list(frozen)
-    (learner,) = unwrap(trainer).learners
-    if responder.is_greedy:
-        lineup[player] = PolicyPlayer(functools.partial(_most_likely, learner.policy(average=True)))
-    else:
-        lineup[player] = learner.policy(average=False)
-    return lineup
+        while session.episodes < total:
+            task.done = session.episodes
+            session.train(min(_STRETCH, total - session.episodes))
+    policy = session.learners[0].policy(average=responder.is_greedy)
+    return _Greedy(policy) if responder.is_greedy else policy
 
 
-def _most_likely(policy: SeatPolicy, state: pyspiel.State, legal: list[int]) -> list[float]:
-    row = policy.at_state(state, legal)
-    best = row.index(max(row))
-    return [float(place == best) for place in range(len(row))]
+class _Greedy(SeatPolicy):
+    """Plays another policy's most likely actions, in matches alone."""
+
+    def __init__(self, policy: SeatPolicy) -> None:
+        self.rules = policy.rules
+        self.player = policy.player
+        self.form = policy.form
+        self._policy = policy
+
+    def at_state(self, state: pyspiel.State, legal: list[int]) -> list[float]:
+        row = self._policy.at_state(state, legal)
+        best = row.index(max(row))
+        return [float(place == best) for place in range(len(row))]

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,14 +10,24 @@ from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.algorithms.base.calls import bind, current_behavioral, reads_itself
 from openspiel_bandit.algorithms.base.state import State, StateMethods
 from openspiel_bandit.core.arrays import Floats, Ints
-from openspiel_bandit.core.jit import pinned
+from openspiel_bandit.core.jit import pinned, without_kernels
 from openspiel_bandit.treeplex.treeplex import Treeplex, sequence_form
 
 # A function that takes some players and all strategies, and returns those players' losses.
 Losses = Callable[[list[int], list[Floats]], list[Floats]]
 
 
-_NO_LOSSES = np.zeros(0)
+_NOTHING = np.zeros(0)
+
+
+class _Part(NamedTuple):
+    """One seat's part in a round."""
+
+    parents: Ints
+    starts: Ints
+    own: Floats  # Its strategy, in sequence form.
+    played: Floats  # The sum of those so far, or nothing if that is not kept.
+    shows: bool  # Whether the seats after it see its update within the round.
 
 
 class Rounds:
@@ -48,7 +59,7 @@ class Rounds:
         others = [turn for p, turn in enumerate(turns) if p not in alternating]
         for _ in range(count):
             for turn in stale:
-                turn(_NO_LOSSES)
+                turn(_NOTHING)
             begin()
             for group in groups[self.stage :]:
                 for place, vector in enumerate(losses(group, strategies)):
@@ -58,8 +69,7 @@ class Rounds:
             self.stage = 0
             yield
 
-    def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_turns"}
+    __getstate__ = without_kernels
 
     @functools.cached_property
     def _turns(self) -> tuple[list[Floats], Sequence[Callable[[Floats], None]]]:
@@ -69,9 +79,9 @@ class Rounds:
             zip(self._states, self._treeplexes, strict=True)
         ):
             shows = player in self._learners and self._learners[player].alternates
-            arrays = treeplex.parents, treeplex.starts, strategies[player]
-            fixed = state, *arrays, self.played.get(player, _NO_LOSSES), shows
-            turns.append(functools.partial(pinned(bind(_turn, state), *fixed, _NO_LOSSES), *fixed))
+            played = self.played.get(player, _NOTHING)
+            part = _Part(treeplex.parents, treeplex.starts, strategies[player], played, shows)
+            turns.append(_bound_turn(state, part))
         return strategies, turns
 
 
@@ -81,26 +91,23 @@ def strategy_reader(state: State, treeplex: Treeplex) -> Callable[[], Floats]:
     if reads_itself(state):
         return lambda: sequence_form(treeplex, read_slowly())
     strategy = np.ones(treeplex.num_sequences)
-    fixed = state, treeplex.parents, treeplex.starts, strategy, _NO_LOSSES, False, _NO_LOSSES
-    update = functools.partial(pinned(bind(_turn, state), *fixed), *fixed)
+    part = _Part(treeplex.parents, treeplex.starts, strategy, played=_NOTHING, shows=False)
+    turn = _bound_turn(state, part)
 
     def read() -> Floats:
-        update()
+        turn(_NOTHING)
         return strategy
 
     return read
 
 
-def _turn(
-    state: StateMethods,
-    parents: Ints,
-    starts: Ints,
-    own: Floats,
-    played: Floats,
-    shows: bool,
-    losses: Floats,
-) -> None:
+def _bound_turn(state: State, part: _Part) -> Callable[[Floats], None]:
+    return functools.partial(pinned(bind(_turn, state), state, part, _NOTHING), state, part)
+
+
+def _turn(state: StateMethods, part: _Part, losses: Floats) -> None:
     """Learns from any losses. With none, or if the seat `shows` its update at once, sets `own`."""
+    parents, starts, own, played, shows = part
     if len(losses):
         for sequence in range(len(played)):
             played[sequence] += own[sequence]

@@ -5,18 +5,15 @@ import functools
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pyspiel
 
 from openspiel_bandit.algorithms.base import calls
-from openspiel_bandit.algorithms.base.algorithm import Algorithm
-from openspiel_bandit.algorithms.base.state import STEP
-from openspiel_bandit.algorithms.seats.seat import Seat, check_memory
-from openspiel_bandit.algorithms.seats.table_seat import TableSeat
+from openspiel_bandit.algorithms.base.state import STEP, State
+from openspiel_bandit.algorithms.seats.seat import check_memory
 from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.core.errors import InputError
 from openspiel_bandit.core.jit import pinned, specialize
 from openspiel_bandit.core.rng import uniform
 from openspiel_bandit.evaluation.players.lineups import play_with_bots
@@ -25,29 +22,21 @@ from openspiel_bandit.games.episodes import play_episode
 from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.graphs.automaton import Links
-from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.stored import Source
-from openspiel_bandit.training.base_session import Entries, Options, Session, policy_of
+from openspiel_bandit.training.base_session import Options, Session
 from openspiel_bandit.training.compiled_loop import CURSOR, play_episodes
-from openspiel_bandit.training.opponents.actors import Actor
-from openspiel_bandit.training.opponents.adversaries import BestResponder
-from openspiel_bandit.training.opponents.changing import Changing
-from openspiel_bandit.training.opponents.fixed import fixed_state
-from openspiel_bandit.training.opponents.seating import Opponent
+from openspiel_bandit.training.opponents.seating import Roster
 from openspiel_bandit.training.pacing import abandonable
 from openspiel_bandit.training.rounds import Losses, Rounds, strategy_reader
 from openspiel_bandit.training.sampled_mean import SampledMean
 
 
 def new_session(
-    form: Form, entries: Entries, options: Options, source: Source | None = None
+    form: Form, roster: Roster, options: Options, source: Source | None = None
 ) -> Session:
-    """Seats an algorithm or a policy for each player."""
-    has_responder = any(isinstance(entry, BestResponder) for entry in entries)
-    if has_responder and (len(entries) != 2 or not any(isinstance(e, Algorithm) for e in entries)):
-        raise InputError("BestResponder needs a two-player game, with a learner in the other seat.")
+    """Seats a roster on a form. `source` is the checkpoint that it will be restored from."""
     kind = CompiledSession if form.is_exact else OnDemandSession
-    session = kind(form, entries, options, source)
+    session = kind(form, roster, options, source)
     session.change_opponents()
     return session
 
@@ -57,12 +46,10 @@ class CompiledSession(Session):
 
     form: Compiled
 
-    def __init__(
-        self, form: Form, entries: Entries, options: Options, source: Source | None = None
-    ) -> None:
-        super().__init__(form, entries, options, source)
+    def __init__(self, form: Form, roster: Roster, options: Options, source: Source | None) -> None:
+        super().__init__(form, roster, options, source)
         self._losses = self.scale.losses(self.form.nodes.payoffs)
-        self._states = tuple(self._state_of(seat) for seat in self.seats)
+        self._states = tuple(cast(State, seat.state) for seat in self.seats)
         self._full = {
             p: one for p, one in enumerate(self.algorithms) if one and one.feedback == "full"
         }
@@ -70,16 +57,6 @@ class CompiledSession(Session):
         self._fixed_gradient: Floats | None = None
         if len(self.learners) == 1 and not self.learners[0].keeps_mean:
             self.sampled_mean = SampledMean(self.form.treeplexes[self.learners[0].player])
-
-    def _state_of(self, seat: Seat | Opponent) -> Any:
-        if isinstance(seat, SeatPolicy):
-            return fixed_state(seat.on(self.form))
-        assert isinstance(seat, TableSeat | Changing)
-        return seat.state
-
-    def __getstate__(self) -> dict[str, object]:
-        kernels = "_play", "_readers"
-        return {name: value for name, value in vars(self).items() if name not in kernels}
 
     @functools.cached_property
     def _readers(self) -> dict[int, Callable[[], Floats]]:
@@ -172,9 +149,8 @@ class OnDemandSession(Session):
         totals = self.returns.tolist()
         (low, high) = self.scale
         uncounted = self.moves - sum(seat.choices for seat in learners)
-        has_actors = any(isinstance(seat, Actor) for seat in self.seats)
         try:
-            with rules.playing(), global_seeds(0) if has_actors else contextlib.nullcontext():
+            with rules.playing(), global_seeds(0) if self._has_bots else contextlib.nullcontext():
                 for episode in range(self.episodes, self.episodes + count):
                     if episode % interval == 0:
                         check_memory(learners, self.options.max_memory)
@@ -198,22 +174,23 @@ class OnDemandSession(Session):
             self.moves = uncounted + sum(seat.choices for seat in learners)
             self.returns[:] = totals
 
+    @property
+    def _has_bots(self) -> bool:
+        return not all(opponent.has_policy for opponent in self.opponents)
+
     def _episode_function(self) -> Callable[[int], pyspiel.State]:
         """Returns a function that plays an episode, given the seat that explores."""
-        players: list[Any] = [
-            seat if isinstance(seat, Seat | Actor) else policy_of(seat, False).new_player()
-            for seat in self.seats
-        ]
-        if not any(isinstance(seat, Actor) for seat in players):
-            return functools.partial(play_episode, self.rules, players, self.rng)
+        bots = {one.player: one for one in self.opponents if not one.has_policy}
+        players = {one.player: one.new_player(0) for one in self.seats if one.player not in bots}
+        if not bots:
+            return functools.partial(play_episode, self.rules, [*players.values()], self.rng)
 
         def play(explorer: int) -> pyspiel.State:
             # Seeds come from the run's own generator, so that a resumed run repeats them.
-            seeds = [int(uniform(self.rng) * 2**31) for _ in range(len(players) + 1)]
+            seeds = [int(uniform(self.rng) * 2**31) for _ in range(self.rules.num_players + 1)]
             seed_globals(seeds.pop())
             seated = [
-                one.seated(seed) if isinstance(one, Actor) else one
-                for one, seed in zip(players, seeds, strict=True)
+                bots[p].new_player(s) if p in bots else players[p] for p, s in enumerate(seeds)
             ]
             return play_with_bots(self.rules, seated, self.rng, explorer)
 

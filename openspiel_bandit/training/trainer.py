@@ -2,30 +2,33 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import sys
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import SupportsIndex, cast
 
 import pyspiel
 
-from openspiel_bandit.algorithms.base.algorithm import Algorithm, as_algorithm
-from openspiel_bandit.algorithms.base.registry import ALGORITHMS
+from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.algorithms.base.names import algorithm_from
 from openspiel_bandit.algorithms.seats.seating import form_for
 from openspiel_bandit.core.errors import InputError, check_count
 from openspiel_bandit.core.facade import Facade, wrap
-from openspiel_bandit.core.files import PathLike, as_path
+from openspiel_bandit.core.files import Arrays, Json, PathLike
 from openspiel_bandit.evaluation.gaps import best_trigger
-from openspiel_bandit.games.forms.form import MAX_MEMORY, Form
+from openspiel_bandit.games.choice import Limits
+from openspiel_bandit.games.forms.form import MAX_MEMORY
 from openspiel_bandit.games.forms.opening import GameLike, open_game
+from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.device import CorrelationDevice
 from openspiel_bandit.policies.policy import Policy
 from openspiel_bandit.policies.stored import GivenKeys
 from openspiel_bandit.training import checkpoint
 from openspiel_bandit.training import regret as regrets
 from openspiel_bandit.training.base_session import Options, Session
-from openspiel_bandit.training.opponents.actors import Actor, resolve
-from openspiel_bandit.training.opponents.adversaries import BestResponder, Switching
+from openspiel_bandit.training.opponents.opponent import EXTERNAL
+from openspiel_bandit.training.opponents.seating import OpponentLike, Roster
 from openspiel_bandit.training.sessions import new_session
 
 _LOG = logging.getLogger("openspiel_bandit")
@@ -41,14 +44,15 @@ class Trainer(Facade[Session]):
     Args:
         game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
         seats: One algorithm for every seat, or a list with an algorithm or an opponent for each.
+            An algorithm may be given by its name, such as "local_omd(learning_rate=2)".
             An opponent is a policy, a BestResponder, a Switching, or any player that `tournament`
             takes. Against a bot or an agent, training runs on demand. A function that serves as a
             policy is read once on a tree or a graph, but asked at every move on demand, so use
             Switching for an opponent that changes.
         seed: A whole number, at least 0.
-        mode: "compiled" walks the game's tree once, and "graph" its distinct states. "on_demand"
-            adds infosets as play meets them, and is much slower. "auto" takes the form that was
-            passed, or else the tree if its estimated size allows, or else runs on demand.
+        mode: "tree" (or "compiled") walks the game's tree once, and "graph" its distinct states.
+            "on_demand" adds infosets as play meets them, and is much slower. "auto" takes the form
+            that was passed, or else the tree if its estimated size allows, or else runs on demand.
         information: "own_observations" lets a player know only its observations at its own turns,
             and its own actions. The default is "information_state".
         max_nodes: The largest game to compile. The default is 5,000,000 nodes; for a Python game
@@ -77,7 +81,7 @@ class Trainer(Facade[Session]):
     def __init__(
         self,
         game: GameLike,
-        seats: Algorithm | Sequence[Any],
+        seats: Algorithm | str | Sequence[Algorithm | OpponentLike],
         seed: int = 0,
         *,
         mode: str = "auto",
@@ -91,22 +95,23 @@ class Trainer(Facade[Session]):
     ) -> None:
         given = open_game(game, information)
         seed = check_count("seed", seed)
-        max_memory = check_count("max_memory", max_memory, 1)
-        entries = _entries(given, seats, seed)
-        bots = [one.contestant.name for one in entries if isinstance(one, Actor)]
-        form = form_for(
-            given,
-            [one for one in entries if isinstance(one, Algorithm)],
-            mode,
-            bot=bots[0] if bots else "",
-            graphs=False,
-            max_nodes=max_nodes,
-            max_memory=max_memory,
-            recall=recall,
-        )
-        options = Options(seed, recall, utility_bounds, max_memory, keep_device, device_size)
-        self._inner = new_session(form, entries, options)
+        limits = Limits(mode, max_nodes, max_memory, recall)
+        roster = Roster(given, _by_seat(given.rules, seats), seed)
+        form = form_for(given, roster.algorithms.values(), limits, roster.bot)
+        options = Options(seed, recall, utility_bounds, limits.max_memory, keep_device, device_size)
+        self._inner = new_session(form, roster, options)
         _LOG.info("%s runs in %s mode: %s.", form.rules, self.mode, self.mode_reason)
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
+        """A run pickles as its checkpoint, if one can hold it, so that its insides may change."""
+        session = self._inner
+        with contextlib.suppress(InputError):
+            header, arrays = checkpoint.taken_apart(session)
+            if EXTERNAL not in header["seats"]:
+                algorithms = {seat.player: seat.algorithm for seat in session.learners}
+                others = {name: value for name, value in vars(self).items() if name != "_inner"}
+                return _unpickled, (type(self), session.rules, header, arrays, algorithms), others
+        return super().__reduce_ex__(protocol)
 
     def __repr__(self) -> str:
         mode = f"{self.mode} because {self.mode_reason}"
@@ -256,7 +261,7 @@ class Trainer(Facade[Session]):
         path: PathLike,
         game: GameLike | None = None,
         *,
-        opponents: Mapping[int, Any] | None = None,
+        opponents: Mapping[int, OpponentLike] | None = None,
         key: GivenKeys = None,
     ) -> Trainer:
         """Reads a checkpoint.
@@ -278,28 +283,29 @@ class Trainer(Facade[Session]):
                 a key has changed.
             InputError: `opponents` lacks a seat that could not be stored, or has a learner's.
         """
-        return wrap(cls, checkpoint.read(path, game, opponents or {}, key)[0])
+        supplied = checkpoint.Supplied(opponents=opponents or {}, key=key)
+        return wrap(cls, checkpoint.read(path, game, supplied)[0])
 
 
-def _entries(form: Form, seats: object, seed: int) -> list[Any]:
-    """Returns an algorithm or an opponent for each seat."""
-    rules = form.rules
+def _unpickled(
+    kind: type[Trainer],
+    rules: Rules,
+    header: Json,
+    arrays: Arrays,
+    algorithms: dict[int, Algorithm],
+) -> Trainer:
+    supplied = checkpoint.Supplied(algorithms=algorithms)
+    return wrap(kind, checkpoint.put_together(rules, header, arrays, supplied))
+
+
+def _by_seat(
+    rules: Rules, seats: Algorithm | str | Sequence[Algorithm | OpponentLike]
+) -> dict[int, Algorithm | OpponentLike]:
     if not isinstance(seats, list | tuple):
-        return [as_algorithm(seats)] * rules.num_players
+        return dict.fromkeys(range(rules.num_players), algorithm_from(cast(Algorithm, seats)))
     if len(seats) != rules.num_players:
         raise InputError(
             f"{rules} has {rules.num_players} players, but {len(seats)} seats were given. "
             "Give one algorithm for all, or a list with an algorithm or a policy for each."
         )
-    entries = {p: as_algorithm(seat) for p, seat in enumerate(seats) if _means_algorithm(seat)}
-    entries |= resolve(form, {p: seat for p, seat in enumerate(seats) if p not in entries}, seed)
-    return [entries[player] for player in range(len(seats))]
-
-
-def _means_algorithm(seat: object) -> bool:
-    """Whether a seat is an algorithm, or a class or a name that was passed in place of one."""
-    if isinstance(seat, str):
-        return seat.partition("(")[0] in ALGORITHMS and not as_path(seat).exists()
-    if seat is BestResponder or seat is Switching:
-        raise InputError("Pass an opponent such as BestResponder(every=100), and not its class.")
-    return isinstance(seat, Algorithm) or (isinstance(seat, type) and not hasattr(seat, "step"))
+    return dict(enumerate(seats))

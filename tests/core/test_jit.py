@@ -1,13 +1,23 @@
 import errno
+import importlib
+import inspect
 import os
+import pkgutil
+import re
 import shutil
 import subprocess
 import sys
+import types
 
+import numba
 import pytest
 from numba.core import codegen
 
-from openspiel_bandit.core import jit, kernel_cache
+import openspiel_bandit as ob
+from openspiel_bandit.algorithms.base import calls
+from openspiel_bandit.algorithms.seats import table_seat
+from openspiel_bandit.core import files, jit, kernel_cache
+from openspiel_bandit.training import compiled_loop, rounds
 from tests import support
 
 PROGRAM = """
@@ -31,20 +41,85 @@ def test_a_second_process_compiles_nothing():
     assert python(PROGRAM, support.ROOT) == "0"
 
 
-def test_the_cache_follows_every_kernel_source_and_may_be_missing(tmp_path):
+@pytest.fixture
+def copied(tmp_path, monkeypatch):
+    """Makes the cache follow a copy of the package. Returns it, and a search for its folder."""
     package = tmp_path / "openspiel_bandit"
     ignored = shutil.ignore_patterns("__pycache__")
     shutil.copytree(support.ROOT / package.name, package, ignore=ignored)
-    program = "from openspiel_bandit.core import kernel_cache, rng; rng.uniform(rng.new_rng(0))\n"
-    program += "print(kernel_cache.cache_folder())"
-    before = python(program, tmp_path, NUMBA_CACHE_DIR="")
-    with (package / "algorithms" / "base" / "state.py").open("a") as source:
-        source.write("# An edit to a callee.\n")
-    assert python(program, tmp_path, NUMBA_CACHE_DIR="") != before
-    shutil.rmtree(package / "__pycache__")
+    monkeypatch.setattr(kernel_cache, "_PACKAGE", package)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    return package, kernel_cache.cache_folder.__wrapped__
+
+
+def reached_files():
+    """Follows compiled code through the names that it uses, to the files that define them."""
+    names = [module.name for module in pkgutil.walk_packages(ob.__path__, "openspiel_bandit.")]
+    modules = [importlib.import_module(name) for name in names]
+    members = [value for module in modules for value in vars(module).values()]
+    functions = [value.py_func for value in members if hasattr(value, "py_func")]
+    functions += [compiled_loop.play_episodes, rounds._turn, table_seat._move, calls.end_episode]
+    states = [kind for kind in members if "sequences" in getattr(kind, "_fields", ())]
+    functions += [one for kind in states for one in vars(kind).values() if inspect.isfunction(one)]
+    found = set()
+    for function in functions:
+        if function.__module__ not in names:
+            continue
+        found.add(function.__module__)
+        for name, value in inspect.getclosurevars(function).globals.items():
+            value = getattr(value, "py_func", value)
+            if inspect.isfunction(value) and value not in functions:
+                functions.append(value)
+            definition = re.compile(rf"^{name}\b.* = ", re.MULTILINE)
+            owners = [module for module in modules if vars(module).get(name, name) is value]
+            found |= {m.__name__ for m in owners if definition.search(inspect.getsource(m))}
+    return {name.partition(".")[2].replace(".", "/") + ".py" for name in found}
+
+
+def test_an_edit_to_any_file_that_a_kernel_reaches_empties_the_cache(copied):
+    package, folder = copied
+    reached = reached_files()
+    assert {"algorithms/mccfr.py", "games/forms/compiled.py", "core/rng.py"} <= reached
+    folders = {folder()}
+    for name in reached:
+        with (package / name).open("a") as source:
+            source.write("# An edit.\n")
+        folders.add(folder())
+    assert len(folders) == 1 + len(reached)
+    assert len(list(folder().parent.iterdir())) == 4  # The others have been pruned.
+
+
+def test_an_edit_to_the_commands_or_the_studies_keeps_the_cache(copied):
+    package, folder = copied
+    before = folder()
+    for path in [*(package / "cli").rglob("*.py"), *(package / "experiments").rglob("*.py")]:
+        path.write_text(path.read_text() + "# An edit.\n")
+    assert folder() == before
+
+
+def test_the_cache_may_be_missing(copied, monkeypatch):
+    package, folder = copied
     (package / "__pycache__").touch()  # Unlike a permission, a file in the way stops root too.
-    blocked = {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": str(package / "__pycache__")}
-    assert python(program, tmp_path, **blocked) == "None"
+    monkeypatch.setenv("XDG_CACHE_HOME", str(package / "__pycache__"))
+    assert folder() is None
+    monkeypatch.setattr(kernel_cache, "cache_folder", folder)
+    assert (hits(), hits()) == (0, 0)
+
+
+def test_a_process_waits_for_the_code_that_another_is_compiling(folder, monkeypatch):
+    assert hits() == 0
+    path = min(path for path in folder.rglob("*doubled*") if not path.suffix)
+    code = path.read_bytes()
+    path.unlink()
+    with path.with_suffix(".lock").open() as other:
+        assert files.try_lock(other.fileno())
+
+        def finish(seconds):
+            path.write_bytes(code)
+            other.close()
+
+        monkeypatch.setattr(kernel_cache, "time", types.SimpleNamespace(sleep=finish))
+        assert hits() == 2
 
 
 def doubled(number):
@@ -67,12 +142,12 @@ def test_each_signature_and_processor_has_a_file_and_damage_costs_a_compilation(
     folder, monkeypatch
 ):
     assert (hits(), hits()) == (0, 2)
-    damaged, _ = folder.rglob("*doubled*")
+    damaged, _ = (path for path in folder.rglob("*doubled*") if not path.suffix)
     damaged.write_bytes(damaged.read_bytes()[:-9])
     assert (hits(), hits()) == (1, 2)
     monkeypatch.setattr(codegen.JITCPUCodegen, "magic_tuple", lambda self: ("another processor",))
     assert hits() == 0
-    assert len(list(folder.rglob("*doubled*"))) == 4
+    assert len([path for path in folder.rglob("*doubled*") if not path.suffix]) == 4
 
 
 def test_a_full_disk_is_no_failure(folder, monkeypatch):

@@ -156,7 +156,7 @@ def decay(decays: bool, rounds: float) -> float:
     return 1.0 / math.sqrt(rounds) if decays else 1.0
 
 
-def new_sequences(dtype: np.dtype[Any], policy: Floats) -> Records:
+def new_sequences(dtype: np.dtype, policy: Floats) -> Records:
     """Makes a state's `sequences`.
 
     Args:
@@ -174,7 +174,7 @@ def new_sequences(dtype: np.dtype[Any], policy: Floats) -> Records:
     return rows
 
 
-def new_infosets(treeplex: Treeplex, dtype: np.dtype[Any] = _INFOSET) -> Records:
+def new_infosets(treeplex: Treeplex, dtype: np.dtype = _INFOSET) -> Records:
     """Makes a state's `infosets`.
 
     Args:

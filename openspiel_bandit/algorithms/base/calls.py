@@ -4,7 +4,6 @@ from collections.abc import Callable, Collection, Iterator
 from typing import Any, Protocol, TypeGuard
 
 import numpy as np
-from numpy.typing import NDArray
 
 from openspiel_bandit.algorithms.base.state import (
     State,
@@ -14,13 +13,14 @@ from openspiel_bandit.algorithms.base.state import (
     finish,
 )
 from openspiel_bandit.core.arrays import Floats, Ints, Records
+from openspiel_bandit.core.files import Array
 from openspiel_bandit.core.jit import specialize
 from openspiel_bandit.core.rng import Rng
 from openspiel_bandit.core.source import is_ours
 from openspiel_bandit.treeplex.treeplex import Treeplex, normalize
 
 
-def bind(function: Callable[..., Any], state: State) -> Callable[..., Any]:
+def bind(function: Callable[..., Any], state: State) -> Callable[..., object]:
     """Returns a generic kernel, compiled for a state's class."""
     kind: type = type(state)
     return specialize(function, kind)
@@ -64,7 +64,7 @@ def average_behavioral(state: State, treeplex: Treeplex, even: bool = False) -> 
     return mass
 
 
-def learned_arrays(state: State, treeplex: Treeplex) -> Iterator[tuple[str, NDArray[Any]]]:
+def learned_arrays(state: State, treeplex: Treeplex) -> Iterator[tuple[str, Array]]:
     """Yields, by name, a view of every plain array that a checkpoint must hold."""
     used = {"sequences": treeplex.num_sequences, "infosets": treeplex.num_infosets}
     saved: Collection[str] = getattr(state, "saved", state._asdict().keys())

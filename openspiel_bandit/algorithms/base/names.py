@@ -6,9 +6,10 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.algorithms.base.algorithm import Algorithm, as_algorithm
 from openspiel_bandit.algorithms.base.registry import ALGORITHMS, concrete, settings_of
 from openspiel_bandit.core.errors import InputError, check_flag, suggest
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.signatures import parameters_of, signature_of
 from openspiel_bandit.core.source import is_ours
 
@@ -28,7 +29,7 @@ def split_list(text: str) -> list[str]:
     return [item.strip() for item in items if item.strip()]
 
 
-def parse_call(text: str) -> tuple[str, dict[str, Any]]:
+def parse_call(text: str) -> tuple[str, Json]:
     """Returns the name and the settings in `name(setting=value,...)`."""
     match = _CALL.fullmatch(text)
     if not match:
@@ -42,7 +43,7 @@ def parse_call(text: str) -> tuple[str, dict[str, Any]]:
     return match[1], settings
 
 
-def format_call(name: str, settings: dict[str, Any]) -> str:
+def format_call(name: str, settings: Json) -> str:
     """Returns what `parse_call` reads."""
     listed = ",".join(f"{key}={value}" for key, value in settings.items())
     return f"{name}({listed})" if listed else name
@@ -79,6 +80,11 @@ def parse_algorithm(
     return build(**settings)
 
 
+def algorithm_from(given: Algorithm | str) -> Algorithm:
+    """Returns an algorithm that was given as itself, or by its name."""
+    return parse_algorithm(given) if isinstance(given, str) else as_algorithm(given)
+
+
 def check_settings(name: str, settings: Collection[str], accepted: Collection[str]) -> None:
     """Refuses a setting that the algorithm does not have."""
     for key in settings:
@@ -107,7 +113,7 @@ def on_demand_names() -> list[str]:
     return sorted(name for name, kind in ours.items() if not kind().needs_whole_treeplex)
 
 
-def _parse_value(text: str) -> Any:
+def _parse_value(text: str) -> object:
     for number in (int, float):
         try:
             return number(text)

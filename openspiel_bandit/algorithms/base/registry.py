@@ -9,8 +9,9 @@ from typing import Any
 
 from openspiel_bandit.core import source
 from openspiel_bandit.core.errors import FileError, InputError
+from openspiel_bandit.core.files import Json
 
-ALGORITHMS: dict[str, Any] = {}
+ALGORITHMS: Json = {}
 
 # Settings that an algorithm has gained, with the value that files without them were made with.
 _ADDED_SETTINGS: dict[str, dict[str, object]] = {
@@ -32,12 +33,12 @@ def register(kind: Any) -> None:
     ALGORITHMS[name] = kind
 
 
-def concrete() -> dict[str, Any]:
+def concrete() -> Json:
     """Returns the registered classes that can be made."""
     return {name: kind for name, kind in ALGORITHMS.items() if not inspect.isabstract(kind)}
 
 
-def settings_of(algorithm: Any) -> dict[str, Any]:
+def settings_of(algorithm: Any) -> Json:
     """Returns an algorithm's settings. One that is a function goes by its name."""
     settings = {}
     for field in dataclasses.fields(algorithm):
@@ -47,7 +48,7 @@ def settings_of(algorithm: Any) -> dict[str, Any]:
     return settings
 
 
-def identify(algorithm: Any) -> dict[str, Any]:
+def identify(algorithm: Any) -> Json:
     """Returns an algorithm's settings as JSON, and for a user's own, a digest of its code."""
     try:
         settings = json.loads(json.dumps(settings_of(algorithm), default=dataclasses.asdict))
@@ -64,7 +65,7 @@ def identify(algorithm: Any) -> dict[str, Any]:
     )
 
 
-def full_settings(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+def full_settings(name: str, settings: Json) -> Json:
     """Returns stored settings, with those that the algorithm has gained since."""
     return _added(name) | dict(settings)
 
@@ -86,7 +87,7 @@ def _added(name: str) -> dict[str, object]:
     return next((_ADDED_SETTINGS[one] for one in names if one in _ADDED_SETTINGS), {})
 
 
-def is_former_default(algorithm: Any, settings: Mapping[str, Any]) -> bool:
+def is_former_default(algorithm: Any, settings: Json) -> bool:
     """Whether stored settings keep to what an algorithm did before it gained a setting."""
     stored = full_settings(algorithm.name, settings)
     return any(stored[key] != getattr(algorithm, key) for key in _added(algorithm.name))

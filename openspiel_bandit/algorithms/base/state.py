@@ -16,6 +16,7 @@ from numba import types
 from numba.extending import overload_method
 
 from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.jit import INLINE_OPTIONS, INTERPRETED, inline, kernel
 from openspiel_bandit.core.rng import Rng, uniform
 from openspiel_bandit.core.signatures import signature_of
@@ -33,7 +34,7 @@ class State(Protocol):
     @property
     def infosets(self) -> Records: ...
 
-    def _asdict(self) -> dict[str, Any]: ...
+    def _asdict(self) -> Json: ...
 
     def _replace(self, *, sequences: Records, infosets: Records) -> Self: ...
 
@@ -119,7 +120,7 @@ class StateMethods:
 def _resolve(name: str) -> None:
     default = getattr(StateMethods, name)
 
-    def by_class(self: Any, *args: Any) -> Any:
+    def by_class(self: Any, *args: Any) -> object:
         if "sequences" in self.fields and "infosets" in self.fields:
             return getattr(self.instance_class, name, default)
         return None

@@ -11,6 +11,7 @@ from typing import Any
 from numba.extending import overload
 
 from openspiel_bandit.core.errors import GameWarning, InputError
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.jit import INLINE_OPTIONS, inline
 from openspiel_bandit.core.source import is_ours
 
@@ -59,10 +60,10 @@ def _hook(name: str) -> Callable[..., float]:
     def unchanged(state: Any, *arguments: float) -> float:
         return arguments[0]
 
-    def hook(state: Any, *arguments: float) -> float:
+    def hook(state: object, *arguments: float) -> float:
         return getattr(type(state), name, unchanged)(state, *arguments)
 
-    def by_class(state: Any, *arguments: Any) -> Any:
+    def by_class(state: Any, *arguments: object) -> Any:
         return getattr(state.instance_class, name, unchanged)
 
     overload(hook, jit_options=INLINE_OPTIONS, strict=False)(by_class)
@@ -117,8 +118,8 @@ def _own_formulas(kind: type) -> list[str]:
 
 
 def _with_formulas(
-    kind: Any, base: Any, most_exploration: float, fields: tuple[Any, ...], numbers: dict[str, Any]
-) -> Any:
+    kind: Any, base: object, most_exploration: float, fields: tuple[Any, ...], numbers: Json
+) -> object:
     settings = _settings_class(tuple(numbers))(**numbers)
     return _state_class(kind, base, most_exploration)(*fields, settings)
 
@@ -136,7 +137,7 @@ def _state_class(kind: Any, base: type, most_exploration: float) -> Any:
         "vary_step": (1e-100, 1e100, "a positive number"),
         "vary_exploration": (0.0, most_exploration, f"a number from 0 to {most_exploration:g}"),
     }
-    members: dict[str, Any] = {
+    members: Json = {
         name: _checked(getattr(kind, name), *limits[name]) for name in _own_formulas(kind)
     }
 
@@ -149,7 +150,7 @@ def _state_class(kind: Any, base: type, most_exploration: float) -> Any:
     return type(f"{kind.__name__}State", (base,), members)
 
 
-def _checked(formula: Callable[..., float], low: float, high: float, wanted: str) -> Any:
+def _checked(formula: Callable[..., float], low: float, high: float, wanted: str) -> object:
     compiled = inline(formula)
     message = f"{formula.__qualname__} must return {wanted}. Mend it, and start the run again."
 

@@ -3,7 +3,7 @@
 import dataclasses
 import re
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.algorithms.base.state import State
@@ -91,7 +91,7 @@ class NeuralOMD(Algorithm):
         )
 
 
-def _widths(hidden: Any) -> tuple[int, ...]:
+def _widths(hidden: object) -> tuple[int, ...]:
     if isinstance(hidden, str) and re.fullmatch(
         r"\(?\s*\d{1,9}(\s*[x,;]\s*\d{1,9})*,?\s*\)?", hidden
     ):

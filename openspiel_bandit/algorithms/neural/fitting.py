@@ -21,7 +21,7 @@ from openspiel_bandit.algorithms.neural.network import (
     softmax,
     state_value,
 )
-from openspiel_bandit.algorithms.neural.rounds import Round
+from openspiel_bandit.algorithms.neural.rounds import MoveBuffer
 from openspiel_bandit.core.arrays import Ints, Record
 from openspiel_bandit.core.jit import vector_helper, vector_kernel
 from openspiel_bandit.core.rng import Rng, uniform
@@ -82,7 +82,7 @@ def new_optimizer(network: Network, centre: Singles) -> Optimizer:
 
 @vector_kernel
 def add_gradients(
-    network: Network, optimizer: Optimizer, played: Round, batch: Ints, loss: Loss
+    network: Network, optimizer: Optimizer, played: MoveBuffer, batch: Ints, loss: Loss
 ) -> None:
     """Adds the gradient of the mean loss of some moves to `optimizer.gradient`."""
     for number in batch:

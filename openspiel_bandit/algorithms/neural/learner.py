@@ -3,10 +3,9 @@
 import functools
 from array import array
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from openspiel_bandit.algorithms.neural import fitting, rounds
 from openspiel_bandit.algorithms.neural.algorithm import NeuralOMD
@@ -20,10 +19,19 @@ from openspiel_bandit.algorithms.neural.network import (
     plan_layers,
 )
 from openspiel_bandit.algorithms.neural.policy import Model
-from openspiel_bandit.algorithms.neural.rounds import ENDED, LAST, MOVE, MOVES, OPEN, USED, Round
+from openspiel_bandit.algorithms.neural.rounds import (
+    ENDED,
+    LAST,
+    MOVE,
+    MOVES,
+    OPEN,
+    USED,
+    MoveBuffer,
+)
 from openspiel_bandit.core.arrays import Ints
 from openspiel_bandit.core.errors import InputError, MemoryLimitError
-from openspiel_bandit.core.jit import pinned
+from openspiel_bandit.core.files import Array
+from openspiel_bandit.core.jit import pinned, without_kernels
 from openspiel_bandit.core.rng import new_rng
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.tensors import TensorReader
@@ -50,7 +58,7 @@ _ENTRY_BYTES = 8
 _INITIAL_STREAM = 5
 _SHUFFLE_STREAM = 6
 
-# The entries of `Learner.totals`.
+# The entries of `SharedNetwork.totals`.
 _LEARNED_MOVES = 0
 _STEPS = 1
 _SPREAD = 2
@@ -117,7 +125,7 @@ def first_model(
     return model, Layout(centre, survey.pays_early, survey.length, entries)
 
 
-class Learner:
+class SharedNetwork:
     """Weights that stay frozen for a round of whole episodes, and are then fitted to its moves.
 
     Attributes:
@@ -131,7 +139,7 @@ class Learner:
         self.model = model
         self.layout = layout
         self.reader = TensorReader(rules, model.tensors)
-        self.played = Round(
+        self.played = MoveBuffer(
             moves=np.zeros(_MOST_MOVES, MOVE),
             places=np.zeros(layout.entries, np.int32),
             values=np.zeros(layout.entries, np.float32),
@@ -148,8 +156,7 @@ class Learner:
         self._snapshots: dict[bool, Model] = {}
         self._has_diverged = False
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("act", "close")}
+    __getstate__ = without_kernels
 
     @functools.cached_property
     def act(self) -> Callable[..., int]:
@@ -194,7 +201,7 @@ class Learner:
         self._snapshots.clear()
         self.check_whole()
 
-    def _standardize(self, advantages: Singles, counted: NDArray[Any]) -> None:
+    def _standardize(self, advantages: Singles, counted: Array) -> None:
         """Centres the advantages, and divides them by a running mean of their spread."""
         with np.errstate(all="ignore"):  # `follow` will find what is not finite.
             advantages -= advantages[counted].mean()
@@ -202,7 +209,7 @@ class Learner:
             self._totals[_SPREAD] += speed * (advantages[counted].std() - self._totals[_SPREAD])
             advantages /= self._totals[_SPREAD] + 1e-6
 
-    def _fit(self, order: NDArray[Any], age: float) -> None:
+    def _fit(self, order: Array, age: float) -> None:
         """`age` is the number of rounds of the usual length that the moves so far would fill."""
         rate = self._algorithm.learning_rate / (1 + age / RATE_ROUNDS) ** 0.5
         # The advantages were divided by their spread, so the value's error is too.
@@ -248,7 +255,7 @@ class Learner:
             raise ValueError("the network's round of moves is too long")
         self._kept[:LAST] = moves, entries
 
-    def learned(self) -> Iterator[tuple[str, NDArray[Any]]]:
+    def learned(self) -> Iterator[tuple[str, Array]]:
         """Yields a view of each array that training changes, apart from the current weights."""
         yield "average", self._average
         yield "first_moments", self._optimizer.first

@@ -7,7 +7,6 @@ import math
 import threading
 from array import array
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pyspiel
@@ -24,10 +23,10 @@ from openspiel_bandit.algorithms.neural.network import (
 )
 from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.errors import PolicyError
-from openspiel_bandit.core.files import Arrays
+from openspiel_bandit.core.files import Arrays, Json
 from openspiel_bandit.core.jit import pinned
 from openspiel_bandit.core.progress import counted
-from openspiel_bandit.core.rng import Rng, uniform
+from openspiel_bandit.core.rng import Rng, pick, uniform
 from openspiel_bandit.games.episodes import PolicyPlayer
 from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.on_demand import OnDemand
@@ -76,7 +75,7 @@ class Model:
         copy[:] = weights
         return dataclasses.replace(self, weights=copy)
 
-    def store(self, arrays: Arrays) -> dict[str, Any]:
+    def store(self, arrays: Arrays) -> Json:
         """Adds its arrays under a name that comes from them, so that seats share one copy."""
         digest = hashlib.sha256(self.weights.tobytes() + self.usual.tobytes()).hexdigest()
         name = f"network_{digest[:12]}"
@@ -144,7 +143,7 @@ class NetworkPolicy(SeatPolicy):
                 raise not_finite(self.rules, self.player)
         return behavioral
 
-    def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
+    def store(self, arrays: Arrays, name: str) -> Json:
         return {TAG: self.model.store(arrays)}
 
 
@@ -187,9 +186,5 @@ class _Runner(PolicyPlayer):
         if len(actions) == 1:
             return actions[0]
         self.answer(state, actions)
-        draw = uniform(rng)
-        for action, probability in zip(actions, self._policy[: len(actions)].tolist(), strict=True):
-            draw -= probability
-            if draw < 0:
-                return action
-        return actions[-1]
+        row = self._policy[: len(actions)].tolist()
+        return pick(list(zip(actions, row, strict=True)), uniform(rng))

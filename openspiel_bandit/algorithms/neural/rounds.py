@@ -1,10 +1,9 @@
 """The moves of one round: drawing and recording them, and their advantages."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from openspiel_bandit.algorithms.neural.network import (
     NOT_FINITE,
@@ -16,6 +15,7 @@ from openspiel_bandit.algorithms.neural.network import (
     state_value,
 )
 from openspiel_bandit.core.arrays import Ints, Records, record_type
+from openspiel_bandit.core.files import Array
 from openspiel_bandit.core.jit import kernel, vector_kernel
 from openspiel_bandit.core.rng import Rng, uniform
 
@@ -23,7 +23,7 @@ FULL = -2
 # What `following` holds if it is not the number of the player's next move.
 ENDED = -1
 OPEN = -2
-# The entries of `Round.marks`. After them comes each player's last move, or OPEN.
+# The entries of `MoveBuffer.marks`. After them comes each player's last move, or OPEN.
 MOVES = 0
 USED = 1
 LAST = 2
@@ -42,7 +42,7 @@ MOVE = record_type(
 )
 
 
-class Round(NamedTuple):
+class MoveBuffer(NamedTuple):
     """The moves since the last step.
 
     Attributes:
@@ -61,7 +61,7 @@ class Round(NamedTuple):
 @vector_kernel
 def act(
     network: Network,
-    played: Round,
+    played: MoveBuffer,
     usual: Singles,
     tensor: Singles,
     player: int,
@@ -108,7 +108,7 @@ def act(
 
 
 @kernel
-def close(played: Round, player: int, paid: float, following: int) -> None:
+def close(played: MoveBuffer, player: int, paid: float, following: int) -> None:
     """Tells a player's last move what came after it: another move, or ENDED."""
     last = played.marks[LAST + player]
     if last != OPEN:
@@ -135,7 +135,7 @@ def estimate_advantages(moves: Records, decay: float, discount: float) -> None:
         move.target = move.value + move.advantage
 
 
-def check_round(stored: Mapping[str, NDArray[Any]], moves: int, entries: int, layers: Ints) -> None:
+def check_round(stored: Mapping[str, Array], moves: int, entries: int, layers: Ints) -> None:
     """Raises ValueError unless a file's round is one that the kernels can index safely."""
     start, inputs, actions, position, following, places = (
         stored[name].astype(np.int64)

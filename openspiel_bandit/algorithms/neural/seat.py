@@ -2,12 +2,10 @@
 
 import dataclasses
 from array import array
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyspiel
-from numpy.typing import NDArray
 
 from openspiel_bandit.algorithms.neural.algorithm import NeuralOMD
 from openspiel_bandit.algorithms.neural.inputs import (
@@ -16,14 +14,14 @@ from openspiel_bandit.algorithms.neural.inputs import (
     kind_shown,
     unknown_action,
 )
-from openspiel_bandit.algorithms.neural.learner import Learner, first_model
+from openspiel_bandit.algorithms.neural.learner import SharedNetwork, first_model
 from openspiel_bandit.algorithms.neural.policy import TAG, NetworkPolicy
 from openspiel_bandit.algorithms.neural.rounds import ENDED, FULL, LAST, check_round
 from openspiel_bandit.algorithms.neural.storage import read_learner
 from openspiel_bandit.algorithms.seats.kinds import Setting
 from openspiel_bandit.algorithms.seats.seat import Seat
 from openspiel_bandit.core.errors import GameError
-from openspiel_bandit.core.files import Arrays
+from openspiel_bandit.core.files import Array, Arrays, Json
 from openspiel_bandit.core.rng import Rng
 from openspiel_bandit.games.forms.losses import LossScale
 from openspiel_bandit.games.tensors import not_finite
@@ -46,7 +44,7 @@ class NeuralSeat(Seat):
         setting: Setting,
         player: int,
         algorithm: NeuralOMD,
-        learner: Learner,
+        learner: SharedNetwork,
         players: Sequence[int],
     ) -> None:
         super().__init__(setting.form, player, algorithm)
@@ -56,7 +54,7 @@ class NeuralSeat(Seat):
         self._had_choice = False
         self._adopt(learner)
 
-    def _adopt(self, learner: Learner) -> None:
+    def _adopt(self, learner: SharedNetwork) -> None:
         self._learner = learner
         self._pays_early = learner.layout.pays_early
         self._num_actions = learner.model.num_actions
@@ -145,7 +143,7 @@ class NeuralSeat(Seat):
     def policy(self, average: bool, even: bool = False) -> NetworkPolicy:
         return NetworkPolicy(self.rules, self.player, self._learner.snapshot(average))
 
-    def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
+    def store(self, arrays: Arrays, name: str) -> Json:
         entry = super().store(arrays, name)
         if not self._is_first:
             return entry
@@ -159,24 +157,24 @@ class NeuralSeat(Seat):
             "round": self._learner.kept_marks(),
         }
 
-    def restore(self, entry: Mapping[str, Any], arrays: Arrays, name: str) -> None:
+    def restore(self, entry: Json, arrays: Arrays, name: str) -> None:
         if self._is_first:
             moves, entries = map(int, entry["round"])
             stored = {key.removeprefix(f"{name}.round."): one for key, one in arrays.items()}
             check_round(stored, moves, entries, self._learner.model.layers)
             self._learner.make_room(moves, entries)
 
-    def learned(self) -> Iterator[tuple[str, NDArray[Any]]]:
+    def learned(self) -> Iterator[tuple[str, Array]]:
         if self._is_first:
             yield from self._learner.learned()
 
 
-def new_learner(setting: Setting, algorithm: NeuralOMD, player: int) -> Learner:
+def new_learner(setting: Setting, algorithm: NeuralOMD, player: int) -> SharedNetwork:
     """Returns the learner that a player is the first to use, from any checkpoint or else new."""
     rules = setting.form.rules
     seed = setting.seed * rules.num_players + player
     if setting.source is not None:
-        return Learner(rules, algorithm, *read_learner(setting.source, player), seed)
+        return SharedNetwork(rules, algorithm, *read_learner(setting.source, player), seed)
     kind = choose_tensors(rules, algorithm.tensors)
     survey = checked_survey(setting.form, kind)
     if survey.is_blind:
@@ -186,4 +184,4 @@ def new_learner(setting: Setting, algorithm: NeuralOMD, player: int) -> Learner:
             "tell its states apart. Check the game's observer, or use shared_omd.",
         )
     model, layout = first_model(rules, algorithm, kind, survey, seed, setting.max_memory)
-    return Learner(rules, algorithm, model, layout, seed)
+    return SharedNetwork(rules, algorithm, model, layout, seed)

@@ -10,6 +10,7 @@ from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.algorithms.seats.seat import Seat
 from openspiel_bandit.algorithms.seats.table_seat import TableSeat
 from openspiel_bandit.core.errors import InputError
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.losses import LossScale
 from openspiel_bandit.policies.stored import Source
@@ -57,7 +58,7 @@ class Kind:
         """
         return algorithm
 
-    def identify(self, algorithm: Any, form: Form) -> dict[str, Any]:
+    def identify(self, algorithm: Any, form: Form) -> Json:
         """Returns what a study tells an algorithm's runs on a game apart by, as JSON."""
         return registry.identify(self.as_stored(algorithm, form))
 

@@ -1,16 +1,16 @@
 """What a learner in one seat of a game can do, whatever kind of learner it is."""
 
 import abc
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Iterator, Sequence
+from typing import ClassVar
 
 import pyspiel
-from numpy.typing import NDArray
 
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.algorithms.base.state import State
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import MemoryLimitError
-from openspiel_bandit.core.files import Arrays
+from openspiel_bandit.core.files import Array, Arrays, Json
 from openspiel_bandit.core.rng import Rng
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.losses import LossScale
@@ -27,9 +27,11 @@ class Seat(abc.ABC):
         keeps_mean: Whether `policy(average=True, even=True)` is the mean of its strategies.
         file_version: The oldest version of checkpoints that can hold it.
         memory_check_interval: The episodes between checks of `nbytes`.
+        state: On a tree or a graph, what the compiled loop plays.
     """
 
     needs_label: bool
+    state: State
     choices = 0
     reads_tensors: ClassVar[bool] = False
     keeps_mean: ClassVar[bool] = True
@@ -56,6 +58,10 @@ class Seat(abc.ABC):
     @abc.abstractmethod
     def nbytes(self) -> int:
         """The bytes that it has allocated."""
+
+    def new_player(self, seed: int) -> "Seat":
+        """Returns who plays the seat's episodes on demand, which is the seat itself."""
+        return self
 
     @abc.abstractmethod
     def begin(self, exploring: bool, rng: Rng) -> None:
@@ -101,16 +107,16 @@ class Seat(abc.ABC):
         """Returns the behavioural vector that it explores with on a compiled game, if it can."""
         return None
 
-    def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
+    def store(self, arrays: Arrays, name: str) -> Json:
         """Adds to a checkpoint's arrays what `restore` needs, and returns the rest as JSON."""
         return {}
 
     @abc.abstractmethod
-    def restore(self, entry: Mapping[str, Any], arrays: Arrays, name: str) -> None:
+    def restore(self, entry: Json, arrays: Arrays, name: str) -> None:
         """Takes back what `store` gave, and makes room for the arrays of `learned`."""
 
     @abc.abstractmethod
-    def learned(self) -> Iterator[tuple[str, NDArray[Any]]]:
+    def learned(self) -> Iterator[tuple[str, Array]]:
         """Yields, by name, a view of every array that a checkpoint must hold and fill again."""
 
 

@@ -2,15 +2,14 @@
 
 import inspect
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
 
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.algorithms.base.names import format_algorithm, on_demand_names
 from openspiel_bandit.algorithms.base.registry import ALGORITHMS
 from openspiel_bandit.algorithms.seats.kinds import KINDS, Setting, kind_of
 from openspiel_bandit.algorithms.seats.seat import Seat
-from openspiel_bandit.core.errors import GameError, GameTooLargeError, InputError, check_choice
-from openspiel_bandit.games.choice import MODES, choose_form
+from openspiel_bandit.core.errors import GameError, GameTooLargeError, InputError
+from openspiel_bandit.games.choice import Limits, choose_form
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.losses import UNBOUNDED, LossScale, loss_scale
 from openspiel_bandit.games.forms.on_demand import OnDemand
@@ -18,23 +17,22 @@ from openspiel_bandit.games.graphs.graph import Graph
 
 
 def form_for(
-    given: Form, algorithms: Collection[Algorithm], mode: str, bot: str = "", **limits: Any
+    given: Form,
+    algorithms: Collection[Algorithm],
+    limits: Limits,
+    bot: str = "",
+    graphs: bool = False,
 ) -> Form:
-    """Returns the form that some learners will train on.
-
-    `bot` names any opponent that must be shown states. `limits` are as for `choose_form`.
-    """
+    """Returns the form that some learners will train on. `bot` names any bot among the seats."""
     patient = any(one.needs_whole_treeplex for one in algorithms)
     uncompiled = [one.name for one in algorithms if not kind_of(one).runs_compiled]
     if not uncompiled and not bot:
-        return choose_form(given, mode, patient=patient, **limits)
-    choose_form(given, OnDemand.mode, **limits)  # It checks the limits.
-    check_choice("mode", mode, MODES)
+        return choose_form(given, limits, graphs=graphs, patient=patient)
     need = f"{bot or uncompiled[0]} plays through OpenSpiel"
-    if mode not in ("auto", OnDemand.mode):
+    if limits.mode not in ("auto", OnDemand.mode):
         raise InputError(
-            f"{need}, so the mode cannot be {mode!r}. Leave mode out. What is learned can still "
-            "be scored exactly."
+            f"{need}, so the mode cannot be {limits.mode!r}. Leave mode out. What is learned can "
+            "still be scored exactly."
         )
     return OnDemand(given.rules, need=need)
 

@@ -1,12 +1,11 @@
 """The seat of a learner that keeps a row for each infoset."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import pyspiel
-from numpy.typing import NDArray
 
 from openspiel_bandit.algorithms.base import calls
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
@@ -16,8 +15,8 @@ from openspiel_bandit.algorithms.base.state import STEP, StateMethods, act, defi
 from openspiel_bandit.algorithms.seats.seat import Seat
 from openspiel_bandit.core.arrays import Floats, Records, with_room
 from openspiel_bandit.core.errors import GameError
-from openspiel_bandit.core.files import Arrays
-from openspiel_bandit.core.jit import pinned
+from openspiel_bandit.core.files import Array, Arrays, Json
+from openspiel_bandit.core.jit import pinned, without_kernels
 from openspiel_bandit.core.rng import Rng, new_rng
 from openspiel_bandit.games.forms.form import Form, report_imperfect_recall
 from openspiel_bandit.policies.stored import restore_index
@@ -48,26 +47,25 @@ class TableSeat(Seat):
         self.needs_label = True
         self._draws_first = defines(self.state, "begin")
 
-    def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
+    def store(self, arrays: Arrays, name: str) -> Json:
         if self.finder.grows:
             store_index(self.finder.infosets(), arrays, name)
         return super().store(arrays, name)
 
-    def restore(self, entry: Mapping[str, Any], arrays: Arrays, name: str) -> None:
+    def restore(self, entry: Json, arrays: Arrays, name: str) -> None:
         if self.finder.grows:
             self.finder.index = restore_index(arrays, name)
             self.state = self._new_state()
 
-    def learned(self) -> Iterator[tuple[str, NDArray[Any]]]:
+    def learned(self) -> Iterator[tuple[str, Array]]:
         return calls.learned_arrays(self.state, self.treeplex)
 
     def _new_state(self) -> Any:
         return start(self.algorithm, self.treeplex)
 
-    def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if not callable(value)}
+    __getstate__ = without_kernels
 
-    def _kernel(self, function: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
+    def _kernel(self, function: Callable[..., Any], *examples: object) -> Callable[..., Any]:
         return pinned(calls.bind(function, self.state), self.state, *examples)
 
     @functools.cached_property

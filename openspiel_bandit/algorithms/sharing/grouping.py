@@ -38,7 +38,7 @@ def groups_of(compiled: Compiled, key: Key) -> Groups | None:
     if key.source == FUNCTION:  # A user's function may change, so it is not cached.
         return _sort(compiled, key)
     place = compiled.digest, compiled.rules.cache_key, key.player, key.source, key.is_timed
-    return _GROUPS.get(place) or _GROUPS.put(place, _sort(compiled, key))
+    return _GROUPS.find(place, lambda: _sort(compiled, key))
 
 
 def _sort(compiled: Compiled, key: Key) -> Groups:

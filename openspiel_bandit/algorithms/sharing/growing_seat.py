@@ -6,12 +6,10 @@ Own rows grow from the root. Once an episode leaves them it needs no labels, and
 
 import functools
 from array import array
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pyspiel
-from numpy.typing import NDArray
 
 from openspiel_bandit.algorithms.base import calls
 from openspiel_bandit.algorithms.sharing import kernels
@@ -22,7 +20,7 @@ from openspiel_bandit.algorithms.sharing.policy import SharedTable
 from openspiel_bandit.algorithms.sharing.seat import SharedSeat
 from openspiel_bandit.algorithms.sharing.visit_counts import VisitCounts
 from openspiel_bandit.core.arrays import with_room
-from openspiel_bandit.core.files import Arrays
+from openspiel_bandit.core.files import Array, Arrays, Json
 from openspiel_bandit.core.jit import pinned
 from openspiel_bandit.core.rng import Rng, new_rng
 from openspiel_bandit.games.forms.form import Form
@@ -227,13 +225,13 @@ class GrowingSharedSeat(SharedSeat):
         table = Table(self.form, self.player, own, behavioral)
         return SharedTable(table, shared) if self._shares else table
 
-    def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
+    def store(self, arrays: Arrays, name: str) -> Json:
         store_index(Infosets.of(self._groups), arrays, f"{name}.groups")
         arrays[f"{name}.members"] = np.array(self._members, np.int32)
         arrays[f"{name}.counted"], arrays[f"{name}.counts"] = self._counts.to_arrays()
         return super().store(arrays, name)
 
-    def restore(self, entry: Mapping[str, Any], arrays: Arrays, name: str) -> None:
+    def restore(self, entry: Json, arrays: Arrays, name: str) -> None:
         super().restore(entry, arrays, name)
         self._adopt(self.state)
         self._groups = restore_index(arrays, f"{name}.groups")
@@ -250,7 +248,7 @@ class GrowingSharedSeat(SharedSeat):
             rows = actions, group, int(groups.starts[group]), infoset, int(own.starts[infoset])
             self._remember(own.infostate(infoset), int(own.parents[infoset]), rows)
 
-    def learned(self) -> Iterator[tuple[str, NDArray[Any]]]:
+    def learned(self) -> Iterator[tuple[str, Array]]:
         state = self.state
         groups = Infosets.of(self._groups)
         used = state._replace(

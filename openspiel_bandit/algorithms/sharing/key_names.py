@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Callable
-from typing import Any
+
+import pyspiel
 
 from openspiel_bandit.core.errors import InputError, suggest
 
-KeyFunction = Callable[[Any], Any]  # From an OpenSpiel state to a string, an integer or a tuple.
+KeyFunction = Callable[
+    [pyspiel.State], object
+]  # From an OpenSpiel state to a string, an integer or a tuple.
 KEYS: dict[str, KeyFunction] = {}
 
 

@@ -4,7 +4,6 @@ import functools
 import hashlib
 import numbers
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pyspiel
@@ -12,6 +11,7 @@ import pyspiel
 from openspiel_bandit.algorithms.sharing.key_names import KeyFunction, key_name
 from openspiel_bandit.algorithms.sharing.witnesses import Witnesses
 from openspiel_bandit.core.errors import FunctionFailedError, shortened
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.source import data_digest, describe_failure, function_digests
 from openspiel_bandit.games.labels import turn_based_prefix
 from openspiel_bandit.games.random_play import random_decisions
@@ -155,7 +155,7 @@ class Key:
             "player moves. What has been learned so far is kept."
         )
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Json:
         """Returns what a file finds the key again by."""
         if self.function is None:
             return {"source": self.source} | ({"timed": True} if self.is_timed else {})

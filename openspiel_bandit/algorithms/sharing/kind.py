@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from openspiel_bandit.algorithms.sharing.key_checks import extended_key
 from openspiel_bandit.algorithms.sharing.keys import FUNCTION, Key
 from openspiel_bandit.algorithms.sharing.seat import CompiledSharedSeat, SharedSeat
 from openspiel_bandit.algorithms.sharing.storage import keys_in
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.source import data_digest
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.trees.compiler import checkable
@@ -29,7 +29,14 @@ class Sharing(Kind):
         form = setting.form
         make = CompiledSharedSeat if form.is_exact else GrowingSharedSeat
         spread = setting.scale.high - setting.scale.low or 1.0
-        stored = {} if setting.source is None else keys_in(setting.source)
+        stored = {}
+        if (source := setting.source) is not None:
+            keys = {player: key_of(one) for player, one in algorithms.items()}
+            if source.key is None and any(keys.values()):  # The algorithms bring their own.
+                source = dataclasses.replace(
+                    source, key=[keys.get(p) or "" for p in source.entries]
+                )
+            stored = keys_in(source)
         seats: list[SharedSeat] = []
         for player, algorithm in algorithms.items():
             key = stored.get(player) or key_for(algorithm, checkable(form), player)
@@ -48,7 +55,7 @@ class Sharing(Kind):
                 return algorithm
         return dataclasses.replace(algorithm, full_key=False)
 
-    def identify(self, algorithm: SharedOMD, form: Form) -> dict[str, Any]:
+    def identify(self, algorithm: SharedOMD, form: Form) -> Json:
         """A user's key is known by its code and its answers, as well as by its name."""
         rules = form.rules
         fields = super().identify(algorithm, form)

@@ -14,7 +14,7 @@ from openspiel_bandit.algorithms.sharing.key_checks import is_fair
 from openspiel_bandit.algorithms.sharing.keys import Key
 from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.errors import GameWarning, PolicyError, shortened
-from openspiel_bandit.core.files import Arrays
+from openspiel_bandit.core.files import Arrays, Json
 from openspiel_bandit.games.episodes import PolicyPlayer
 from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.on_demand import OnDemand
@@ -112,7 +112,7 @@ class SharedTable(Table):
     def unlisted(self) -> str:
         return "groups"
 
-    def elsewhere_as_json(self) -> dict[str, Any]:
+    def elsewhere_as_json(self) -> Json:
         groups = (
             {"key": key, "actions": dict(zip(legal, row, strict=True))}
             for key, legal, row in self.shared.rows()
@@ -125,7 +125,7 @@ class SharedTable(Table):
             for action, probability in zip(legal, row, strict=True):
                 yield f"[group {number}] {key}", action, None, probability
 
-    def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
+    def store(self, arrays: Arrays, name: str) -> Json:
         arrays[f"{name}.groups.behavioral"] = self.shared.behavioral
         store_index(self.shared.groups, arrays, f"{name}.groups")
         return super().store(arrays, name) | {"grouped_by": self.shared.key.describe()}

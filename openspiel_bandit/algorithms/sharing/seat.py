@@ -1,8 +1,5 @@
 """SharedOMD in one seat: what every form needs, and the seat for a compiled game."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from openspiel_bandit.algorithms.seats.table_seat import TableSeat
@@ -14,7 +11,7 @@ from openspiel_bandit.algorithms.sharing.keys import NOTHING, Key
 from openspiel_bandit.algorithms.sharing.policy import GroupRows, SharedGraphTable
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import FileError
-from openspiel_bandit.core.files import Arrays
+from openspiel_bandit.core.files import Arrays, Json
 from openspiel_bandit.games.forms.compiled import Compiled, hash_arrays
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.policies.table import Table
@@ -38,7 +35,7 @@ class SharedSeat(TableSeat):
         self._spread = spread
         super().__init__(form, key.player, algorithm, recall)
 
-    def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
+    def store(self, arrays: Arrays, name: str) -> Json:
         return super().store(arrays, name) | {"grouped_by": self.key.describe()}
 
     def visits(self) -> Floats | None:
@@ -68,10 +65,10 @@ class CompiledSharedSeat(SharedSeat):
         self._groups = None if groups is None else groups.keys
         return self._state_for(groups, self.form.depth)
 
-    def store(self, arrays: Arrays, name: str) -> dict[str, Any]:
+    def store(self, arrays: Arrays, name: str) -> Json:
         return super().store(arrays, name) | {"groups": self._digest()}
 
-    def restore(self, entry: Mapping[str, Any], arrays: Arrays, name: str) -> None:
+    def restore(self, entry: Json, arrays: Arrays, name: str) -> None:
         if entry["groups"] != self._digest():
             raise FileError(
                 f"The checkpoint was made with another key: {self.key} sorts player "

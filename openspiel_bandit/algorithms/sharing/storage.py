@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
 
 from openspiel_bandit.algorithms.sharing.key_names import KEYS, as_key
 from openspiel_bandit.algorithms.sharing.keys import (
@@ -16,8 +15,8 @@ from openspiel_bandit.algorithms.sharing.keys import (
 from openspiel_bandit.algorithms.sharing.policy import GroupRows, SharedTable
 from openspiel_bandit.algorithms.sharing.witnesses import Witnesses
 from openspiel_bandit.core.errors import FileError, GameWarning, InputError, PolicyError
-from openspiel_bandit.core.files import PathLike
-from openspiel_bandit.games.random_play import random_decisions
+from openspiel_bandit.core.files import Json, PathLike
+from openspiel_bandit.games.random_play import sample_of_decisions
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies import json_files, stored
 from openspiel_bandit.policies.stored import GivenKeys, Source
@@ -26,7 +25,7 @@ from openspiel_bandit.treeplex.index import MISSING
 from openspiel_bandit.treeplex.treeplex import Infosets
 
 TAG = "grouped_by"
-_SEARCHED_MOVES = {False: 20_000, True: 2000}  # By whether the game is slow.
+_SEARCHED_MOVES = 20_000
 
 
 def keys_in(source: Source) -> dict[int, Key]:
@@ -43,9 +42,7 @@ def keys_in(source: Source) -> dict[int, Key]:
     return source.found[TAG]
 
 
-def _find_key(
-    rules: Rules, player: int, stored: Mapping[str, Any], given: GivenKeys, path: PathLike
-) -> Key:
+def _find_key(rules: Rules, player: int, stored: Json, given: GivenKeys, path: PathLike) -> Key:
     """Returns the key that `Key.describe` described. `given` is one key, or one for each player."""
     if stored["source"] not in SOURCES:
         raise FileError(f"{path} is damaged: it groups infosets by {stored['source']!r:.60}.")
@@ -77,7 +74,7 @@ def _find_key(
     return key
 
 
-def _check_same(key: Key, stored: Mapping[str, Any], path: PathLike) -> None:
+def _check_same(key: Key, stored: Json, path: PathLike) -> None:
     """The key's answers decide. Its source may differ with Python's version, or a renaming."""
     name = f"{stored['name']!r:.80}"
     witnesses = Witnesses.read(key.rules, key.player, stored.get("witnesses", ()))
@@ -135,7 +132,7 @@ def _meets_a_group(shared: GroupRows) -> bool:
     key = shared.key
     read = key.reader()
     has_moved = False
-    for stop in random_decisions(key.rules, _SEARCHED_MOVES[key.rules.is_slow]):
+    for stop in sample_of_decisions(key.rules, _SEARCHED_MOVES):
         if stop.player == key.player:
             has_moved = True
             if shared.groups.find(read(stop.state), 0, stop.actions) != MISSING:

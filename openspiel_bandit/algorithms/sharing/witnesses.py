@@ -8,6 +8,7 @@ from typing import Any
 
 import pyspiel
 
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.games.episodes import possible_actions
 from openspiel_bandit.games.random_play import random_episode
 from openspiel_bandit.games.rules import Rules
@@ -33,7 +34,7 @@ class Witness:
     answer: str
     state: pyspiel.State | None = None
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> Json:
         return vars(self) | {"state": None}
 
 
@@ -79,7 +80,7 @@ class Witnesses:
         ]
         return cls(rules, player, found)
 
-    def describe(self) -> list[list[Any]]:
+    def describe(self) -> list[list[object]]:
         """Returns the witnesses for a file, or none if their states cannot be reached again."""
         kept = self._all if self._rules.can_replay else []
         return [[one.seed, " ".join(map(str, one.moves)), one.answer] for one in kept]

@@ -27,7 +27,7 @@ class _Display(event.Listener):
         self._logged = -_LOG_INTERVAL
         self._compiling = 0
 
-    def on_start(self, event: Any) -> None:
+    def on_start(self, event: object) -> None:
         self._compiling += 1
 
     def on_end(self, event: Any) -> None:

@@ -2,14 +2,11 @@
 
 import contextlib
 import os
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 from openspiel_bandit.core.errors import FileError
-
-if sys.platform != "win32":
-    import fcntl
+from openspiel_bandit.core.files import try_lock
 
 _LOCK = ".lock"
 
@@ -37,17 +34,12 @@ def _lock(folder: Path) -> int:
     """Tries again if the last holder removed the file meanwhile."""
     while True:
         descriptor = _open(folder)
-        try:
-            if sys.platform != "win32":
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+        if not try_lock(descriptor):
             os.close(descriptor)
             raise FileError(
                 f"Another command is writing to {folder}. Wait until it ends, or choose another "
                 "folder."
-            ) from None
-        except OSError:  # This file system has no locks.
-            return descriptor
+            )
         with contextlib.suppress(FileNotFoundError):
             if os.path.samestat(os.fstat(descriptor), (folder / _LOCK).stat()):
                 return descriptor

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import itertools
 import statistics
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import GameTooLargeError, check_player, shortened
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.output.drawing import COLORS, literal
 from openspiel_bandit.core.output.text import printable
 from openspiel_bandit.games.choice import exact_form
@@ -55,7 +56,7 @@ def draw_treeplex(game: GameLike, player: int) -> Figure:
     across = _places(treeplex)
     figure = Figure(figsize=(1 + 0.85 * (across.max() + 1), 0.8 + 1.6 * treeplex.depth))
     panel = figure.add_axes((0.02, 0.04, 0.96, 0.92))
-    style: dict[str, Any] = {"ha": "center", "va": "center"}
+    style: Json = {"ha": "center", "va": "center"}
     panel.text(across[0], 0, "0", bbox=_DOT, **style)
     described = compiled.described(
         player, compiled.infosets[player], np.arange(treeplex.num_infosets)

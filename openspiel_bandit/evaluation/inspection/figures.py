@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyspiel
-from numpy.typing import NDArray
 
 from openspiel_bandit.core.arrays import Floats
+from openspiel_bandit.core.files import Array
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.core.rng import Rng, new_rng
 from openspiel_bandit.evaluation.engines import sequence_forms
@@ -84,7 +84,7 @@ def sampled_figures(
     return [recorders[player].figures(episodes) for player in players]
 
 
-def _ratio(totals: NDArray[Any], weights: NDArray[Any]) -> Floats:
+def _ratio(totals: Array, weights: Array) -> Floats:
     return np.divide(totals, weights, out=np.full(len(totals), np.nan), where=weights > 0)
 
 

@@ -4,12 +4,12 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from openspiel_bandit.core.arrays import Floats, Ints
-from openspiel_bandit.core.files import PathLike
+from openspiel_bandit.core.files import Json, PathLike
 from openspiel_bandit.core.output import spreadsheets
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.evaluation.inspection.figures import Figures
@@ -20,7 +20,7 @@ from openspiel_bandit.policies.table import Table
 from openspiel_bandit.treeplex import shape
 from openspiel_bandit.treeplex.index import MISSING
 
-Row = dict[str, Any]
+Row = Json
 
 _BATCH = 20_000
 _MAX_SEARCHED = 200_000
@@ -93,7 +93,7 @@ class Report:
         chosen = (list(row.values()) for entry in self.entries for row in entry.rows())
         spreadsheets.write_csv(path, self.columns, chosen if self.is_filtered else self.every_row())
 
-    def every_row(self) -> Iterator[tuple[Any, ...]]:
+    def every_row(self) -> Iterator[tuple[object, ...]]:
         """Yields the cells of a CSV file that loads as the policy."""
         for figures in self.figures:
             table, reach, costs, values, _ = figures

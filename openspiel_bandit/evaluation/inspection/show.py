@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
 from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import InputError, check_choice, check_count, check_player
@@ -17,7 +17,7 @@ from openspiel_bandit.games.choice import choose_form
 from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.opening import GameLike, open_game
-from openspiel_bandit.policies.policy import PolicyLike, form_of, seats_of
+from openspiel_bandit.policies.policy import PolicyLike, form_of, opened, seats_of
 from openspiel_bandit.policies.table import laid_out
 
 EPISODES = 10_000
@@ -116,24 +116,28 @@ def show_policy(
         >>> round(sum(row["cost"] for row in rows), 6)
         0.375
     """
-    form = choose_form(open_game(game), patient=True, made_on=form_of(policy))
-    return wrap(
-        PolicyReport, report_on(form, policy, player, contains, sort, limit, episodes, seed)
-    )
+    given = open_game(game)
+    policy = opened(given.rules, policy)
+    form = choose_form(given, patient=True, made_on=form_of(policy))
+    selection = Selection(player, contains, sort, limit)
+    return wrap(PolicyReport, report_on(form, policy, selection, episodes, seed))
+
+
+class Selection(NamedTuple):
+    """Which infosets a report has, and in which order. `show_policy` documents the fields."""
+
+    player: int | None
+    contains: str | None
+    sort: str
+    limit: int | None
 
 
 def report_on(
-    form: Form,
-    policy: PolicyLike,
-    player: int | None,
-    contains: str | None,
-    sort: str,
-    limit: int | None,
-    episodes: int,
-    seed: int,
+    form: Form, policy: PolicyLike, selection: Selection, episodes: int, seed: int
 ) -> Report:
     """Returns the report that `show_policy` describes, on a form that has been chosen."""
     rules = form.rules
+    player, contains, sort, limit = selection
     check_choice("sort", sort, SORTS)
     limit = None if limit is None else check_count("limit", limit, 1)
     players = (

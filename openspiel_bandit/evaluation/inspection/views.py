@@ -4,10 +4,10 @@ import html
 import importlib.resources
 import json
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.output.text import printable
 from openspiel_bandit.evaluation.inspection.report import Entry, Report, entries_of
 
@@ -57,7 +57,7 @@ def text(report: Report, shown: Sequence[Entry]) -> str:
 def table(report: Report, shown: Sequence[Entry]) -> str:
     """Returns an HTML table."""
 
-    def cell(value: Any) -> str:
+    def cell(value: object) -> str:
         words = (
             f"{value:.4g}"
             if isinstance(value, float)
@@ -102,7 +102,7 @@ def on_page(report: Report) -> list[Entry]:
     return report.entries + entries_of(report.figures, np.array(places, np.int64).reshape(-1, 2))
 
 
-def _for_page(entry: Entry) -> dict[str, Any]:
+def _for_page(entry: Entry) -> Json:
     treeplex = entry.figures.table.treeplex
     rows = entry.rows()
     first = int(treeplex.starts[entry.infoset])

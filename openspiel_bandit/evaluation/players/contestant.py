@@ -2,10 +2,13 @@
 
 import collections
 import contextlib
+import functools
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import cast
+
+from open_spiel.python.rl_environment import ObservationType
 
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.core import files
@@ -22,7 +25,7 @@ from openspiel_bandit.core.output.notes import Note
 from openspiel_bandit.evaluation.players.copies import copy_of, is_native, may_remember
 from openspiel_bandit.evaluation.players.peeking import flag_peeking
 from openspiel_bandit.evaluation.players.recipes import PLAYERS, Recipe, find_recipe
-from openspiel_bandit.evaluation.players.recognising import acts, takes_seat
+from openspiel_bandit.evaluation.players.recognising import PlayerLike, acts, takes_seat
 from openspiel_bandit.evaluation.players.seated import (
     Seated,
     SeatedAgent,
@@ -30,19 +33,20 @@ from openspiel_bandit.evaluation.players.seated import (
     SeatedPolicy,
     explained,
 )
-from openspiel_bandit.evaluation.players.seeds import global_seeds
+from openspiel_bandit.evaluation.players.seeds import Seeds, global_seeds
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.agents import is_agent, own_seat, policy_behind
-from openspiel_bandit.policies.policy import Joint, one_for_each, read_joint, seat_of
+from openspiel_bandit.policies.policy import Joint, PolicyLike, one_for_each, read_joint, seat_of
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 
-Maker = Callable[[int], Any]  # From a seed to a new player for one seat.
+Maker = Callable[[int], PlayerLike]  # From a seed to a new player for one seat.
+Builder = Callable[[int, int], PlayerLike]  # The same, from a seat and a seed.
 
 
 class Contestant:
-    """A named player, checked for the seats that it will take.
+    """A named player, ready for the seats that it will take.
 
     Our own bots and agents play as their policies, which a match seeds and cannot teach.
 
@@ -54,28 +58,42 @@ class Contestant:
         is_shared: Whether one object that cannot be copied plays in several places.
     """
 
+    recipe: Recipe | None = None
+    is_shared = False
+
     def __init__(
         self,
         form: Form,
         name: str,
-        given: Any,
+        given: "PlayerLike | Recipe",
         seats: Iterable[int],
         seed: int,
-        observation_type: Any = None,
+        observation_type: ObservationType | None = None,
     ) -> None:
         self.name = name
         self.notes: list[Note] = []
-        self.recipe: Recipe | None = None
-        self.is_shared = False
         self._form = form
         self._rules = form.rules
         self._observation_type = observation_type
         self._makers: dict[int, Maker] = {}
+        seed = Seeds(seed, name).draw()
         with self._naming_errors(), global_seeds(seed):
+            recipe = find_recipe(given) if isinstance(given, str) else given
+            if isinstance(recipe, Recipe):
+                given = self.recipe = recipe.prepared(self._rules)
             self._parts = self._resolve(given, list(seats), seed)
-            self.policies = None if any(map(acts, self._parts.values())) else dict(self._parts)
+            are_policies = not any(map(acts, self._parts.values()))
+            self.policies = cast(dict[int, PolicyLike], self._parts) if are_policies else None
             for seat, part in self._parts.items():
                 self._check(seat, part)
+
+    def check_policies(self) -> None:
+        """Refuses a policy that cannot play a match here, and warns of one that would cheat."""
+        with self._naming_errors():
+            for seat, part in self._parts.items():
+                if (policy := self._policy(seat, part)) is not None:
+                    self._flag_peeking(part)
+                    policy.check(self._form, only_warn=True)
 
     def seated(self, seat: int, seed: int) -> Seated:
         """Returns the player in a seat. Where it can be, it is one that has never played."""
@@ -83,7 +101,7 @@ class Contestant:
             maker = self._makers.get(seat)
             return self._seated(seat, maker(seed) if maker else self._parts[seat])
 
-    def reused(self, seat: int) -> Any:
+    def reused(self, seat: int) -> object:
         """Returns the object that `seated` would use each time, if playing may change it."""
         part = self._parts[seat]
         is_fixed = seat not in self._makers and acts(policy_behind(part))
@@ -94,7 +112,7 @@ class Contestant:
         part = self._parts[seat]
         with self._naming_errors():
             if copy_of(part, 0) is not None:
-                self._makers[seat] = lambda seed: copy_of(part, seed)
+                self._makers[seat] = lambda seed: cast(PlayerLike, copy_of(part, seed))
                 return
         note = Note(
             f"{self.name} cannot be copied, so one object played in several pairs or seats. What "
@@ -111,7 +129,7 @@ class Contestant:
     def _naming_errors(self) -> Iterator[None]:
         try:
             yield
-        except PlayerError:
+        except (PlayerError, Warning):
             raise
         except Error as error:
             raise type(error)(f"The player {self.name!r}: {error}") from error
@@ -124,31 +142,26 @@ class Contestant:
         if note not in self.notes:
             self.notes.append(note)
 
-    def _resolve(self, given: Any, seats: list[int], seed: int) -> dict[int, Any]:
+    def _resolve(self, given: object, seats: list[int], seed: int) -> dict[int, PlayerLike]:
         """Returns the policy, the bot or the agent of each seat."""
-        recipe = find_recipe(given) if isinstance(given, str) else given
-        if isinstance(recipe, Recipe):
-            self.recipe = recipe.prepared(self._rules)
-            return self._follow(self.recipe, seats, seed)
+        if isinstance(given, Recipe):
+            return self._follow(given, seats, seed)
+        if isinstance(given, str) and (recipe := find_recipe(given)):
+            return self._follow(recipe.prepared(self._rules), seats, seed)
         if isinstance(given, str | os.PathLike):
             return dict.fromkeys(seats, _load(given, self._rules))
         if isinstance(given, list | tuple):
             parts = one_for_each(self._rules, given)
-            return {seat: self._resolve_one(parts[seat], seat, seed) for seat in seats}
+            return {seat: self._resolve(parts[seat], [seat], seed)[seat] for seat in seats}
         if takes_seat(self._rules, given, seats[0]):
-            return {seat: self._make(lambda s, _: given(s), seat, seed) for seat in seats}
-        return dict.fromkeys(seats, given)
+            make = cast(Callable[[int], PlayerLike], given)
+            return {seat: self._make(lambda s, _: make(s), seat, seed) for seat in seats}
+        return dict.fromkeys(seats, cast(PlayerLike, given))
 
-    def _resolve_one(self, given: Any, seat: int, seed: int) -> Any:
-        return self._resolve(given, [seat], seed)[seat]
-
-    def _follow(self, recipe: Recipe, seats: list[int], seed: int) -> dict[int, Any]:
+    def _follow(self, recipe: Recipe, seats: list[int], seed: int) -> dict[int, PlayerLike]:
         if settings := recipe.describe():
             self._note(Note(f"{self.name} has {settings}."))
-
-        def build(seat: int, seed: int) -> Any:
-            return recipe.make(self._rules.given_game, seat, seed)
-
+        build = functools.partial(recipe.make, self._rules.given_game)
         if recipe.takes("seat"):
             return {seat: self._make(build, seat, seed, recipe.takes("seed")) for seat in seats}
         parts = self._resolve(build(0, seed), seats, seed)
@@ -156,20 +169,13 @@ class Contestant:
             self._keep_maker(build, seat, seed, part)
         return parts
 
-    def _make(
-        self, build: Callable[[int, int], Any], seat: int, seed: int, is_seeded: bool = False
-    ) -> Any:
-        part = self._resolve_one(build(seat, seed), seat, seed)
+    def _make(self, build: Builder, seat: int, seed: int, is_seeded: bool = False) -> PlayerLike:
+        part = self._resolve(build(seat, seed), [seat], seed)[seat]
         self._keep_maker(build, seat, seed, part, is_seeded)
         return part
 
     def _keep_maker(
-        self,
-        build: Callable[[int, int], Any],
-        seat: int,
-        seed: int,
-        part: Any,
-        is_seeded: bool = False,
+        self, build: Builder, seat: int, seed: int, part: PlayerLike, is_seeded: bool = False
     ) -> None:
         """Bots are made anew for each use. An agent may take long to make, so it is copied."""
         if seat in self._makers or not acts(policy_behind(part)) or not may_remember(part):
@@ -177,14 +183,14 @@ class Contestant:
         if is_agent(part) and not is_seeded:
             return
 
-        def maker(seed: int) -> Any:
+        def maker(seed: int) -> PlayerLike:
             made = build(seat, seed)
             return made[seat] if isinstance(made, list | tuple) else made
 
         if (second := maker(seed)) is not part and acts(second):
             self._makers[seat] = maker
 
-    def _check(self, seat: int, part: Any) -> None:
+    def _check(self, seat: int, part: PlayerLike) -> None:
         if isinstance(part, Algorithm):
             raise InputError(
                 "It is an algorithm. Train it with Trainer, and give its average_policy()."
@@ -194,24 +200,42 @@ class Contestant:
                 f"The player {self.name!r} belongs in seat {own}, and cannot take seat {seat}. "
                 "Give a list with one for each seat, in order, or a function of the seat."
             )
+        if acts(policy_behind(part)):
+            self._flag_peeking(part)
+            self._seated(seat, part).check_seat()
+
+    def _flag_peeking(self, part: PlayerLike) -> None:
         peeks = Note(f"{self.name} sees hidden information.", is_caveat=True)
         if peeks not in self.notes and flag_peeking(self._rules, self.name, part):
             self.notes.append(peeks)
-        if (policy := self._policy(seat, part)) is not None:
-            policy.check(self._form, only_warn=True)
-        else:
-            self._seated(seat, part).check_seat()
 
-    def _policy(self, seat: int, part: Any) -> SeatPolicy | None:
-        part = policy_behind(part)
-        return None if acts(part) else seat_of(self._rules, part, seat, only_to_play=True)
+    def _policy(self, seat: int, part: PlayerLike) -> SeatPolicy | None:
+        played = cast(PolicyLike, policy_behind(part))
+        return None if acts(played) else seat_of(self._rules, played, seat, only_to_play=True)
 
-    def _seated(self, seat: int, part: Any) -> Seated:
+    def _seated(self, seat: int, part: PlayerLike) -> Seated:
         if (policy := self._policy(seat, part)) is not None:
             return SeatedPolicy(self._rules, self.name, seat, policy.new_player())
         if is_agent(part):
             return SeatedAgent(self._rules, self.name, seat, part, self._observation_type)
         return SeatedBot(self._rules, self.name, seat, part)
+
+
+def seat_players(
+    form: Form,
+    given: Mapping[int, "PlayerLike | Recipe | Contestant"],
+    seed: int,
+    observation_type: ObservationType | None = None,
+) -> dict[int, Contestant]:
+    """Returns the contestant in each of some seats. One object is one, so a file is read once."""
+    by_object = {id(one): one for one in given.values() if isinstance(one, Contestant)}
+    for one in given.values():
+        if id(one) not in by_object and not isinstance(one, Contestant):
+            seats = [seat for seat, other in given.items() if other is one]
+            by_object[id(one)] = Contestant(form, _name(one), one, seats, seed, observation_type)
+    seating = {seat: by_object[id(one)] for seat, one in given.items()}
+    keep_apart((contestant, seat) for seat, contestant in seating.items())
+    return seating
 
 
 def keep_apart(uses: Iterable[tuple[Contestant, int]]) -> None:
@@ -226,6 +250,12 @@ def keep_apart(uses: Iterable[tuple[Contestant, int]]) -> None:
                 contestant.play_copies(seat)
 
 
+def _name(given: object) -> str:
+    if isinstance(given, Recipe):
+        return given.text
+    return os.fspath(given) if isinstance(given, str | os.PathLike) else type(given).__name__
+
+
 def _load(path: PathLike, rules: Rules) -> Joint:
     if not files.as_path(path).exists():
         name = str(path).partition("(")[0]
@@ -234,10 +264,3 @@ def _load(path: PathLike, rules: Rules) -> Joint:
             f"{suggest(name, PLAYERS)} --imports loads players of your own."
         )
     return read_joint(path, OnDemand(rules))
-
-
-def name_of(given: object) -> str:
-    """Returns what to call a player that was given with no name."""
-    if isinstance(given, Recipe):
-        return given.text
-    return os.fspath(given) if isinstance(given, str | os.PathLike) else type(given).__name__

@@ -21,12 +21,12 @@ class Memoryless:
     """A player that is known to keep nothing from one move to the next."""
 
 
-def is_native(player: Any) -> bool:
+def is_native(player: pyspiel.Bot) -> bool:
     """Whether something is one of OpenSpiel's bots in C++."""
     return isinstance(player, pyspiel.Bot) and type(player).__module__ == pyspiel.Bot.__module__
 
 
-def may_remember(player: Any) -> bool:
+def may_remember(player: pyspiel.Bot) -> bool:
     """Whether playing may change a player. OpenSpiel's agents stay the same when evaluated."""
     if isinstance(player, Memoryless):
         return False
@@ -35,7 +35,7 @@ def may_remember(player: Any) -> bool:
     return True
 
 
-def copy_of(player: Any, seed: int) -> Any:
+def copy_of(player: pyspiel.Bot, seed: int) -> object:
     """Returns a copy whose random generators start anew from a seed, or None if there is none."""
     stream = io.BytesIO()
     copier = _Copier(stream, seed)
@@ -47,7 +47,7 @@ def copy_of(player: Any, seed: int) -> Any:
         return player.clone() if _is_clonable(player) else None
 
 
-def _is_clonable(player: Any) -> bool:
+def _is_clonable(player: pyspiel.Bot) -> bool:
     return isinstance(player, pyspiel.Bot) and player.is_clonable()
 
 
@@ -56,11 +56,11 @@ class _Copier(pickle.Pickler):
 
     def __init__(self, stream: io.BytesIO, seed: int) -> None:
         super().__init__(stream, pickle.HIGHEST_PROTOCOL)
-        self.stand_ins: dict[int, Any] = {}
-        self._originals: list[Any] = []  # While they live, no other object has their id.
+        self.stand_ins: dict[int, object] = {}
+        self._originals: list[object] = []  # While they live, no other object has their id.
         self._seeds = random.Random(seed)
 
-    def persistent_id(self, part: Any) -> int | None:
+    def persistent_id(self, part: object) -> int | None:
         if id(part) not in self.stand_ins:
             stand_in = self._stand_in(part)
             if stand_in is None:
@@ -69,7 +69,7 @@ class _Copier(pickle.Pickler):
             self._originals.append(part)
         return id(part)
 
-    def _stand_in(self, part: Any) -> Any:
+    def _stand_in(self, part: Any) -> object:
         if is_native(part):
             if not part.is_clonable():
                 raise TypeError("This bot cannot be cloned.")
@@ -84,7 +84,7 @@ class _Copier(pickle.Pickler):
             return part
         return copy.deepcopy(part) if hasattr(type(part), "__deepcopy__") else None
 
-    def reducer_override(self, part: Any) -> Any:
+    def reducer_override(self, part: object) -> Any:
         if not isinstance(part, pyspiel.Bot):
             return NotImplemented
         bases = [kind for kind in type(part).__mro__ if kind.__module__ == pyspiel.Bot.__module__]
@@ -94,11 +94,11 @@ class _Copier(pickle.Pickler):
 
 
 class _Paster(pickle.Unpickler):
-    def __init__(self, stream: io.BytesIO, stand_ins: dict[int, Any]) -> None:
+    def __init__(self, stream: io.BytesIO, stand_ins: dict[int, object]) -> None:
         super().__init__(stream)
         self._stand_ins = stand_ins
 
-    def persistent_load(self, identity: int) -> Any:
+    def persistent_load(self, identity: int) -> object:
         return self._stand_ins[identity]
 
 
@@ -108,7 +108,7 @@ def _blank_bot(kind: Any) -> pyspiel.Bot:
     return bot
 
 
-def _reseeded(generator: Any, seed: int) -> Any:
+def _reseeded(generator: object, seed: int) -> object:
     """Copies that drew the same numbers would play alike, as if they colluded."""
     if isinstance(generator, np.random.Generator):
         return np.random.default_rng(seed)

@@ -1,30 +1,26 @@
 """Episodes with a player in each seat, and with luck that can be played again."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pyspiel
 
 from openspiel_bandit.core.arrays import Floats, Ints
-from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.rng import Rng, uniform
 from openspiel_bandit.evaluation.players.seated import Seated, SeatedBot
-from openspiel_bandit.evaluation.players.seeds import Seeds
 from openspiel_bandit.games.episodes import Player, play_episode
 from openspiel_bandit.games.rules import Rules
 
 # Bots in C++ first play in our loop, which checks their moves, until either budget is spent.
 _CHECKED_EPISODES = 20
 _CHECKED_MOVES = 500
-_MAX_BATCH = 10_000
 
 
 class Gallery:
     """The `Audience` that tells bots and agents what happens in an episode."""
 
     def __init__(self, seated: Sequence[Seated]) -> None:
-        self._seated = seated
+        self._seated = [one for one in seated if one.watches]
         self._listeners = [one for one in seated if one.listens]
         self.listens = bool(self._listeners)
 
@@ -68,7 +64,7 @@ class Lineup:
         self._rules = rules
         self._seated = seated
         self._opening = opening
-        self._first_game: Any = None
+        self._first_game: object = None
         self._checked_episodes = 0
         self._checked_moves = 0
         self._gallery = Gallery(seated)
@@ -76,15 +72,16 @@ class Lineup:
         needs_our_loop = opening or rules.origin.has_python or rules.sampled_chance
         self._is_native = len(self._bots) == len(seated) and not needs_our_loop
 
-    def play(self, luck: Ints, rng: Rng) -> Floats:
-        """Returns [episodes, seats] returns. Each number in `luck` decides an episode's chance."""
+    def play(self, episodes: int, rng: Rng, luck: Ints | None) -> Floats:
+        """Returns [episodes, seats] returns. Any `luck` has a seed for each episode's chance."""
         returns = []
-        chance = np.zeros(1, np.uint64)
+        chance = rng if luck is None else np.zeros(1, np.uint64)
         with self._rules.playing():
-            for seed in luck.tolist():
-                chance[0] = seed
+            for episode in range(episodes):
+                if luck is not None:
+                    chance[0] = luck[episode]
                 is_trusted = self._is_native and self._has_been_checked()
-                end = self._play_natively(seed >> 33) if is_trusted else self.episode(rng, chance)
+                end = self._play_natively(chance) if is_trusted else self.episode(rng, chance)
                 returns.append(self._rules.returns(end))
                 if not self.varied:
                     self._compare((end.history(), returns[-1]))
@@ -92,27 +89,30 @@ class Lineup:
 
     def episode(self, rng: Rng, chance: Rng) -> pyspiel.State:
         """Plays an episode in our own loop, and returns the terminal state."""
-        opening = _Opening(self._opening, chance)
+        opening = _Opening(self._opening, chance) if self._opening else None
         players: Sequence[Player] = self._seated
-        if self._opening:
+        if opening:
             players = [_AfterOpening(one, opening) for one in self._seated]
         end = play_episode(self._rules, players, rng, chance=chance, audience=self._gallery)
         self._gallery.finish(end)
-        self.cut_short += bool(self._opening) and not opening.is_over
-        self._checked_episodes += 1
-        self._checked_moves += end.move_number()
+        if opening and not opening.is_over:
+            self.cut_short += 1
+        if self._is_native:
+            self._checked_episodes += 1
+            self._checked_moves += end.move_number()
         return end
 
     def _has_been_checked(self) -> bool:
         return self._checked_episodes >= _CHECKED_EPISODES or self._checked_moves >= _CHECKED_MOVES
 
-    def _compare(self, game: Any) -> None:
+    def _compare(self, game: object) -> None:
         self._first_game = self._first_game or game
         self.varied = game != self._first_game
 
-    def _play_natively(self, seed: int) -> pyspiel.State:
+    def _play_natively(self, chance: Rng) -> pyspiel.State:
         """Bots in C++ play far faster in OpenSpiel's own loop, which checks no moves."""
         state = self._rules.given_game.new_initial_state()
+        seed = int(uniform(chance) * 2**31)
         try:
             pyspiel.evaluate_bots(state, self._bots, seed)
         except pyspiel.SpielError as error:
@@ -156,18 +156,3 @@ class _AfterOpening:
             self._seated.follow(state, label, actions, action)
         self.needs_label = self._seated.needs_label
         return action
-
-
-def play_in_turn(
-    lineups: Sequence[Lineup], episodes: int, seeds: Seeds, rng: Rng, what: str
-) -> Floats:
-    """Returns [lineups, episodes, seats] returns. Every lineup meets the same luck."""
-    batches: list[Floats] = []
-    size = 1
-    with working(what, episodes) as task:
-        while task.done < episodes:
-            luck = seeds.luck(min(size, episodes - int(task.done)))
-            batches.append(np.array([one.play(luck, rng) for one in lineups]))
-            task.done += len(luck)
-            size = min(2 * size, 1 + episodes // 100, _MAX_BATCH)
-    return np.concatenate(batches, axis=1)

@@ -4,7 +4,6 @@ import functools
 import types
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
 from openspiel_bandit.core.errors import GameWarning
 from openspiel_bandit.core.source import is_ours, is_users_file
@@ -19,7 +18,7 @@ _DEPTH = 5
 _MAX_ITEMS = 64  # A larger container holds data, and not the parts of a player.
 
 
-def flag_peeking(rules: Rules, name: str, player: Any) -> bool:
+def flag_peeking(rules: Rules, name: str, player: object) -> bool:
     """Returns whether a player is known to use hidden information, and if so, warns."""
     if not rules.hides_information:
         return False
@@ -46,7 +45,7 @@ def flag_peeking(rules: Rules, name: str, player: Any) -> bool:
 def _names_within(player: object) -> set[str]:
     """Returns the names of the classes and functions that a player holds or calls."""
     names: set[str] = set()
-    seen: dict[int, Any] = {}
+    seen: dict[int, object] = {}
     level = [player]
     for _ in range(_DEPTH):
         level = [part for part in level if id(part) not in seen]
@@ -56,7 +55,7 @@ def _names_within(player: object) -> set[str]:
     return names
 
 
-def _names(part: Any) -> Iterator[str]:
+def _names(part: object) -> Iterator[str]:
     if isinstance(part, types.FunctionType):
         yield part.__name__
         yield from _used_names(part)
@@ -72,7 +71,7 @@ def _used_names(function: types.FunctionType) -> list[str]:
     return [name for code in (function.__code__, *inner) for name in code.co_names]
 
 
-def _parts(part: Any) -> Iterator[Any]:
+def _parts(part: object) -> Iterator[object]:
     if isinstance(part, types.FunctionType):
         yield from _captured(part)
     elif isinstance(part, types.MethodType):
@@ -88,7 +87,7 @@ def _parts(part: Any) -> Iterator[Any]:
             yield from (one for one in vars(kind).values() if isinstance(one, types.FunctionType))
 
 
-def _captured(function: types.FunctionType) -> Iterator[Any]:
+def _captured(function: types.FunctionType) -> Iterator[object]:
     if not is_users_file(function.__code__.co_filename):
         return
     yield from (function.__globals__.get(name) for name in _used_names(function))

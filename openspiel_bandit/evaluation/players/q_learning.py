@@ -1,11 +1,10 @@
 """The built-in `q_learner`: OpenSpiel's tabular Q-learners, trained by self-play."""
 
 import hashlib
-from typing import Any
 
 import numpy as np
 import pyspiel
-from open_spiel.python import rl_tools
+from open_spiel.python import rl_agent, rl_tools
 from open_spiel.python.algorithms import tabular_qlearner
 from open_spiel.python.rl_environment import StepType, TimeStep
 
@@ -32,7 +31,7 @@ def q_learner(
     episodes: int = 10_000,
     step_size: float = 0.1,
     epsilon: float = 0.2,
-) -> list[Any]:
+) -> list["_QPlayer"]:
     """Returns a trained player for each seat."""
     rules = rules_of(game)
     episodes = check_count("episodes", episodes)
@@ -56,7 +55,7 @@ def q_learner(
 class _QPlayer(Memoryless):
     """A bot that shows a Q-learner the tensors that it was trained on, whatever others see."""
 
-    def __init__(self, rules: Rules, seat: int, agent: Any) -> None:
+    def __init__(self, rules: Rules, seat: int, agent: rl_agent.AbstractAgent) -> None:
         self.player_id = seat
         self.agent = agent
         self._time_steps = TimeSteps(rules)
@@ -116,7 +115,7 @@ class _Learner:
         if self._paid is not None:  # An agent that has not moved would fail in its next episode.
             self._step(state, "", [])
 
-    def _step(self, state: pyspiel.State, row: str, actions: list[int]) -> Any:
+    def _step(self, state: pyspiel.State, row: str, actions: list[int]) -> rl_agent.StepOutput:
         won = self._rules.paid(state)[self.player.player_id] - (0.0 if actions else self._centre)
         reward = won - (self._paid or 0.0)
         self._paid = won

@@ -3,17 +3,19 @@
 import dataclasses
 import re
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import pyspiel
 
 from openspiel_bandit.algorithms.base.names import check_settings, parse_call
 from openspiel_bandit.core.errors import InputError
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.signatures import parameters_of, settings_in, takes_any_keyword
 from openspiel_bandit.evaluation.players import q_learning, search
+from openspiel_bandit.evaluation.players.recognising import PlayerLike
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.policy import Joint, Policy, uniform_policy
 
+Build = Callable[..., PlayerLike]
 _SEED_LIMIT = 2**31
 
 
@@ -27,8 +29,8 @@ class Recipe:
         text: All that was written.
     """
 
-    build: Callable[..., Any]
-    settings: dict[str, Any]
+    build: Build
+    settings: Json
     text: str
 
     @property
@@ -45,7 +47,7 @@ class Recipe:
         """Whether `build` has an argument."""
         return argument in parameters_of(self.build)
 
-    def make(self, game: pyspiel.Game, seat: int, seed: int) -> Any:
+    def make(self, game: pyspiel.Game, seat: int, seed: int) -> PlayerLike:
         """Returns the player, or if `build` takes no seat, maybe a list with one for each."""
         ours = {
             name: value
@@ -66,7 +68,7 @@ class Recipe:
         return ", ".join(f"{name}={value}" for name, value in shown.items())
 
 
-def register_player(name: str, build: Callable[..., Any]) -> None:
+def register_player(name: str, build: Build) -> None:
     """Gives a player a name, for `match --players` and `tournament`.
 
     Args:
@@ -103,7 +105,7 @@ def find_recipe(text: str) -> Recipe | None:
     return Recipe(PLAYERS[name], settings, text)
 
 
-BUILT_IN: dict[str, Callable[..., Any]] = {
+BUILT_IN: dict[str, Build] = {
     "uniform": uniform_policy,
     "mcts": search.mcts,
     "ismcts": search.ismcts,

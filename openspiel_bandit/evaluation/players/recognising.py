@@ -2,8 +2,8 @@
 
 import contextlib
 import os
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Protocol, TypeAlias, TypeGuard
 
 import pyspiel
 
@@ -11,26 +11,37 @@ from openspiel_bandit.core.signatures import parameters_of
 from openspiel_bandit.games.random_play import Stop, random_decisions
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.agents import is_agent
+from openspiel_bandit.policies.policy import PolicyLike
 
 _SEAT_NAMES = {"seat", "player", "player_id", "pid"}
 _SEARCHED_MOVES = 2000
 
 
-def acts(given: Any) -> bool:
+class Stepper(Protocol):
+    """A bot, which is stepped with a state, or an RL agent, which is stepped with a time step."""
+
+    @property
+    def step(self) -> Callable[..., object]: ...
+
+
+PlayerLike: TypeAlias = (
+    PolicyLike | Stepper | Callable[[int], "PlayerLike"] | Sequence["PlayerLike"]
+)
+"""Anything that can play a match.
+
+That is a policy in any form, an OpenSpiel bot, an RL agent, a name such as "mcts", a function from
+a seat to one of these, or a list with one for each seat.
+"""
+
+
+def acts(given: object) -> TypeGuard[Stepper]:
     """Whether something is a bot or an agent, and so picks moves instead of probabilities."""
     if isinstance(given, pyspiel.Bot) or is_agent(given):
         return True
     return not _may_be_policy(given) and callable(getattr(given, "step", None))
 
 
-def is_plain_policy(rules: Rules, given: Any, seat: int) -> bool:
-    """Whether something is a policy in memory, and not a file, a bot, an agent or their maker."""
-    if isinstance(given, str | os.PathLike | list | tuple) or acts(given):
-        return False
-    return not takes_seat(rules, given, seat)
-
-
-def takes_seat(rules: Rules, given: Any, seat: int) -> bool:
+def takes_seat(rules: Rules, given: object, seat: int) -> bool:
     """Tells a function of the seat from a policy, which is a function of the state."""
     if not callable(given) or acts(given) or hasattr(given, "action_probabilities"):
         return False
@@ -53,11 +64,11 @@ def decisions_of(rules: Rules, seat: int) -> Iterator[Stop]:
     return (stop for stop in random_decisions(rules, _SEARCHED_MOVES) if stop.player == seat)
 
 
-def _may_be_policy(given: Any) -> bool:
+def _may_be_policy(given: object) -> bool:
     return callable(given) or hasattr(given, "action_probabilities")
 
 
-def _is_player(answer: Any) -> bool:
+def _is_player(answer: object) -> bool:
     if isinstance(answer, Mapping):  # A table of rows, and not one row.
         return any(isinstance(row, Mapping | list) for row in answer.values())
     return _may_be_policy(answer) or acts(answer) or isinstance(answer, str | os.PathLike)

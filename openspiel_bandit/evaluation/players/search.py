@@ -4,7 +4,6 @@ import functools
 import itertools
 import random
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 import pyspiel
@@ -20,7 +19,7 @@ from openspiel_bandit.games.episodes import allowed_moves, endless
 from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.forms.opening import rules_of
 from openspiel_bandit.games.python_states import CHANCE, TERMINAL_PLAYER
-from openspiel_bandit.games.random_play import random_stops
+from openspiel_bandit.games.random_play import sample_of_decisions
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.stakes import random_returns, scale_of_payoffs
 from openspiel_bandit.policies.policy import Joint, read_joint
@@ -30,7 +29,6 @@ _LEAST_REACH = 1e-3  # ISMCTS counts values within 1e-5 as equal.
 _PROBLEMS: Cache[str] = Cache(32)
 _MCTS_MEMORY_MB = 1000
 _TRIAL_MOVES = 1500
-_SLOW_TRIAL_MOVES = 150
 _TRIAL_SIMULATIONS = 4
 _SOLVER_SPACING = 16  # Where each rollout ends in a solver, one decision in so many is tried.
 
@@ -225,8 +223,7 @@ def _try_searching(rules: Rules) -> None:
     """Runs short searches all through some episodes, since a game may resample only early on."""
     processes.silence()
     bot = _new_ismcts(rules, 0, _TRIAL_SIMULATIONS, 2.0, 1)
-    moves = _SLOW_TRIAL_MOVES if rules.is_slow else _TRIAL_MOVES
-    stops = (stop for stop in itertools.islice(random_stops(rules), moves) if stop.player >= 0)
+    stops = sample_of_decisions(rules, _TRIAL_MOVES)
     for stop in itertools.islice(stops, 0, None, _SOLVER_SPACING if rules.runs_a_solver else 1):
         bot.step(stop.state)
 
@@ -234,7 +231,7 @@ def _try_searching(rules: Rules) -> None:
 class _Blend:
     """The mean of two evaluators. Random play finds the short tactics that a network misses."""
 
-    def __init__(self, first: Any, second: Any) -> None:
+    def __init__(self, first: openspiel_mcts.Evaluator, second: "_Rollouts") -> None:
         self._first = first
         self._second = second
 
@@ -265,7 +262,7 @@ class _Rollouts:
         returns = [self._play_out(self._rules.clone(state)) for _ in range(self._count)]
         return np.add.reduce(returns) / self._count
 
-    def _play_out(self, state: pyspiel.State) -> Any:
+    def _play_out(self, state: pyspiel.State) -> list[float]:
         for _ in allowed_moves(self._rules, state):
             player = state.current_player()
             if player == TERMINAL_PLAYER:

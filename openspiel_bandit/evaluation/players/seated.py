@@ -4,9 +4,10 @@ import contextlib
 import functools
 import itertools
 import weakref
-from typing import Any
 
 import pyspiel
+from open_spiel.python import rl_agent
+from open_spiel.python.rl_environment import ObservationType
 
 from openspiel_bandit.core.errors import Error, InputError, PlayerError, shortened
 from openspiel_bandit.core.rng import Rng
@@ -29,7 +30,7 @@ class GivenStates:
     def __init__(self, rules: Rules) -> None:
         self._rules = rules
         self._outer: pyspiel.State | None = None
-        self._inner: Any = None
+        self._inner: pyspiel.State = None
 
     def shown(self, state: pyspiel.State) -> pyspiel.State:
         """Returns the state that a bot or an agent sees. It changes as the episode goes on."""
@@ -49,6 +50,7 @@ class Seated:
     """One player in one seat. Whatever goes wrong in it is reported under its name."""
 
     needs_label = False
+    watches = True  # Whether it must be told of each episode's start and end.
     listens = False  # Whether it must be told of each move.
 
     def __init__(self, rules: Rules, name: str, seat: int) -> None:
@@ -92,7 +94,7 @@ class Seated:
             problem = f"played {action!r:.60}, but the legal actions are {shortened(actions)}"
             raise self.fault(state, problem, _OWN_SEAT) from None
 
-    def _choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> Any:
+    def _choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> int:
         raise NotImplementedError
 
     def failure(self, state: pyspiel.State, error: Exception) -> PlayerError:
@@ -116,6 +118,8 @@ def explained(error: Exception) -> str:
 class SeatedPolicy(Seated):
     """A policy."""
 
+    watches = False
+
     def __init__(self, rules: Rules, name: str, seat: int, player: PolicyPlayer) -> None:
         super().__init__(rules, name, seat)
         self._player = player
@@ -124,8 +128,12 @@ class SeatedPolicy(Seated):
         self._player.begin(exploring, rng)
         self.needs_label = self._player.needs_label
 
-    def _choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> int:
-        action = self._player.choose(state, label, actions, rng)
+    def choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> int:
+        """Returns an action. A policy sees only a copy of the state, and its rows are checked."""
+        try:
+            action = self._player.choose(state, label, actions, rng)
+        except Exception as error:
+            raise self.failure(state, error) from error
         self.needs_label = self._player.needs_label
         return action
 
@@ -137,7 +145,7 @@ class SeatedPolicy(Seated):
 class SeatedBot(Seated):
     """A bot, which gets the calls that `pyspiel.evaluate_bots` makes, and `inform_actions`."""
 
-    def __init__(self, rules: Rules, name: str, seat: int, bot: Any) -> None:
+    def __init__(self, rules: Rules, name: str, seat: int, bot: pyspiel.Bot) -> None:
         super().__init__(rules, name, seat)
         self.bot = bot
         self.is_native = is_native(bot)
@@ -204,13 +212,13 @@ class SeatedBot(Seated):
             moves = [self._round.pop(seat, pyspiel.INVALID_ACTION) for seat in seats]
             self._call("inform_actions", state, moves)
 
-    def _call(self, method: str, state: pyspiel.State, *arguments: Any) -> None:
+    def _call(self, method: str, state: pyspiel.State, *arguments: object) -> None:
         try:
             getattr(self.bot, method)(self.shown(state), *arguments)
         except Exception as error:
             raise self.failure(state, error) from error
 
-    def _choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> Any:
+    def _choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> int:
         shown = self.shown(state)
         if shown is state or self.is_native:
             return self._step(shown)
@@ -221,7 +229,7 @@ class SeatedBot(Seated):
         return action
 
 
-def _overrides(bot: Any, method: str) -> bool:
+def _overrides(bot: pyspiel.Bot, method: str) -> bool:
     """Whether a bot has a method of its own, in Python."""
     owners = [kind for kind in type(bot).__mro__ if method in vars(kind)]
     is_inherited = not owners or owners[0].__module__ == pyspiel.Bot.__module__
@@ -232,13 +240,18 @@ class SeatedAgent(Seated):
     """An RL agent, which is stepped for evaluation on its turns and at the end."""
 
     def __init__(
-        self, rules: Rules, name: str, seat: int, agent: Any, observation_type: Any
+        self,
+        rules: Rules,
+        name: str,
+        seat: int,
+        agent: rl_agent.AbstractAgent,
+        observation_type: ObservationType | None,
     ) -> None:
         super().__init__(rules, name, seat)
         self._evaluation = Evaluation(agent)
         self._time_steps = TimeSteps(rules, observation_type)
 
-    def _choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> Any:
+    def _choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> int:
         return self._evaluation.step(self._time_steps.at(self.shown(state))).action
 
     def finish(self, state: pyspiel.State) -> None:

@@ -12,6 +12,7 @@ import pyspiel
 from openspiel_bandit.algorithms.base.names import check_settings
 from openspiel_bandit.algorithms.base.registry import ALGORITHMS
 from openspiel_bandit.core.errors import InputError, check_count, check_flag, check_number
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.signatures import parameters_of, takes_any_keyword
 from openspiel_bandit.policies.policy import PolicyLike
 
@@ -36,7 +37,7 @@ class SolverKind:
         """Whether it is one of the baselines in C++."""
         return self.name in BASELINES
 
-    def check(self, settings: dict[str, Any]) -> None:
+    def check(self, settings: Json) -> None:
         """Refuses a setting that `build` does not take."""
         if not takes_any_keyword(self.build):
             accepted = list(parameters_of(self.build))[1:]
@@ -46,9 +47,7 @@ class SolverKind:
 class Solver:
     """A solver at work, behind the interface of a Trainer."""
 
-    def __init__(
-        self, kind: SolverKind, game: pyspiel.Game, seed: int, settings: dict[str, Any]
-    ) -> None:
+    def __init__(self, kind: SolverKind, game: pyspiel.Game, seed: int, settings: Json) -> None:
         if "seed" in parameters_of(kind.build):
             settings = settings | {"seed": seed}
         elif not kind.deterministic:  # OpenSpiel's Python solvers draw from the global generators.
@@ -82,7 +81,7 @@ class Solver:
 
 def register_solver(
     name: str,
-    build: Callable[..., Any],
+    build: Callable[..., object],
     *,
     iteration: str | None = None,
     episodes_per_iteration: int | Callable[[pyspiel.Game], int] | None = None,
@@ -120,12 +119,12 @@ def _checked_seed(seed: int) -> int:
     return int(check_number("The seed of an OpenSpiel solver", seed, 0, 2**31 - 1))
 
 
-def _outcome_sampling(game: pyspiel.Game, seed: int, epsilon: float | None = None) -> Any:
+def _outcome_sampling(game: pyspiel.Game, seed: int, epsilon: float | None = None) -> object:
     options = {} if epsilon is None else {"epsilon": check_number("epsilon", epsilon, 0, 1)}
     return pyspiel.OutcomeSamplingMCCFRSolver(game, seed=_checked_seed(seed), **options)
 
 
-def _external_sampling(game: pyspiel.Game, seed: int) -> Any:
+def _external_sampling(game: pyspiel.Game, seed: int) -> object:
     return pyspiel.ExternalSamplingMCCFRSolver(game, seed=_checked_seed(seed))
 
 

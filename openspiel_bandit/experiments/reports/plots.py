@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from openspiel_bandit.core.arrays import Floats
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.output.drawing import COLORS, MARKERS, literal
 from openspiel_bandit.core.output.text import printable
 from openspiel_bandit.evaluation.matches import t_quantile
@@ -22,6 +23,7 @@ from openspiel_bandit.experiments.reports.curves import (
 from openspiel_bandit.experiments.scores import LOWER_BOUND
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _PANEL_INCHES = 4.6, 3.3
@@ -61,7 +63,7 @@ def draw_curves(
     panels = list(grid.flat)
     for panel in panels[len(views) * len(axes) :]:
         panel.set_axis_off()
-    lines: dict[str, Any] = {}
+    lines: Json = {}
     for number, (game, column, curves) in enumerate(views):
         group = panels[number * len(axes) : (number + 1) * len(axes)]
         for panel, axis in zip(group, axes, strict=True):
@@ -89,7 +91,7 @@ def _place(line: str, algorithms: list[str]) -> int:
     return algorithms.index(line if line in algorithms else line.removesuffix(", as played"))
 
 
-def _shrink(panels: Sequence[Any], inches: float) -> None:
+def _shrink(panels: Sequence["Axes"], inches: float) -> None:
     """Gives panels the type and the lines of a column in a paper."""
     for panel in panels:
         panel.tick_params(which="both", labelsize=_SMALL_POINTS - 0.5, pad=2)
@@ -116,8 +118,13 @@ def draw_search(
 
 
 def _panel(
-    panel: Any, axis: str, column: str, curves: Sequence[Curve], algorithms: list[str], bands: str
-) -> dict[str, Any]:
+    panel: "Axes",
+    axis: str,
+    column: str,
+    curves: Sequence[Curve],
+    algorithms: list[str],
+    bands: str,
+) -> Json:
     curves = [curve for curve in curves if axis == "seconds" or curve.is_episodic]
     if not curves:
         return {}
@@ -155,7 +162,7 @@ def _new_figure(rows: int, columns: int, width: float | None = None) -> tuple["F
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
-def _legend(figure: "Figure", lines: dict[str, Any], title: str, points: float) -> None:
+def _legend(figure: "Figure", lines: Json, title: str, points: float) -> None:
     characters = int(figure.get_figwidth() * 105 / points)
     labels = [textwrap.fill(printable(name), max(characters - 4, 12)) for name in lines]
     longest = max(len(line) for label in labels for line in label.split("\n"))
@@ -179,7 +186,7 @@ def _legend(figure: "Figure", lines: dict[str, Any], title: str, points: float) 
     legend.get_title().set_fontsize(max(0.8 * points, 6.5))
 
 
-def _style(number: int) -> dict[str, Any]:
+def _style(number: int) -> Json:
     return {
         "color": COLORS[number % len(COLORS)],
         "marker": MARKERS[number % len(MARKERS)],
@@ -189,8 +196,8 @@ def _style(number: int) -> dict[str, Any]:
 
 
 def _band(
-    panel: Any, positions: Floats, values: Floats, style: dict[str, Any], bands: str = "range"
-) -> Any:
+    panel: "Axes", positions: Floats, values: Floats, style: Json, bands: str = "range"
+) -> object:
     middle = np.median(values, axis=0)
     low, high = values.min(axis=0), values.max(axis=0)
     if bands == "interval" and len(values) > 1:
@@ -203,7 +210,7 @@ def _band(
     return panel.plot(positions, middle, markersize=5, linewidth=1.4, **style)[0]
 
 
-def _finish(panel: Any, title: str, x_label: str, y_label: str) -> None:
+def _finish(panel: "Axes", title: str, x_label: str, y_label: str) -> None:
     panel.set(xscale="log", xlabel=x_label, ylabel=y_label)
     panel.set_title(literal(textwrap.fill(title, 52, max_lines=2)), fontsize=10)
     panel.grid(alpha=0.3)
@@ -212,7 +219,7 @@ def _finish(panel: Any, title: str, x_label: str, y_label: str) -> None:
         panel.tick_params(axis="x", which="minor", labelbottom=False)
 
 
-def _scale(panels: Sequence[Any]) -> None:
+def _scale(panels: Sequence["Axes"]) -> None:
     """Makes a shared vertical axis logarithmic, with plain numbers as often as its range allows."""
     from matplotlib import ticker
 

@@ -3,10 +3,10 @@
 import csv
 import io
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.output import latex
 from openspiel_bandit.core.output.text import aligned
 from openspiel_bandit.experiments.records import Point, Result
@@ -25,12 +25,12 @@ _SHORTEST_SECONDS = 0.5  # Shorter runs are too noisy to compare.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def rows_of(results: Iterable[Result]) -> list[dict[str, Any]]:
+def rows_of(results: Iterable[Result]) -> list[Json]:
     """Returns one row for each point of each run."""
     return [_row(result, point) for result in results for point in result["points"]]
 
 
-def csv_text(rows: Sequence[dict[str, Any]]) -> str:
+def csv_text(rows: Sequence[Json]) -> str:
     """Returns the rows as CSV. Text that a spreadsheet would run as a formula gets a quote."""
     columns = dict.fromkeys([*_FIRST_COLUMNS, *(name for row in rows for name in row)])
     text = io.StringIO()
@@ -178,12 +178,12 @@ def _cells(curve: Curve, equal_time: float | None) -> dict[str, str]:
     return cells
 
 
-def _row(result: Result, point: Point) -> dict[str, Any]:
+def _row(result: Result, point: Point) -> Json:
     run = result["run"]
     algorithm = result.get("name", run["algorithm"])
     row = {"game": run["game"], "algorithm": algorithm, "seed": run["seed"]} | point
     return row | {"information": run["information"]} if "information" in run else row
 
 
-def _as_text(value: Any) -> Any:
+def _as_text(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value

@@ -2,7 +2,6 @@
 
 import statistics
 from collections.abc import Iterator
-from typing import Any
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.output.notes import Note
@@ -12,11 +11,11 @@ from openspiel_bandit.evaluation.players.contestant import Contestant
 from openspiel_bandit.evaluation.players.seated import explained
 from openspiel_bandit.experiments.tournaments.results import Results
 from openspiel_bandit.experiments.tournaments.sides import Sides
-from openspiel_bandit.games.choice import best_of, choose_form
+from openspiel_bandit.games.choice import Limits, best_of, choose_form
 from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.policies.foreign import Foreign
-from openspiel_bandit.policies.policy import form_of, seats_of
+from openspiel_bandit.policies.policy import PolicyLike, form_of, seats_of
 
 _MAX_ASKED = 2_000_000  # The most infosets at which another's policy is asked, for an exact score.
 
@@ -24,7 +23,7 @@ Strategies = dict[int, list[Floats]]  # By contestant, a sequence-form strategy 
 
 
 def score_exactly(
-    form: Form, mode: str, contestants: list[Contestant], sides: Sides, results: Results
+    form: Form, limits: Limits, contestants: list[Contestant], sides: Sides, results: Results
 ) -> None:
     """Enters every result that can be computed. If there is none, the game is not compiled."""
     policies = {i: one.policies for i, one in enumerate(contestants) if one.policies}
@@ -33,7 +32,7 @@ def score_exactly(
     if not policies or is_lone:
         return
     forms = [form_of(policy) for by_seat in policies.values() for policy in by_seat.values()]
-    compiled = choose_form(form, mode, made_on=best_of([form, *forms]))
+    compiled = choose_form(form, limits, made_on=best_of([form, *forms]))
     if not isinstance(compiled, Compiled):
         return
     results.bounds = compiled.nodes.payoffs.min(), compiled.nodes.payoffs.max()
@@ -70,7 +69,7 @@ def _against(
 
 
 def _strategies(
-    compiled: Compiled, name: str, by_seat: dict[int, Any], notes: list[Note]
+    compiled: Compiled, name: str, by_seat: dict[int, PolicyLike], notes: list[Note]
 ) -> list[Floats]:
     """Returns a policy in sequence form. If only play can score it, that goes into the notes."""
     try:

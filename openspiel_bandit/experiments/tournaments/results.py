@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.output.notes import Note
-from openspiel_bandit.evaluation.matches import summarized
+from openspiel_bandit.evaluation.matches import Sample, summarized
 from openspiel_bandit.evaluation.players.contestant import Contestant
 from openspiel_bandit.experiments.tournaments import elo
 from openspiel_bandit.experiments.tournaments.sides import Sides
@@ -19,20 +18,6 @@ from openspiel_bandit.games.stakes import random_returns, return_bounds
 
 _EXACT_GAMES = 1000  # For Elo, an exact score weighs as much as so many games.
 _NAMED_PAIRS = 3
-
-
-class Sample(NamedTuple):
-    """What one pair's episodes gave.
-
-    Attributes:
-        returns: [sides, rotations, seats] the returns when the first player took each side.
-        varied: Whether any seating saw two different games.
-        cut_short: How many episodes ended within the opening.
-    """
-
-    returns: Floats
-    varied: bool
-    cut_short: int
 
 
 class Results:

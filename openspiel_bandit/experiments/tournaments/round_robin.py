@@ -3,61 +3,65 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import functools
 import warnings
 from collections.abc import Generator, Mapping
-from typing import Any
 
 import numpy as np
+from open_spiel.python.rl_environment import ObservationType
 
-from openspiel_bandit.core.errors import Error, GameWarning, PlayerError, check_choice, check_count
+from openspiel_bandit.core.errors import Error, GameWarning, PlayerError, check_count
 from openspiel_bandit.core.output.notes import Note
 from openspiel_bandit.core.output.text import printable
 from openspiel_bandit.core.progress import counted
-from openspiel_bandit.core.rng import new_rng
 from openspiel_bandit.core.system import processes
-from openspiel_bandit.evaluation.matches import check_episodes
+from openspiel_bandit.evaluation.matches import Sample, check_episodes, play_match
 from openspiel_bandit.evaluation.players.contestant import Contestant, keep_apart
-from openspiel_bandit.evaluation.players.lineups import Lineup, play_in_turn
-from openspiel_bandit.evaluation.players.seeds import Seeds, global_seeds
+from openspiel_bandit.evaluation.players.recognising import PlayerLike
+from openspiel_bandit.evaluation.players.seeds import Seeds
 from openspiel_bandit.experiments.tournaments.exact import score_exactly
-from openspiel_bandit.experiments.tournaments.results import Results, Sample
+from openspiel_bandit.experiments.tournaments.results import Results
 from openspiel_bandit.experiments.tournaments.sides import Sides, Teams
 from openspiel_bandit.experiments.tournaments.table import TournamentTable
-from openspiel_bandit.games.choice import MODES
+from openspiel_bandit.games.choice import Limits
 from openspiel_bandit.games.forms.form import Form
 
 Pair = tuple[int, int]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Terms:
+    """How a tournament is played. `tournament` documents each field."""
+
+    episodes: int
+    mode: str
+    teams: Teams | None
+    opening: int
+    observation_type: ObservationType | None = None
 
 
 class Tournament:
     """The players, checked, and the results so far."""
 
     def __init__(
-        self,
-        form: Form,
-        players: Mapping[str, Any],
-        episodes: int,
-        seed: int,
-        mode: str,
-        observation_type: Any = None,
-        teams: Teams | None = None,
-        opening: int = 0,
+        self, form: Form, players: Mapping[str, PlayerLike], seed: int, terms: Terms
     ) -> None:
-        check_choice("mode", mode, MODES)
         self._form = form
         self._rules = form.rules
-        self._mode = mode
+        self._limits = Limits(terms.mode)
         self._seed = check_count("seed", seed)
-        self._opening = check_count("opening", opening)
-        self._episodes = check_count("episodes", episodes, 2)
-        self.sides = Sides(self._rules, teams)
+        self._opening = check_count("opening", terms.opening)
+        self._episodes = check_count("episodes", terms.episodes, 2)
+        self.sides = Sides(self._rules, terms.teams)
         self._rotations = max(-(-self._episodes // len(self.sides)), 2)
         seats = range(self._rules.num_players)
         self._contestants = [
-            Contestant(form, name, given, seats, Seeds(self._seed, name).draw(), observation_type)
+            Contestant(form, name, given, seats, self._seed, terms.observation_type)
             for name, given in players.items()
         ]
+        for contestant in self._contestants:
+            contestant.check_policies()
         self._results = Results(
             self._rules, self._contestants, self.sides, self._rotations, self._opening
         )
@@ -66,7 +70,7 @@ class Tournament:
         """Fills the table. If a player fails, what has finished stays."""
         jobs = check_count("jobs", jobs, 1)
         if not self._opening:
-            score_exactly(self._form, self._mode, self._contestants, self.sides, self._results)
+            score_exactly(self._form, self._limits, self._contestants, self.sides, self._results)
         while pairs := self._unplayed():  # Play may show that self-play needs a match after all.
             self._play_pairs(pairs, jobs)
 
@@ -80,7 +84,8 @@ class Tournament:
 
     def _play_pairs(self, pairs: list[Pair], jobs: int) -> None:
         check_episodes(self._rules, self._episodes)
-        keep_apart(use for pair in pairs for seating in self._seatings(*pair) for use in seating)
+        seatings = (seating for pair in pairs for seating in self._seatings(*pair))
+        keep_apart((one, seat) for seating in seatings for seat, one in enumerate(seating))
         with contextlib.closing(self._samples(pairs, jobs)) as samples:
             for pair, sample in counted("Pairs", samples, len(pairs)):
                 if isinstance(sample, Error):
@@ -125,22 +130,18 @@ class Tournament:
     def _title(self, i: int, j: int) -> str:
         return " against ".join(map(printable, self._names(i, j)))
 
-    def _seatings(self, i: int, j: int) -> list[list[tuple[Contestant, int]]]:
+    def _seatings(self, i: int, j: int) -> list[list[Contestant]]:
         """Returns who takes each seat, for each side that player i can take."""
         seats = range(self._rules.num_players)
         return [
-            [(self._contestants[i if seat in side else j], seat) for seat in seats]
+            [self._contestants[i if seat in side else j] for seat in seats]
             for side in self.sides.seats
         ]
 
     def _sample(self, i: int, j: int) -> Sample:
         seeds = Seeds(self._seed, "match", *self._names(i, j))
-        with global_seeds(seeds.draw()):
-            lineups = []
-            for seating in self._seatings(i, j):
-                seated = [contestant.seated(seat, seeds.draw()) for contestant, seat in seating]
-                lineups.append(Lineup(self._rules, seated, self._opening))
-            rng = new_rng(seeds.draw())
-            returns = play_in_turn(lineups, self._rotations, seeds, rng, self._title(i, j))
-        varied = any(lineup.varied for lineup in lineups)
-        return Sample(returns, varied, sum(lineup.cut_short for lineup in lineups))
+        seatings = self._seatings(i, j)
+        what = self._title(i, j)
+        return play_match(
+            self._rules, seatings, self._rotations, seeds, opening=self._opening, what=what
+        )

@@ -3,17 +3,18 @@
 import dataclasses
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import Error, FileError, InputError
-from openspiel_bandit.core.files import PathLike, as_path
+from openspiel_bandit.core.files import Json, PathLike, as_path
 from openspiel_bandit.core.output.notes import Note
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.evaluation.matches import t_quantile
 from openspiel_bandit.evaluation.players.contestant import keep_apart
+from openspiel_bandit.evaluation.players.recognising import PlayerLike
 from openspiel_bandit.experiments.records import Description
 from openspiel_bandit.experiments.runs import REGRET, Budget, is_deterministic, parse_entrant
 from openspiel_bandit.experiments.store import SETTINGS, Store
@@ -28,12 +29,12 @@ _ONE_SEED = Note(
 )
 
 
-def is_study(given: Any) -> bool:
+def is_study(given: object) -> TypeGuard[PathLike]:
     """Whether a player is the folder of a study."""
     return isinstance(given, str | os.PathLike) and os.path.isfile(as_path(given) / SETTINGS)  # noqa: PTH113
 
 
-def game_of(folder: Any) -> tuple[str, str | None]:
+def game_of(folder: PathLike) -> tuple[str, str | None]:
     """Returns the one game of a study, and what its players know."""
     runs = Store(folder).plan().runs
     games = {(run.get("game_string", run["game"]), run.get("information")) for run in runs}
@@ -45,13 +46,13 @@ def game_of(folder: Any) -> tuple[str, str | None]:
 class _Entry(NamedTuple):
     """What a player brings: itself, or for an algorithm of a study, a policy from each seed."""
 
-    versions: list[object]
+    versions: list[PlayerLike]
     is_random: bool = False
 
 
 def lineups_by_seed(
-    rules: Rules, players: Mapping[str, Any]
-) -> tuple[list[dict[str, Any]], list[Note]]:
+    rules: Rules, players: Mapping[str, PlayerLike]
+) -> tuple[list[dict[str, PlayerLike]], list[Note]]:
     """Returns the players of each tournament, to which a study's algorithms bring one seed.
 
     The notes name each algorithm that does not play with all of its seeds, or that has only one.
@@ -167,7 +168,7 @@ def _mean_of(tables: list[TournamentTable]) -> TournamentTable:
     count = len(tables)
     means = np.array([table.means for table in tables])
     is_constant = (means == means[0]).all(axis=0)
-    changes: dict[str, Any] = {
+    changes: Json = {
         field: None if (values := stacked(field)) is None else values.mean(axis=0)
         for field in ("wins", "draws", "losses", "elo")
     }

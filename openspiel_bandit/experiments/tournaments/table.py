@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -166,7 +166,7 @@ class TournamentTable:
     def _outcomes(self) -> list[Floats]:
         return [one for one in (self.wins, self.draws, self.losses) if one is not None]
 
-    def _rows(self) -> Iterator[tuple[Any, ...]]:
+    def _rows(self) -> Iterator[tuple[object, ...]]:
         for i, j in np.argwhere(~np.isnan(self.means)).tolist():
             figures = (
                 float(self.means[i, j]),

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from typing import Any
+
+from open_spiel.python.rl_environment import ObservationType
 
 from openspiel_bandit.core.errors import InputError, PlayerError, check_count
+from openspiel_bandit.evaluation.players.recognising import PlayerLike
 from openspiel_bandit.evaluation.players.seeds import Seeds
-from openspiel_bandit.experiments.tournaments.round_robin import Tournament
+from openspiel_bandit.experiments.tournaments.round_robin import Terms, Tournament
 from openspiel_bandit.experiments.tournaments.series import Series, is_study, lineups_by_seed
 from openspiel_bandit.experiments.tournaments.sides import Teams
 from openspiel_bandit.experiments.tournaments.table import TournamentTable
@@ -19,13 +21,13 @@ from openspiel_bandit.training import snapshots
 
 def tournament(
     game: GameLike,
-    players: Mapping[str, Any],
+    players: Mapping[str, PlayerLike],
     episodes: int = 1000,
     seed: int = 0,
     *,
     jobs: int = 1,
     mode: str = "auto",
-    observation_type: Any = None,
+    observation_type: ObservationType | None = None,
     teams: Teams | None = None,
     opening: int = 0,
 ) -> TournamentTable:
@@ -69,9 +71,14 @@ def tournament(
         >>> float(table.means[0, 1].round(3)), bool(table.exact[0, 1])
         (0.375, True)
     """
-    event = new_event(
-        open_game(game), players, episodes, seed, mode, observation_type, teams, opening
+    terms = Terms(
+        episodes=episodes,
+        mode=mode,
+        teams=teams,
+        opening=opening,
+        observation_type=observation_type,
     )
+    event = new_event(open_game(game), players, seed, terms)
     try:
         event.play(jobs)
     except PlayerError as error:
@@ -81,20 +88,18 @@ def tournament(
 
 
 def new_event(
-    form: Form, players: Mapping[str, Any], episodes: int, seed: int, *options: Any
+    form: Form, players: Mapping[str, PlayerLike], seed: int, terms: Terms
 ) -> Tournament | Series:
     """Returns a tournament, or if a study is among the players, one for each of its seeds."""
     players = _with_snapshots(players)
     if not any(map(is_study, players.values())):
-        return Tournament(form, players, episodes, seed, *options)
+        return Tournament(form, players, seed, terms)
     seeds = Seeds(check_count("seed", seed), "series")
     lineups, notes = lineups_by_seed(form.rules, players)
-    return Series(
-        [Tournament(form, one, episodes, seeds.draw(), *options) for one in lineups], notes
-    )
+    return Series([Tournament(form, one, seeds.draw(), terms) for one in lineups], notes)
 
 
-def _with_snapshots(players: Mapping[str, Any]) -> dict[str, Any]:
+def _with_snapshots(players: Mapping[str, PlayerLike]) -> dict[str, PlayerLike]:
     """Returns the players, with a folder of snapshots replaced by the policies in it."""
     if (
         not isinstance(players, Mapping)
@@ -105,7 +110,7 @@ def _with_snapshots(players: Mapping[str, Any]) -> dict[str, Any]:
             "Give the players as a dict by name, such as {'ours': policy, 'random': 'uniform'}; "
             f"got {players!r:.80}."
         )
-    found: list[tuple[str, Any]] = []
+    found: list[tuple[str, PlayerLike]] = []
     for name, given in players.items():
         saved = snapshots.saved_in(given) if isinstance(given, str | os.PathLike) else {}
         found += [(snapshot_name(name, episodes), path) for episodes, path in saved.items()] or [

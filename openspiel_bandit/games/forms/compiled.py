@@ -11,11 +11,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pyspiel
-from numpy.typing import NDArray
 
 from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
 from openspiel_bandit.core.errors import GameError
 from openspiel_bandit.core.facade import Facade, Outer, wrap
+from openspiel_bandit.core.files import Array, Json
 from openspiel_bandit.games.forms.form import Form, report_imperfect_recall
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.treeplex.treeplex import Infosets, Treeplex
@@ -57,7 +57,7 @@ class Compiled(Form):
     max_named: ClassVar[int | None] = None
     is_exact = True
     depth: int
-    links: Any = None
+    links: object = None
 
     def __init__(
         self, rules: Rules, infosets: Iterable[Infosets], nodes: Nodes, pruned: bool, histories: int
@@ -76,7 +76,7 @@ class Compiled(Form):
         self.first: Self | None = None  # The one that `played_by` made this one from.
         self._facade: Any = None
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
         return self
 
     @property
@@ -104,10 +104,10 @@ class Compiled(Form):
         """A hash of all of the game: its moves, chances, payoffs and infosets."""
         return hash_arrays(itertools.chain(self.nodes, self.contents()))
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Json:
         return {"form": self.name, "nodes": self.num_nodes, "digest": self.digest}
 
-    def sizes(self) -> dict[str, Any]:
+    def sizes(self) -> Json:
         return {
             "nodes": self.num_nodes,
             "histories": self.num_histories,
@@ -189,7 +189,7 @@ class Compiled(Form):
         """Returns the labels of some infosets, in their order."""
 
     @abc.abstractmethod
-    def contents(self) -> Iterator[NDArray[Any]]:
+    def contents(self) -> Iterator[Array]:
         """Yields the arrays, other than `nodes`, that define the game."""
 
 
@@ -277,7 +277,7 @@ class Distributions:
         return Nodes(table, np.array(self._thresholds, np.float64), payoffs)
 
 
-def hash_arrays(arrays: Iterable[NDArray[Any]]) -> str:
+def hash_arrays(arrays: Iterable[Array]) -> str:
     """Returns a hash that ignores the last bits of floats, which may vary by machine."""
     digest = hashlib.sha256()
     for array in arrays:

@@ -2,12 +2,13 @@
 
 import abc
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import pyspiel
 
 from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.errors import Error, GameError
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.games import stakes
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.treeplex.index import InfosetIndex
@@ -80,11 +81,11 @@ class Form(abc.ABC):
         """Returns the error for a caller who needs all of the game, where it is not known."""
         return GameError(f"{purpose or 'This'} needs a compiled game. {way_out}")
 
-    def describe(self) -> dict[str, Any] | None:
+    def describe(self) -> Json | None:
         """Returns what a file finds these very arrays again by, if there are any."""
         return None
 
-    def sizes(self) -> dict[str, Any]:
+    def sizes(self) -> Json:
         """Returns what is known of the game's size."""
         return {}
 

@@ -22,7 +22,7 @@ _PAIRS: Cache[Pairs] = Cache(8)
 
 def look_alike_pairs(rules: Rules) -> Pairs:
     """Returns a seeded sample. Each play is forked by one move, which a player may fail to see."""
-    return _PAIRS.get(rules) or _PAIRS.put(rules, _sample(rules))
+    return _PAIRS.find(rules, lambda: _sample(rules))
 
 
 def _sample(rules: Rules) -> Pairs:

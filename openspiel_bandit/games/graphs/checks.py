@@ -1,7 +1,6 @@
 """Holds a finished graph to OpenSpiel: on every history of a small game, and else on a sample."""
 
 import random
-from typing import Any
 
 import numpy as np
 import pyspiel
@@ -31,7 +30,7 @@ class Checker:
         self._merged = merged
         self._rules = graph.rules
         self._labels: dict[tuple[int, int], str] = {}
-        self._infosets: dict[tuple[Any, ...], int] = {}
+        self._infosets: dict[tuple[object, ...], int] = {}
         self._firsts: dict[tuple[int, str], int] = {}
         self.labels_repeat = [False] * graph.rules.num_players
 

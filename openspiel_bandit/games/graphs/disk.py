@@ -13,6 +13,7 @@ import pyspiel
 
 from openspiel_bandit.core import VERSION, files
 from openspiel_bandit.core.errors import FileError
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.jit import INTERPRETED
 from openspiel_bandit.games.graphs.graph import Facts, Tables
 from openspiel_bandit.games.rules import Rules
@@ -23,7 +24,7 @@ _FORMAT = files.Format("graph", 1)
 _MAX_BYTES = 2**31
 
 
-def read(rules: Rules) -> tuple[dict[str, Any], Tables | None, Facts | None]:
+def read(rules: Rules) -> tuple[Json, Tables | None, Facts | None]:
     """Returns an entry's header and contents. A missing or damaged one has neither."""
     if (path := _path(rules)) is not None:
         with contextlib.suppress(FileError, OSError), files.parsing(path):
@@ -37,7 +38,7 @@ def read(rules: Rules) -> tuple[dict[str, Any], Tables | None, Facts | None]:
     return {}, None, None
 
 
-def write(rules: Rules, header: dict[str, Any], tables: Tables | None = None) -> None:
+def write(rules: Rules, header: Json, tables: Tables | None = None) -> None:
     """Stores a graph, or why there is none. A cache that cannot be written is done without."""
     if (path := _path(rules)) is None:
         return
@@ -70,7 +71,7 @@ def _versions() -> tuple[str, ...]:
     return pyspiel.__version__, VERSION, code.hexdigest()
 
 
-def _flat(value: Any, name: str) -> Iterator[tuple[str, Any]]:
+def _flat(value: object, name: str) -> Iterator[tuple[str, Any]]:
     if isinstance(value, tuple):
         for field, part in zip(getattr(value, "_fields", ()), value, strict=True):
             yield from _flat(part, f"{name}.{field}")

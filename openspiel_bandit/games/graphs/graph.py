@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyspiel
-from numpy.typing import NDArray
 
 from openspiel_bandit.core.arrays import Floats, Ints, read_only
+from openspiel_bandit.core.files import Array, Json
 from openspiel_bandit.core.jit import kernel
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.games.episodes import possible_actions, replayed
@@ -103,13 +103,13 @@ class Graph(Compiled):
             "Its scores are exact if the states that it merges have the same future."
         ]
 
-    def sizes(self) -> dict[str, Any]:
+    def sizes(self) -> Json:
         return super().sizes() | {"proved": self.facts.proved}
 
     def finder(self, player: int) -> Finder:
         return _ByHistory(self, player)
 
-    def contents(self) -> Iterator[NDArray[Any]]:
+    def contents(self) -> Iterator[Array]:
         yield from (self.tables.actions, *self.links)
         yield np.frombuffer(self.facts.labels_digest.encode(), np.uint8)
 

@@ -19,7 +19,7 @@ from openspiel_bandit.games.labels import Labeller, Memory
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.treeplex.index import WideActionsError
 
-Key = tuple[Any, ...]  # The referee's part of a state, and then each player's view.
+Key = tuple[object, ...]  # The referee's part of a state, and then each player's view.
 Label = tuple[str, tuple[int, ...]]  # What the mover sees, and its legal actions.
 
 _OPENSPIEL_CHANCE = -1
@@ -180,7 +180,7 @@ class Merger:
         self, state: pyspiel.State, player: int, memory: Memory
     ) -> tuple[Any, Any, list[int]]:
         """Returns a state's actions, its chances or its label, and the nodes that follow."""
-        detail: Any
+        detail: object
         if player == _OPENSPIEL_CHANCE:
             outcomes = self._rules.outcomes(state)
             actions, detail = zip(*(pair for pair in outcomes if pair[1] > 0), strict=True)

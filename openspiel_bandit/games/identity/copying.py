@@ -8,6 +8,7 @@ import pyspiel
 
 from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import Error, GameError
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.system import imports
 from openspiel_bandit.games.forms.opening import rules_of
 from openspiel_bandit.games.identity.samples import (
@@ -91,18 +92,18 @@ def _holding(path: Path, content: bytes) -> Path:
 
 
 def _from_parts(
-    kind: Any,
+    kind: type,
     game_type: pyspiel.GameType,
-    info: dict[str, Any],
-    parameters: dict[str, Any],
-    attributes: dict[str, Any],
+    info: Json,
+    parameters: Json,
+    attributes: Json,
     information: str,
 ) -> Rules:
-    game = kind.__new__(kind)
+    game = pyspiel.Game.__new__(kind)
     pyspiel.Game.__init__(game, game_type, pyspiel.GameInfo(**info), parameters)
     vars(game).update(attributes)
     return rules_of(game, information)
 
 
-def _from_matrix(arguments: tuple[Any, ...], information: str) -> Rules:
+def _from_matrix(arguments: tuple[object, ...], information: str) -> Rules:
     return rules_of(pyspiel.create_matrix_game(*arguments), information)

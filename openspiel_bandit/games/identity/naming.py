@@ -2,12 +2,11 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from openspiel_bandit.core.errors import FileError, GameError, shortened
-from openspiel_bandit.core.files import Arrays, PathLike, as_path
+from openspiel_bandit.core.files import Arrays, Json, PathLike, as_path
 from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.on_demand import OnDemand
@@ -23,11 +22,11 @@ KNOWN_NODES = 500_000_000  # The limit for a tree that was compiled once, whatev
 _PASS_IT = " If no string rebuilds the game, pass it in Python, as game=."
 
 
-def name_game(form: Form, path: PathLike) -> dict[str, Any]:
+def name_game(form: Form, path: PathLike) -> Json:
     """Returns the fields for the file at `path`."""
     rules = form.rules
     origin = form.rules.origin
-    fields: dict[str, Any] = {"game": origin.portable_name, "information": rules.information}
+    fields: Json = {"game": origin.portable_name, "information": rules.information}
     if origin.key is None:
         fields["identity"] = comparison.identify(form)
     if origin.has_python:
@@ -41,7 +40,7 @@ def name_game(form: Form, path: PathLike) -> dict[str, Any]:
 
 
 def find_game(
-    document: dict[str, Any],
+    document: Json,
     path: PathLike,
     game: "GameLike | None",
     arrays: Arrays | None = None,
@@ -95,11 +94,11 @@ def _has_unsorted_rows(arrays: Arrays) -> bool:
     return False
 
 
-def _is_unpinned(document: dict[str, Any]) -> bool:
+def _is_unpinned(document: Json) -> bool:
     return "identity" in document or "fingerprint" in document
 
 
-def _difference(document: dict[str, Any], path: PathLike, rules: Rules) -> str | None:
+def _difference(document: Json, path: PathLike, rules: Rules) -> str | None:
     if "identity" in document:
         reason = comparison.difference(document["identity"], rules)
         return reason if reason in (None, CODE_CHANGED) else f"where {reason}"
@@ -112,7 +111,7 @@ def _difference(document: dict[str, Any], path: PathLike, rules: Rules) -> str |
     return None if comparison.same_game(named, rules) else f"not {rules}"
 
 
-def _load(document: dict[str, Any], path: PathLike, information: str) -> Form:
+def _load(document: Json, path: PathLike, information: str) -> Form:
     name = document["game"]
     try:
         if "game_nearby" in document:  # The folder may have moved, with the game's file in it.

@@ -3,16 +3,16 @@
 import hashlib
 import math
 import random
-from typing import Any
 
 from openspiel_bandit.core import source
 from openspiel_bandit.core.caches import Cache
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.games.random_play import random_episode
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.sources import game_strings, loading
 from openspiel_bandit.games.trees.compiler import quick_tree
 
-Identity = dict[str, Any]
+Identity = Json
 
 CODE_CHANGED = "its source code or its attributes have changed"
 TREE_CHANGED = "its moves, chances, payoffs or infosets differ"

@@ -6,12 +6,12 @@ import re
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import pyspiel
 
 from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import Error, GameError, shortened, suggest
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.source import describe_failure, users_line
 from openspiel_bandit.core.system import processes
@@ -19,7 +19,7 @@ from openspiel_bandit.core.threads import on_deep_stack
 from openspiel_bandit.games.gambit import efg, nfg
 from openspiel_bandit.games.sources.poker import POKER, acpc_string, poker_fault
 
-Parameters = dict[str, Any]  # A game's name and parameters. A wrapper's include other games'.
+Parameters = Json  # A game's name and parameters. A wrapper's include other games'.
 
 # Python games raise whatever they like; C++ ones raise RuntimeError, or what pybind11 translates.
 GAME_FAILURES = (RuntimeError, ValueError, TypeError, IndexError, KeyError, AssertionError)

@@ -4,15 +4,15 @@ import functools
 import hashlib
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pyspiel
-from numpy.typing import NDArray
 
 from openspiel_bandit.core.arrays import Floats, Ints, Records
 from openspiel_bandit.core.caches import Cache
 from openspiel_bandit.core.errors import GameError, check_player
+from openspiel_bandit.core.files import Array
 from openspiel_bandit.core.jit import kernel, pinned
 from openspiel_bandit.games.episodes import possible_actions
 from openspiel_bandit.games.forms.compiled import CHANCE, Compiled, CompiledGame, Nodes
@@ -100,7 +100,7 @@ class Tree(Compiled):
         digest.update(returns.astype("<f4").tobytes() + self.leaves.chance.astype("<f4").tobytes())
         return digest.hexdigest()[:32]
 
-    def contents(self) -> Iterator[NDArray[Any]]:
+    def contents(self) -> Iterator[Array]:
         for infosets in self.infosets:
             yield from infosets.to_arrays().values()
 
@@ -175,7 +175,7 @@ class Tree(Compiled):
         if self.num_nodes > _MAX_KEPT or self.rules.origin.has_python:
             return self._walk_to(nodes)
         key = self.rules, nodes.tobytes()
-        return iter(_STATES.get(key) or _STATES.put(key, list(self._walk_to(nodes))))
+        return iter(_STATES.find(key, lambda: list(self._walk_to(nodes))))
 
     def _walk_to(self, nodes: Ints) -> Iterator[tuple[int, pyspiel.State]]:
         table = self.nodes.table

@@ -2,7 +2,6 @@
 
 from array import array
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pyspiel
@@ -114,7 +113,7 @@ class _Walk:
             self._test_depth *= 2
             refuse_loop(self._rules, state.history())
 
-    def _chance(self, state: Any) -> tuple[tuple[int, ...], tuple[float, ...]]:
+    def _chance(self, state: pyspiel.State) -> tuple[tuple[int, ...], tuple[float, ...]]:
         """Returns the actions and their chances, or none if the walk must prune and does not."""
         rules = self._rules
         if self._prune:
@@ -128,7 +127,7 @@ class _Walk:
                 return (), ()
         return actions, chances
 
-    def _add(self, state: Any, player: int, key: tuple) -> tuple[int, int]:
+    def _add(self, state: pyspiel.State, player: int, key: tuple) -> tuple[int, int]:
         actions = self._rules.actions(state)
         entry = len(self._infosets[player]), self._num_sequences[player]
         self._infosets[player][key] = entry

@@ -11,8 +11,10 @@ from open_spiel.python import rl_agent
 
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.core.errors import GameError, InputError
+from openspiel_bandit.games.choice import Limits
 from openspiel_bandit.games.forms.compiled import require_exact
-from openspiel_bandit.games.forms.opening import GameLike
+from openspiel_bandit.games.forms.form import MAX_MEMORY
+from openspiel_bandit.games.forms.opening import GameLike, open_game
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.agents import policy_behind
 from openspiel_bandit.policies.policy import Policy
@@ -54,7 +56,7 @@ class Agent(rl_agent.AbstractAgent):
         player: The agent's player.
         algorithm: Any algorithm that learns from sampled play.
         seed: Equal seeds give equal play. Agents of different players may share one.
-        **options: As for LearningBot.
+        take_turns: As for LearningBot, and so are the other keywords.
 
     Raises:
         InputError: There is no such player, or the algorithm needs full feedback.
@@ -69,9 +71,25 @@ class Agent(rl_agent.AbstractAgent):
     """
 
     def __init__(
-        self, game: GameLike, player: int, algorithm: Algorithm, seed: int = 0, **options: Any
+        self,
+        game: GameLike,
+        player: int,
+        algorithm: Algorithm | str,
+        seed: int = 0,
+        *,
+        take_turns: bool = True,
+        mode: str = "auto",
+        information: str | None = None,
+        max_nodes: int | None = None,
+        recall: str = "refine",
+        utility_bounds: tuple[float, float] | None = None,
+        max_memory: int = MAX_MEMORY,
     ) -> None:
-        self._participant = Participant(game, player, algorithm, seed, **options)
+        form = open_game(game, information)
+        limits = Limits(mode, max_nodes, max_memory, recall)
+        self._participant = Participant(
+            form, player, algorithm, seed, limits, utility_bounds, take_turns
+        )
         self._rewards = 0.0
         self._learnable = True
         self._last_step: TimeStep | None = None
@@ -94,7 +112,7 @@ class Agent(rl_agent.AbstractAgent):
         """Returns a snapshot of this seat's current policy, without exploration."""
         return self._participant.policy(average=False)
 
-    def step(self, time_step: TimeStep, is_evaluation: bool = False) -> Any:
+    def step(self, time_step: TimeStep, is_evaluation: bool = False) -> rl_agent.StepOutput | None:
         """Returns a `StepOutput`, with `probs` indexed by action, or None on the last time step.
 
         Args:
@@ -235,6 +253,6 @@ def _refuse_hidden_rewards(rules: Rules, time_step: TimeStep) -> None:
 
 
 @policy_behind.register
-def _average_of(agent: Agent) -> Any:
+def _average_of(agent: Agent) -> Policy | Agent:
     """A subclass may play in its own way."""
     return agent.average_policy() if type(agent) is Agent else agent

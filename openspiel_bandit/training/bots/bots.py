@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import copy
 import secrets
-from typing import Any, Self
+from typing import Self
 
 import pyspiel
 
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.core.errors import InputError, check_count
 from openspiel_bandit.core.facade import Facade, unwrap
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.rng import branched, new_rng, pick, uniform
-from openspiel_bandit.games.forms.opening import GameLike, rules_of
+from openspiel_bandit.games.choice import Limits
+from openspiel_bandit.games.forms.form import MAX_MEMORY
+from openspiel_bandit.games.forms.opening import GameLike, open_game, rules_of
 from openspiel_bandit.policies.agents import policy_behind
 from openspiel_bandit.policies.policy import Policy, PolicyLike, seat_of
 from openspiel_bandit.policies.seat_policy import SeatPolicy
@@ -31,10 +34,10 @@ class _Bot(pyspiel.Bot):
         self._player = player
         self._clones = 0
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _blank, (type(self),), self.__getstate__()
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> Json:
         return dict(vars(self))
 
     def player_id(self) -> int:
@@ -95,10 +98,10 @@ class PolicyBot(_Bot, Facade[PolicyLike]):
         self._rng = new_rng(_or_fresh(seed), _POLICY_BOT_STREAM, self._player)
         self._seat: tuple[pyspiel.Game, SeatPolicy] | None = None
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> Json:
         return vars(self) | {"_seat": None}
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
         twin = copy.copy(self)  # The policy is only read, and OpenSpiel's own may not copy.
         twin.__dict__.update(_rng=self._rng.copy(), _seat=self._seat)
         return twin
@@ -176,11 +179,11 @@ class LearningBot(_Bot):
         algorithm: Any algorithm that learns from sampled play.
         seed: Equal seeds give equal play, and bots of different players may share one. With no
             seed, the bot draws afresh.
-        **options: Trainer's `mode`, `information`, `max_nodes`, `recall`, `utility_bounds` and
-            `max_memory`, and `take_turns`. By default an off-policy learner explores and learns
-            only when the episode count modulo the number of players is its own, so that learners do
-            not learn to beat each other's exploration. Against fixed opponents, `take_turns=False`
-            uses them all.
+        take_turns: Whether an off-policy learner explores and learns only in its own share of the
+            episodes, so that learners do not learn to beat each other's exploration. Against fixed
+            opponents, False uses them all.
+        mode: As for Trainer, and so are `information`, `max_nodes`, `recall`, `utility_bounds` and
+            `max_memory`.
 
     Raises:
         InputError: There is no such player, or the algorithm needs full feedback.
@@ -200,18 +203,29 @@ class LearningBot(_Bot):
         self,
         game: GameLike,
         player: int,
-        algorithm: Algorithm,
+        algorithm: Algorithm | str,
         seed: int | None = None,
-        **options: Any,
+        *,
+        take_turns: bool = True,
+        mode: str = "auto",
+        information: str | None = None,
+        max_nodes: int | None = None,
+        recall: str = "refine",
+        utility_bounds: tuple[float, float] | None = None,
+        max_memory: int = MAX_MEMORY,
     ) -> None:
-        self._participant = Participant(game, player, algorithm, _or_fresh(seed), **options)
+        form = open_game(game, information)
+        limits = Limits(mode, max_nodes, max_memory, recall)
+        self._participant = Participant(
+            form, player, algorithm, _or_fresh(seed), limits, utility_bounds, take_turns
+        )
         super().__init__(self._participant.player)
         self._frozen = False
         self._state: pyspiel.State | None = None
         # A history's length, and the next action or joint action.
         self._announced: tuple[int, int | list[int]] | None = None
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> Json:
         self.flush()
         return vars(self) | {"_state": None, "_announced": None}
 
@@ -363,11 +377,11 @@ class LearningBot(_Bot):
 
 
 @policy_behind.register
-def _average_of(bot: LearningBot) -> Any:
+def _average_of(bot: LearningBot) -> Policy:
     return bot.average_policy()
 
 
 @policy_behind.register
-def _policy_of(bot: PolicyBot) -> Any:
+def _policy_of(bot: PolicyBot) -> PolicyLike | PolicyBot:
     """A subclass may play in its own way."""
     return unwrap(bot) if type(bot) is PolicyBot else bot

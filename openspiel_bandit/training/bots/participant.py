@@ -1,18 +1,17 @@
 """A learner in episodes that someone else's loop runs. Bots and agents share it."""
 
-from typing import Any
-
 import pyspiel
 
-from openspiel_bandit.algorithms.base.algorithm import Algorithm, as_algorithm
+from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.algorithms.base.names import algorithm_from
 from openspiel_bandit.algorithms.seats.kinds import Setting
 from openspiel_bandit.algorithms.seats.seat import check_memory
 from openspiel_bandit.algorithms.seats.seating import form_for, scale_for, seat_learners
 from openspiel_bandit.algorithms.seats.table_seat import TableSeat
-from openspiel_bandit.core.errors import InputError, check_count, check_flag, check_player
+from openspiel_bandit.core.errors import InputError, check_flag, check_player
 from openspiel_bandit.core.rng import branched, new_rng, pick, uniform
-from openspiel_bandit.games.forms.form import MAX_MEMORY
-from openspiel_bandit.games.forms.opening import GameLike, open_game
+from openspiel_bandit.games.choice import Limits
+from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.replay import Follower, is_unconverted, may_lose_history, present_label
 from openspiel_bandit.policies.policy import Policy
 from openspiel_bandit.policies.seat_policy import SeatPolicy
@@ -25,30 +24,22 @@ _CODE_CHECK_INTERVAL = 16
 
 
 class Participant:
-    """Follows the episodes of one seat, and learns from those that it played from start to end.
-
-    Its keyword arguments are the options of LearningBot and Agent, which document them.
-    """
+    """Follows the episodes of one seat, and learns from those that it played from start to end."""
 
     def __init__(
         self,
-        game: GameLike,
+        given: Form,
         player: int,
-        algorithm: Algorithm,
+        learner: Algorithm | str,
         seed: int,
-        *,
-        take_turns: bool = True,
-        mode: str = "auto",
-        information: str | None = None,
-        max_nodes: int | None = None,
-        recall: str = "refine",
-        utility_bounds: tuple[float, float] | None = None,
-        max_memory: int = MAX_MEMORY,
+        limits: Limits,
+        utility_bounds: tuple[float, float] | None,
+        take_turns: bool,
     ) -> None:
-        given = open_game(game, information)
         self.rules = rules = given.rules
         self.player = check_player(player, rules.num_players)
-        if as_algorithm(algorithm).feedback == "full":
+        algorithm = algorithm_from(learner)
+        if algorithm.feedback == "full":
             raise InputError(
                 f"{type(algorithm).__name__} needs full feedback, which play does not give. "
                 "Train it with Trainer, and give its policy to a PolicyBot."
@@ -56,11 +47,10 @@ class Participant:
         check_flag("take_turns", take_turns)
         self._rng = new_rng(seed, _PLAY_STREAM, self.player)
         self._evaluation_rng = new_rng(seed, _EVALUATION_STREAM, self.player)
-        self._max_memory = check_count("max_memory", max_memory, 1)
-        limits: dict[str, Any] = {"max_nodes": max_nodes, "max_memory": max_memory}
-        self.form = form_for(given, [algorithm], mode, graphs=False, recall=recall, **limits)
+        self._max_memory = limits.max_memory
+        self.form = form_for(given, [algorithm], limits)
         self._scale = scale_for(self.form, [algorithm], utility_bounds)
-        setting = Setting(self.form, self._scale, recall, seed, self._max_memory)
+        setting = Setting(self.form, self._scale, limits.recall, seed, self._max_memory)
         self.seat = seat_learners(setting, {self.player: algorithm})[self.player]
         converts = rules.converted and self.seat.needs_history
         self._follower = Follower(rules) if rules.labeller.needs_history or converts else None

@@ -55,14 +55,14 @@ _TABLES: Cache[TensorTable] = Cache(32)
 def tensor_table(compiled: Compiled, player: int, length: int) -> TensorTable:
     """Returns the table, which is built once."""
     key = compiled.rules.cache_key, compiled.name, player, length
-    return _TABLES.get(key) or _TABLES.put(key, TensorTable(compiled, player, length))
+    return _TABLES.find(key, lambda: TensorTable(compiled, player, length))
 
 
 def _hash(tensor: Sequence[float], legal: Sequence[int]) -> int:
     return hash(np.array(tensor, np.float32).tobytes() + array("q", sorted(legal)).tobytes())
 
 
-def _readers(rules: Rules, player: int, length: int) -> Iterator[Callable[[Any], Any]]:
+def _readers(rules: Rules, player: int, length: int) -> Iterator[Callable[[object], Any]]:
     """Yields the ways that an environment, on either form of the game, makes such a tensor."""
     for game in [rules.game, rules.origin.game] if rules.converted else [rules.game]:
         for kind in ("information_state_tensor", "observation_tensor"):
@@ -74,7 +74,7 @@ def _readers(rules: Rules, player: int, length: int) -> Iterator[Callable[[Any],
                 yield functools.partial(_read, kind, player, game is not rules.game)
 
 
-def _read(kind: str, player: int, inner: bool, state: pyspiel.State) -> Any:
+def _read(kind: str, player: int, inner: bool, state: pyspiel.State) -> object:
     return getattr(state.simultaneous_game_state() if inner else state, kind)(player)
 
 

@@ -2,9 +2,9 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
 
 from openspiel_bandit.core.errors import InputError, check_count
+from openspiel_bandit.policies.policy import PolicyLike
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Switching:
         True
     """
 
-    policies: Sequence[Any]
+    policies: Sequence[PolicyLike]
     every: int = 1000
 
     def __post_init__(self) -> None:

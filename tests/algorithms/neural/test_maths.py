@@ -18,7 +18,7 @@ def test_gradients_match_finite_differences(hidden):
     draws = np.random.default_rng(0)
     layers, size = network.plan_layers(5 + 2, hidden, 4)
     net = network.new_network(draws.normal(0, 0.5, size).astype(np.float32), layers)
-    played = rounds.Round(
+    played = rounds.MoveBuffer(
         np.zeros(30, rounds.MOVE),
         np.zeros(1000, np.int32),
         np.zeros(1000, np.float32),
