@@ -1,8 +1,11 @@
 import math
+import multiprocessing
 import os
 import signal
 import sys
 import warnings
+from concurrent import futures
+from unittest import mock
 
 import hypothesis
 import pytest
@@ -43,6 +46,15 @@ def fresh_process(monkeypatch):
     for known, before in zip(registries, names, strict=True):
         known.clear()
         known.update(before)
+
+
+@pytest.fixture(scope="session")
+def interpreted():
+    """Calls a function in a process that has no compiler, which spares compiling a variant."""
+    with futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        with mock.patch.dict(os.environ, NUMBA_DISABLE_JIT="1"):
+            pool.submit(int).result()  # The process starts here.
+        yield lambda function, *arguments: pool.submit(function, *arguments).result()
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ import pkgutil
 import re
 import shlex
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -60,12 +61,30 @@ def test_python_runs(page, tmp_path, monkeypatch, capsys):
         assert words_of("".join(blocks(page, "text"))) <= words_of(printed)
 
 
+# What each command is for, as it shows in what is printed.
+FIGURE = r"\d\.?\d*"
+PRINTS = {
+    "info": r"infosets",
+    "train": rf"NashConv.*{FIGURE}",
+    "exploitability": rf"(NashConv|nash_conv).*{FIGURE}",
+    "show": rf"cost\n.*{FIGURE}|Wrote",
+    "match": rf"mean return(.*\n)+.*uniform .*{FIGURE}",
+    "compare": rf"NashConv.*\n.* {FIGURE}",
+    "regret": rf"regret.*\n.* {FIGURE}",
+    "tune": rf"learning_rate={FIGURE}",
+}
+
+
 @pages_with(commands)
-def test_commands_run(page, cli):
+def test_commands_do_what_they_are_shown_for(page, cli):
     shutil.copytree(ROOT / "scripts", "scripts")
     for command in commands(page):
         shorter = () if "--redraw" in command else SHORTER.get(command[0], ())
-        assert cli(*command, *shorter).out
+        printed = cli(*command, *shorter).out
+        assert re.search(PRINTS[command[0]], printed), printed
+        assert not re.search(r"\bnan\b", printed)
+        for out in (Path(word[6:]) for word in command if word.startswith("--out=")):
+            assert out.stat().st_size if out.is_file() else any(out.iterdir())
 
 
 @pages_with(text_of)

@@ -21,7 +21,8 @@ INTERPRETED = bool(numba.config.DISABLE_JIT)
 
 # Kernels never allocate, so Numba's reference counting is off: its atomic operations on every
 # array of a state would cost more than the arithmetic.
-OPTIONS = {"error_model": "numpy", "_nrt": False}
+# Nor does C code call them, so they need no wrapper for it.
+OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 INLINE_OPTIONS = {**OPTIONS, "forceinline": True}
 # Not all of fastmath: NaN and infinity must still be seen.
 VECTOR_OPTIONS = {**OPTIONS, "fastmath": {"reassoc", "contract", "nsz"}}

@@ -19,7 +19,7 @@ from openspiel_bandit.games.trees.compiler import (
     usual_limit,
 )
 
-MODES = ("auto", "tree", "compiled", "on_demand", "graph")
+MODES = ("auto", "compiled", "on_demand", "graph", "tree")
 
 
 @dataclasses.dataclass(frozen=True)

@@ -64,11 +64,13 @@ class PayoffScale(NamedTuple):
     Attributes:
         centres: For each player, the middle of its returns.
         reach: How far the returns go from there.
+        typical: How far most of them go, leaving out those that are at the centre.
         is_usual: Whether the game is only won, drawn or lost, for 1, 0 and -1.
     """
 
     centres: list[float]
     reach: float
+    typical: float
     is_usual: bool
 
 
@@ -77,10 +79,13 @@ def scale_of_payoffs(rules: Rules) -> PayoffScale:
     seen = random_returns(rules)
     low, high = return_bounds(rules, seen)
     if (low, high) == (-1, 1) and np.isin(seen, (-1, 0, 1)).all():
-        return PayoffScale([0.0] * rules.num_players, 1.0, is_usual=True)
+        return PayoffScale([0.0] * rules.num_players, 1.0, 1.0, is_usual=True)
     if not seen.size or not np.ptp(seen, axis=0).any():
-        if not 0 < high - low < math.inf:
-            return PayoffScale([0.0] * rules.num_players, 1.0, is_usual=False)
-        return PayoffScale([(low + high) / 2] * rules.num_players, (high - low) / 2, is_usual=False)
+        is_declared = 0 < high - low < math.inf
+        centre, reach = ((low + high) / 2, (high - low) / 2) if is_declared else (0.0, 1.0)
+        return PayoffScale([centre] * rules.num_players, reach, reach, is_usual=False)
     centres = (seen.min(axis=0) + seen.max(axis=0)) / 2
-    return PayoffScale(centres.tolist(), float(np.ptp(seen, axis=0).max()) / 2, is_usual=False)
+    distances = np.abs(seen - centres)
+    reach = float(distances.max())
+    typical = float(np.median(distances[distances > _ROUNDING * reach]))
+    return PayoffScale(centres.tolist(), reach, typical, is_usual=False)

@@ -60,7 +60,7 @@ def test_no_seat_learns_from_anothers_exploration():
     ("arguments", "message"),
     [
         ({"seats": ob.LocalOMD}, "with the brackets"),
-        ({"seats": "local_omd"}, "such as LocalOMD"),
+        ({"seats": "local_omb"}, "local_omd"),
         ({"seats": [ob.LocalOMD()]}, "2 players"),
         ({"seats": [ob.LocalOMD(), 3]}, "OpenSpiel policy"),
         ({"seed": -1}, "seed"),

@@ -37,7 +37,7 @@ def prepare_search(rules: Rules, settings: Mapping[str, object]) -> dict[str, ob
     """Returns the settings of `mcts` or `ismcts`, with a `uct_c` that suits the game's returns."""
     if settings.get("uct_c") is not None:
         return dict(settings)
-    return {**settings, "uct_c": float(f"{_UCT_C * scale_of_payoffs(rules).reach:.3g}")}
+    return {**settings, "uct_c": float(f"{_UCT_C * scale_of_payoffs(rules).typical:.3g}")}
 
 
 def prepare_guided(rules: Rules, settings: Mapping[str, object]) -> dict[str, object]:

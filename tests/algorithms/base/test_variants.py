@@ -62,16 +62,20 @@ def learned(algorithm, mode="compiled"):
         (Implicit(estimate=0.5), ob.IXOMD(learning_rate=1.5, implicit_exploration=0.06)),
     ],
 )
-def test_a_hook_that_scales_a_formula_equals_the_setting_that_does(variant, same):
-    assert learned(variant) == pytest.approx(learned(same), abs=1e-9)
+def test_a_hook_that_scales_a_formula_equals_the_setting_that_does(variant, same, interpreted):
+    assert interpreted(learned, variant) == pytest.approx(learned(same), abs=1e-9)
 
 
-def test_with_no_estimate_nothing_is_learned():
-    assert learned(Bandit(estimate=0.0)) == pytest.approx([0.5] * 12)
-    assert learned(Local(estimate=0.0, baseline=False, optimism=0.0)) == pytest.approx([0.5] * 12)
+def test_with_no_estimate_nothing_is_learned(interpreted):
+    assert interpreted(learned, Bandit(estimate=0.0)) == pytest.approx([0.5] * 12)
+    plain = Local(estimate=0.0, baseline=False, optimism=0.0)
+    assert interpreted(learned, plain) == pytest.approx([0.5] * 12)
 
 
-def test_a_variant_runs_on_demand_passes_the_checks_and_pickles():
+def test_a_compiled_variant_runs_on_demand_passes_the_checks_and_pickles():
+    assert learned(Local(step=0.5)) == pytest.approx(learned(ob.LocalOMD(learning_rate=2.0)))
+    with pytest.raises(ob.InputError, match="vary_step must return"):
+        learned(Local(step=-1.0))
     assert learned(Local(step=0.5), "on_demand") == pytest.approx(learned(Local(step=0.5)))
     assert len(extend.check_algorithm(Local(step=0.5))) >= 7
     trainer = support.trained(algorithm=Local(step=0.5))
@@ -82,9 +86,9 @@ def test_a_variant_runs_on_demand_passes_the_checks_and_pickles():
 
 
 @pytest.mark.parametrize("settings", [{"step": -1.0}, {"share": 9.0}, {"estimate": math.nan}])
-def test_a_formula_out_of_range_is_an_error(settings):
+def test_a_formula_out_of_range_is_an_error(settings, interpreted):
     with pytest.raises(ob.InputError, match=r"vary_\w+ must return"):
-        learned(Local(**settings))
+        interpreted(learned, Local(**settings))
 
 
 def test_a_misspelt_hook_is_an_error():

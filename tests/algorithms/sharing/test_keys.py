@@ -113,18 +113,18 @@ def test_a_key_that_fails_late_loses_no_training(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", ["json", "npz", "csv"])
-@pytest.mark.parametrize("game", ["nim", "dots_and_boxes", "markov_soccer(horizon=6)", "2048"])
+@pytest.mark.parametrize(
+    "game", ["nim", "dots_and_boxes", "markov_soccer(horizon=6)", "2048(max_tile=8)"]
+)
 def test_a_saved_policy_plays_the_same_at_infosets_never_seen(game, suffix, tmp_path, quiet):
-    policy = support.trained(
-        game, 3 if game == "2048" else 300, ob.SharedOMD(), mode="on_demand"
-    ).average_policy()
+    policy = support.trained(game, 300, ob.SharedOMD(), mode="on_demand").average_policy()
     policy.save(tmp_path / f"policy.{suffix}")
     loaded, learned = ob.load_policy(tmp_path / f"policy.{suffix}", game), 0
-    for state, player in support.decisions(pyspiel.load_game(game), 2 if game == "2048" else 10):
+    for state, player in support.decisions(pyspiel.load_game(game), 10):
         row = policy.action_probabilities(state, player)
         assert loaded.action_probabilities(state, player) == pytest.approx(row, abs=1e-12)
         learned += len(set(row.values())) > 1
-    assert learned or game == "2048"
+    assert learned  # Otherwise uniform play was compared with itself.
 
 
 @pytest.mark.parametrize("name", ["policy.json", "policy.npz", "checkpoint.npz"])

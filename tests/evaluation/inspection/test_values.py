@@ -6,7 +6,7 @@ from open_spiel.python import policy as openspiel_policy
 from open_spiel.python.algorithms import action_value
 
 import openspiel_bandit as ob
-from openspiel_bandit.evaluation.inspection.show import report_on
+from openspiel_bandit.evaluation.inspection.show import Selection, report_on
 from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.forms.opening import rules_of
 from tests import support
@@ -43,7 +43,7 @@ def test_with_no_exact_score_values_are_sampled():
         for r in ob.show_policy("kuhn_poker", lambda s: [0.5, 0.5])
     }
     form = OnDemand(rules_of("kuhn_poker"))
-    report = report_on(form, lambda s: [0.5, 0.5], None, None, "reach", None, 20_000, 0)
+    report = report_on(form, lambda s: [0.5, 0.5], Selection(None, None, "reach", None), 20_000, 0)
     for row in (row for entry in report.entries for row in entry.rows()):
         assert row["value"] == pytest.approx(exact[row["infoset"], row["action"]], abs=0.4)
     assert "sampled" in report.notes[0]

@@ -22,10 +22,14 @@ def test_a_users_native_search_plays_a_python_game():
     assert ob.head_to_head(game, [bot, "uniform"], 10).means[0] > 0.3
 
 
-def test_ismcts_repeats_and_beats_uniform_play():
-    first, second = (ob.head_to_head("leduc_poker", [ISMCTS, "uniform"], 400) for _ in range(2))
+def test_ismcts_repeats():
+    first, second = (ob.head_to_head("leduc_poker", [ISMCTS, "uniform"], 40) for _ in range(2))
     assert first.means.tolist() == second.means.tolist()
-    assert first.means[0] > 0.1
+
+
+def test_ismcts_beats_uniform_play():
+    """It wins about 0.6, and the standard error is 0.1."""
+    assert ob.head_to_head("leduc_poker", [ISMCTS, "uniform"], 2000).means[0] > 0.1
 
 
 def test_ismcts_uses_a_python_states_own_resampling(monkeypatch):
