@@ -34,27 +34,11 @@ plugins:
 
 nav:
   - Home: index.md
-  - Learn:
-      - tutorial.md
-      - concepts.md
-  - Use:
-      - trainer.md
-      - algorithms.md
-      - sharing.md
-      - neural.md
-      - evaluation.md
-      - tournaments.md
-      - games.md
-      - large_games.md
-      - your_own.md
-      - plugging_in.md
-      - correlated.md
-      - commands.md
-      - studies.md
-  - Look up:
-      - reference.md
-      - all_games.md
-      - formats.md
-      - benchmarks.md
-      - papers.md
-      - architecture.md
+  - Starting out: [tutorial.md, concepts.md]
+  - Learning a policy: [trainer.md, algorithms.md, sharing.md, neural.md, correlated.md]
+  - Scoring and ranking: [evaluation.md, tournaments.md]
+  - Games: [games.md, large_games.md, all_games.md]
+  - Working with other code: [your_own.md, plugging_in.md]
+  - Running experiments: [commands.md, studies.md]
+  - Measured figures: [benchmarks.md, papers.md]
+  - Details to look up: [reference.md, formats.md, architecture.md]

@@ -60,11 +60,9 @@ def alone(game: str, policy: ob.Policy) -> float:
 
 
 def exact() -> Iterator[Row]:
-    small = "kuhn_poker", "leduc_poker", "goofspiel(num_cards=4)", "liars_dice", "tic_tac_toe"
-    for game in (*small, "oshi_zumo(coins=8,size=2,min_bid=1)"):
+    for game in ("goofspiel(num_cards=4)", "tic_tac_toe", "oshi_zumo(coins=8,size=2,min_bid=1)"):
         yield game, 1e6, ob.nash_conv, SHARED, "compiled"
-    for episodes in (1e6, 1e7):
-        yield "phantom_ttt", episodes, ob.nash_conv, SHARED, "graph"
+    yield "phantom_ttt", 1e6, ob.nash_conv, SHARED, "graph"
 
 
 def long() -> Iterator[Row]:

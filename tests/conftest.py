@@ -1,3 +1,4 @@
+import gc
 import math
 import multiprocessing
 import os
@@ -23,6 +24,8 @@ hypothesis.settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=25, database=None
 )
 hypothesis.settings.load_profile("quick")
+# Numba makes millions of objects as it compiles, and Python would search them again and again.
+gc.set_threshold(200_000, 20, 100)
 
 
 @pytest.fixture(scope="session", autouse=True)

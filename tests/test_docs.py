@@ -67,7 +67,7 @@ PRINTS = {
     "info": r"infosets",
     "train": rf"NashConv.*{FIGURE}",
     "exploitability": rf"(NashConv|nash_conv).*{FIGURE}",
-    "show": rf"cost\n.*{FIGURE}|Wrote",
+    "show": rf"value .* cost {FIGURE}|Wrote",
     "match": rf"mean return(.*\n)+.*uniform .*{FIGURE}",
     "compare": rf"NashConv.*\n.* {FIGURE}",
     "regret": rf"regret.*\n.* {FIGURE}",

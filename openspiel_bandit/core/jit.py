@@ -20,8 +20,8 @@ _CANNOT_COMPILE = (numba_errors.NumbaError, numba_errors.UnsupportedBytecodeErro
 INTERPRETED = bool(numba.config.DISABLE_JIT)
 
 # Kernels never allocate, so Numba's reference counting is off: its atomic operations on every
-# array of a state would cost more than the arithmetic.
-# Nor does C code call them, so they need no wrapper for it.
+# array of a state would cost more than the arithmetic. No C code calls them, and leaving out the
+# wrapper for that shortens compiling.
 OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 INLINE_OPTIONS = {**OPTIONS, "forceinline": True}
 # Not all of fastmath: NaN and infinity must still be seen.

@@ -1,7 +1,7 @@
 """Studies and tournaments. A *study* runs several algorithms on several games, with several seeds.
 
 - `studies` and `tuning` have the public functions.
-- `planning` turns their arguments into `runs`, with the help of `defaults` and `opponents`.
+- `grid` holds their arguments. `planning` turns it into `runs`, with `defaults` and `opponents`.
 - `merging` and `replacing` fit those to the folder, which `store` keeps as `records`.
 - `executors` hands each run to `execution`, which trains it and takes its `scores`.
 - `reports/` makes the tables and the plots, and `peers/` has the solvers that we compare with.

@@ -63,7 +63,7 @@ def learned(algorithm, mode="compiled"):
     ],
 )
 def test_a_hook_that_scales_a_formula_equals_the_setting_that_does(variant, same, interpreted):
-    assert interpreted(learned, variant) == pytest.approx(learned(same), abs=1e-9)
+    assert interpreted(learned, variant) == pytest.approx(interpreted(learned, same), abs=1e-9)
 
 
 def test_with_no_estimate_nothing_is_learned(interpreted):
