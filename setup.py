@@ -24,6 +24,7 @@ setup(
         "numpy>=2.0",
         "open_spiel>=2.0.2",
         "scipy>=1.13",
+        "threadpoolctl>=3.5",
         "tqdm>=4.66",
     ],
     extras_require={

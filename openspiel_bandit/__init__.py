@@ -37,6 +37,7 @@ from openspiel_bandit.evaluation.exact import (
     expected_returns,
     exploitability,
     nash_conv,
+    nash_conv_interval,
 )
 from openspiel_bandit.evaluation.gaps import (
     Trigger,
@@ -50,7 +51,9 @@ from openspiel_bandit.evaluation.head_to_head import head_to_head
 from openspiel_bandit.evaluation.inspection.diagram import draw_treeplex
 from openspiel_bandit.evaluation.inspection.show import PolicyReport, show_policy
 from openspiel_bandit.evaluation.matches import HeadToHead
+from openspiel_bandit.evaluation.networks import policy_from_tensors
 from openspiel_bandit.evaluation.players.recognising import PlayerLike
+from openspiel_bandit.evaluation.public_trees.interval import NashConvInterval
 from openspiel_bandit.experiments.tournaments.table import TournamentTable
 from openspiel_bandit.experiments.tournaments.tournament import tournament
 from openspiel_bandit.games.graphs.compiler import compile_graph
@@ -58,7 +61,6 @@ from openspiel_bandit.games.graphs.graph import GameGraph
 from openspiel_bandit.games.trees.compiler import compile_game
 from openspiel_bandit.games.trees.tree import GameTree
 from openspiel_bandit.policies.device import CorrelationDevice
-from openspiel_bandit.policies.networks import policy_from_tensors
 from openspiel_bandit.policies.policy import (
     Policy,
     PolicyLike,
@@ -110,6 +112,7 @@ __all__ = [
     "LowerBound",
     "MemoryLimitError",
     "NashConv",
+    "NashConvInterval",
     "NeuralOMD",
     "PCFRPlus",
     "PlayerError",
@@ -142,6 +145,7 @@ __all__ = [
     "joint_policy",
     "load_policy",
     "nash_conv",
+    "nash_conv_interval",
     "nash_conv_lower_bound",
     "policy_from_strategies",
     "policy_from_tensors",

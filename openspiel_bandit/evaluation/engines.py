@@ -1,4 +1,4 @@
-"""The two exact engines. Each gives a joint policy's returns, and best responses to it."""
+"""The two engines for a tree or a graph. Each gives a policy's returns, and best responses."""
 
 import functools
 from collections.abc import Callable

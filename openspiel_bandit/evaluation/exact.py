@@ -1,21 +1,38 @@
-"""NashConv and its relatives, on a game's tree or, if that is too large, on its graph.
+"""NashConv and its relatives, on a game's tree, its graph or its public tree.
 
 Each takes any game, and any policy: OpenSpiel's in Python or C++, a function, a dict, or a list
-with one for each player. `engine` is "sequence_form" for our pass over the compiled game, or
-"openspiel" for OpenSpiel's C++ best response. The policy is checked in both cases.
+with one for each player. Whichever engine scores it, the policy is checked.
 """
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
 from typing import Literal, NamedTuple, overload
 
 import numpy as np
 
 from openspiel_bandit.core.arrays import Floats, Ints
-from openspiel_bandit.core.errors import GameError, InputError, PolicyError, check_player
+from openspiel_bandit.core.errors import (
+    GameError,
+    GameTooLargeError,
+    InputError,
+    PolicyError,
+    check_choice,
+    check_count,
+    check_player,
+)
 from openspiel_bandit.core.files import Json
-from openspiel_bandit.evaluation.engines import Engine, new_engine
+from openspiel_bandit.core.output import display
+from openspiel_bandit.evaluation.engines import ENGINES, Engine, new_engine
+from openspiel_bandit.evaluation.public_trees.choice import exact_way, public_tree
+from openspiel_bandit.evaluation.public_trees.interval import (
+    MIN_BOARDS,
+    NashConvInterval,
+    sample_boards,
+)
+from openspiel_bandit.evaluation.public_trees.tree import PublicTree
+from openspiel_bandit.evaluation.public_trees.walk import Walk
 from openspiel_bandit.games.choice import exact_form
 from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.opening import GameLike, open_game
@@ -28,9 +45,14 @@ from openspiel_bandit.policies.policy import (
     opened,
     policy_on,
     seat_of,
+    seats_of,
 )
 from openspiel_bandit.policies.rows import MissingInfosetError
 from openspiel_bandit.policies.strings import why_strings_fail
+
+PUBLIC_TREE = "public_tree"
+
+_LONG_SECONDS = 10  # A walk that is estimated to take longer shows its progress.
 
 
 class NashConv(NamedTuple):
@@ -47,7 +69,8 @@ def nash_conv(
     return_only_nash_conv: Literal[True] = True,
     use_cpp_br: bool = False,
     *,
-    engine: str = "sequence_form",
+    engine: str = "auto",
+    jobs: int = 1,
     use_state_get_policy: bool = False,
 ) -> float: ...
 
@@ -59,7 +82,8 @@ def nash_conv(
     return_only_nash_conv: Literal[False],
     use_cpp_br: bool = False,
     *,
-    engine: str = "sequence_form",
+    engine: str = "auto",
+    jobs: int = 1,
     use_state_get_policy: bool = False,
 ) -> NashConv: ...
 
@@ -70,7 +94,8 @@ def nash_conv(
     return_only_nash_conv: bool = True,
     use_cpp_br: bool = False,
     *,
-    engine: str = "sequence_form",
+    engine: str = "auto",
+    jobs: int = 1,
     use_state_get_policy: bool = False,
 ) -> float | NashConv:
     """Returns how far a policy is from a Nash equilibrium.
@@ -83,8 +108,11 @@ def nash_conv(
         policy: Any `PolicyLike`, such as a policy, a function, a dict, a path or "uniform".
         return_only_nash_conv: False also returns each player's gain.
         use_cpp_br: OpenSpiel's argument. It changes nothing here.
-        engine: "sequence_form" for our pass over the compiled game, or "openspiel" for OpenSpiel's
-            own best response, which is slower.
+        engine: "sequence_form" for our pass over the tree or the graph, "public_tree" for our walk
+            of poker and games like it, or "openspiel" for OpenSpiel's own best response, which is
+            slower. "auto" takes one of ours that fits.
+        jobs: The most processes to share a public tree's boards among. The result does not depend
+            on it.
         use_state_get_policy: OpenSpiel's argument. It changes nothing here.
 
     Returns:
@@ -92,32 +120,35 @@ def nash_conv(
 
     Raises:
         PolicyError: The policy does not fit the game, or it reads hidden information.
-        GameTooLargeError: The game has neither a tree nor a graph.
+        GameTooLargeError: The game has no tree, graph or public tree that is in reach.
+        GameError: The engine is "public_tree", and the game has none.
 
     Examples:
         >>> from openspiel_bandit import uniform_policy
         >>> round(nash_conv("kuhn_poker", uniform_policy("kuhn_poker")), 4)
         0.9167
     """
-    gains = gains_and_returns(*_opened(game, policy), engine)[0]
+    gains = _scores(game, policy, engine, jobs, needs_gains=True)[0]
     return float(gains.sum()) if return_only_nash_conv else NashConv(float(gains.sum()), gains)
 
 
-def exploitability(game: GameLike, policy: PolicyLike, *, engine: str = "sequence_form") -> float:
+def exploitability(
+    game: GameLike, policy: PolicyLike, *, engine: str = "auto", jobs: int = 1
+) -> float:
     """Returns NashConv divided by the number of players, as OpenSpiel defines it.
 
     Args:
         game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
         policy: Any `PolicyLike`, such as a policy, a function, a dict, a path or "uniform".
-        engine: "sequence_form" for our pass over the compiled game, or "openspiel" for OpenSpiel's
-            own best response, which is slower.
+        engine: As for `nash_conv`.
+        jobs: As for `nash_conv`.
 
     Returns:
         The mean gain of a player who best responds.
 
     Raises:
         PolicyError: The policy does not fit the game, or it reads hidden information.
-        GameTooLargeError: The game has neither a tree nor a graph.
+        GameTooLargeError: The game has no tree, graph or public tree that is in reach.
         GameError: The game is not constant-sum. Use `nash_conv` there.
 
     Examples:
@@ -133,26 +164,26 @@ def exploitability(game: GameLike, policy: PolicyLike, *, engine: str = "sequenc
             f"Exploitability is defined for constant-sum games, and {rules} is general-sum. "
             "Use nash_conv."
         )
-    return nash_conv(form, policy, engine=engine) / rules.num_players
+    return nash_conv(form, policy, engine=engine, jobs=jobs) / rules.num_players
 
 
 def expected_returns(
-    game: GameLike, policy: PolicyLike, *, engine: str = "sequence_form"
+    game: GameLike, policy: PolicyLike, *, engine: str = "auto", jobs: int = 1
 ) -> Floats:
     """Computes what each player wins on average when all follow a policy.
 
     Args:
         game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
         policy: Any `PolicyLike`, such as a policy, a function, a dict, a path or "uniform".
-        engine: "sequence_form" for our pass over the compiled game, or "openspiel" for OpenSpiel's
-            own best response, which is slower.
+        engine: As for `nash_conv`.
+        jobs: As for `nash_conv`.
 
     Returns:
         An array with each player's exact expected return.
 
     Raises:
         PolicyError: The policy does not fit the game, or it reads hidden information.
-        GameTooLargeError: The game has neither a tree nor a graph.
+        GameTooLargeError: The game has no tree, graph or public tree that is in reach.
 
     Examples:
         >>> from openspiel_bandit import uniform_policy
@@ -160,7 +191,45 @@ def expected_returns(
         >>> expected_returns("kuhn_poker", uniform).round(3).tolist()
         [0.125, -0.125]
     """
-    return _evaluate(*_opened(game, policy), engine).returns()
+    return _scores(game, policy, engine, jobs, needs_gains=False)[1]
+
+
+def nash_conv_interval(
+    game: GameLike, policy: PolicyLike, *, boards: int = 200, seed: int = 0, jobs: int = 1
+) -> NashConvInterval:
+    """Finds an interval for NashConv, by walking the public tree on only some of its boards.
+
+    The interval allows for the differences between the boards that were drawn. It cannot allow for
+    a rare board on which the policy plays far worse than on any of those.
+
+    Args:
+        game: A game that has a public tree, such as "flop_holdem".
+        policy: Any `PolicyLike`, such as a policy, a function, a dict, a path or "uniform".
+        boards: How many of the first boards to draw. Four times as many halve the width. A game
+            that has no more than this is walked in full.
+        seed: Equal seeds draw equal boards.
+        jobs: The most processes to share the boards among. The result does not depend on it.
+
+    Returns:
+        The interval, whose `low` and `high` hold NashConv with 95% confidence.
+
+    Raises:
+        PolicyError: The policy does not fit the game, or it reads hidden information.
+        GameError: The game has no public tree.
+        GameTooLargeError: So many boards would take hours.
+
+    Examples:
+        >>> found = nash_conv_interval("big_leduc", "uniform", boards=12)
+        >>> found.low < nash_conv("big_leduc", "uniform") < found.high
+        True
+    """
+    boards = check_count("boards", boards, MIN_BOARDS)
+    seed = check_count("seed", seed)
+    jobs = check_count("jobs", jobs, 1)
+    rules = open_game(game).rules
+    walk = Walk(public_tree(rules), seats_of(rules, policy), jobs)
+    with _showing(walk.seconds(boards)):
+        return sample_boards(walk, boards, seed)[0]
 
 
 def best_response(
@@ -202,7 +271,8 @@ def best_response(
     """
     form = open_game(game)
     responder = check_player(player_id if player is None else player, form.rules.num_players)
-    compiled, policy = _opened(form, policy)
+    policy = opened(form.rules, policy)
+    compiled = exact_form(form, form_of(policy))
     parts: Sequence[PolicyLike] = one_for_each(compiled.rules, policy)
     try:
         own = seat_of(compiled.rules, parts[responder], responder).on(compiled)
@@ -279,7 +349,38 @@ def _evaluate(compiled: Compiled, policy: PolicyLike, engine: str) -> Engine:
     return new_engine(engine, compiled, behaviorals_of(compiled, policy))
 
 
-def _opened(game: GameLike, policy: PolicyLike) -> tuple[Compiled, PolicyLike]:
+def _scores(
+    game: GameLike, policy: PolicyLike, engine: str, jobs: int, needs_gains: bool
+) -> tuple[Floats, Floats]:
+    """Returns the players' gains, which are empty if they cost extra unasked, and their returns."""
+    check_choice("engine", engine, ("auto", *ENGINES, PUBLIC_TREE))
+    jobs = check_count("jobs", jobs, 1)
     given = open_game(game)
     policy = opened(given.rules, policy)
-    return exact_form(given, form_of(policy)), policy
+    way: Compiled | PublicTree
+    if engine == "auto":
+        way = exact_way(given, form_of(policy))
+    else:
+        way = (
+            public_tree(given.rules)
+            if engine == PUBLIC_TREE
+            else exact_form(given, form_of(policy))
+        )
+    if isinstance(way, PublicTree):
+        walk = Walk(way, seats_of(given.rules, policy), jobs)
+        walk.check_reach()
+        with _showing(walk.seconds()):
+            if engine == PUBLIC_TREE or (fault := way.fault()) is None:
+                return walk.gains_and_returns()
+        try:
+            way = exact_form(given)
+        except GameTooLargeError:
+            raise fault from None
+    engine = "sequence_form" if engine == "auto" else engine
+    if needs_gains:
+        return gains_and_returns(way, policy, engine)
+    return np.zeros(0), _evaluate(way, policy, engine).returns()
+
+
+def _showing(seconds: float) -> contextlib.AbstractContextManager[None]:
+    return display.showing() if seconds > _LONG_SECONDS else contextlib.nullcontext()

@@ -16,6 +16,7 @@ from openspiel_bandit.games.labels import DEFAULT_INFORMATION, choose_labeller
 from openspiel_bandit.games.sources import game_strings, loading
 from openspiel_bandit.games.sources.loading import Parameters
 from openspiel_bandit.games.sources.origin import Origin
+from openspiel_bandit.games.sources.poker import short_name
 
 Outcomes = list[tuple[int, float]]
 
@@ -84,7 +85,8 @@ class Rules:
 
     def __str__(self) -> str:
         changed = self.information != DEFAULT_INFORMATION
-        return shortened(self.origin.name, 200) + (" with own observations" if changed else "")
+        name = shortened(short_name(self.origin.name), 200)
+        return name + (" with own observations" if changed else "")
 
     @property
     def given_game(self) -> pyspiel.Game:

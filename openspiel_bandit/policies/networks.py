@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+import threading
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyspiel
@@ -12,27 +13,22 @@ from numpy.typing import ArrayLike, NDArray
 
 from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.caches import Cache
-from openspiel_bandit.core.errors import (
-    GameError,
-    GameTooLargeError,
-    InputError,
-    PolicyError,
-    check_choice,
-    check_count,
-    check_player,
-)
+from openspiel_bandit.core.errors import GameError, GameTooLargeError, PolicyError
 from openspiel_bandit.core.files import Array
 from openspiel_bandit.core.progress import counted
-from openspiel_bandit.games.choice import exact_form
 from openspiel_bandit.games.forms.compiled import Compiled
-from openspiel_bandit.games.forms.form import MAX_MEMORY
-from openspiel_bandit.games.forms.opening import GameLike, open_game
-from openspiel_bandit.games.tensors import Tensor, network_reader, not_finite
-from openspiel_bandit.policies.policy import Policy, policy_on
-from openspiel_bandit.policies.rows import fault, sum_tolerance
+from openspiel_bandit.games.forms.form import MAX_MEMORY, Form
+from openspiel_bandit.games.forms.hidden_information import refuse_leaking_tensors
+from openspiel_bandit.games.forms.on_demand import OnDemand
+from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.tensors import Tensor, TensorReader, network_reader, not_finite
+from openspiel_bandit.games.trees.compiler import checkable
+from openspiel_bandit.policies.rows import BatchError, fault, sum_tolerance
+from openspiel_bandit.policies.seat_policy import Batch, SeatPolicy
 from openspiel_bandit.treeplex.shape import sequences_of
 
-Network = Callable[[int, NDArray[np.float32], NDArray[np.bool_]], ArrayLike]
+Masks = NDArray[np.bool_]
+Network = Callable[[int, Tensor, Masks], ArrayLike]
 
 _CHUNK = 4096
 _TOLERANCE = 2e-3
@@ -131,80 +127,99 @@ def infoset_tensors(
         )
 
 
-def policy_from_tensors(
-    game: GameLike,
-    network: Network,
-    *,
-    players: Sequence[int] | None = None,
-    tensors: str = "information_state",
-    batch_size: int = 4096,
-    max_memory: int = MAX_MEMORY,
-) -> Policy:
-    """Calls a network on every infoset, in batches, and returns its answers as a policy.
+class Asking(NamedTuple):
+    """A user's network, and how it is asked. `policy_from_tensors` documents the fields."""
 
-    The tensors are read once and kept, so a second call on the same game is much faster.
-
-    Args:
-        game: A game that compiles to a tree or a graph. The tensors are those of the game as it was
-            passed: of a simultaneous game itself, and not of its turn-based form.
-        network: `network(player, tensors[B, D], masks[B, A])` returns probabilities `[B, A]`.
-            Tensors are float32, and masks are True at the legal actions.
-        players: Whom to ask for. The default is all.
-        tensors: "information_state" or "observation".
-        batch_size: The largest B.
-        max_memory: The most bytes for one player's tensors. The default is 4 GiB.
-
-    Returns:
-        A table of the network's answers, which is an ordinary policy.
-
-    Raises:
-        GameError: The game has no such tensors, or they show more than the infoset.
-        PolicyError: The network's answers are not distributions over the legal actions.
-
-    Examples:
-        >>> uniform = lambda player, tensors, masks: masks / masks.sum(axis=1, keepdims=True)
-        >>> policy_from_tensors("kuhn_poker", uniform).to_dict()["2"]
-        {0: 0.5, 1: 0.5}
-    """
-    check_choice("tensors", tensors, ("information_state", "observation"))
-    batch_size = check_count("batch_size", batch_size, 1)
-    if not callable(network):
-        raise InputError(f"network must be a function; got {type(network).__name__}.")
-    form = open_game(game)
-    rules = form.rules
-    if not getattr(rules.kind, f"provides_{tensors}_tensor"):
-        other = "a function from a state to {action: probability} as the policy"
-        other = "tensors='observation'" if rules.kind.provides_observation_tensor else other
-        raise GameError(f"{rules} has no {tensors.replace('_', '-')} tensors. Pass {other}.")
-    compiled = exact_form(form)
-    behaviorals = {}
-    for player in compiled.players if players is None else players:
-        player = check_player(player, rules.num_players)
-        stored = infoset_tensors(compiled, player, tensors, rules.given_simultaneous, max_memory)
-        behaviorals[player] = _ask(compiled, player, stored, network, batch_size)
-    return policy_on(compiled, behaviorals).public()
+    network: Network
+    tensors: str
+    batch_size: int
+    max_memory: int
 
 
-def _ask(
-    compiled: Compiled, player: int, stored: InfosetTensors, network: Network, batch_size: int
-) -> Floats:
-    treeplex = compiled.treeplexes[player]
-    width = max(compiled.rules.game.num_distinct_actions(), int(treeplex.actions.max()) + 1)
-    behavioral = np.ones(treeplex.num_sequences)
-    starts = range(0, treeplex.num_infosets, batch_size)
-    for start in counted(f"Asking player {player}'s network", starts, len(starts)):
-        infosets = np.arange(start, min(start + batch_size, treeplex.num_infosets))
-        sequences = sequences_of(treeplex, infosets)
-        legal = (
-            np.repeat(infosets - start, treeplex.num_actions[infosets]),
-            treeplex.actions[sequences],
-        )
-        masks = np.zeros((len(infosets), width), np.bool_)
-        masks[legal] = True
-        answer = _as_array(network(player, stored.read(infosets), masks.copy()), masks.shape)
-        totals = np.bincount(legal[0], answer[legal], len(infosets))
+class UsersNetwork(SeatPolicy):
+    """One player's use of a user's network, which is asked when its answers are needed."""
+
+    is_storable = False
+    tensors: str
+
+    def __init__(self, rules: Rules, player: int, asking: Asking) -> None:
+        self.rules = rules
+        self.player = player
+        self.form = OnDemand(rules)
+        self.tensors = asking.tensors
+        self._asking = asking
+        self._local = threading.local()
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return UsersNetwork, (self.rules, self.player, self._asking)
+
+    @property
+    def _reader(self) -> TensorReader:
+        if not hasattr(self._local, "reader"):
+            rules = self.rules
+            self._local.reader = network_reader(rules, self.tensors, rules.given_simultaneous)
+        return self._local.reader
+
+    def check(self, form: Form, *, is_exact: bool = False, only_warn: bool = False) -> None:
+        way_out = "Correct the game's tensors."
+        refuse_leaking_tensors(checkable(form), self._reader, self.tensors, [self.player], way_out)
+
+    def at_state(self, state: pyspiel.State, legal: list[int]) -> list[float]:
+        reader = self._reader
+        reader.fill(state, self.player)
+        masks = self._masks(np.zeros(len(legal), np.int64), np.array(legal))
+        try:
+            return self._answer(reader.tensor[None].copy(), masks)[0, legal].tolist()
+        except BatchError as error:
+            raise fault(self.player, state.history_str(), error) from None
+
+    def at_batch(self, batch: Batch) -> Floats:
+        masks = self._masks(batch.places, batch.actions)
+        hands = len(batch.of_hands)
+        answers = np.empty((len(masks) * hands, masks.shape[1]))
+        for start in range(0, len(answers), self._asking.batch_size):
+            rows = np.arange(start, min(start + self._asking.batch_size, len(answers)))
+            tensors = batch.of_places[rows // hands]
+            tensors += batch.of_hands[rows % hands]
+            try:
+                answers[rows] = self._answer(tensors, masks[rows // hands])
+            except BatchError as error:
+                raise BatchError(str(error), start + error.row) from None
+        return answers.reshape(len(masks), hands, -1)[batch.places, :, batch.actions]
+
+    def on(self, compiled: Compiled) -> Floats:
+        player = self.player
+        _, kind, batch_size, max_memory = self._asking
+        stored = infoset_tensors(compiled, player, kind, self.rules.given_simultaneous, max_memory)
+        treeplex = compiled.treeplexes[player]
+        behavioral = np.ones(treeplex.num_sequences)
+        width = int(treeplex.actions.max()) + 1
+        starts = range(0, treeplex.num_infosets, batch_size)
+        for start in counted(f"Asking player {player}'s network", starts, len(starts)):
+            infosets = np.arange(start, min(start + batch_size, treeplex.num_infosets))
+            sequences = sequences_of(treeplex, infosets)
+            rows = np.repeat(infosets - start, treeplex.num_actions[infosets])
+            actions = treeplex.actions[sequences]
+            try:
+                answer = self._answer(stored.read(infosets), self._masks(rows, actions, width))
+            except BatchError as error:
+                raise fault(player, treeplex.infostate(start + error.row), error) from None
+            behavioral[sequences] = answer[rows, actions]
+        return behavioral
+
+    def _masks(self, rows: Ints, actions: Ints, least_width: int = 0) -> Masks:
+        """Some games have more actions than they declare."""
+        width = max(self.rules.game.num_distinct_actions(), int(actions.max()) + 1, least_width)
+        masks = np.zeros((rows[-1] + 1, width), np.bool_)
+        masks[rows, actions] = True
+        return masks
+
+    def _answer(self, tensors: Tensor, masks: Masks) -> Floats:
+        """Returns the network's checked probabilities, scaled so that the legal ones sum to 1."""
+        answer = _as_array(self._asking.network(self.player, tensors, masks.copy()), masks.shape)
+        totals = np.einsum("ba,ba->b", answer, masks)
         improper = ~((answer >= 0) & (answer < np.inf)).all(axis=1)
-        illegal = np.where(masks, 0, answer).sum(axis=1) > 1e-5
+        illegal = np.einsum("ba,ba->b", answer, ~masks) > 1e-5
         problems = {
             "has probabilities that are negative or not finite (are they logits?)": improper,
             "plays illegal actions (apply the masks)": illegal,
@@ -212,9 +227,8 @@ def _ask(
         }
         for problem, rows in problems.items():
             if rows.any():
-                raise fault(player, treeplex.infostate(infosets[rows.argmax()]), problem)
-        behavioral[sequences] = answer[legal] / totals[legal[0]]
-    return behavioral
+                raise BatchError(problem, int(rows.argmax()))
+        return answer / totals[:, None]
 
 
 def _misses_one(answer: Floats, totals: Array) -> NDArray[np.bool_]:

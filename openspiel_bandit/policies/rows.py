@@ -25,6 +25,14 @@ class NoEntryError(RowError):
     """A policy says nothing at an infoset. That is no fault if its own choices never lead there."""
 
 
+class BatchError(RowError):
+    """What is wrong with one `row` of a batch."""
+
+    def __init__(self, problem: str, row: int) -> None:
+        super().__init__(problem)
+        self.row = row
+
+
 class MissingInfosetError(PolicyError):
     """What `fault` makes of a NoEntryError."""
 

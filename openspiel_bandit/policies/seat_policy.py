@@ -2,17 +2,34 @@
 
 import abc
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import pyspiel
 
-from openspiel_bandit.core.arrays import Floats
+from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.errors import PolicyError
 from openspiel_bandit.core.files import Arrays, Json
 from openspiel_bandit.games.episodes import PolicyPlayer
 from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.tensors import Tensor
+
+
+class Batch(NamedTuple):
+    """Infosets for each of some hands at each of some places. A tensor is the sum of their parts.
+
+    Attributes:
+        of_places: [places, width] the places' parts.
+        of_hands: [hands, width] the hands' parts. No entry is used by both kinds of part.
+        places: [moves] the place of each legal move, in rising order.
+        actions: [moves] its action.
+    """
+
+    of_places: Tensor
+    of_hands: Tensor
+    places: Ints
+    actions: Ints
 
 
 class SeatPolicy(abc.ABC):
@@ -22,6 +39,8 @@ class SeatPolicy(abc.ABC):
         form: The tree or the graph that it was made on, or else play on demand.
         is_storable: Whether `store` can put it in a file.
         file_version: The oldest version of the file formats that can hold it.
+        tensors: The kind of tensor that `at_batch` reads, if the policy has that method.
+        batch_seconds: Roughly what one infoset of a batch costs.
     """
 
     rules: Rules
@@ -29,6 +48,8 @@ class SeatPolicy(abc.ABC):
     form: Form
     is_storable: ClassVar[bool] = True
     file_version = 1
+    tensors: str | None = None
+    batch_seconds = 2e-6
 
     @property
     def is_uniform(self) -> bool:
@@ -43,6 +64,10 @@ class SeatPolicy(abc.ABC):
         """Returns the same from the player's tensor, if its learner `reads_tensors`."""
         raise NotImplementedError
 
+    def at_batch(self, batch: Batch) -> Floats:
+        """Returns [moves, hands] probabilities. A BatchError counts its rows place by place."""
+        raise NotImplementedError
+
     def judge(self, state: pyspiel.State, legal: list[int]) -> tuple[list[float], float]:
         """Returns `at_state`, and an estimate of what the player will still win from the state."""
         raise PolicyError(
@@ -54,8 +79,8 @@ class SeatPolicy(abc.ABC):
         """Returns the behavioural vector on the player's compiled treeplex."""
         raise NotImplementedError
 
-    def check(self, form: Form, *, only_warn: bool = False) -> None:  # noqa: B027  (Most cannot.)
-        """Refuses a policy that reads hidden information."""
+    def check(self, form: Form, *, is_exact: bool = False, only_warn: bool = False) -> None:  # noqa: B027
+        """Refuses a policy that reads hidden information. Most cannot."""
 
     def listed(self) -> "SeatPolicy":
         """Returns the policy as a text file holds it, with the labels of its infosets at hand."""

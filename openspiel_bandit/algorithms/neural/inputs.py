@@ -15,7 +15,7 @@ from openspiel_bandit.core.rng import Rng, new_rng, uniform
 from openspiel_bandit.core.source import describe_failure
 from openspiel_bandit.games.episodes import play_episode
 from openspiel_bandit.games.forms.form import Form
-from openspiel_bandit.games.forms.hidden_information import check_infosets
+from openspiel_bandit.games.forms.hidden_information import refuse_leaking_tensors
 from openspiel_bandit.games.labels import OWN_OBSERVATIONS
 from openspiel_bandit.games.random_play import sample_of_decisions
 from openspiel_bandit.games.rules import Rules
@@ -100,7 +100,8 @@ def _survey_or_fault(form: Form, kind: str) -> Survey | str:
         with rules.playing():
             reader = network_reader(rules, kind)
             survey = _Surveyor(rules, reader).survey()
-            _refuse_leaks(checkable(form), reader, kind)
+            way_out = f"{_WAY_OUT}, or correct the game's tensors."
+            refuse_leaking_tensors(checkable(form), reader, kind, range(rules.num_players), way_out)
     except GameError as error:
         return str(error)
     except (Warning, MemoryError):
@@ -133,32 +134,18 @@ def _occurs(rules: Rules, kind: str, tensor: Singles) -> bool:
     return False
 
 
+def squashed(tensors: Singles) -> Singles:
+    """Returns tensors as a network reads them: an entry x beyond ±1 becomes ±(1 + ln |x|)."""
+    size = np.abs(tensors)
+    return np.copysign(np.where(size > 1, 1 + np.log(np.maximum(size, 1)), size), tensors)
+
+
 def unknown_action(rules: Rules, actions: list[int], known: int) -> GameError:
     """Returns the error for an action that the network has no output for."""
     return GameError(
         f"{rules} has the legal actions {shortened(actions)}, but a network has outputs only for 0 "
         f"to {known - 1}. Correct the game's num_distinct_actions."
     )
-
-
-def _refuse_leaks(form: Form, reader: TensorReader, kind: str) -> None:
-    rules = form.rules
-    for player in range(rules.num_players) if rules.hides_information else ():
-
-        def read(state: pyspiel.State, player: int = player) -> int:
-            reader.fill(state, player)
-            return hash((reader.tensor + np.float32(0)).tobytes())
-
-        verdict = check_infosets(form, player, read)
-        if verdict.states:
-            raise GameError(
-                f"The {kind} tensors of {rules} show hidden information. Player {player} cannot "
-                f"tell apart the states {verdict.moves()}, but their tensors differ, so a network "
-                f"would cheat. {_WAY_OUT}, or correct the game's tensors."
-            )
-        if verdict.is_sample and rules.origin.has_python:
-            checked = f"The tensors of {rules} were checked for hidden information"
-            rules.warn_once("tensors", f"{checked} only on a sample of its histories.")
 
 
 class _Surveyor:
@@ -238,11 +225,10 @@ class _Surveyor:
         tensor = self._reader.tensor
         if not np.isfinite(tensor).all():
             raise not_finite(self._rules, player, state)
-        size = np.abs(tensor)
-        squashed = np.where(size > 1, 1 + np.log(np.maximum(size, 1)), size)
-        self._total[: len(tensor)] += np.copysign(squashed, tensor)
+        inputs = squashed(tensor)
+        self._total[: len(tensor)] += inputs
         self._total[len(tensor) + player] += 1
-        self._squares[: len(tensor)] += squashed**2
+        self._squares[: len(tensor)] += inputs**2
         self._squares[len(tensor) + player] += 1
         self._legal += legal
         self._pays_early |= any(self._rules.paid(state))

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyspiel
 
+from openspiel_bandit.algorithms.neural import batches
 from openspiel_bandit.algorithms.neural.inputs import unknown_action
 from openspiel_bandit.algorithms.neural.network import (
     Singles,
@@ -33,10 +34,13 @@ from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.tensors import TensorReader, not_finite
 from openspiel_bandit.policies.networks import infoset_tensors
-from openspiel_bandit.policies.seat_policy import SeatPolicy
+from openspiel_bandit.policies.seat_policy import Batch, SeatPolicy
 
 TAG = "network"
 _BATCH = 4096
+_INFOSET_SECONDS = 1e-7  # Rough costs in a batch, where the first layer is nearly free.
+_WEIGHT_SECONDS = 1.2e-11
+_TOO_LARGE = "The network's weights are too large to compute with."
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -97,6 +101,8 @@ class NetworkPolicy(SeatPolicy):
         self.form = OnDemand(rules)
         self.model = model
         self.file_version = model.file_version
+        self.tensors = model.tensors
+        self.batch_seconds = _INFOSET_SECONDS + _WEIGHT_SECONDS * model.layers[1:, 1:].prod(1).sum()
         self._local = threading.local()
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -117,6 +123,20 @@ class NetworkPolicy(SeatPolicy):
         runner.answer(None, legal)
         return runner.row(len(legal))
 
+    def at_batch(self, batch: Batch) -> Floats:
+        model = self.model
+        self._check_known(batch.actions)
+        layers = matrices(model.weights, model.layers)
+        with np.errstate(all="ignore"):
+            found = batches.probabilities(layers, model.usual, self.player, batch)
+        if not np.isfinite(found).all():
+            raise PolicyError(_TOO_LARGE)
+        return found
+
+    def _check_known(self, actions: Ints) -> None:
+        if len(actions) and not 0 <= actions.min() <= actions.max() < self.model.num_actions:
+            raise unknown_action(self.rules, [int(actions.max())], self.model.num_actions)
+
     def judge(self, state: pyspiel.State, legal: list[int]) -> tuple[list[float], float]:
         runner = self._runner
         value = runner.answer(state, legal)
@@ -128,9 +148,7 @@ class NetworkPolicy(SeatPolicy):
     def on(self, compiled: Compiled) -> Floats:
         treeplex = compiled.treeplexes[self.player]
         model = self.model
-        actions = treeplex.actions[1:]
-        if len(actions) and not 0 <= actions.min() <= actions.max() < model.num_actions:
-            raise unknown_action(self.rules, [int(actions.max())], model.num_actions)
+        self._check_known(treeplex.actions[1:])
         stored = infoset_tensors(compiled, self.player, model.tensors, compiled.rules.converted)
         network = new_network(model.weights, model.layers)
         scratch = new_scratch(network, model.usual)
@@ -173,7 +191,7 @@ class _Runner(PolicyPlayer):
         if math.isfinite(value):
             return value
         if np.isfinite(self.reader.tensor).all():
-            raise PolicyError("The network's weights are too large to compute with.")
+            raise PolicyError(_TOO_LARGE)
         raise not_finite(self._rules, self._player, state)
 
     def row(self, count: int) -> list[float]:

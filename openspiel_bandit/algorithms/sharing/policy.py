@@ -17,6 +17,7 @@ from openspiel_bandit.core.errors import GameWarning, PolicyError, shortened
 from openspiel_bandit.core.files import Arrays, Json
 from openspiel_bandit.games.episodes import PolicyPlayer
 from openspiel_bandit.games.forms.compiled import Compiled
+from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.policies.csv_files import GROUPS_ELSEWHERE
 from openspiel_bandit.policies.table import GraphTable, Table, store_index
@@ -48,18 +49,26 @@ class GroupRows(NamedTuple):
 
     def on(self, compiled: Compiled) -> Floats:
         """Returns the behavioural vector in which every infoset plays its group's row."""
-        self.key.check()
-        groups = groups_of(compiled, self.key) if is_fair(compiled, self.key) else None
-        if groups is None:
-            raise PolicyError(
-                f"The policy groups infosets by {self.key}, which does not depend on the infoset "
-                f"alone in {compiled.rules}. So it has no exact score. Train it on the game's tree."
-            )
+        self.check_fair(compiled)
+        if (groups := groups_of(compiled, self.key)) is None:
+            raise self._unfair(compiled)
         theirs = groups.keys.treeplex()
         self._check_matches(groups.keys, compiled)
         rows = map(self.row, groups.keys.labels(), map(theirs.legal_actions, itertools.count()))
         shared = np.array([1.0, *itertools.chain.from_iterable(rows)])
         return np.concatenate(([1.0], shared[shape.sequences_of(theirs, groups.members)]))
+
+    def check_fair(self, form: Form) -> None:
+        """Refuses a key that has changed, or that does not depend on the infoset alone."""
+        self.key.check()
+        if not is_fair(form, self.key):
+            raise self._unfair(form)
+
+    def _unfair(self, form: Form) -> PolicyError:
+        return PolicyError(
+            f"The policy groups infosets by {self.key}, which does not depend on the infoset "
+            f"alone in {form.rules}. So it has no exact score. Train it on the game's tree."
+        )
 
     def _check_matches(self, in_game: Infosets, compiled: Compiled) -> None:
         """A group that the game lacks shows that the policy was learned elsewhere."""
@@ -97,6 +106,10 @@ class SharedTable(Table):
     def at_state(self, state: pyspiel.State, legal: list[int]) -> list[float]:
         self.shared.key.check(quickly=True)
         return super().at_state(state, legal)
+
+    def check(self, form: Form, *, is_exact: bool = False, only_warn: bool = False) -> None:
+        if is_exact:
+            self.shared.check_fair(form)
 
     def new_player(self) -> PolicyPlayer:
         self.shared.key.check()

@@ -10,7 +10,7 @@ import functools
 import os
 import signal
 import warnings
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from multiprocessing import connection
 from typing import Any, TypeVar
 
@@ -31,6 +31,7 @@ _STALLED = (
     "A worker process has stopped using the processor. A player or a solver that relies on "
     "threads waits for ever there, because a worker has none of its parent's threads."
 )
+_ALONE = "The work failed or stalled in a worker process, so this process goes on with it alone."
 _SHARED_CHANNEL = (
     "A worker process wrote to a pipe or a socket of the main process, as a bot with an engine "
     "does. Workers that shared it would read each other's answers."
@@ -154,3 +155,27 @@ def _start(call: Callable[[], object], is_cut_off: bool) -> tuple[connection.Con
         work(functools.partial(attempt, call), writer, parent, is_cut_off)
     writer.close()
     return reader, pid
+
+
+def in_order(calls: Sequence[Callable[[], Value]], jobs: int) -> Iterator[Value]:
+    """Yields the calls' results in order, from up to so many processes.
+
+    This process makes the first call, so that the others inherit its compiled code. Once a call
+    fails in a fork, it makes all the rest too: they may work here, or raise the user's own error.
+    """
+    yield from (call() for call in calls[:1])
+    done = 1
+    early: dict[int, Value] = {}
+    if jobs > 1 and CAN_FORK:
+        outcomes = forked(list(enumerate(calls))[1:], jobs, is_patient=False)
+        with contextlib.suppress(UnforkableError), contextlib.closing(outcomes):
+            for number, outcome in outcomes:
+                if isinstance(outcome, Error):
+                    break
+                early[number] = outcome
+                while done in early:
+                    yield early.pop(done)
+                    done += 1
+        if done < len(calls):
+            warnings.warn(_ALONE, GameWarning, stacklevel=2)
+    yield from (call() for call in calls[done:])

@@ -4,11 +4,13 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, TypeVar
 
+import numpy as np
 import pyspiel
 
-from openspiel_bandit.core.errors import shortened
+from openspiel_bandit.core.errors import GameError, shortened
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.tensors import TensorReader
 
 Answer = TypeVar("Answer")
 
@@ -52,6 +54,29 @@ def check_infosets(
                 is_random = not all(agree(one, said, ask(one)) for one, said in pairs)
                 return Verdict((first[0], state), is_random)
     return Verdict(is_sample=is_sample)
+
+
+def refuse_leaking_tensors(
+    form: Form, reader: TensorReader, kind: str, players: Iterable[int], way_out: str
+) -> None:
+    """Refuses tensors that differ between states which their player cannot tell apart."""
+    rules = form.rules
+    for player in players if rules.hides_information else ():
+
+        def read(state: pyspiel.State, player: int = player) -> int:
+            reader.fill(state, player)
+            return hash((reader.tensor + np.float32(0)).tobytes())
+
+        verdict = check_infosets(form, player, read)
+        if verdict.states:
+            raise GameError(
+                f"The {kind} tensors of {rules} show hidden information. Player {player} cannot "
+                f"tell apart the states {verdict.moves()}, but their tensors differ, so a network "
+                f"would cheat. {way_out}"
+            )
+        if verdict.is_sample and rules.origin.has_python:
+            checked = f"The tensors of {rules} were checked for hidden information"
+            rules.warn_once("tensors", f"{checked} only on a sample of its histories.")
 
 
 def _padded(states: Iterable[Answer]) -> Iterator[Answer]:

@@ -17,7 +17,13 @@ from openspiel_bandit.core.source import describe_failure, users_line
 from openspiel_bandit.core.system import processes
 from openspiel_bandit.core.threads import on_deep_stack
 from openspiel_bandit.games.gambit import efg, nfg
-from openspiel_bandit.games.sources.poker import POKER, acpc_string, poker_fault
+from openspiel_bandit.games.sources.poker import (
+    NAMED_GAMES,
+    POKER,
+    acpc_string,
+    poker_fault,
+    without_names,
+)
 
 Parameters = Json  # A game's name and parameters. A wrapper's include other games'.
 
@@ -33,8 +39,8 @@ _SURVIVED: set[str] = set()  # The strings that a child process has tried.
 
 
 def spelt_out(text: str) -> str:
-    """Returns OpenSpiel's own string for the path of an ACPC file, and any other text as it is."""
-    return acpc_string(text) if _is_path(text, ".game") else text
+    """Returns OpenSpiel's own string for an ACPC file, or for a text that has our games' names."""
+    return acpc_string(text) if _is_path(text, ".game") else without_names(text)
 
 
 def _is_path(text: str, *suffixes: str) -> bool:
@@ -188,7 +194,7 @@ def _checked(parameters: Parameters, text: str) -> Parameters:
     known = {kind.short_name: kind for kind in pyspiel.registered_games()}
     if name not in known:
         raise GameError(
-            f"OpenSpiel has no game {shortened(name)!r}. {suggest(name, known)} "
+            f"OpenSpiel has no game {shortened(name)!r}. {suggest(name, [*known, *NAMED_GAMES])} "
             "--imports=FILE.py loads a game of your own."
         )
     defaults = known[name].parameter_specification

@@ -1,7 +1,9 @@
-"""What `universal_poker` needs from us: ACPC's files, and a check of its parameters."""
+"""What `universal_poker` needs from us: names, ACPC's files, and a check of its parameters."""
 
 import re
 from collections.abc import Mapping
+
+import pyspiel
 
 from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import GameError, suggest
@@ -11,6 +13,51 @@ _COUNTS = ("numPlayers", "numRounds", "numSuits", "numRanks", "numHoleCards")
 _LISTS = ("stack", "blind", "raiseSize", "firstPlayer", "maxRaises", "numBoardCards")
 _SETTINGS = {name.lower(): name for name in _COUNTS + _LISTS}
 _MAX_FILE_BYTES = 2**20
+
+NAMED_GAMES = {
+    "flop_holdem": (
+        f"{POKER}(betting=limit,numPlayers=2,numRounds=2,blind=50 100,raiseSize=100 100,"
+        "firstPlayer=1 2,maxRaises=3 4,numSuits=4,numRanks=13,numHoleCards=2,numBoardCards=0 3)"
+    ),
+    "big_leduc": (
+        f"{POKER}(betting=limit,numPlayers=2,numRounds=2,blind=1 1,raiseSize=2 4,"
+        "firstPlayer=1 1,maxRaises=6 6,numSuits=2,numRanks=12,numHoleCards=1,numBoardCards=0 1)"
+    ),
+    "limit_holdem": pyspiel.hulh_game_string("fcpa"),
+}
+# A name stands alone, or as a wrapper's game.
+_NAME = re.compile(rf"(?:^|(?<=game=))({'|'.join(NAMED_GAMES)})(\([^()]*\))?(?=$|[,)])")
+
+
+def without_names(text: str) -> str:
+    """Returns a game's string with OpenSpiel's own string in place of each of `NAMED_GAMES`.
+
+    Parameters after a name replace its own. A registered game keeps its name.
+    """
+
+    def spell(found: re.Match[str]) -> str:
+        if found[1] in pyspiel.registered_names():
+            return found[0]
+        own = NAMED_GAMES[found[1]].removeprefix(POKER)
+        items = filter(None, f"{own[1:-1]},{(found[2] or '')[1:-1]}".split(","))
+        by_name = {item.partition("=")[0]: item for item in items}
+        return f"{POKER}({','.join(by_name.values())})"
+
+    return _NAME.sub(spell, text)
+
+
+def short_name(text: str) -> str:
+    """Returns the name that stands for one of our games' strings, and any other text as it is."""
+    return next((name for name, spelt in NAMED_GAMES.items() if spelt == text), text)
+
+
+def big_blind(game: pyspiel.Game) -> int | None:
+    """Returns the largest blind of a game of `universal_poker`, if it has one."""
+    if game.get_type().short_name != POKER:
+        return None
+    settings = game.get_parameters()
+    blinds = str(settings.get("blind", "")).split()[: game.num_players()]
+    return max(map(int, blinds), default=0) or None
 
 
 def acpc_string(path: str) -> str:

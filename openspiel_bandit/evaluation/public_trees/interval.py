@@ -1,0 +1,85 @@
+"""An interval for NashConv, from a sample of the first boards.
+
+Each board's values are exact, so only the choices before the board rest on the sample. Choosing on
+the same boards that score those choices is too high on average, and gives the upper end. Choosing
+on other boards is a real response, and gives the lower end. Both ends are widened by their noise.
+"""
+
+import math
+import random
+from typing import NamedTuple
+
+import numpy as np
+
+from openspiel_bandit.core.arrays import Floats
+from openspiel_bandit.core.errors import InputError
+from openspiel_bandit.evaluation.matches import t_quantile
+from openspiel_bandit.evaluation.public_trees.betting import END
+from openspiel_bandit.evaluation.public_trees.walk import Opened, Walk
+from openspiel_bandit.games.forms.form import MAX_MEMORY
+
+MIN_BOARDS = 2
+
+_FOLDS = 10
+
+
+class NashConvInterval(NamedTuple):
+    """An interval that holds NashConv with 95% confidence.
+
+    Attributes:
+        low: Its lower end.
+        high: Its upper end.
+        boards: How many boards were walked.
+        total_boards: How many there are. If all were walked, both ends are the exact NashConv.
+    """
+
+    low: float
+    high: float
+    boards: int
+    total_boards: int
+
+
+def sample_boards(walk: Walk, boards: int, seed: int) -> tuple[NashConvInterval, Floats]:
+    """Returns the interval, and an estimate of what a real response gains for each player."""
+    walk.check_reach(boards)
+    total = len(walk.tree.first.boards)
+    if boards >= total:
+        gains = walk.gains_and_returns()[0]
+        return NashConvInterval(float(gains.sum()), float(gains.sum()), total, total), gains
+    with walk.opened() as first:
+        if (most := MAX_MEMORY // (2 * first.reach.nbytes)) < boards:
+            raise InputError(f"The values of {boards:,} boards do not fit in memory. Try {most:,}.")
+        chosen = random.Random(seed).sample(range(total), boards)
+        worths = list(walk.pieces(first, chosen, keeps_each=True))
+    # Each board stands for all of them.
+    values = np.array([worth.values for worth in worths])
+    values *= total
+    returns = first.returns + total * np.array([worth.returns for worth in worths])
+    whole = values.sum(axis=0)
+    high = _responses(first, whole / boards, values) - returns
+    low = np.empty_like(high)
+    for start in range(min(_FOLDS, boards)):
+        fold = slice(start, None, _FOLDS)
+        others = (whole - values[fold].sum(axis=0)) / (boards - len(values[fold]))
+        low[fold] = _responses(first, others, values[fold]) - returns[fold]
+    reach = t_quantile(boards, 0.975) * math.sqrt(1 / boards - 1 / total)
+    lowest = low.sum(axis=1).mean() - reach * low.sum(axis=1).std(ddof=1)
+    highest = high.sum(axis=1).mean() + reach * high.sum(axis=1).std(ddof=1)
+    ends = sorted(max(float(end), 0.0) for end in (lowest, highest))
+    return NashConvInterval(ends[0], ends[1], boards, total), low.mean(axis=0)
+
+
+def _responses(first: Opened, believed: Floats, values: Floats) -> Floats:
+    """Returns [boards, players] what the best responses to `believed` values get on some boards."""
+    betting = first.round.betting
+    table = first.closed(believed)
+    reach = np.zeros(table.shape, np.bool_)
+    reach[0] = True
+    for node in np.flatnonzero(betting.counts):
+        mover = betting.movers[node]
+        children = betting.firsts[node] + np.arange(betting.counts[node])
+        reach[children] = reach[node]
+        reach[children, mover] &= children[:, None] == children[table[children, mover].argmax(0)]
+    ends = betting.movers == END
+    at_ends = (table[ends] * reach[ends]).sum(axis=(0, 2))
+    return at_ends + np.einsum("bdph,dph->bp", values, reach[betting.deals])
