@@ -3,5 +3,5 @@
 - `main` finds the subcommand, and `arguments` reads flag files.
 - Each subcommand is a module with `define` and `run`: `info`, `train`, `exploitability`, `show`,
   `match`, `play`, `compare`, `regret` and `tune`.
-- They share the flags in `options` and `grid`, and the printed scores in `report` and `baseline`.
+- They share the flags in `options` and `grid`, and the printed scores in `scoring/`.
 """

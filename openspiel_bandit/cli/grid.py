@@ -32,6 +32,7 @@ _REDRAW_FLAGS = (
 def define_inputs(values: Values) -> None:
     """Defines the games and the folder."""
     about = f"{options.GAME_HELP} For several, separate them by commas or repeat the flag."
+    about += " Write Name=game to give one the name that tables and plots show."
     options.texts(values, "game", about)
     options.texts(values, "games", "The same as --game.")
     about = "The folder for results. A study in it is continued, with the flags that it had."

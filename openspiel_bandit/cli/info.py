@@ -9,6 +9,13 @@ from openspiel_bandit.cli import options
 from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.output.display import say
 from openspiel_bandit.core.output.text import aligned
+from openspiel_bandit.evaluation.public_trees.choice import (
+    BOUND,
+    EXACT,
+    INTERVAL,
+    fallback_tree,
+    grade_of,
+)
 from openspiel_bandit.games.choice import choose_form
 from openspiel_bandit.games.forms.opening import open_game
 from openspiel_bandit.games.labels import OWN_OBSERVATIONS
@@ -16,6 +23,11 @@ from openspiel_bandit.games.stakes import return_bounds
 from openspiel_bandit.training.defaults import choose_learner
 
 _BENCHMARK = "This is the form in which the benchmark of Rudolph et al. plays its games."
+_SCORES = {
+    EXACT: "exact, on its public tree",
+    INTERVAL: "an interval on its public tree, or exact where the policy is quick enough to read",
+    BOUND: "a lower bound, from trained responders",
+}
 _SOURCES = {
     "information_state": "information-state strings",
     "history": "the history, since information is perfect",
@@ -39,6 +51,7 @@ def run(values: options.Values) -> None:
     form = choose_form(open_game(values.game, values.information), options.limits(values))
     rules = form.rules
     learner, reason = choose_learner(form)
+    grade = EXACT if form.is_exact else grade_of(fallback_tree(form, values.max_nodes))
     facts: Json = {
         "game": rules.origin.name,
         "players": rules.num_players,
@@ -49,6 +62,7 @@ def run(values: options.Values) -> None:
         "labels": rules.labeller.source,
         "mode": form.mode,
         "mode_reason": form.reason,
+        "score": grade,
         "learner": learner.name,
         "learner_reason": reason,
         "notes": [*form.notes, _BENCHMARK] if rules.information == OWN_OBSERVATIONS else form.notes,
@@ -68,6 +82,7 @@ def _describe(facts: Json) -> str:
         "infosets": f"from {_SOURCES[facts['labels']]}{refined}",
         "mode": f"{facts['mode']}, because {facts['mode_reason']}",
     }
+    lines["score"] = "exact" if "nodes" in facts else _SCORES[facts["score"]]
     if "nodes" not in facts:
         return _labelled(lines | {"learner": "{learner}, because {learner_reason}".format(**facts)})
     sizes = zip(facts["infosets"], facts["sequences"], facts["depths"], strict=True)

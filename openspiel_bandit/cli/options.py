@@ -23,8 +23,8 @@ from openspiel_bandit.policies.policy import Joint, read_joint, uniform_play
 Values: TypeAlias = flags.FlagValues
 
 GAME_HELP = (
-    "An OpenSpiel game, such as leduc_poker or 'kuhn_poker(players=3)', or an .efg, .nfg or "
-    ".game file."
+    "An OpenSpiel game, such as leduc_poker or 'kuhn_poker(players=3)'; flop_holdem, big_leduc or "
+    "limit_holdem; or an .efg, .nfg or .game file."
 )
 ALGORITHM_HELP = (
     f"Ours are {', '.join(sorted(name for name, kind in ALGORITHMS.items() if is_ours(kind)))}. "

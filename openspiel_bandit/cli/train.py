@@ -15,9 +15,11 @@ from pathlib import Path
 from openspiel_bandit.algorithms.base.names import format_algorithm, parse_algorithm
 from openspiel_bandit.algorithms.seats.kinds import kind_of
 from openspiel_bandit.algorithms.seats.seating import form_for
-from openspiel_bandit.cli import options, report
-from openspiel_bandit.cli.baseline import beside_uniform
+from openspiel_bandit.cli import options
 from openspiel_bandit.cli.options import Values
+from openspiel_bandit.cli.scoring import report
+from openspiel_bandit.cli.scoring.baseline import beside_uniform
+from openspiel_bandit.cli.scoring.public import public_report
 from openspiel_bandit.core.errors import (
     FileError,
     FunctionFailedError,
@@ -30,6 +32,8 @@ from openspiel_bandit.core.output.display import say
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.system.folders import holding
 from openspiel_bandit.evaluation.exact import nash_conv
+from openspiel_bandit.evaluation.public_trees.choice import quick_boards, quick_public_tree
+from openspiel_bandit.evaluation.public_trees.walk import Walk
 from openspiel_bandit.experiments import scores
 from openspiel_bandit.games.choice import MODES, Limits, best_of, choose_form
 from openspiel_bandit.games.forms.compiled import Compiled, require_exact
@@ -37,6 +41,7 @@ from openspiel_bandit.games.forms.form import MAX_MEMORY, Form
 from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.forms.opening import open_game
 from openspiel_bandit.policies.files import FILE_TYPES
+from openspiel_bandit.policies.policy import seats_of
 from openspiel_bandit.training import checkpoint, snapshots
 from openspiel_bandit.training.base_session import NoMovesError, Options, Session
 from openspiel_bandit.training.defaults import choose_learner
@@ -149,6 +154,10 @@ def _run_in(values: Values, folder: Path) -> int:
     with working("Scoring"):
         if values.metric in scores.GAPS:
             score = report.gap_report(session.device(), values.metric)
+        elif tree := quick_public_tree(scored, values.max_nodes):
+            policy = session.policy(average=True)
+            walk = Walk(tree, seats_of(session.rules, policy))
+            score = public_report(values, walk, policy, quick_boards(walk))
         else:
             score = report.policy_report(values, scored, session.policy(average=True), session)
         score = beside_uniform(values, score, best_of([scored, session.form]), session)

@@ -7,6 +7,7 @@ with one for each player. Whichever engine scores it, the policy is checked.
 from __future__ import annotations
 
 import contextlib
+import warnings
 from collections.abc import Sequence
 from typing import Literal, NamedTuple, overload
 
@@ -16,6 +17,7 @@ from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.errors import (
     GameError,
     GameTooLargeError,
+    GameWarning,
     InputError,
     PolicyError,
     check_choice,
@@ -229,7 +231,9 @@ def nash_conv_interval(
     rules = open_game(game).rules
     walk = Walk(public_tree(rules), seats_of(rules, policy), jobs)
     with _showing(walk.seconds(boards)):
-        return sample_boards(walk, boards, seed)[0]
+        found, _ = sample_boards(walk, boards, seed)
+    _warn(walk.tree, stacklevel=3)
+    return found
 
 
 def best_response(
@@ -371,7 +375,9 @@ def _scores(
         walk.check_reach()
         with _showing(walk.seconds()):
             if engine == PUBLIC_TREE or (fault := way.fault()) is None:
-                return walk.gains_and_returns()
+                scores = walk.gains_and_returns()
+                _warn(way, stacklevel=4)
+                return scores
         try:
             way = exact_form(given)
         except GameTooLargeError:
@@ -380,6 +386,11 @@ def _scores(
     if needs_gains:
         return gains_and_returns(way, policy, engine)
     return np.zeros(0), _evaluate(way, policy, engine).returns()
+
+
+def _warn(tree: PublicTree, stacklevel: int) -> None:
+    for note in tree.notes:
+        warnings.warn(note, GameWarning, stacklevel=stacklevel)
 
 
 def _showing(seconds: float) -> contextlib.AbstractContextManager[None]:

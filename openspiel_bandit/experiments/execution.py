@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import math
+import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -17,6 +18,9 @@ from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.system import processes
 from openspiel_bandit.evaluation.exact import nash_conv
+from openspiel_bandit.evaluation.public_trees.choice import BOUND, EXACT, public_tree, quick_boards
+from openspiel_bandit.evaluation.public_trees.interval import sample_boards
+from openspiel_bandit.evaluation.public_trees.walk import Walk
 from openspiel_bandit.experiments import scores
 from openspiel_bandit.experiments.peers import baselines
 from openspiel_bandit.experiments.peers.solvers import Solver
@@ -32,6 +36,7 @@ from openspiel_bandit.experiments.runs import (
 )
 from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.on_demand import OnDemand
+from openspiel_bandit.games.sources.poker import big_blind
 from openspiel_bandit.policies.policy import Joint, PolicyLike, seats_of
 from openspiel_bandit.policies.table import tabulate
 from openspiel_bandit.training.defaults import Responder, responders_for
@@ -129,6 +134,8 @@ def _execute(run: Run) -> Result:
             if run.keeps_policy and (done == total if total else not by_time):
                 kept["has_policy"] = (policy := _kept_policy(run, solver)) is not None
                 kept["policy"] = policy
+    if blind := big_blind(run.arena.rules.game):
+        kept["big_blind"] = blind
     if not run.confirms:
         kept["skips_confirmation"] = True
     return {**kept, "players": run.arena.rules.num_players, "versions": versions()}
@@ -213,12 +220,24 @@ def _exact(
 
 def _sampled(arena: Arena, policy: PolicyLike, seed: int) -> Point:
     means, widths = scores.against_uniform(arena.rules, policy, arena.options, seed)
+    if arena.grade != BOUND:
+        point = _on_public_tree(arena, policy, seed)
+        least = point["nash_conv" if arena.grade == EXACT else scores.LOW]
+        return point | _bounds(least, means, widths)
     if arena.responder == BEST_RESPONDER:
         responders = responders_for(arena.form)
     else:
         responders = [Responder(parse_algorithm(arena.responder))]
     bound = scores.lower_bound(arena.form, policy, arena.options, seed, responders)
     return _bounds(bound.nash_conv, means, widths)
+
+
+def _on_public_tree(arena: Arena, policy: PolicyLike, seed: int) -> Point:
+    walk = Walk(public_tree(arena.rules), seats_of(arena.rules, policy))
+    if arena.grade == EXACT:
+        return {"nash_conv": float(walk.gains_and_returns()[0].sum())}
+    found, _ = sample_boards(walk, quick_boards(walk) or sys.maxsize, seed)
+    return {scores.LOW: found.low, scores.HIGH: found.high, "boards": found.boards}
 
 
 def _bounds(lower_bound: float, means: list[float], widths: list[float]) -> Point:

@@ -13,7 +13,7 @@ from openspiel_bandit.experiments.scores import GameOptions
 from openspiel_bandit.games.forms.opening import GameLike
 from openspiel_bandit.training.opponents.seating import OpponentLike
 
-Games: TypeAlias = "GameLike | Sequence[GameLike]"
+Games: TypeAlias = "GameLike | Sequence[GameLike] | Mapping[str, GameLike]"
 Names: TypeAlias = str | Algorithm | Sequence[str | Algorithm] | Mapping[str, str | Algorithm]
 SeedList: TypeAlias = int | Sequence[int]
 

@@ -34,6 +34,7 @@ _OF_THE_GAME = {
     "opponent_solver": None,
     "player": 0,
     "responder": FIRST_RESPONDER,
+    "grade": None,
 }
 
 

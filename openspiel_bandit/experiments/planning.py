@@ -16,7 +16,14 @@ from openspiel_bandit.core.errors import (
     check_count,
     check_player,
 )
+from openspiel_bandit.core.files import as_path
 from openspiel_bandit.core.output.notes import Note
+from openspiel_bandit.evaluation.public_trees.choice import (
+    BOUND,
+    grade_of,
+    public_tree,
+    quick_public_tree,
+)
 from openspiel_bandit.experiments import scores
 from openspiel_bandit.experiments.defaults import default_algorithms, default_budget
 from openspiel_bandit.experiments.execution import warm_up
@@ -82,7 +89,7 @@ def split_items(text: str) -> list[str]:
 def listed(what: str, items: object) -> list[Any]:
     """Returns one item, a comma-separated string or a list, as a list."""
     if isinstance(items, Mapping):
-        raise InputError(f"Give the {what} as a list. Only algorithms can be a dict by name.")
+        raise InputError(f"Give the {what} as a list. Only games and algorithms can be a dict.")
     items = split_items(items) if isinstance(items, str) else items
     found = list(items) if isinstance(items, Iterable) else [items]
     if not found:
@@ -118,6 +125,39 @@ def named_algorithms(given: Names, plan: Plan) -> tuple[list[str | Algorithm], d
     return algorithms, names
 
 
+def titled_games(given: Games, plan: Plan) -> "tuple[dict[str, GameLike], dict[str, str]]":
+    """Returns the games by their names in the study, and by those their display names.
+
+    A display name is given, or stands for its game, as an algorithm's is.
+    """
+    by_title = {title: name for name, title in plan.titles.items()}
+    is_named = isinstance(given, Mapping)
+    games: dict[str, GameLike] = {}
+    titles: dict[str, str] = {}
+    for item in listed("games", given.items() if isinstance(given, Mapping) else given):
+        is_path = isinstance(item, str) and os.path.exists(as_path(item))  # noqa: PTH110
+        title, game = item if is_named else (None, item) if is_path else _split_name(item)
+        if isinstance(game, str):
+            game = by_title.get(game, game)
+        name = _name_among(games, game)
+        games[name] = game
+        if title is None and not is_named:
+            continue
+        if not isinstance(title, str) or not title.strip():
+            raise InputError(f"A game's name must be some text; got {title!r}.")
+        if (other := titles.setdefault(name, title)) != title:
+            raise InputError(f"{other!r} and {title!r} are both {name}. List it once.")
+    return games, titles
+
+
+def _name_among(games: "dict[str, GameLike]", game: GameLike) -> str:
+    if isinstance(game, str | os.PathLike):
+        return os.fspath(game)
+    known = next((name for name, other in games.items() if other is game), None)
+    name = rules_of(game).origin.name
+    return known or (f"{name} #{len(games) + 1}" if name in games else name)
+
+
 def _split_name(item: Any) -> tuple[str | None, Any]:
     """The last `=` outside brackets ends a name."""
     depth = 0
@@ -145,19 +185,7 @@ def _games(request: Grid, earlier: Plan) -> "dict[str, GameLike]":
         if not earlier.runs:
             raise InputError("--game is needed, since the folder holds no study to take it from.")
         return {run["game"]: run.get("game_string", run["game"]) for run in earlier.runs}
-    return named_games(request.games)
-
-
-def named_games(games: Games) -> "dict[str, GameLike]":
-    """Returns the games by the names that a study gives them."""
-    named: dict[str, GameLike] = {}
-    for game in listed("games", games):
-        if isinstance(game, str | os.PathLike):
-            named[os.fspath(game)] = game
-        elif not any(game is other for other in named.values()):
-            name = rules_of(game).origin.name
-            named[f"{name} #{len(named) + 1}" if name in named else name] = game
-    return named
+    return titled_games(request.games, earlier)[0]
 
 
 def _arena(
@@ -200,7 +228,12 @@ def _arena(
     arena = Arena(name, form, metric, options, ITERATES if LAST in iterates else (AVERAGE,))
     if not form.is_exact:  # The runs on one game are scored alike.
         responder = stored.get("responder", FIRST_RESPONDER) if is_known else BEST_RESPONDER
-        arena = dataclasses.replace(arena, responder=responder)
+        grade = stored.get("grade", BOUND)
+        if not is_known:
+            grade = grade_of(quick_public_tree(form, options.max_nodes))
+        arena = dataclasses.replace(arena, responder=responder, grade=grade)
+        if grade != BOUND:
+            notes += map(Note, public_tree(rules).notes)
     if metric != REGRET:
         notes += map(Note, filter(None, [scores.nash_conv_caveat(form)]))
         return arena

@@ -41,6 +41,7 @@ class Description(TypedDict, total=False):
     key: str  # A digest of the user's key.
     key_answers: str  # A digest of its answers alone.
     responder: str  # With no exact score, the algorithm behind the lower bound.
+    grade: str  # "exact" or "interval", if the game is scored on its public tree.
     information: str
     iterate: list[str]
     form: str  # "graph", if the game runs as one.
@@ -60,6 +61,8 @@ class Result(TypedDict, total=False):
     points: Required[list[Point]]
     players: int
     versions: dict[str, str]
+    big_blind: int  # If the game has blinds.
+    title: str  # What tables and plots call its game. It is not stored.
     name: str  # What tables and plots call its algorithm. It is not stored.
     skips_confirmation: bool  # Whether OpenSpiel's best response was not asked to confirm it.
     has_policy: bool  # If its policy was asked for, whether that could be saved.

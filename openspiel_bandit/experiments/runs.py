@@ -19,6 +19,7 @@ from openspiel_bandit.algorithms.seats.kinds import kind_of
 from openspiel_bandit.core import VERSION, source
 from openspiel_bandit.core.errors import check_count, check_positive
 from openspiel_bandit.core.files import Json
+from openspiel_bandit.evaluation.public_trees.choice import BOUND
 from openspiel_bandit.experiments.peers.solvers import SOLVERS, SolverKind
 from openspiel_bandit.experiments.records import TREATMENTS, Description
 from openspiel_bandit.experiments.scores import GameOptions
@@ -100,6 +101,7 @@ class Arena:
         opponent_fields: What describes that opponent.
         player: For regret, the learner's seat.
         responder: With no exact score, the algorithm behind the lower bound.
+        grade: What kind of score a game gets that is not compiled.
     """
 
     name: str
@@ -111,6 +113,7 @@ class Arena:
     opponent_fields: Json = dataclasses.field(default_factory=lambda: {"opponent": None})
     player: int = 0
     responder: str = FIRST_RESPONDER
+    grade: str = BOUND
 
     @property
     def rules(self) -> Rules:
@@ -133,6 +136,8 @@ class Arena:
             fields["form"] = stored_as
         if self.responder != FIRST_RESPONDER:
             fields["responder"] = self.responder
+        if self.grade != BOUND:
+            fields["grade"] = self.grade
         if rules.origin.key is None:
             fields["identity"] = comparison.identify(self.form)
         if rules.origin.portable_name != self.name:

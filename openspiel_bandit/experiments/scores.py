@@ -27,6 +27,8 @@ from openspiel_bandit.training.responder import LowerBound
 GAPS = {"cce_gap": cce_gap, "efce_gap": efce_gap}
 METRICS = ("nash_conv", *GAPS)
 LOWER_BOUND = "nash_conv_lower_bound"
+LOW = "nash_conv_low"
+HIGH = "nash_conv_high"
 ZERO_BOUND = (
     "A bound of 0 shows nothing, since the responders' gains were within the noise. For a better "
     "one, raise --responder_episodes and --match_episodes."
@@ -90,6 +92,11 @@ def confirm(compiled: Compiled, policy: PolicyLike, ours: float) -> float | None
     ):
         raise Error(f"Our NashConv is {ours!r} but OpenSpiel's is {theirs!r}. Please report this.")
     return theirs
+
+
+def milli_blinds(chips: float, big_blind: int) -> str:
+    """Returns an amount in mbb/g, which is thousandths of a big blind a game, without its unit."""
+    return f"{1000 * chips / big_blind:,.1f}"
 
 
 def lower_bound(

@@ -27,6 +27,7 @@ class Plan:
         labels: By their keys, the names of runs whose own name has come to mean something else.
         names: By label, what tables and plots show instead.
         keeps_policies: Whether each run's final policy is stored.
+        titles: By game, what tables and plots show instead.
     """
 
     runs: list[Description] = dataclasses.field(default_factory=list)
@@ -34,6 +35,7 @@ class Plan:
     labels: dict[str, str] = dataclasses.field(default_factory=dict)
     names: dict[str, str] = dataclasses.field(default_factory=dict)
     keeps_policies: bool = False
+    titles: dict[str, str] = dataclasses.field(default_factory=dict)
 
     def add_notes(self, notes: list[Note]) -> None:
         """Adds some notes, and drops any that its runs have made untrue."""
@@ -54,6 +56,21 @@ class Plan:
                 raise InputError(
                     f"{other} and {self.label(run)} would both be called {self.shown(run)!r}. Give "
                     "one of them another name."
+                )
+
+    def title(self, run: Description) -> str:
+        """Returns the name that tables and plots give a run's game."""
+        return self.titles.get(run["game"], run["game"])
+
+    def retitle(self, titles: dict[str, str]) -> None:
+        """Gives display names to some games. No two may end up with one name."""
+        self.titles |= titles
+        by_title: dict[str, str] = {}
+        for run in self.runs:
+            if (other := by_title.setdefault(self.title(run), run["game"])) != run["game"]:
+                raise InputError(
+                    f"{other} and {run['game']} would both be called {self.title(run)!r}. Give one "
+                    "of them another name."
                 )
 
     def label(self, run: Description) -> str:
@@ -83,7 +100,8 @@ class Store:
             keeps_policies = bool(document.get("keeps_policies"))
             until = {text: tuple(curve) for text, curve in document.get("notes_until", {}).items()}
             notes = [Note(text, until=until.get(text)) for text in document["notes"]]
-            return Plan(runs, notes, labels, names, keeps_policies)
+            titles = {game: str(title) for game, title in document.get("titles", {}).items()}
+            return Plan(runs, notes, labels, names, keeps_policies, titles)
 
     def earlier(self, overwrite: bool) -> Plan:
         """Returns the plan to add to, which is empty in a new folder."""

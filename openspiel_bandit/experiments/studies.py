@@ -5,7 +5,7 @@ from __future__ import annotations
 import concurrent.futures
 import contextlib
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,6 +33,7 @@ from openspiel_bandit.experiments.planning import (
     named_algorithms,
     plan_runs,
     seed_list,
+    titled_games,
 )
 from openspiel_bandit.experiments.records import Description, Result
 from openspiel_bandit.experiments.replacing import Replacement
@@ -169,7 +170,8 @@ def compare(
     A study grows: what you leave out is taken from the folder, and its runs are not repeated.
 
     Args:
-        games: One game or several: strings, files, game objects, trees or graphs.
+        games: One game or several: strings, files, game objects, trees or graphs. The keys of a
+            dict are the names that tables and plots show.
         algorithms: One or several, or their strings. By default, a few that suit the game. The
             keys of a dict are the names that tables and plots show.
         out: The folder.
@@ -251,7 +253,7 @@ def regret(
 def redraw(
     out: PathLike,
     *,
-    games: str | Sequence[str] | None = None,
+    games: str | Sequence[str] | Mapping[str, str] | None = None,
     algorithms: Names | None = None,
     seeds: SeedList | None = None,
     plot_format: str | Sequence[str] | None = None,
@@ -261,7 +263,7 @@ def redraw(
 
     Args:
         out: The study's folder.
-        games: The games to show. The default is all.
+        games: The games to show. The default is all. A dict gives them new names.
         algorithms: The algorithms to show. The default is all. A dict gives them new names.
         seeds: The seeds to show, as a count or a list. The default is all.
         plot_format: The formats of the plot, such as "png,pdf,svg".
@@ -291,14 +293,15 @@ def redraw(
 
 def _redrawn(store: Store, grid: Grid) -> Findings:
     plan = store.plan()
-    games = grid.games
+    games, titles = titled_games(grid.games, plan) if grid.games else ({}, {})
     seeds = grid.seeds
     chosen, names = named_algorithms(grid.algorithms, plan) if grid.algorithms else ([], {})
-    runs = _selected(plan.runs, "game", games and listed("games", games), lambda run: run["game"])
+    runs = _selected(plan.runs, "game", [*games], lambda run: run["game"])
     runs = _selected(runs, "algorithm", [*map(label_of, chosen)], plan.label)
     runs = _selected(runs, "seed", seeds is not None and seed_list(seeds), lambda run: run["seed"])
-    if names:
+    if names or titles:
         plan.rename(names)
+        plan.retitle(titles)
         store.begin(plan, overwrite=False)
     findings = _report(store, plan, runs, grid)
     if len(runs) < len(plan.runs):
@@ -333,6 +336,7 @@ def run_grid(grid: Grid) -> Findings:
         placed = merging.merge(store, plan, runs, grid.overwrite)
         stale = replacement.begin(placed)
         plan.rename(names)
+        plan.retitle({} if grid.games is None else titled_games(grid.games, plan)[1])
         plan.add_notes(notes)
         store.begin(plan, grid.overwrite)
         replacement.finish()
@@ -389,7 +393,9 @@ def _selected(runs: list[Description], what: str, wanted: Any, read: Any) -> lis
 def _report(store: Store, plan: Plan, runs: list[Description], grid: Grid) -> Findings:
     """Writes the tables and the plots. One that the folder has is never left stale."""
     results: list[Result] = [
-        store.read(run) | {"run": run | {"algorithm": plan.label(run)}, "name": plan.shown(run)}
+        store.read(run)
+        | {"run": run | {"algorithm": plan.label(run)}}
+        | {"name": plan.shown(run), "title": plan.title(run)}
         for run in runs
         if store.has(run)
     ]

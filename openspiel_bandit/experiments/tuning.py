@@ -32,6 +32,7 @@ from openspiel_bandit.experiments.grid import Games, Grid, SeedList
 from openspiel_bandit.experiments.reports import plots
 from openspiel_bandit.experiments.reports.curves import NAMES, Curve, curves_by_game
 from openspiel_bandit.experiments.runs import REGRET, Budget, parse_entrant
+from openspiel_bandit.experiments.store import Store
 from openspiel_bandit.experiments.studies import Findings, Study
 
 POINTS = 9
@@ -140,7 +141,7 @@ def tune(
                 f"{len(search.failures)} runs failed, so there is no winner.{again} The first: "
                 f"{search.failures[0]}"
             )
-        curves = _in_order(search, [*planning.named_games(games)], names, first_seeds)
+        curves = _in_order(search, games, names, first_seeds)
         figure = plots.draw_search(setting, rates, curves)
         for name in filter(lambda name: name.startswith("plot"), search.written):
             save_figure(figure, out / "search" / name.replace("plot", "steps"))
@@ -199,13 +200,15 @@ def _log_grid(
 
 
 def _in_order(
-    search: Findings, games: Sequence[str], names: Sequence[str], seeds: Sequence[int]
+    search: Findings, games: Games, names: Sequence[str], seeds: Sequence[int]
 ) -> dict[str, list[Curve]]:
     """Returns this search's curves. The folder may hold those of earlier ones too."""
     results = [r for r in search.results if r["run"]["algorithm"] in names]
     found = curves_by_game([r for r in results if r["run"]["seed"] in seeds] or results)
+    plan = Store(search.folder).plan()
+    titles = (plan.titles.get(name, name) for name in planning.titled_games(games, plan)[0])
     return {
-        game: sorted(found[game], key=lambda curve: names.index(curve.algorithm)) for game in games
+        one: sorted(found[one], key=lambda curve: names.index(curve.algorithm)) for one in titles
     }
 
 

@@ -15,6 +15,9 @@ from openspiel_bandit.games.tensors import TensorReader
 _MIN_PROBES = 5
 _MAX_PROBES = 80
 _BEAM = 12
+_WIDE_BEAM = 1000
+_WIDE_PROBES = 12
+_LONG_WALK = 2_000_000  # A walk of so many nodes takes far longer than the wide probes.
 _MAX_DEPTH = 500
 _QUICK_WALK = 20_000  # A game this small needs no closer estimate.
 _HOPELESS = 1e12  # No tree of this many nodes fits in memory, so one such probe settles it.
@@ -47,6 +50,23 @@ _LENGTHS: Cache[float] = Cache(64)
 def probe_size(rules: Rules) -> Probes:
     """Estimates the number of nodes. The probes are seeded, so the answer never varies."""
     return _SIZES.find(rules.cache_key, lambda: _estimate_size(rules))
+
+
+def size_beside(rules: Rules, max_nodes: int) -> Probes:
+    """Returns `probe_size`, or a closer estimate if that leaves open whether a limit is passed."""
+    rough = probe_size(rules)
+    is_open = not rough.exceed(max_nodes) and rough.nodes + 3 * rough.error > max_nodes
+    if not is_open or rules.is_slow or max_nodes < _LONG_WALK:
+        return rough
+
+    def closer() -> Probes:
+        draws = random.Random(0)
+        with rules.playing(), working(f"Estimating the size of {rules}"):
+            estimates = [_probe(rules, draws, _WIDE_BEAM) for _ in range(_WIDE_PROBES)]
+        error = statistics.stdev(estimates) / math.sqrt(_WIDE_PROBES)
+        return Probes(statistics.fmean(estimates), error)
+
+    return _SIZES.find((rules.cache_key, _WIDE_BEAM), closer)
 
 
 def is_vast(rules: Rules, max_nodes: int) -> bool:

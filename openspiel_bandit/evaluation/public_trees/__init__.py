@@ -6,7 +6,8 @@ at each node (Johanson, Waugh, Bowling and Zinkevich, IJCAI 2011). It stores not
 
 - `tree` says what a public tree is, and `betting` stores the nodes of a round.
 - `cards` makes the tree of `universal_poker`, whose hands it ranks with `ranking`.
-- `asking` makes that of any other game, from its `deals` and its `ends`, after a quick `survey`.
-- `choice` picks one of those two, and knows what is out of reach.
-- `walk` scores a policy, with `readers` and `kernels`. `interval` walks only some of the boards.
+- `asking` makes that of any other game. After a quick `survey`, `probing` goes through its moves,
+  with the help of `deals` and `ends`.
+- `choice` picks one of those two, and knows which kind of score is quick.
+- `walk` scores a policy, with `readers`, `tensors` and `kernels`. `interval` walks some boards.
 """

@@ -232,8 +232,8 @@ class CardRound(Round):
         if deck.hole_cards == 1:
             cards = np.hstack([cards, cards + deck.size])
         # Numba tests a signed index for being negative, at each use.
-        hands, cards, ties = (part.astype(np.uint32) for part in (live[order], cards, ties))
-        return kernels.Showdown(hands, cards, ties, 2 * deck.size)
+        hands, pairs, starts = (part.astype(np.uint32) for part in (live[order], cards, ties))
+        return kernels.Showdown(hands, pairs, starts, 2 * deck.size)
 
     def deal(self, player: int, hand: int, draws: random.Random) -> Runs:
         own = self._deck.hands[hand].tolist()

@@ -8,15 +8,23 @@ from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.public_trees import survey
 from openspiel_bandit.evaluation.public_trees.asking import AskedTree
 from openspiel_bandit.evaluation.public_trees.cards import card_tree, is_plain_poker
+from openspiel_bandit.evaluation.public_trees.readers import STATE_SECONDS
 from openspiel_bandit.evaluation.public_trees.tree import PublicTree
+from openspiel_bandit.evaluation.public_trees.walk import USUAL_BOARDS, Walk, seconds_to_walk
 from openspiel_bandit.games.choice import at_hand, best_of, choose_form, exact_form
 from openspiel_bandit.games.estimates import probe_size
 from openspiel_bandit.games.forms.compiled import Compiled
-from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.forms.form import MAX_MEMORY, Form
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.trees.compiler import MAX_NODES
 
+EXACT = "exact"
+INTERVAL = "interval"
+BOUND = "lower_bound"
+
 _QUICK_NODES = 200_000
+_QUICK_SECONDS = 30
+_PATIENCE = 300  # The seconds that are worth it, where only a lower bound would be left.
 _TREES: Cache[PublicTree | GameError] = Cache(8)
 
 
@@ -37,9 +45,9 @@ def _surveyed(rules: Rules) -> PublicTree | GameError:
         return error.with_traceback(None)
 
 
-def fallback_tree(form: Form) -> PublicTree | None:
-    """Returns the public tree of a game that has no exact form, if it has one."""
-    if form.is_exact or not _hides_hands(form.rules):
+def fallback_tree(form: Form, max_nodes: int | None = None) -> PublicTree | None:
+    """Returns the public tree of a game that has no exact form, unless `max_nodes` was lowered."""
+    if form.is_exact or not _hides_hands(form.rules) or (max_nodes or MAX_NODES) < MAX_NODES:
         return None
     try:
         return public_tree(form.rules)
@@ -57,9 +65,8 @@ def exact_way(
     """
     rules = given.rules
     if _hides_hands(rules) and not best_of([at_hand(given), made_on]).is_exact:
-        is_poker = is_plain_poker(rules) and not prefers_tree
-        is_large = probe_size(rules).nodes > (_QUICK_NODES if is_poker else MAX_NODES)
-        form = given if is_large else choose_form(given, graphs=False, patient=True)
+        skips_tree = is_large_poker(rules) and not prefers_tree
+        form = given if skips_tree else choose_form(given, graphs=False, patient=True)
         if tree := fallback_tree(form):
             return tree
     try:
@@ -69,6 +76,36 @@ def exact_way(
         if isinstance(found, GameError):
             raise GameTooLargeError(f"{error} {found}") from None
         raise
+
+
+def is_large_poker(rules: Rules) -> bool:
+    """Whether a game is poker whose tree, if it has one, is far slower than its public tree."""
+    return _hides_hands(rules) and is_plain_poker(rules) and probe_size(rules).nodes > _QUICK_NODES
+
+
+def grade_of(tree: PublicTree | None) -> str:
+    """Returns the best score that any policy soon gets, so that all can be scored alike."""
+    if tree is None or 16 * tree.size.widest * tree.size.hands > MAX_MEMORY:
+        return BOUND
+    each = STATE_SECONDS[tree.rules.is_slow]
+    if seconds_to_walk(tree, each) <= _QUICK_SECONDS:
+        return EXACT
+    if tree.size.boards > min(USUAL_BOARDS):
+        return INTERVAL if seconds_to_walk(tree, each, min(USUAL_BOARDS)) <= _PATIENCE else BOUND
+    return EXACT if seconds_to_walk(tree, each) <= _PATIENCE else BOUND
+
+
+def quick_public_tree(form: Form, max_nodes: int | None) -> PublicTree | None:
+    """Makes and returns the `fallback_tree`, if it soon gives more than a lower bound."""
+    tree = fallback_tree(form, max_nodes)
+    return tree if tree and grade_of(tree) != BOUND and not tree.fault() else None
+
+
+def quick_boards(walk: Walk) -> int | None:
+    """Returns how many boards a quick score of a policy draws, or None if it is exact."""
+    if grade_of(walk.tree) == EXACT or walk.seconds() <= _QUICK_SECONDS:
+        return None
+    return walk.boards_within(_QUICK_SECONDS) or min(USUAL_BOARDS)
 
 
 def _hides_hands(rules: Rules) -> bool:

@@ -15,7 +15,7 @@ from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import InputError
 from openspiel_bandit.evaluation.matches import t_quantile
 from openspiel_bandit.evaluation.public_trees.betting import END
-from openspiel_bandit.evaluation.public_trees.walk import Opened, Walk
+from openspiel_bandit.evaluation.public_trees.walk import Opened, Walk, Worth
 from openspiel_bandit.games.forms.form import MAX_MEMORY
 
 MIN_BOARDS = 2
@@ -51,6 +51,11 @@ def sample_boards(walk: Walk, boards: int, seed: int) -> tuple[NashConvInterval,
             raise InputError(f"The values of {boards:,} boards do not fit in memory. Try {most:,}.")
         chosen = random.Random(seed).sample(range(total), boards)
         worths = list(walk.pieces(first, chosen, keeps_each=True))
+    return _interval(first, worths, total)
+
+
+def _interval(first: Opened, worths: list[Worth], total: int) -> tuple[NashConvInterval, Floats]:
+    boards = len(worths)
     # Each board stands for all of them.
     values = np.array([worth.values for worth in worths])
     values *= total
@@ -62,11 +67,23 @@ def sample_boards(walk: Walk, boards: int, seed: int) -> tuple[NashConvInterval,
         fold = slice(start, None, _FOLDS)
         others = (whole - values[fold].sum(axis=0)) / (boards - len(values[fold]))
         low[fold] = _responses(first, others, values[fold]) - returns[fold]
-    reach = t_quantile(boards, 0.975) * math.sqrt(1 / boards - 1 / total)
-    lowest = low.sum(axis=1).mean() - reach * low.sum(axis=1).std(ddof=1)
-    highest = high.sum(axis=1).mean() + reach * high.sum(axis=1).std(ddof=1)
-    ends = sorted(max(float(end), 0.0) for end in (lowest, highest))
+    lowest = _mean_within(low.sum(axis=1), total)[0]
+    highest = _mean_within(high.sum(axis=1), total)[1]
+    ends = sorted([max(lowest, 0.0), max(highest, 0.0)])
     return NashConvInterval(ends[0], ends[1], boards, total), low.mean(axis=0)
+
+
+def _mean_within(sample: Floats, total: int) -> tuple[float, float]:
+    """Returns Student's interval, widened for the rare boards that a small sample lacks.
+
+    It allows for one more board in the sample, which is off by the figure itself, or by as much as
+    any board that was drawn.
+    """
+    mean = float(sample.mean())
+    unseen = 1 / len(sample) - 1 / total
+    noise = t_quantile(len(sample), 0.975) * float(sample.std(ddof=1)) * math.sqrt(unseen)
+    rare = max(abs(mean), float(np.abs(sample - mean).max())) * unseen
+    return mean - noise - rare, mean + noise + rare
 
 
 def _responses(first: Opened, believed: Floats, values: Floats) -> Floats:

@@ -18,7 +18,7 @@ from openspiel_bandit.policies.seat_policy import Batch, SeatPolicy
 
 Item = TypeVar("Item")
 
-_STATE_SECONDS = {False: 12e-6, True: 150e-6}  # To make a state and ask at it, by `Rules.is_slow`.
+STATE_SECONDS = {False: 12e-6, True: 150e-6}  # To make a state and ask at it, by `Rules.is_slow`.
 _BATCH_INFOSETS = 2**16
 _BATCH_ENTRIES = 2**22
 _LONG_ROUND = 10_000  # A round of so many nodes shows its own progress.
@@ -74,7 +74,7 @@ class _ByStates(Reader):
 
     @property
     def seconds(self) -> float:
-        return _STATE_SECONDS[self._tree.rules.is_slow]
+        return STATE_SECONDS[self._tree.rules.is_slow]
 
     def prepare(self) -> None:
         self._seat.check(Sampled(self._tree), is_exact=True)
@@ -102,7 +102,7 @@ class _ByTensors(Reader):
 
     @property
     def seconds(self) -> float:
-        reading = 0.0 if self._tree.allows_sums else _STATE_SECONDS[self._tree.rules.is_slow]
+        reading = 0.0 if self._tree.allows_sums else STATE_SECONDS[self._tree.rules.is_slow]
         return self._seat.batch_seconds + reading
 
     def prepare(self) -> None:

@@ -1,5 +1,6 @@
 """A quick look at whether a game may have a public tree, and how large that would be."""
 
+import collections
 import operator
 import random
 from collections.abc import Sequence
@@ -20,9 +21,11 @@ LOWER_BOUND = (
 )
 MAX_DEPTH = 400
 
-_BEAM = {False: 400, True: 60}  # By `Rules.is_slow`.
+_BEAM = 100
+_WIDE_BEAM = 4000
 _HOPELESS = 1e15
 _COMPARED_PLAYS = 20
+_NEAR_NODES = 30
 
 
 def too_large(rules: Rules, size: str) -> Error:
@@ -45,6 +48,8 @@ def check_kind(rules: Rules) -> None:
         raise misshapen(rules, f"its number of players is {rules.num_players}")
     if rules.sampled_chance:
         raise misshapen(rules, "it draws its chance outcomes itself")
+    if rules.is_changed_by_play and rules.origin.spec:
+        raise misshapen(rules, "each time that it is loaded, it draws payoffs as play meets them")
     if not rules.has_infostates:
         raise misshapen(rules, "its infosets are not given by information-state strings")
 
@@ -82,12 +87,29 @@ def _compare_play(rules: Rules, states: list[pyspiel.State], draws: random.Rando
 
 
 def labels_of(rules: Rules, state: pyspiel.State) -> tuple[str, str]:
-    """Returns what each player knows. Play itself asks that only of the one who is to move."""
+    """Returns what each player knows."""
+    return _next_label(rules, state, 0), _next_label(rules, state, 1)
+
+
+def _next_label(rules: Rules, start: pyspiel.State, player: int) -> str:
+    """A game need not say what a player knows until its turn, so we play on to the nearest."""
+    waiting = collections.deque([start])
+    for _ in range(_NEAR_NODES):
+        if not waiting:
+            break
+        state = waiting.popleft()
+        mover = rules.mover(state)
+        if mover == player:
+            return state.information_state_string(player)
+        for action in rules.actions(state) if mover >= 0 else ():
+            waiting.append(child_of(rules, state, action))
+            if rules.mover(waiting[-1]) == player:
+                return waiting[-1].information_state_string(player)
     try:
-        return state.information_state_string(0), state.information_state_string(1)
+        return start.information_state_string(player)
     except Exception as error:
-        fault = f"it cannot say what both players know ({describe_failure(error)})"
-        raise misshapen(rules, fault, state.history()) from error
+        fault = f"it cannot say what player {player} knows ({describe_failure(error)})"
+        raise misshapen(rules, fault, start.history()) from error
 
 
 def check_alike(rules: Rules, states: list[pyspiel.State]) -> tuple[int, list[int]]:
@@ -130,7 +152,13 @@ class _Path(NamedTuple):
 
 
 def estimate(rules: Rules) -> Estimate:
-    """Returns Knuth's estimates, from a seeded beam of paths."""
+    """Returns Knuth's estimates, from a seeded beam of paths. Near the limits it is wider."""
+    rough = _estimate(rules, _BEAM)
+    is_clear = rules.is_slow or not 1e5 < rough.nodes < 1e9 or rough.deals > 1e7
+    return rough if is_clear else _estimate(rules, _WIDE_BEAM)
+
+
+def _estimate(rules: Rules, width: int) -> Estimate:
     draws = random.Random(0)
     starts = [_dealt(rules, draws) for _ in range(10)]
     deals = sum(ways for _, ways in starts) / len(starts)
@@ -150,7 +178,7 @@ def estimate(rules: Rules) -> Estimate:
             moves += [(path, action, 1) for action in actions]
         if not moves or nodes > _HOPELESS:
             return Estimate(deals, nodes, decisions, boards, widest)
-        kept = draws.sample(moves, min(len(moves), _BEAM[rules.is_slow]))
+        kept = draws.sample(moves, min(len(moves), width))
         growth = len(moves) / len(kept)
         beam = [
             _Path(child_of(rules, path.state, action), path.weight * growth, path.boards * ways)

@@ -19,6 +19,15 @@ from openspiel_bandit.games.rules import Rules
 
 Runs = Sequence[Sequence[int]]  # For each round so far, the moves of chance or of the players.
 
+SAMPLED = (
+    "This result rests on a sample. {rules} is too large to check at every history that its hands "
+    "and public moves alone decide its play, its payoffs and its tensors."
+)
+REFINED = (
+    "{rules} has imperfect recall: its strings forget the order in which the board came. A best "
+    "response remembers it, so results are those of the refined game."
+)
+
 _SAMPLED_INFOSETS = {False: 3000, True: 600}  # For each player, by `Rules.is_slow`.
 _GOES_DEEPER = 0.8
 
@@ -161,6 +170,12 @@ class PublicTree(abc.ABC):
     @abc.abstractmethod
     def first(self) -> Round:
         """The first round, with one root. Making it may show that the game does not fit."""
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of its figures should know."""
+        notes = [SAMPLED] * self.is_sampled + [REFINED] * self.forgets
+        return [note.format(rules=self.rules) for note in notes]
 
     def fault(self) -> GameError | None:
         """Makes the tree, and returns why the game does not fit, if that only shows now."""

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 import threadpoolctl
 
 from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.core.errors import GameTooLargeError, GameWarning, refused
+from openspiel_bandit.core.errors import GameTooLargeError, refused
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.system import processes
 from openspiel_bandit.evaluation.public_trees import kernels
@@ -20,20 +19,19 @@ from openspiel_bandit.evaluation.public_trees.tree import PublicTree, Round
 from openspiel_bandit.games.forms.form import MAX_MEMORY
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 
+USUAL_BOARDS = (200, 100, 50, 20)
 MAX_SECONDS = 2 * 3600  # Work that is estimated to take one core longer is refused.
-SAMPLED = (
-    "This result rests on a sample. {rules} is too large to check at every history that its hands "
-    "and public moves alone decide its play, its payoffs and its tensors."
-)
-REFINED = (
-    "{rules} has imperfect recall: its strings forget the order in which the board came. A best "
-    "response remembers it, so results are those of the refined game."
-)
 
 _HAND_SECONDS = 6e-9  # To walk one node for one hand.
-_USUAL_BOARDS = (200, 100, 50, 20)
 _PIECES = 128  # The boards are added up in so many pieces, however many processes there are.
 _WORTH_A_FORK = 0.05  # The seconds that a piece should take at least.
+
+
+def seconds_to_walk(tree: PublicTree, each: float, boards: int | None = None) -> float:
+    """Returns `Walk.seconds` for a policy that takes so long at `each` infoset."""
+    size = tree.size
+    share = min(boards / size.boards, 1.0) if boards and size.boards else 1.0
+    return size.seconds + share * (each * size.infosets + size.nodes * size.hands * _HAND_SECONDS)
 
 
 class Worth(NamedTuple):
@@ -84,17 +82,12 @@ class Walk:
 
         It comes from the sizes alone, so that no result depends on the clock.
         """
-        size = self.tree.size
-        share = min(boards / size.boards, 1.0) if boards and size.boards else 1.0
-        reading = sum(reader.seconds for reader in self._readers) * size.infosets / 2
-        return size.seconds + share * (reading + size.nodes * size.hands * _HAND_SECONDS)
+        return seconds_to_walk(self.tree, sum(one.seconds for one in self._readers) / 2, boards)
 
     def check_reach(self, boards: int | None = None) -> None:
         """Refuses work that would take too long, and says what can be done instead."""
         size = self.tree.size
-        if 16 * size.widest * size.hands > MAX_MEMORY:
-            rounds = f"rounds of {size.widest:.1e} nodes, for {size.hands:,} hands"
-            raise too_large(self.tree.rules, rounds)
+        self._check_room(size.widest)
         if (seconds := self.seconds(boards)) <= MAX_SECONDS:
             return
         part = f"{boards:,} boards of " if boards and boards < size.boards else ""
@@ -108,9 +101,14 @@ class Walk:
             way_out = f"{interval} gives an interval for NashConv. {way_out}"
         raise refused(GameTooLargeError, cause, way_out)
 
+    def _check_room(self, nodes: float) -> None:
+        hands = self.tree.size.hands
+        if 16 * nodes * hands > MAX_MEMORY:
+            raise too_large(self.tree.rules, f"rounds of {nodes:.1e} nodes, for {hands:,} hands")
+
     def boards_within(self, seconds: float) -> int | None:
         """Returns the most of some usual numbers of boards that take no longer, if any does."""
-        return next((count for count in _USUAL_BOARDS if self.seconds(count) <= seconds), None)
+        return next((count for count in USUAL_BOARDS if self.seconds(count) <= seconds), None)
 
     def gains_and_returns(self) -> tuple[Floats, Floats]:
         """Returns what each player gains by best responding, and what it has now."""
@@ -126,10 +124,6 @@ class Walk:
         """Checks the policy, and yields the first round. The boards are to be walked meanwhile."""
         tree = self.tree
         first = tree.first
-        if tree.is_sampled:
-            warnings.warn(SAMPLED.format(rules=tree.rules), GameWarning, stacklevel=5)
-        if tree.forgets:
-            tree.rules.warn_once("recall", REFINED.format(rules=tree.rules))
         with tree.rules.playing(), contextlib.ExitStack() as stack:
             if self._has_networks:  # More threads would fight with the other processes.
                 stack.enter_context(threadpoolctl.threadpool_limits(1, "blas"))
@@ -155,6 +149,7 @@ class Walk:
 
     def _open(self, current: Round, entering: Floats) -> Opened:
         betting = current.betting
+        self._check_room(len(betting))  # The size that was checked before may be an estimate.
         table = np.zeros((len(betting), *entering.shape[1:]))
         table[: betting.num_roots] = entering
         for player, reader in enumerate(self._readers):

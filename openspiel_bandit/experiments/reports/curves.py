@@ -13,17 +13,19 @@ from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import Error
 from openspiel_bandit.experiments.records import Point, Result
 from openspiel_bandit.experiments.runs import REGRET, has_own_budget
-from openspiel_bandit.experiments.scores import LOWER_BOUND
+from openspiel_bandit.experiments.scores import HIGH, LOW, LOWER_BOUND
 
 AS_PLAYED = "as_played"
 LAST_NASH_CONV = "last_nash_conv"
 AGAINST_UNIFORM = "return_against_uniform"
+MIDDLE = "nash_conv_middle"  # Of an interval.
 NAMES = {
     "nash_conv": "NashConv",
     "cce_gap": "CCE gap",
     "efce_gap": "EFCE gap",
     "average_regret": "average regret",
     LOWER_BOUND: "NashConv lower bound",
+    MIDDLE: "NashConv interval",
     LAST_NASH_CONV: "last iterate's NashConv",
     AGAINST_UNIFORM: "return against uniform play",
     AS_PLAYED: "average regret as played",
@@ -44,7 +46,9 @@ class Curve:
         metric = self.results[0]["run"]["metric"]
         if metric == REGRET:
             return "average_regret"
-        return metric if self.has(metric) else LOWER_BOUND
+        if self.has(metric):
+            return metric
+        return MIDDLE if self.has(LOW) else LOWER_BOUND
 
     @property
     def is_off_policy(self) -> bool:
@@ -70,6 +74,7 @@ class Curve:
 
     def has(self, column: str) -> bool:
         """Whether every run's last point has a column."""
+        column = LOW if column == MIDDLE else column
         return all(result["points"][-1].get(column) is not None for result in self.results)
 
     def finals(self) -> list[Point]:
@@ -110,7 +115,7 @@ def curves_by_game(results: Iterable[Result]) -> dict[str, list[Curve]]:
     """Groups results, in the order that they come."""
     games: dict[str, dict[str, Curve]] = {}
     for result in results:
-        game = result["run"]["game"]
+        game = result.get("title", result["run"]["game"])
         algorithm = result.get("name", result["run"]["algorithm"])
         curve = games.setdefault(game, {}).setdefault(algorithm, Curve(game, algorithm, []))
         curve.results.append(result)
@@ -125,6 +130,8 @@ def common_end(curves: Sequence[Curve], axis: str) -> float:
 
 
 def _column(points: Sequence[Point], column: str) -> Floats:
+    if column == MIDDLE:
+        return (_column(points, LOW) + _column(points, HIGH)) / 2
     if column == AS_PLAYED:
         return np.array([p["realized_regret"] / (p["episodes"] or p["iterations"]) for p in points])
     return np.array([point[column] for point in points], float)

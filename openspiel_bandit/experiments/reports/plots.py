@@ -16,11 +16,12 @@ from openspiel_bandit.experiments.reports.curves import (
     AGAINST_UNIFORM,
     AS_PLAYED,
     LAST_NASH_CONV,
+    MIDDLE,
     NAMES,
     Curve,
     common_end,
 )
-from openspiel_bandit.experiments.scores import LOWER_BOUND
+from openspiel_bandit.experiments.scores import HIGH, LOW, LOWER_BOUND
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,6 +33,7 @@ _SPANS = {"episodes": 1000, "seconds": 300}  # The first milliseconds are mostly
 _NARROWEST_INCHES = 2.2  # Narrower panels go one above another.
 _SMALL_INCHES = 4.0  # Narrower panels get smaller type.
 _SMALL_POINTS = 8.0
+_BARS = "; bars are 95% intervals from a sample of boards"
 
 AXES = {"episodes": "episodes", "seconds": "seconds of training"}
 BANDS = {
@@ -78,7 +80,8 @@ def draw_curves(
     if figure.get_figwidth() / columns < _SMALL_INCHES:
         points = _SMALL_POINTS
         _shrink(panels, figure.get_figwidth() / columns)
-    _legend(figure, {name: lines[name] for name in order}, BANDS[bands], points)
+    bars = _BARS if any(curve.metric == MIDDLE for curve in every) else ""
+    _legend(figure, {name: lines[name] for name in order}, BANDS[bands] + bars, points)
     return figure
 
 
@@ -144,6 +147,12 @@ def _panel(
         style = _style(algorithms.index(curve.algorithm))
         values = curve.at(axis, positions, column)
         lines[curve.algorithm] = _band(panel, positions, values, style, bands)
+        if column == MIDDLE:
+            over_seeds = np.mean if bands == "interval" else np.median
+            lows, highs = (
+                over_seeds(curve.at(axis, positions, one), axis=0) for one in (LOW, HIGH)
+            )
+            panel.vlines(positions, lows, highs, color=style["color"], linewidth=1.4)
         # The regret of the learned policy leaves out the cost of exploring, so draw both.
         if column == "average_regret" and curve.is_off_policy and curve.has("realized_regret"):
             hollow = style | {"linestyle": ":", "markerfacecolor": "white"}

@@ -14,11 +14,12 @@ from openspiel_bandit.experiments.reports.curves import (
     AGAINST_UNIFORM,
     AS_PLAYED,
     LAST_NASH_CONV,
+    MIDDLE,
     NAMES,
     Curve,
     common_end,
 )
-from openspiel_bandit.experiments.scores import LOWER_BOUND, ZERO_BOUND
+from openspiel_bandit.experiments.scores import HIGH, LOW, LOWER_BOUND, ZERO_BOUND, milli_blinds
 
 _FIRST_COLUMNS = ("game", "algorithm", "seed", "episodes", "iterations", "seconds")
 _SHORTEST_SECONDS = 0.5  # Shorter runs are too noisy to compare.
@@ -58,6 +59,8 @@ def game_table(curves: Sequence[Curve]) -> str:
         )
     if not timed and len(curves) > 1:
         lines.append("To give every run the same time, start a study with --seconds.")
+    if "mbb/g" in columns:
+        lines.append("mbb/g is NashConv, not half of it, in thousandths of a big blind a game.")
     return "\n".join([*lines, _meaning(curves)])
 
 
@@ -80,11 +83,16 @@ def latex_table(games: Mapping[str, Sequence[Curve]]) -> str:
     notes.append(_latex_budget(every))
     if any(map(_is_sampled, every)):
         notes.append("Some regrets rest on a sample of the episodes.")
+    if any(curve.metric == MIDDLE for curve in every):
+        notes.append(r"An interval has the means of the seeds' 95\% intervals' ends.")
     return latex.table(head, rows, notes)
 
 
 def _latex_cells(curves: Sequence[Curve], column: str) -> dict[str, str]:
     """A smaller lower bound is not a better one, so none of those is bold."""
+    if column == MIDDLE:
+        ends = {c.algorithm: (c.final(end).mean() for end in (LOW, HIGH)) for c in curves}
+        return {name: " to ".join(map(latex.figure, pair)) for name, pair in ends.items()}
     finals = {curve.algorithm: curve.final(column) for curve in curves}
     means = {name: float(values.mean()) for name, values in finals.items()}
     best = (max if column == AGAINST_UNIFORM else min)(means.values())
@@ -122,6 +130,13 @@ def _meaning(curves: Sequence[Curve]) -> str:
             "The game is too large for a best response. Trained responders give a lower bound "
             f"(95%); the true NashConv may be far higher. {returns}{zero}"
         )
+    if metric == MIDDLE:
+        return (
+            "Each run has a 95% interval from a sample of the public tree's boards. The table has "
+            "the medians of their ends, and the range has the outermost."
+        )
+    if curves[0].results[0]["run"].get("grade"):
+        return "NashConv is from the game's public tree. OpenSpiel's best response cannot score it."
     if metric == "average_regret":
         sampled = [curve.algorithm for curve in curves if _is_sampled(curve)]
         return "Regret is of the learned strategies; 'as played' counts exploration and luck." + (
@@ -152,16 +167,21 @@ def _cells(curve: Curve, equal_time: float | None) -> dict[str, str]:
     def median(column: str, style: str) -> str:
         return format(np.median(curve.final(column)), style) if curve.has(column) else "-"
 
-    finals = curve.final(curve.metric)
+    ends = (LOW, HIGH) if curve.metric == MIDDLE else (curve.metric,)
+    finals = np.array([curve.final(end) for end in ends])
+    medians = np.median(finals, axis=1)
+    seeds = len(curve.results)
+    blind = curve.results[0].get("big_blind") if curve.metric.startswith("nash_conv") else None
     steps = "iterations" if curve.has("iterations") else "episodes"
     cells = {
         "algorithm": curve.algorithm,
-        "seeds": str(len(finals)),
+        "seeds": str(seeds),
         "episodes": median("episodes", ",.0f") if curve.is_episodic else "-",
         "iterations": "-" if curve.is_episodic else median(steps, ",.0f"),
         "seconds": median("seconds", ".3g"),
-        NAMES[curve.metric]: median(curve.metric, ".4g"),
-        "range": f"{finals.min():.3g} to {finals.max():.3g}" if len(finals) > 1 else "-",
+        NAMES[curve.metric]: " to ".join(f"{one:.4g}" for one in medians),
+        "mbb/g": " to ".join(milli_blinds(one, blind) for one in medians) if blind else "-",
+        "range": f"{finals.min():.3g} to {finals.max():.3g}" if seeds > 1 else "-",
         "last iterate": median(LAST_NASH_CONV, ".4g"),
     }
     if curve.metric == LOWER_BOUND:
@@ -173,15 +193,17 @@ def _cells(curve: Curve, equal_time: float | None) -> dict[str, str]:
         cells["as played"] = f"{np.median(curve.final(AS_PLAYED)):.4g}"
     if equal_time:
         low, high = curve.span("seconds")
-        value = np.median(curve.at("seconds", [equal_time], curve.metric))
-        cells[f"at {equal_time:.3g} s"] = f"{value:.3g}" if low <= equal_time <= high else "-"
+        values = (np.median(curve.at("seconds", [equal_time], end)) for end in ends)
+        text = " to ".join(f"{value:.3g}" for value in values)
+        cells[f"at {equal_time:.3g} s"] = text if low <= equal_time <= high else "-"
     return cells
 
 
 def _row(result: Result, point: Point) -> Json:
     run = result["run"]
     algorithm = result.get("name", run["algorithm"])
-    row = {"game": run["game"], "algorithm": algorithm, "seed": run["seed"]} | point
+    game = result.get("title", run["game"])
+    row = {"game": game, "algorithm": algorithm, "seed": run["seed"]} | point
     return row | {"information": run["information"]} if "information" in run else row
 
 

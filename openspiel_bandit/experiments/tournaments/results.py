@@ -14,6 +14,7 @@ from openspiel_bandit.experiments.tournaments import elo
 from openspiel_bandit.experiments.tournaments.sides import Sides
 from openspiel_bandit.experiments.tournaments.table import TournamentTable
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.sources.poker import big_blind
 from openspiel_bandit.games.stakes import random_returns, return_bounds
 
 _EXACT_GAMES = 1000  # For Elo, an exact score weighs as much as so many games.
@@ -133,6 +134,7 @@ class Results:
             notes=[note.text for note in notes],
             _seats=len(self._sides),
             _caveats=tuple(note.text for note in notes if note.is_caveat),
+            _big_blind=big_blind(self._rules.game),
             _scale=float(np.abs(self._seen).max(initial=0.0)),
             wins=wins if has_outcomes else None,
             draws=draws if has_outcomes else None,

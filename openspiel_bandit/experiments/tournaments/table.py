@@ -74,6 +74,7 @@ class TournamentTable:
     _by_seed: Floats | None = None  # [seeds, players, opponents], if a study's algorithms played.
     _caveats: tuple[str, ...] = ()  # The notes that a paper's table needs too.
     _scale: float = 1.0  # The size of the game's returns.
+    _big_blind: int | None = None
 
     @property
     def _quantile(self) -> float:
@@ -222,7 +223,13 @@ class TournamentTable:
             against = printable(one.worst_against or "-")
             rows.append([f"{rank}. {printable(one.name)}", mean, worst, against, self._elo(player)])
         columns = 2 if self._seats == 1 else 4 if self.elo is None else 5
-        return aligned([row[:columns] for row in rows])
+        rows = [row[:columns] for row in rows]
+        if self._big_blind:
+            scale = 1000 / self._big_blind
+            in_blinds = (f"{scale * self._tidy(one.mean):+,.1f}" for one in self.ranking)
+            for row, cell in zip(rows, ["mbb/g", *in_blinds], strict=True):
+                row.insert(2, cell.replace("+nan", "-"))
+        return aligned(rows)
 
     def _elo(self, player: int) -> str:
         if self.elo is None:

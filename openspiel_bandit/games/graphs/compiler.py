@@ -160,6 +160,9 @@ def _glance(rules: Rules, max_nodes: int, max_memory: int) -> None:
 
 def _build(rules: Rules, max_nodes: int, max_memory: int) -> Graph:
     _glance(rules, max_nodes, max_memory)
+    if not rules.is_slow:
+        with working(f"Counting the states of {rules}"):
+            sizing.refuse_unmerged(rules, max_nodes)
     failure = None
     for labeller in labelling.candidates(rules):
         try:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Hashable
 import pyspiel
 
 from openspiel_bandit.core.errors import GameTooLargeError
+from openspiel_bandit.games.episodes import possible_actions
 from openspiel_bandit.games.graphs.merging import key_function
 from openspiel_bandit.games.labels import DEFAULT_INFORMATION, Labeller, Memory
 from openspiel_bandit.games.random_play import random_episode
@@ -20,6 +21,8 @@ _MAX_MOVES = 2000
 _MARGIN = 10
 _BIRTHDAY_MOVES = 80_000
 _SHALLOW = 10
+_FEW_REPEATS = 1000
+_MOST_HELD = 20_000
 
 
 def refuse_at_a_glance(rules: Rules, max_nodes: int, max_sequences: int) -> None:
@@ -40,6 +43,28 @@ def refuse_at_a_glance(rules: Rules, max_nodes: int, max_sequences: int) -> None
 def refuse_many_states(rules: Rules, labeller: Labeller, max_nodes: int) -> None:
     """Refuses a game whose states, with these labels, seldom merge."""
     _birthday(rules, labeller, key_function(rules, labeller), max_nodes, math.inf)
+
+
+def refuse_unmerged(rules: Rules, max_nodes: int) -> None:
+    """Counts states by their strings, for as long as few of them merge.
+
+    Random play misses a game whose size lies in its rare long lines, as liar's dice's does.
+    """
+    seen: set[int] = set()
+    repeats = 0
+    stack = [rules.game.new_initial_state()]
+    while stack and repeats <= _FEW_REPEATS + len(seen) // _MARGIN:
+        state = stack.pop()
+        key = hash((state.move_number(), str(state)))
+        if key in seen:
+            repeats += 1
+            continue
+        seen.add(key)
+        if len(seen) > max_nodes:
+            raise GameTooLargeError(f"it has over max_nodes={max_nodes:,} states")
+        if state.move_number() > _MAX_MOVES or len(stack) > _MOST_HELD:
+            return
+        stack += map(state.child, possible_actions(rules, state))
 
 
 def _width(rules: Rules, draws: random.Random, enough: float) -> float:

@@ -10,7 +10,7 @@ from typing import Generic, TypeVar
 from openspiel_bandit.core.caches import Cache, also_clear
 from openspiel_bandit.core.errors import GameTooLargeError, check_count
 from openspiel_bandit.games.contract import watching_generators
-from openspiel_bandit.games.estimates import is_vast, probe_size
+from openspiel_bandit.games.estimates import is_vast, size_beside
 from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.opening import GameLike, rules_of
@@ -154,8 +154,9 @@ def sampled_chance_refusal(rules: Rules) -> Refusal | None:
 
 
 def _compile(rules: Rules, max_nodes: int, estimate: bool) -> Tree | Refusal:
-    if estimate and max_nodes > _WALK_UNPROBED and probe_size(rules).exceed(max_nodes):
-        return _too_large(rules, probe_size(rules).describe(), max_nodes)
+    is_probed = estimate and max_nodes > _WALK_UNPROBED
+    if is_probed and (size := size_beside(rules, max_nodes)).exceed(max_nodes):
+        return _too_large(rules, size.describe(), max_nodes)
     if (_KNOWN_TO_EXCEED.get(rules.cache_key) or 0) < max_nodes:
         try:
             with rules.playing(), watching_generators(rules):

@@ -1,0 +1,1 @@
+"""The scores that `train` and `exploitability` print."""
