@@ -1,6 +1,7 @@
-"""The forward pass for a grid of infosets, as matrix products.
+"""The forward pass for a grid of infosets, whose tensors are a place's part plus a hand's.
 
-A tensor there is the sum of a place's part and a hand's part, and so is the first layer's output.
+The first layer's output is then such a sum too, so each part is worked out once. A place's part
+is never added to the grid: since relu(x + p) = max(x, −p) + p, it goes through the layers alone.
 """
 
 import numpy as np
@@ -10,7 +11,7 @@ from openspiel_bandit.algorithms.neural.network import Singles
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.policies.seat_policy import Batch
 
-_BLOCK = 512  # The units of so many infosets stay in the processor's cache.
+_BLOCK = 600  # The units of so many infosets stay in the processor's cache.
 
 
 def probabilities(
@@ -18,32 +19,34 @@ def probabilities(
 ) -> Floats:
     """Returns [moves, hands] π, for a network's matrices and biases."""
     (first, first_biases), *middle, (last, last_biases) = layers
+    used, columns = np.unique(batch.actions, return_inverse=True)
     inputs = first[: len(usual)]
     by_hand = squashed(batch.of_hands) @ inputs
     by_place = (squashed(batch.of_places) - usual) @ inputs
     by_place += first[len(usual) + player] + first_biases
-    used, columns = np.unique(batch.actions, return_inverse=True)
-    outputs = np.ascontiguousarray(last[:, used])
-    logits = np.empty((len(by_place), len(by_hand), len(used)), np.float32)
-    step = max(_BLOCK // len(by_hand), 1)
-    for start in range(0, len(by_hand), _BLOCK):
-        hands = slice(start, start + _BLOCK)
-        for place in range(0, len(by_place), step):
-            places = slice(place, place + step)
-            units = _rectified(by_hand[hands] + by_place[places, None])
-            shape = units.shape[:2]
-            units = units.reshape(-1, units.shape[2])
-            for matrix, biases in middle:
-                units = units @ matrix
-                units += biases
-                _rectified(units)
-            logits[places, hands] = (units @ outputs).reshape(*shape, -1)
-    legal = logits[batch.places, :, columns] + last_biases[batch.actions, None]
+    steps = []
+    for matrix, biases in (*middle, (last[:, used], last_biases[used])):
+        steps.append((-by_place[:, None], np.ascontiguousarray(matrix)))
+        by_place = by_place @ matrix + biases
+    logits = _on_grid(by_hand, steps)[batch.places, :, columns]
+    logits += by_place[batch.places, columns, None]
     starts = np.flatnonzero(np.diff(batch.places, prepend=-1))
-    legal -= np.maximum.reduceat(legal, starts)[batch.places]
-    weights = np.exp(np.maximum(legal, np.float32(-60))).astype(np.float64)
+    logits -= np.maximum.reduceat(logits, starts)[batch.places]
+    weights = np.exp(logits.clip(min=-60)).astype(np.float64)
     return weights / np.add.reduceat(weights, starts)[batch.places]
 
 
-def _rectified(units: Singles) -> Singles:
-    return np.maximum(units, np.float32(0), out=units)
+def _on_grid(by_hand: Singles, steps: list[tuple[Singles, Singles]]) -> Singles:
+    """Returns [places, hands, outputs], given for each layer the places' floors and its matrix."""
+    places = len(steps[0][0])
+    grid = np.empty((places, len(by_hand), steps[-1][1].shape[1]), np.float32)
+    places_at_once = max(_BLOCK // len(by_hand), 1)
+    for hand in range(0, len(by_hand), _BLOCK):
+        for place in range(0, places, places_at_once):
+            block = slice(place, place + places_at_once), slice(hand, hand + _BLOCK)
+            units = by_hand[block[1]]
+            for floors, matrix in steps:
+                units = np.maximum(units, floors[block[0]])
+                units = (units.reshape(-1, len(matrix)) @ matrix).reshape(*units.shape[:2], -1)
+            grid[block] = units
+    return grid

@@ -137,6 +137,8 @@ def _occurs(rules: Rules, kind: str, tensor: Singles) -> bool:
 def squashed(tensors: Singles) -> Singles:
     """Returns tensors as a network reads them: an entry x beyond ±1 becomes ±(1 + ln |x|)."""
     size = np.abs(tensors)
+    if size.max() <= 1:
+        return tensors
     return np.copysign(np.where(size > 1, 1 + np.log(np.maximum(size, 1)), size), tensors)
 
 

@@ -39,7 +39,7 @@ from openspiel_bandit.policies.seat_policy import Batch, SeatPolicy
 TAG = "network"
 _BATCH = 4096
 _INFOSET_SECONDS = 1e-7  # Rough costs in a batch, where the first layer is nearly free.
-_WEIGHT_SECONDS = 1.2e-11
+_WEIGHT_SECONDS = 2.5e-11
 _TOO_LARGE = "The network's weights are too large to compute with."
 
 

@@ -5,6 +5,7 @@ the same boards that score those choices is too high on average, and gives the u
 on other boards is a real response, and gives the lower end. Both ends are widened by their noise.
 """
 
+import itertools
 import math
 import random
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from openspiel_bandit.games.forms.form import MAX_MEMORY
 MIN_BOARDS = 2
 
 _FOLDS = 10
+_STRATUM_DRAWS = 4
 
 
 class NashConvInterval(NamedTuple):
@@ -39,6 +41,22 @@ class NashConvInterval(NamedTuple):
     total_boards: int
 
 
+class Stratum(NamedTuple):
+    """Some neighbouring boards, and the places in the sample of those that are drawn from them.
+
+    Neighbours are alike, since they share their highest cards. So a few draws from each stratum
+    give less noise than as many from all the boards.
+    """
+
+    boards: range
+    places: slice
+
+    @property
+    def draws(self) -> int:
+        """How many are drawn."""
+        return self.places.stop - self.places.start
+
+
 def sample_boards(walk: Walk, boards: int, seed: int) -> tuple[NashConvInterval, Floats]:
     """Returns the interval, and an estimate of what a real response gains for each player."""
     walk.check_reach(boards)
@@ -46,20 +64,36 @@ def sample_boards(walk: Walk, boards: int, seed: int) -> tuple[NashConvInterval,
     if boards >= total:
         gains = walk.gains_and_returns()[0]
         return NashConvInterval(float(gains.sum()), float(gains.sum()), total, total), gains
+    strata = _strata(boards, total)
+    draws = random.Random(seed)
+    chosen = [board for one in strata for board in draws.sample(one.boards, one.draws)]
     with walk.opened() as first:
         if (most := MAX_MEMORY // (2 * first.reach.nbytes)) < boards:
             raise InputError(f"The values of {boards:,} boards do not fit in memory. Try {most:,}.")
-        chosen = random.Random(seed).sample(range(total), boards)
         worths = list(walk.pieces(first, chosen, keeps_each=True))
-    return _interval(first, worths, total)
+    return _interval(first, worths, strata)
 
 
-def _interval(first: Opened, worths: list[Worth], total: int) -> tuple[NashConvInterval, Floats]:
+def _strata(boards: int, total: int) -> list[Stratum]:
+    count = max(boards // _STRATUM_DRAWS, 1)
+    edges = [boards * number // count for number in range(count + 1)]
+    return [
+        Stratum(range(total * start // boards, total * end // boards), slice(start, end))
+        for start, end in itertools.pairwise(edges)
+    ]
+
+
+def _interval(
+    first: Opened, worths: list[Worth], strata: list[Stratum]
+) -> tuple[NashConvInterval, Floats]:
     boards = len(worths)
-    # Each board stands for all of them.
     values = np.array([worth.values for worth in worths])
-    values *= total
-    returns = first.returns + total * np.array([worth.returns for worth in worths])
+    returns = np.array([worth.returns for worth in worths])
+    for one in strata:  # So that the mean of the sample stands for the sum of all the boards.
+        scale = boards * len(one.boards) / one.draws
+        values[one.places] *= scale
+        returns[one.places] *= scale
+    returns += first.returns
     whole = values.sum(axis=0)
     high = _responses(first, whole / boards, values) - returns
     low = np.empty_like(high)
@@ -67,22 +101,24 @@ def _interval(first: Opened, worths: list[Worth], total: int) -> tuple[NashConvI
         fold = slice(start, None, _FOLDS)
         others = (whole - values[fold].sum(axis=0)) / (boards - len(values[fold]))
         low[fold] = _responses(first, others, values[fold]) - returns[fold]
-    lowest = _mean_within(low.sum(axis=1), total)[0]
-    highest = _mean_within(high.sum(axis=1), total)[1]
+    lowest = _mean_within(low.sum(axis=1), strata)[0]
+    highest = _mean_within(high.sum(axis=1), strata)[1]
     ends = sorted([max(lowest, 0.0), max(highest, 0.0)])
-    return NashConvInterval(ends[0], ends[1], boards, total), low.mean(axis=0)
+    return NashConvInterval(ends[0], ends[1], boards, strata[-1].boards.stop), low.mean(axis=0)
 
 
-def _mean_within(sample: Floats, total: int) -> tuple[float, float]:
+def _mean_within(sample: Floats, strata: list[Stratum]) -> tuple[float, float]:
     """Returns Student's interval, widened for the rare boards that a small sample lacks.
 
-    It allows for one more board in the sample, which is off by the figure itself, or by as much as
-    any board that was drawn.
+    It allows for one more board in the sample, which is off by as much as the figure itself.
     """
     mean = float(sample.mean())
-    unseen = 1 / len(sample) - 1 / total
-    noise = t_quantile(len(sample), 0.975) * float(sample.std(ddof=1)) * math.sqrt(unseen)
-    rare = max(abs(mean), float(np.abs(sample - mean).max())) * unseen
+    variance = sum(
+        one.draws * sample[one.places].var(ddof=1) * (1 - one.draws / len(one.boards))
+        for one in strata
+    )
+    noise = t_quantile(len(sample) - len(strata) + 1, 0.975) * math.sqrt(variance) / len(sample)
+    rare = abs(mean) * (1 / len(sample) - 1 / strata[-1].boards.stop)
     return mean - noise - rare, mean + noise + rare
 
 
@@ -95,8 +131,9 @@ def _responses(first: Opened, believed: Floats, values: Floats) -> Floats:
     for node in np.flatnonzero(betting.counts):
         mover = betting.movers[node]
         children = betting.firsts[node] + np.arange(betting.counts[node])
+        best = children[table[children, mover].argmax(axis=0)]
         reach[children] = reach[node]
-        reach[children, mover] &= children[:, None] == children[table[children, mover].argmax(0)]
+        reach[children, mover] &= children[:, None] == best
     ends = betting.movers == END
     at_ends = (table[ends] * reach[ends]).sum(axis=(0, 2))
     return at_ends + np.einsum("bdph,dph->bp", values, reach[betting.deals])

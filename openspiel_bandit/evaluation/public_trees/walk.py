@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -24,7 +25,7 @@ MAX_SECONDS = 2 * 3600  # Work that is estimated to take one core longer is refu
 
 _HAND_SECONDS = 6e-9  # To walk one node for one hand.
 _PIECES = 128  # The boards are added up in so many pieces, however many processes there are.
-_WORTH_A_FORK = 0.05  # The seconds that a piece should take at least.
+_WORTH_A_FORK = 0.2  # The seconds that a piece should take at least.
 
 
 def seconds_to_walk(tree: PublicTree, each: float, boards: int | None = None) -> float:
@@ -135,7 +136,8 @@ class Walk:
         """Yields in order the worth of each of some boards, or of fixed groups of them."""
         seconds = self.seconds(len(boards)) - self.tree.size.seconds
         count = min(_PIECES, len(boards), int(seconds / _WORTH_A_FORK) + 1)
-        groups = [boards[start::count] for start in range(count)]
+        edges = [len(boards) * number // count for number in range(count)]
+        groups = [boards[start:end] for start, end in itertools.pairwise([*edges, len(boards)])]
 
         def walk(group: Sequence[int]) -> list[Worth]:
             parts = [[board] for board in group] if keeps_each else [group]
