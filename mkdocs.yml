@@ -36,7 +36,7 @@ nav:
   - Home: index.md
   - Starting out: [tutorial.md, concepts.md]
   - Learning a policy: [trainer.md, algorithms.md, sharing.md, neural.md, correlated.md]
-  - Scoring and ranking: [evaluation.md, tournaments.md]
+  - Scoring and ranking: [evaluation.md, poker.md, tournaments.md]
   - Games: [games.md, large_games.md, all_games.md]
   - Working with other code: [your_own.md, plugging_in.md]
   - Running experiments: [commands.md, studies.md]

@@ -280,6 +280,39 @@ def graph_costs() -> Iterator[Row]:
         yield "Loading a binary policy", game, duration(float(seconds))
 
 
+def walk_cost(game: str, score: str, before: str = "pass") -> str:
+    """Returns the time and the peak memory of a `score` of `policy`, in a process of its own."""
+    program = (
+        "import time, warnings; warnings.simplefilter('ignore'); "
+        "[ob.nash_conv(g, 'uniform', engine='public_tree') for g in ('kuhn_poker', 'big_leduc')]; "
+        f"ob.clear_cache(); game, policy = '{game}', 'uniform'; {before}; start = time.time(); "
+        f"{score}; print(time.time() - start)"
+    )
+    seconds, peak = with_peak_memory(program)
+    return f"{duration(float(seconds))}, and {peak}"
+
+
+EXACT = "ob.nash_conv(game, policy, engine='public_tree', jobs=2)"
+NETWORK = "t = ob.Trainer(game, ob.NeuralOMD()); t.train(10_000); policy = t.average_policy()"
+
+
+def public_trees() -> Iterator[Row]:
+    """Public trees: one score on two cores, and the main process's peak memory"""
+    dice, flop = sized(("liars_dice(numdice=2,dice_sides=5)", "flop_holdem"), (KUHN, KUHN))
+    for game in ("big_leduc", dice, flop):
+        yield "Uniform play", game, walk_cost(game, EXACT)
+    yield "A network, after that", dice, walk_cost(dice, EXACT, f"{EXACT}; {NETWORK}")
+    for jobs in (2, 1):
+        interval = f"ob.nash_conv_interval(game, policy, jobs={jobs})"
+        yield f"A network's interval, with jobs={jobs}", flop, walk_cost(flop, interval, NETWORK)
+
+
+def flop_network() -> Iterator[Row]:
+    """The exact score of a network in flop hold'em, on two cores"""
+    game = sized("flop_holdem", KUHN)
+    yield "A network", game, walk_cost(game, EXACT, NETWORK)
+
+
 def evaluation() -> Iterator[Row]:
     """Time for NashConv with the game compiled, against `pyspiel.nash_conv`"""
     for game in sized((LEDUC, LIARS), (KUHN,)):
@@ -532,6 +565,8 @@ SECTIONS = {
         solving,
         equilibrium,
         evaluation,
+        public_trees,
+        flop_network,
         compiling,
         on_demand,
         growth,

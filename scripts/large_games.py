@@ -1,12 +1,14 @@
 """Reproduces the reference figures of the large games, and fails if one differs.
 
-python scripts/large_games.py [--only=0,4] [--solve=0.002]
+python scripts/large_games.py [--only=0,4] [--solve=0.002] [--jobs=2]
 
-The sizes are those published for the benchmark of Rudolph et al. (2025), and so are the values, to
-about 0.0003. The table takes some minutes; solving takes minutes for each classical game, and hours
-for an abrupt one.
+The first rows are graphs. Their sizes are those published for the benchmark of Rudolph et al.
+(2025), and so are the values, to about 0.0003. The other rows are public trees, whose figures come
+from a separate implementation of that walk. The table takes some minutes; solving takes minutes for
+each classical graph, and hours for an abrupt one.
 """
 
+import functools
 import math
 import time
 from collections.abc import Sequence
@@ -17,7 +19,8 @@ from absl import app, flags, logging
 import openspiel_bandit as ob
 
 ONLY = flags.DEFINE_list("only", None, "The rows to run, counted from 0. Default: all.")
-SOLVE = flags.DEFINE_float("solve", None, "Also solve each game to this NashConv, for its value.")
+SOLVE = flags.DEFINE_float("solve", None, "Also solve each graph to this NashConv, for its value.")
+JOBS = flags.DEFINE_integer("jobs", 1, "The processes that walk a public tree.", lower_bound=1)
 
 
 class Reference(NamedTuple):
@@ -66,6 +69,27 @@ REFERENCES = [
 ]
 
 
+THREE_ROUNDS = (
+    "big_leduc(numRounds=3,raiseSize=2 4 4,firstPlayer=1 1 1,maxRaises=2 2 2,numSuits=4,"
+    "numRanks=6,numBoardCards=0 1 1)"
+)
+UNIFORM_NASH_CONV = {
+    "big_leduc": 8.3153306583,
+    "flop_holdem(maxRaises=3 3,numSuits=3,numRanks=4)": 296.658700096,
+    "liars_dice(numdice=2,dice_sides=4)": 1.68092252275,
+    THREE_ROUNDS: 8.34710371486,
+    "liars_dice(numdice=2,dice_sides=5)": 1.78119526166,
+    "flop_holdem": 304.453075371,
+}
+
+
+def walk_reproduces(game: str) -> bool:
+    gap = ob.nash_conv(game, "uniform", engine="public_tree", jobs=JOBS.value)
+    agrees = math.isclose(gap, UNIFORM_NASH_CONV[game], abs_tol=1e-9)
+    print(f"{game}: NashConv {gap:.12f}: {'agrees' if agrees else 'DIFFERS'}", flush=True)
+    return agrees
+
+
 def reproduces(reference: Reference) -> bool:
     graph = ob.compile_graph(reference.game, information=reference.information)
     uniform = ob.uniform_policy(graph)
@@ -96,12 +120,14 @@ def reproduces(reference: Reference) -> bool:
 
 def main(argv: Sequence[str]) -> int:
     logging.set_verbosity(logging.WARNING)
-    rows = [str(number) for number in range(len(REFERENCES))]
+    checks = [functools.partial(reproduces, reference) for reference in REFERENCES]
+    checks += [functools.partial(walk_reproduces, game) for game in UNIFORM_NASH_CONV]
+    rows = [str(number) for number in range(len(checks))]
     if not set(ONLY.value or ()) <= set(rows):
         raise app.UsageError(f"--only takes some of {', '.join(rows)}.")
     differences = 0
     for row in ONLY.value or rows:
-        differences += not reproduces(REFERENCES[int(row)])
+        differences += not checks[int(row)]()
         ob.clear_cache()
     return min(differences, 1)
 

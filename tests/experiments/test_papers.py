@@ -45,7 +45,7 @@ def test_a_dict_gives_names_and_settings_and_names_change_freely(tmp_path):
     with pytest.raises(ob.InputError, match="both be called"):
         experiments.compare(KUHN, {"Last": "ixomd"}, out=tmp_path)
     with pytest.raises(ob.InputError, match="as a list"):
-        experiments.compare({"Kuhn": KUHN}, out=tmp_path)
+        experiments.compare(KUHN, out=tmp_path, iterate={"Last": "last"})
 
 
 def test_latex_has_means_errors_and_the_best_in_bold(tmp_path):

@@ -1,5 +1,6 @@
 """Game strings to OpenSpiel games, with errors that a person can act on."""
 
+import difflib
 import importlib
 import random
 import re
@@ -193,8 +194,9 @@ def _checked(parameters: Parameters, text: str) -> Parameters:
         importlib.import_module("open_spiel.python.games")
     known = {kind.short_name: kind for kind in pyspiel.registered_games()}
     if name not in known:
+        near_ours = difflib.get_close_matches(name.lower(), NAMED_GAMES, cutoff=0.8)
         raise GameError(
-            f"OpenSpiel has no game {shortened(name)!r}. {suggest(name, [*known, *NAMED_GAMES])} "
+            f"OpenSpiel has no game {shortened(name)!r}. {suggest(name, near_ours or known)} "
             "--imports=FILE.py loads a game of your own."
         )
     defaults = known[name].parameter_specification

@@ -297,10 +297,10 @@ def test_scores_and_commands_turn_to_the_graph(cli, monkeypatch):
     expected = pyspiel.nash_conv(
         pyspiel.load_game(game), pyspiel.UniformRandomPolicy(pyspiel.load_game(game))
     )
-    assert ob.nash_conv(game, ob.uniform_policy(game)) == pytest.approx(expected)
+    assert ob.nash_conv(game, "uniform", engine="sequence_form") == pytest.approx(expected)
     assert 'mode="graph"' in ob.Trainer(game, ob.LocalOMD()).mode_reason
     with pytest.raises(ob.GameTooLargeError, match="compile_graph"):
-        ob.nash_conv("python_kuhn_poker", ob.uniform_policy("python_kuhn_poker"))
+        ob.nash_conv("python_kuhn_poker", "uniform", engine="sequence_form")
     assert json.loads(cli("info", f"--game={game}", "--json").out)["mode"] == "graph"
     assert (
         "graph"
