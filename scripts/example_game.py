@@ -5,8 +5,9 @@ openspiel-bandit train --imports=scripts/example_game.py --game='bluff(bet=2)' -
 Player 0's value is bet / (bet + 2).
 """
 
-from typing import Any, ClassVar
+from typing import Any
 
+import numpy as np
 import pyspiel
 
 Type = pyspiel.GameType
@@ -21,7 +22,7 @@ TYPE = Type(
     max_num_players=2,
     min_num_players=2,
     provides_information_state_string=True,
-    provides_information_state_tensor=False,
+    provides_information_state_tensor=True,
     provides_observation_string=False,
     provides_observation_tensor=False,
     parameter_specification={"bet": 1},
@@ -84,13 +85,21 @@ class BluffState(pyspiel.State):
 
 
 class Observer:
-    """Says what a player knows. Player 1 does not see the card."""
+    """Says what a player knows, as a tensor for networks and as a string for tables.
 
-    tensor = None
-    dict: ClassVar[Any] = {}
+    Player 1 does not see the card.
+    """
+
+    def __init__(self) -> None:
+        self.tensor = np.zeros(8, np.float32)
+        # OpenSpiel reads the tensor through these views of it.
+        self.dict = {"player": self.tensor[:2], "moves": self.tensor[2:].reshape(3, 2)}
 
     def set_from(self, state: BluffState, player: int) -> None:
-        """There is no tensor to fill."""
+        self.tensor.fill(0)
+        self.dict["player"][player] = 1
+        for turn in range(player, len(state.moves)):
+            self.dict["moves"][turn, NAMES[turn - 1].index(state.moves[turn])] = 1
 
     def string_from(self, state: BluffState, player: int) -> str:
         return " ".join([f"player {player}:", *state.moves[player:]])

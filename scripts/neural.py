@@ -1,6 +1,6 @@
 """Measures how well NeuralOMD learns. Prints the tables of docs/neural.md.
 
-python scripts/neural.py [--only=returns,nash_conv,bounds,search] [--jobs=2]
+python scripts/neural.py [--only=returns,nash_conv,longer,flop,bounds,search] [--jobs=2]
 """
 
 import collections
@@ -8,7 +8,7 @@ import functools
 import statistics
 import tempfile
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from absl import app, flags, logging
 
@@ -19,12 +19,32 @@ ONLY = flags.DEFINE_list("only", None, "The sections to run. Default: all.")
 SEEDS = flags.DEFINE_integer("seeds", 3, "The number of seeds.", lower_bound=1)
 JOBS = flags.DEFINE_integer("jobs", 1, "How many runs go side by side.", lower_bound=1)
 SCALE = flags.DEFINE_float("scale", 1.0, "A factor for every budget, to check the script itself.")
-GAMES = flags.DEFINE_list("games", None, "The games of each section to keep. Default: all.")
+GAMES = flags.DEFINE_list("games", None, "The short names of the games to keep. Default: all.")
 
 HOLD_EM = (
     "universal_poker(betting=limit,numPlayers=2,numRounds=4,blind=2 1,raiseSize=2 2 4 4,"
     "firstPlayer=2 1 1 1,maxRaises=3 4 4 4,numSuits=4,numRanks=13,numHoleCards=2,"
     "numBoardCards=0 3 1 1)"
+)
+MOVES = {
+    "goofspiel(num_cards=4,imp_info=True)": 10**7,
+    "oshi_zumo(coins=8,size=2,min_bid=1)": 6 * 10**6,
+    "leduc_poker": 10**7,
+    "liars_dice": 4 * 10**6,
+    "phantom_ttt": 9 * 10**6,
+}
+# The defaults were not tuned on these.
+OTHER_GAMES = (
+    "kuhn_poker",
+    "leduc_poker(suit_isomorphism=True)",
+    "big_leduc(numRanks=4,betting=nolimit,stack=12 12)",
+    "liars_dice(numdice=2,dice_sides=2)",
+    "dark_hex(num_rows=3,num_cols=2)",
+    "tic_tac_toe",
+    "goofspiel(num_cards=5,imp_info=True,points_order=descending)",
+    "oshi_zumo(coins=6,size=1,min_bid=1)",
+    "blotto(coins=5,fields=3)",
+    "matrix_brps",
 )
 Figures = dict[str, float]
 
@@ -47,10 +67,26 @@ def returns(game: str, seed: int) -> Figures:
 
 
 def nash_conv(game: str, seed: int) -> Figures:
-    """Exact NashConv after a million episodes"""
+    """Exact NashConv in the games that the defaults were tuned on"""
+    return {f"{MOVES[game]:,} moves": ob.nash_conv(game, trained(game, seed, MOVES[game]))}
+
+
+def longer(game: str, seed: int) -> Figures:
+    """Exact NashConv in other games, and again after five times the moves"""
     trainer = ob.Trainer(game, ob.NeuralOMD(), seed)
-    trainer.train(scaled(10**6))
-    return {"NeuralOMD": ob.nash_conv(game, trainer.average_policy())}
+    figures = {}
+    for moves in (600_000, 3_000_000):
+        trainer.train(moves=scaled(moves) - trainer.moves)
+        figures[f"{moves:,} moves"] = ob.nash_conv(game, trainer.average_policy())
+    return figures
+
+
+def flop(game: str, seed: int) -> Figures:
+    """The interval for NashConv from 1,000 flops after 30 million moves, in mbb/g"""
+    found = ob.nash_conv_interval(
+        game, trained(game, seed, 3 * 10**7), boards=scaled(1000), seed=seed
+    )
+    return {"Low": 10 * found.low, "High": 10 * found.high}
 
 
 def bounds(game: str, seed: int) -> Figures:
@@ -86,12 +122,16 @@ def search(game: str, seed: int) -> Figures:
         }
 
 
-SECTIONS: dict[Callable[[str, int], Figures], str] = {
-    returns: "connect_four othello checkers breakthrough hex mancala pig backgammon goofspiel "
-    "hearts gin_rummy dou_dizhu 2048 pathfinding",
-    nash_conv: "leduc_poker liars_dice phantom_ttt",
-    bounds: "leduc_poker liars_dice phantom_ttt liars_dice(numdice=2) hold'em",
-    search: "breakthrough connect_four",
+SECTIONS: dict[Callable[[str, int], Figures], Iterable[str]] = {
+    returns: (
+        *("connect_four", "othello", "checkers", "breakthrough", "hex", "mancala", "pig"),
+        *("backgammon", "goofspiel", "hearts", "gin_rummy", "dou_dizhu", "2048", "pathfinding"),
+    ),
+    nash_conv: MOVES,
+    longer: OTHER_GAMES,
+    flop: ["flop_holdem"],
+    bounds: ("leduc_poker", "liars_dice", "phantom_ttt", "liars_dice(numdice=2)", "hold'em"),
+    search: ("breakthrough", "connect_four"),
 }
 
 
@@ -102,11 +142,11 @@ def main(argv: Sequence[str]) -> None:
         if ONLY.value and section.__name__ not in ONLY.value:
             continue
         print(f"### {section.__doc__}\n")
-        runs = [(game, seed) for game in games.split() for seed in range(SEEDS.value)]
+        runs = [(game, seed) for game in games for seed in range(SEEDS.value)]
         calls = [
             (run[0], functools.partial(section, *run))
             for run in runs
-            if not GAMES.value or run[0] in GAMES.value
+            if not GAMES.value or run[0].partition("(")[0] in GAMES.value
         ]
         found = collections.defaultdict(list)
         for game, figures in processes.forked(calls, JOBS.value):

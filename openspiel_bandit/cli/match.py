@@ -33,7 +33,7 @@ from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.forms.opening import open_game
 from openspiel_bandit.policies.files import FILE_TYPES
 from openspiel_bandit.policies.policy import read_joint
-from openspiel_bandit.training import snapshots
+from openspiel_bandit.training.saving import snapshots
 
 HEAT_MAP = "plot.png"
 PROGRESS = "progress.png"

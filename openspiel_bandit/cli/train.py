@@ -1,6 +1,7 @@
 """Learns a game by self-play. Writes policy.json and checkpoint.npz, and device.npz if one is kept.
 
 It checkpoints as it goes, and on Ctrl-C or SIGTERM. --resume goes on exactly where it stopped.
+curve.csv and curve.png show how its score changes.
 
 Example: openspiel-bandit train --game=leduc_poker --episodes=1e7 --out=results/leduc
 """
@@ -17,53 +18,50 @@ from openspiel_bandit.algorithms.seats.kinds import kind_of
 from openspiel_bandit.algorithms.seats.seating import form_for
 from openspiel_bandit.cli import options
 from openspiel_bandit.cli.options import Values
+from openspiel_bandit.cli.resuming import resume
+from openspiel_bandit.cli.run_folder import RunFolder, holds_a_run
 from openspiel_bandit.cli.scoring import report
 from openspiel_bandit.cli.scoring.baseline import beside_uniform
+from openspiel_bandit.cli.scoring.points import COLUMNS, Scorer
 from openspiel_bandit.cli.scoring.public import public_report
 from openspiel_bandit.core.errors import (
+    Error,
     FileError,
     FunctionFailedError,
     GameTooLargeError,
     InputError,
     MemoryLimitError,
 )
-from openspiel_bandit.core.files import as_path, remove_leftovers
+from openspiel_bandit.core.files import as_path
 from openspiel_bandit.core.output.display import say
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.system.folders import holding
-from openspiel_bandit.evaluation.exact import nash_conv
-from openspiel_bandit.evaluation.public_trees.choice import quick_boards, quick_public_tree
-from openspiel_bandit.evaluation.public_trees.walk import Walk
+from openspiel_bandit.evaluation.public_trees.choice import EXACT, grade_of, quick_boards
 from openspiel_bandit.experiments import scores
 from openspiel_bandit.games.choice import MODES, Limits, best_of, choose_form
-from openspiel_bandit.games.forms.compiled import Compiled, require_exact
+from openspiel_bandit.games.forms.compiled import require_exact
 from openspiel_bandit.games.forms.form import MAX_MEMORY, Form
 from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.forms.opening import open_game
 from openspiel_bandit.policies.files import FILE_TYPES
-from openspiel_bandit.policies.policy import seats_of
-from openspiel_bandit.training import checkpoint, snapshots
 from openspiel_bandit.training.base_session import NoMovesError, Options, Session
 from openspiel_bandit.training.defaults import choose_learner
 from openspiel_bandit.training.opponents.seating import Roster
 from openspiel_bandit.training.pacing import Abandoned, Pacer, abandonable, catching
+from openspiel_bandit.training.saving import snapshots
 from openspiel_bandit.training.sessions import new_session
 
-CHECKPOINT = "checkpoint.npz"
-DEVICE = "device.npz"
-POLICIES = {suffix: f"policy.{suffix}" for suffix in FILE_TYPES}
-
-# What --resume takes from the checkpoint, unless it is given again.
-_REMEMBERED = ("episodes", "moves", "metric", "target", "max_nodes", "policy_format", "snapshots")
-_SLOW_HISTORIES = 10**8
-_GRAPH_TEST = 500_000
+_SLOW_TEST = 500_000  # The episodes between tests of a target, where a score takes seconds.
 
 
 def define(values: Values) -> None:
     """Defines the flags."""
     options.text(values, "game", None, options.GAME_HELP)
     options.text(values, "out", None, "The folder for the policy and the checkpoint.")
-    about = "The learner. By default it is chosen to suit the game, and train says why."
+    about = (
+        "The learner. By default it is chosen to suit the game, and train says why. With --resume, "
+        "other settings of the run's own."
+    )
     options.text(values, "algorithm", None, f"{about} {options.ALGORITHM_HELP}")
     options.count(
         values, "episodes", 1_000_000, "How many to play in all, with those before a --resume."
@@ -109,12 +107,14 @@ def run(values: Values) -> int:
         return _run_in(values, folder)
 
 
-def _run_in(values: Values, folder: Path) -> int:
-    session, why = (_resume(values, folder), "") if values.resume else _start(values, folder)
+def _run_in(values: Values, path: Path) -> int:
+    session, earlier, why = (*resume(values, path), "") if values.resume else _start(values, path)
+    folder = RunFolder(values, path, session, _budget(values)[0], earlier)
     scored = choose_form(OnDemand(session.rules), options.limits(values), made_on=session.form)
-    if values.target is not None:
+    scorer = Scorer(values, session, scored)
+    if values.target is not None and grade_of(scorer.tree) != EXACT:
         require_exact(
-            scored, "--target", "It has only a lower bound: use --episodes or --time_limit."
+            scored, "--target", "It has no quick exact score: use --episodes or --time_limit."
         )
     # Refuses too many snapshots now, before training.
     snapshots.schedule(values.moves or values.episodes, values.snapshots)
@@ -128,43 +128,56 @@ def _run_in(values: Values, folder: Path) -> int:
         names = dict.fromkeys(format_algorithm(seat.algorithm) for seat in session.learners)
         say(f"The learner is {' and '.join(names) or 'a fixed policy'}{why}.", aside=True)
     with catching(signal.SIGINT, signal.SIGTERM) as caught:
-        _begin_folder(values, folder, session)
-        try:
-            reason = _train(values, folder, session, scored, caught)
-        except MemoryLimitError as error:
-            say(_save_all(values, folder, session, "at the memory limit"))
-            raise MemoryLimitError(f"{error} Pass --resume with a larger --max_memory.") from error
-        except FunctionFailedError as error:
-            say(_save_all(values, folder, session, f"where the {error.setting} failed"))
-            raise type(error)(f"{error} Mend the {error.setting}, and pass --resume.") from error
-        except NoMovesError:
-            say(_save_all(values, folder, session, "for lack of moves"))
-            raise
-        except Abandoned:
-            reason = ""
-        if caught:
-            reason = f"on {signal.Signals(caught[0]).name}"
-            say("Stopping. The checkpoint comes first; Ctrl-C again skips the rest.", aside=True)
-        if values.snapshots and not caught:
-            _save_snapshot(values, folder, session)
-        say(_save_all(values, folder, session, reason))
+        folder.begin()
+        _train_and_save(values, folder, scorer, caught)
     if caught:
-        say(f"Go on with: {_resuming(values, folder)}")
+        say(f"Go on with: {_resuming(values, path)}")
+        folder.curve.draw()
         return 128 + caught[0]
     with working("Scoring"):
-        if values.metric in scores.GAPS:
-            score = report.gap_report(session.device(), values.metric)
-        elif tree := quick_public_tree(scored, values.max_nodes):
-            policy = session.policy(average=True)
-            walk = Walk(tree, seats_of(session.rules, policy))
-            score = public_report(values, walk, policy, quick_boards(walk))
-        else:
-            score = report.policy_report(values, scored, session.policy(average=True), session)
-        score = beside_uniform(values, score, best_of([scored, session.form]), session)
+        score = _final_score(values, session, scored, scorer)
+        is_sampled = score.figures.keys().isdisjoint(COLUMNS)
+        folder.curve.add(scorer.score() if is_sampled else score.figures, folder.seconds)
+        folder.curve.draw()
     say(score.text(as_json=False))
+    if setback := folder.curve.setback():
+        say(setback)
     if values.target is not None and score.figures[values.metric] > values.target:
-        say(_missed(values, folder, session))
+        say(_missed(values, path, session))
     return 0
+
+
+def _train_and_save(values: Values, folder: RunFolder, scorer: Scorer, caught: list[int]) -> None:
+    try:
+        reason = _train(values, folder, scorer, caught)
+    except MemoryLimitError as error:
+        say(folder.save_all("at the memory limit"))
+        raise MemoryLimitError(f"{error} Pass --resume with a larger --max_memory.") from error
+    except FunctionFailedError as error:
+        say(folder.save_all(f"where the {error.setting} failed"))
+        raise type(error)(f"{error} Mend the {error.setting}, and pass --resume.") from error
+    except NoMovesError:
+        say(folder.save_all("for lack of moves"))
+        raise
+    except Abandoned:
+        reason = ""
+    if caught:
+        reason = f"on {signal.Signals(caught[0]).name}"
+        say("Stopping. The checkpoint comes first; Ctrl-C again skips the rest.", aside=True)
+    if values.snapshots and not caught:
+        folder.save_snapshot()
+    say(folder.save_all(reason))
+
+
+def _final_score(values: Values, session: Session, scored: Form, scorer: Scorer) -> report.Score:
+    if values.metric in scores.GAPS:
+        score = report.gap_report(session.device(), values.metric)
+    elif scorer.tree:
+        walk = scorer.walk()
+        score = public_report(values, walk, session.policy(average=True), quick_boards(walk))
+    else:
+        score = report.policy_report(values, scored, session.policy(average=True), session)
+    return beside_uniform(values, score, best_of([scored, session.form]), session)
 
 
 def _resuming(values: Values, folder: Path) -> str:
@@ -186,11 +199,10 @@ def _budget(values: Values) -> tuple[str, int]:
     return ("moves", values.moves) if values.moves else ("episodes", values.episodes)
 
 
-def _start(values: Values, folder: Path) -> tuple[Session, str]:
-    """Returns a new run, and words on why it has its learner."""
+def _start(values: Values, folder: Path) -> tuple[Session, float, str]:
+    """Returns a new run, its seconds so far, and words on why it has its learner."""
     options.require(values, "game")
-    has_files = any((folder / name).exists() for name in (*POLICIES.values(), CHECKPOINT, DEVICE))
-    if not values.overwrite and (has_files or snapshots.files_in(folder / snapshots.FOLDER)):
+    if not values.overwrite and holds_a_run(folder):
         raise FileError(
             f"{folder} already holds a run. Pass --resume to go on with it, --overwrite to replace "
             "it, or another --out."
@@ -205,11 +217,11 @@ def _start(values: Values, folder: Path) -> tuple[Session, str]:
     keep_device = values.metric in scores.GAPS or None
     settings = Options(values.seed, values.recall, bounds, values.max_memory, keep_device)
 
-    def start_on(form: Form) -> tuple[Session, str]:
+    def start_on(form: Form) -> tuple[Session, float, str]:
         learner, reason = (chosen, "") if chosen else choose_learner(form, values.max_memory)
         roster = Roster(form, dict.fromkeys(range(given.rules.num_players), learner), values.seed)
         session = new_session(form, roster, settings)
-        return session, "" if form.is_exact else f", because {reason}"
+        return session, 0.0, "" if form.is_exact else f", because {reason}"
 
     try:
         return start_on(form)
@@ -219,79 +231,17 @@ def _start(values: Values, folder: Path) -> tuple[Session, str]:
         return start_on(choose_form(given, limits, graphs=False))
 
 
-def _resume(values: Values, folder: Path) -> Session:
-    if values.overwrite:
-        raise InputError(
-            "Pass --resume to go on with a run or --overwrite to replace it, not both."
-        )
-    if not (folder / CHECKPOINT).exists():
-        raise FileError(f"{folder} has no {CHECKPOINT} to resume. Leave --resume out to start.")
-    session, notes = checkpoint.read(folder / CHECKPOINT, values.game, checkpoint.Supplied())
-    for name in _REMEMBERED:
-        if name in notes and not values[name].present:
-            values[name].value = notes[name]
-    if values["episodes"].present:
-        values["moves"].value = None
-    _refuse_changes(values, session)
-    if values.metric in scores.GAPS and session.reservoir is None:
-        raise InputError(f"This run kept no correlation device, so it has no {values.metric}.")
-    if values["max_memory"].present:
-        session.options.max_memory = values.max_memory
-    return session
-
-
-def _refuse_changes(values: Values, session: Session) -> None:
-    """A flag that contradicts the checkpoint must not be ignored in silence."""
-    algorithm = next(filter(None, session.algorithms), None)
-    mode = Limits(values.mode).mode
-    pairs = {
-        "algorithm": (
-            values.algorithm
-            and parse_algorithm(values.algorithm, getattr(algorithm, "horizon", None) or 1),
-            algorithm,
-        ),
-        "information": (values.information, session.rules.information),
-        "seed": (values.seed, session.options.seed),
-        "mode": (session.form.mode if mode == "auto" else mode, session.form.mode),
-        "recall": (values.recall, session.options.recall),
-        "utility_bounds": (
-            options.game_options(values).get("utility_bounds"),
-            session.scale.bounds,
-        ),
-    }
-    for name, (given, stored) in pairs.items():
-        if values[name].present and given != stored:
-            shown = format_algorithm(algorithm) if name == "algorithm" and algorithm else stored
-            raise InputError(
-                f"The checkpoint has {name} {shown}, and --resume cannot change it. "
-                f"Leave --{name} out, or start a run in another --out."
-            )
-
-
-def _begin_folder(values: Values, folder: Path, session: Session) -> None:
-    """Writes the first checkpoint, and only then clears what it supersedes."""
-    if not values.resume:
-        _save_checkpoint(values, folder, session)
-    for name in (*POLICIES.values(), CHECKPOINT, DEVICE):
-        remove_leftovers(folder / name)
-        if not values.resume and name != CHECKPOINT:
-            (folder / name).unlink(missing_ok=True)
-    if values.overwrite:
-        for _, path in snapshots.files_in(folder / snapshots.FOLDER):
-            path.unlink()
-
-
-def _train(values: Values, folder: Path, session: Session, scored: Form, caught: list[int]) -> str:
+def _train(values: Values, folder: RunFolder, scorer: Scorer, caught: list[int]) -> str:
     """Trains until something says to stop, and returns what."""
+    session = folder.session
     pacer = Pacer()
     saved = time.monotonic()
     tested = session.episodes
     found = ""
-    # A score on a graph takes as long as millions of episodes do.
-    is_slow = scored.sizes().get("histories", 0) > _SLOW_HISTORIES and not session.rounds.played
     unit, budget = _budget(values)
-    schedule = snapshots.schedule(budget, values.snapshots)
-    first = _GRAPH_TEST if is_slow else 16
+    shots = snapshots.schedule(budget, values.snapshots)
+    points = scorer.schedule(unit, budget)
+    first = _SLOW_TEST if scorer.is_slow else 16
     with working("", budget) as task:
         while (done := getattr(session, unit)) < budget and not caught:
             task.what = f"Training, {done:,} {unit}{found}"
@@ -299,27 +249,42 @@ def _train(values: Values, folder: Path, session: Session, scored: Form, caught:
             if values.time_limit is not None and pacer.seconds >= values.time_limit:
                 return "at the time limit"
             stop = sys.maxsize if values.target is None else _next_test(tested, first)
-            due = next((one for one in schedule if one > done), budget)
+            due = min((one for one in (*shots, *points) if one > done), default=budget)
             if values.moves:
                 train = functools.partial(session.train, total_moves=due, must_move=True)
                 pacer.run(train, stop - session.episodes)
             else:
                 pacer.run(session.train, min(stop, due) - session.episodes)
-            if due <= getattr(session, unit) < budget:
-                _save_snapshot(values, folder, session)
+            passed = range(done + 1, getattr(session, unit) + 1)
+            if budget not in passed and any(one in passed for one in shots):
+                folder.save_snapshot()
+            if any(one in passed for one in points) and not _add_point(folder, scorer):
+                points = []
             if values.target is not None and session.episodes == stop:
                 with abandonable():
                     tested = stop
-                    value = _metric(session, require_exact(scored), values.metric)
+                    value = scorer.score()[values.metric]
                 found = f", {values.metric} {value:.3g}"
                 if value <= values.target:
                     return "at the target"
             if time.monotonic() - saved >= values.checkpoint_seconds:
-                _save_checkpoint(values, folder, session)
+                folder.save_checkpoint()
                 saved = time.monotonic()
     if values[unit].present:
         return "at the total asked for"
     return f"at the {'stored' if values.resume else 'default'} budget, since no --{unit} was given"
+
+
+def _add_point(folder: RunFolder, scorer: Scorer) -> bool:
+    """Returns whether it could. A curve is no reason to lose a run."""
+    try:
+        with abandonable(), working("Scoring"):
+            figures = scorer.score()
+        folder.curve.add(figures, folder.seconds)
+    except Error as error:
+        say(f"warning: The curve ends here, and training goes on. {error}", aside=True)
+        return False
+    return True
 
 
 def _next_test(episodes: int, first: int) -> int:
@@ -328,37 +293,3 @@ def _next_test(episodes: int, first: int) -> int:
     while test <= episodes:
         test += max(test // 8, first * (first > 16))
     return test
-
-
-def _metric(session: Session, compiled: Compiled, metric: str) -> float:
-    if metric in scores.GAPS:
-        return report.gap_report(session.device(), metric).figures[metric]
-    return nash_conv(compiled, session.policy(average=True))
-
-
-def _save_checkpoint(values: Values, folder: Path, session: Session) -> None:
-    notes = {name: values[name].value for name in _REMEMBERED}
-    checkpoint.write(folder / CHECKPOINT, session, notes)
-
-
-def _save_snapshot(values: Values, folder: Path, session: Session) -> None:
-    session.policy(average=True).save(
-        snapshots.path_for(folder, session.episodes, values.policy_format)
-    )
-
-
-def _save_all(values: Values, folder: Path, session: Session, reason: str) -> str:
-    _save_checkpoint(values, folder, session)
-    names = [POLICIES[values.policy_format], CHECKPOINT]
-    # A policy that an earlier run left in another format must not go stale.
-    names += [name for name in POLICIES.values() if name not in names and (folder / name).exists()]
-    for name in set(names) - {CHECKPOINT}:
-        session.policy(average=True).save(folder / name)
-    if session.reservoir is not None:
-        session.device().save(folder / DEVICE)
-        names.append(DEVICE)
-    if count := len(snapshots.saved_in(folder / snapshots.FOLDER)):
-        names.append(f"{count} in {snapshots.FOLDER}")
-    written = f"Wrote {', '.join(names)} to {folder}."
-    moves = f" and {session.moves:,} moves" if values.moves else ""
-    return f"Stopped {reason}, after {session.episodes:,} episodes{moves}. {written}"

@@ -4,7 +4,8 @@
   what every run has, and `sessions` the two ways to play its episodes.
 - `compiled_loop` plays episodes on a tree or a graph, and `rounds` gives full feedback. `turns`
   says who explores when, and `pacing` keeps Ctrl-C answered.
-- `checkpoint` and `snapshots` save a run. `regret`, `sampled_mean` and `reservoir` sum it up.
+- `watching` spends a budget, and calls a user's callback. `saving/` stores a run, and `regret`,
+  `sampled_mean` and `reservoir` sum it up.
 - `solving` finds an equilibrium, `responder` bounds NashConv, and `defaults` picks their learners.
 - `opponents/` has the seats that do not learn. `bots/` lets a learner play in OpenSpiel's own
   loops.

@@ -65,6 +65,8 @@ class Session(abc.ABC):
         returns: [players] the sum of the returns of all sampled episodes.
         moves: The learners' moves so far that had more than one legal action.
         is_reseated: Whether an opponent was passed to go on with, and may not be the one before.
+        changes: For each time that the run went on with other settings, its episodes by then and
+            the algorithms that it had had.
         changing: The opponents whose policies change.
         rounds: The loop of the seats that learn from full feedback.
         reservoir: The sample behind the correlation device, if one is kept.
@@ -73,6 +75,7 @@ class Session(abc.ABC):
 
     moves = 0
     is_reseated = False
+    changes: Sequence[Json] = ()
     _last_move = (-1, 0)  # The moves when they were last seen to grow, and the episodes then.
     changing: Sequence[Opponent] = ()
 
@@ -128,9 +131,14 @@ class Session(abc.ABC):
         return self._pacer.seconds
 
     def train(
-        self, episodes: int, total_moves: float = math.inf, *, must_move: bool = False
+        self,
+        episodes: int,
+        total_moves: float = math.inf,
+        *,
+        total_seconds: float = math.inf,
+        must_move: bool = False,
     ) -> None:
-        """Plays more episodes, but none once `moves` has reached a total. Ctrl-C stops it too.
+        """Plays more episodes, until `moves` or `seconds` reaches a total. Ctrl-C stops it too.
 
         If the learners `must_move`, it refuses to go on once they seem to have no more choices.
         """
@@ -140,9 +148,11 @@ class Session(abc.ABC):
             seat.check_code()
         with catching(signal.SIGINT) as interrupted:
             while self.episodes < end and self.moves < total_moves and not interrupted:
+                if self.seconds >= total_seconds:
+                    break
                 if must_move:
                     self._check_has_moves()
-                self._pacer.run(run, end - self.episodes)
+                self._pacer.run(run, end - self.episodes, total_seconds)
         if interrupted:
             raise KeyboardInterrupt
 
@@ -180,6 +190,11 @@ class Session(abc.ABC):
 
     def restarted(self) -> "Session":
         """Returns a session that will play the same episodes as this one did, from the first."""
+        if self.changes:
+            raise InputError(
+                "This regret needs the run to be played again from its seed, but it went on with "
+                f"other settings after {self.changes[0]['episodes']:,} episodes. Start another run."
+            )
         options = dataclasses.replace(
             self.options,
             utility_bounds=self.scale.bounds,

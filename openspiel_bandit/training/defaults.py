@@ -54,7 +54,7 @@ def responders_for(form: Form, max_memory: int = MAX_MEMORY) -> list[Responder]:
     rules = form.rules
     table = Responder(LocalOMD() if form.is_exact else SharedOMD())
     if not (obstacle := _why_no_network(form, max_memory)):
-        network = NeuralOMD(entropy=0.1, entropy_decay=0.5)
+        network = NeuralOMD(entropy=0.1, entropy_decay=0.5, barrier=0.0)
         return [table, Responder(network, is_greedy=True, is_optional=True)]
     if any(has_tensor(rules, kind) for kind in TENSORS):
         warn_of_no_network(rules, obstacle)

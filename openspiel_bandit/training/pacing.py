@@ -1,6 +1,7 @@
 """Runs long work in chunks, so that Ctrl-C and progress bars answer at once."""
 
 import contextlib
+import math
 import signal
 import threading
 import time
@@ -54,9 +55,13 @@ class Pacer:
     def __init__(self) -> None:
         self._chunk = 1
 
-    def run(self, work: Callable[[int], object], limit: int) -> int:
-        """Calls `work(count)` once, with at most `limit`, and returns the count."""
-        count = min(self._chunk, limit)
+    def run(self, work: Callable[[int], object], limit: int, until: float = math.inf) -> int:
+        """Calls `work(count)` once, with at most `limit`, and returns the count.
+
+        It asks for less if `seconds` would otherwise go far past `until`.
+        """
+        share = min((until - self.seconds) / _CHUNK_SECONDS, 1.0)
+        count = min(max(int(share * self._chunk), 1), limit)
         start = working_time()
         try:
             work(count)

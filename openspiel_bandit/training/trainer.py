@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import logging
-import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import SupportsIndex, cast
 
 import pyspiel
@@ -13,6 +13,7 @@ import pyspiel
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.algorithms.base.names import algorithm_from
 from openspiel_bandit.algorithms.seats.seating import form_for
+from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import InputError, check_count
 from openspiel_bandit.core.facade import Facade, wrap
 from openspiel_bandit.core.files import Arrays, Json, PathLike
@@ -24,11 +25,13 @@ from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.device import CorrelationDevice
 from openspiel_bandit.policies.policy import Policy
 from openspiel_bandit.policies.stored import GivenKeys
-from openspiel_bandit.training import checkpoint
 from openspiel_bandit.training import regret as regrets
+from openspiel_bandit.training import watching
 from openspiel_bandit.training.base_session import Options, Session
 from openspiel_bandit.training.opponents.opponent import EXTERNAL
 from openspiel_bandit.training.opponents.seating import OpponentLike, Roster
+from openspiel_bandit.training.saving import checkpoint
+from openspiel_bandit.training.saving.retuning import NewSettings
 from openspiel_bandit.training.sessions import new_session
 
 _LOG = logging.getLogger("openspiel_bandit")
@@ -166,26 +169,57 @@ class Trainer(Facade[Session]):
         """The bytes allocated for the learners' infosets, which `max_memory` limits on demand."""
         return sum(seat.nbytes for seat in self._inner.learners)
 
-    def train(self, episodes: int | None = None, *, moves: int | None = None) -> None:
+    @property
+    def seconds(self) -> float:
+        """How long it has trained since it was made or loaded, without compiling or callbacks."""
+        return self._inner.seconds
+
+    @property
+    def returns(self) -> Floats:
+        """What each seat has won in all the episodes so far, exploring ones included.
+
+        Divide it by `episodes` for the mean. It raises InputError if every learner has full
+        feedback, since no episodes are played then.
+        """
+        feedbacks = {seat.algorithm.feedback for seat in self._inner.learners}
+        if feedbacks == {"full"}:
+            raise InputError("Under full feedback no episodes are played. Use expected_returns.")
+        return self._inner.returns.copy()
+
+    def train(
+        self,
+        episodes: int | None = None,
+        *,
+        moves: int | None = None,
+        seconds: float | None = None,
+        callback: Callable[[Trainer], object] | None = None,
+        every: float | None = None,
+    ) -> None:
         """Plays more episodes. Ctrl-C stops it at a whole episode, and it can go on from there.
 
         Args:
             episodes: How many more to play. Under full feedback, the number of rounds.
-            moves: How much `moves` should grow. The last episode is played to its end. With
-                `episodes` as well, training stops at whichever is reached first.
+            moves: How much `moves` should grow. The last episode is played to its end.
+            seconds: How long to train, without compiling or callbacks. With several budgets,
+                training stops at whichever is reached first.
+            callback: A function that is given this trainer from time to time. If it returns True,
+                training stops. Reading the trainer there changes no result.
+            every: The episodes or the moves between its calls, as the budget counts. It counts
+                seconds if those are the only budget.
 
         Raises:
             MemoryLimitError: Growing treeplexes passed `max_memory`. The trainer is still whole.
-            InputError: There is no budget, the learners get no more moves to spend it on, a user's
-                key failed, or a network's weights stopped being finite. The average policy is still
-                whole.
+            InputError: There is no budget, only one of `callback` and `every` is given, the
+                learners get no more moves, a user's key failed, or a network's weights stopped
+                being finite. The average policy is still whole.
         """
-        if moves is None:
-            self._inner.train(check_count("episodes", episodes))
-            return
-        most = sys.maxsize if episodes is None else check_count("episodes", episodes)
-        total = self.moves + check_count("moves", moves)
-        self._inner.train(most, total, must_move=episodes is None)
+        totals = watching.totals_after(self._inner, episodes, moves, seconds)
+        if callback is None and every is None:
+            watching.train_to(self._inner, totals)
+        elif callable(callback) and every is not None:
+            watching.train_watched(self._inner, totals, functools.partial(callback, self), every)
+        else:
+            raise InputError("Pass callback=, a function of the trainer, together with every=.")
 
     def average_policy(self) -> Policy:
         """Returns a snapshot of every seat's average policy, which approaches equilibrium.
@@ -263,6 +297,7 @@ class Trainer(Facade[Session]):
         *,
         opponents: Mapping[int, OpponentLike] | None = None,
         key: GivenKeys = None,
+        algorithms: NewSettings | None = None,
     ) -> Trainer:
         """Reads a checkpoint.
 
@@ -274,6 +309,8 @@ class Trainer(Facade[Session]):
                 is not the opponent that the run had, the run no longer has a regret.
             key: The key that the learner was given, if the file needs one, or a list with one
                 for each seat. A key from `extend.register_key` is found by itself.
+            algorithms: The same algorithm with other settings, to go on with. Give one for every
+                learner, or a list or a dict by seat. It replaces all the stored settings.
 
         Returns:
             The trainer, as it was when it was saved.
@@ -281,9 +318,10 @@ class Trainer(Facade[Session]):
         Raises:
             FileError: The file is missing, damaged or too new; or the game, an algorithm's code or
                 a key has changed.
-            InputError: `opponents` lacks a seat that could not be stored, or has a learner's.
+            InputError: `opponents` lacks a seat that could not be stored, or has a learner's. Or
+                `algorithms` has another algorithm, or a setting that the stored state cannot fit.
         """
-        supplied = checkpoint.Supplied(opponents=opponents or {}, key=key)
+        supplied = checkpoint.Supplied(opponents=opponents or {}, key=key, settings=algorithms)
         return wrap(cls, checkpoint.read(path, game, supplied)[0])
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import openspiel_bandit as ob
-from openspiel_bandit.training import snapshots
+from openspiel_bandit.training.saving import snapshots
 from tests import support
 
 TRAIN = "train", "--game=kuhn_poker", "--out=run"

@@ -16,6 +16,7 @@ ALGORITHMS: Json = {}
 # Settings that an algorithm has gained, with the value that files without them were made with.
 _ADDED_SETTINGS: dict[str, dict[str, object]] = {
     "bandit_omd": {"update": "dilated"},
+    "neural_omd": {"barrier": 0.0},
     "shared_omd": {"full_key": False},
 }
 _ALWAYS_WRITTEN = {"update"}  # Stored studies hold digests of settings that have these.

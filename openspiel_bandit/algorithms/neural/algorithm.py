@@ -34,9 +34,10 @@ class NeuralOMD(Algorithm):
 
     The method is magnetic mirror descent with a uniform magnet (Sokota et al., ICLR 2023), with
     the clipped ratio of PPO (Schulman et al. 2017). It departs from them in that it makes one pass
-    over each round, centres its inputs, and lets its step and its entropy bonus fall with the moves
-    played. Its average policy is a running mean of the weights, which is not the sequence-form
-    average of its policies. No bound on its regret is known, and it has no `paper()`.
+    over each round, centres its inputs, adds a barrier, and lets its step and its entropy bonus
+    fall with the moves played. Its average policy is a running mean of the weights, which is not
+    the sequence-form average of its policies. No bound on its regret is known, and it has no
+    `paper()`.
 
     Attributes:
         hidden: The width of each hidden layer. In a command, write `hidden=256x64`.
@@ -44,10 +45,13 @@ class NeuralOMD(Algorithm):
         entropy: The first weight of the entropy bonus, which keeps the policy mixed. By default it
             is 0.1, but up to 0.4 in a short constant-sum game with hidden information or
             simultaneous moves.
-        entropy_decay: The power by which that weight falls. By default it is 0.4 in constant-sum
-            games that hide something, and otherwise 0.3.
+        entropy_decay: The power by which that weight falls. By default it is 0.4 or 0.45 in
+            constant-sum games that hide something, and otherwise 0.3.
         tensors: "information_state" or "observation". By default it reads the first that the game
             has, but the observation where nothing is hidden.
+        barrier: The weight of a term that keeps rare actions from vanishing, as a multiple of the
+            entropy's. By default it is up to 1 in constant-sum games that hide something, and
+            otherwise 0. With 0, such a game's entropy starts at up to 0.4, and decays by 0.4.
 
     Raises:
         InputError: A setting is out of range.
@@ -68,6 +72,11 @@ class NeuralOMD(Algorithm):
     entropy: float | None = None
     entropy_decay: float | None = None
     tensors: str | None = None
+    barrier: float | None = None
+
+    def __setstate__(self, settings: dict[str, object]) -> None:
+        """A run that was pickled before there was a barrier goes on without one."""
+        vars(self).update({"barrier": 0.0} | settings)
 
     @property
     def needs_whole_treeplex(self) -> bool:
@@ -81,6 +90,10 @@ class NeuralOMD(Algorithm):
             check_number("entropy", self.entropy, 0)
         if self.entropy_decay is not None:
             check_number("entropy_decay", self.entropy_decay, 0, 1)
+        if self.barrier is not None:
+            check_number("barrier", self.barrier, 0)
+            if self.barrier and self.entropy == 0:
+                raise InputError("barrier is a multiple of entropy, which is 0. Leave one out.")
         if self.tensors is not None:
             check_choice("tensors", self.tensors, TENSORS)
 

@@ -1,8 +1,9 @@
 """The gradient of NeuralOMD's loss, and Adam's step. For each move, the loss is
 
-    −min(ρ·A, clip(ρ)·A) − α·entropy(π) + β·KL(π ‖ π_played) + c·(V − target)²
+    −min(ρ·A, clip(ρ)·A) − α·entropy(π) + b·KL(uniform ‖ π) + d·KL(π ‖ π_played) + c·(V − target)²
 
-where ρ = π(a) / π_played(a) for the action a that was taken, and A is its advantage.
+where ρ = π(a) / π_played(a) for the action a that was taken, and A is its advantage. The third term
+is the barrier. Unlike the others, its slope does not vanish as an action becomes rare.
 """
 
 import math
@@ -39,6 +40,7 @@ class Loss(NamedTuple):
     divergence: float
     value: float
     clip: float
+    barrier: float = 0.0
 
 
 class Optimizer(NamedTuple):
@@ -120,6 +122,8 @@ def _through_outputs(
     optimizer.deltas[-1][:] = 0
     for k in range(len(legal)):
         slope = policy[k] * (logs[k] - mean + pull) - pull * (k == move.position)
+        if loss.barrier:  # A branch, so that a run with no barrier keeps its rounding.
+            slope += loss.barrier * (policy[k] - 1 / len(legal))
         _through_output(network, optimizer, legal[k], np.float32(slope / batch_size))
     slope = 2 * loss.value * (state_value(network) - move.target)
     _through_output(network, optimizer, network.layers[-1, 1] - 1, np.float32(slope / batch_size))

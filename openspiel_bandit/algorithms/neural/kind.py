@@ -1,15 +1,20 @@
 """How the general code seats and restores NeuralOMD."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 
 from openspiel_bandit.algorithms.neural.algorithm import NeuralOMD
+from openspiel_bandit.algorithms.neural.schedules import without_idle_barrier
 from openspiel_bandit.algorithms.neural.seat import NeuralSeat, new_learner
 from openspiel_bandit.algorithms.seats.kinds import KINDS, Kind, Setting
+from openspiel_bandit.core.errors import InputError
+from openspiel_bandit.games.forms.form import Form
 
 
 class Neural(Kind):
     """The kind that keeps a network. Seats with equal settings share one."""
 
+    fixed_settings = ("hidden", "tensors")
     runs_compiled = False
     takes_losses = False
 
@@ -20,6 +25,21 @@ class Neural(Kind):
             learner = new_learner(setting, algorithm, players[0])
             seats += [NeuralSeat(setting, p, algorithm, learner, players) for p in players]
         return seats
+
+    def as_stored(self, algorithm: NeuralOMD, form: Form) -> NeuralOMD:
+        return without_idle_barrier(algorithm, form.rules)
+
+    def check_change(self, form: Form, changes: Mapping[int, tuple[NeuralOMD, NeuralOMD]]) -> None:
+        super().check_change(form, changes)
+        for one, other in itertools.combinations(changes.values(), 2):
+            if (one[0] == other[0]) != (one[1] == other[1]):
+                raise InputError(
+                    "Seats with equal settings share one network, so a run cannot part them or "
+                    "join them. Give equal settings to just the seats that had equal ones."
+                )
+
+    def starts_alike(self, form: Form, player: int, first: NeuralOMD, second: NeuralOMD) -> bool:
+        return True
 
     def diagnose(self, seats: Sequence[NeuralSeat]) -> str:
         moves = sum(seat.choices for seat in seats)

@@ -9,7 +9,6 @@ import numpy as np
 
 from openspiel_bandit.algorithms.neural import fitting, rounds
 from openspiel_bandit.algorithms.neural.algorithm import NeuralOMD
-from openspiel_bandit.algorithms.neural.entropy import entropy_weight
 from openspiel_bandit.algorithms.neural.inputs import Survey
 from openspiel_bandit.algorithms.neural.network import (
     Singles,
@@ -28,6 +27,7 @@ from openspiel_bandit.algorithms.neural.rounds import (
     USED,
     MoveBuffer,
 )
+from openspiel_bandit.algorithms.neural.schedules import schedule_for
 from openspiel_bandit.core.arrays import Ints
 from openspiel_bandit.core.errors import InputError, MemoryLimitError
 from openspiel_bandit.core.files import Array
@@ -45,7 +45,6 @@ DIVERGENCE = 0.1
 VALUE_WEIGHT = 0.25
 CLIP = 0.2
 RATE_ROUNDS = 30  # The rounds after which the step size starts to fall.
-AVERAGE_SPEED = 5.0  # After u rounds, the average moves this much over u toward the weights.
 SPREAD_SPEED = 0.05  # How far each round moves the running spread of the advantages.
 LEAST_SPREAD = 0.25
 
@@ -211,20 +210,19 @@ class SharedNetwork:
 
     def _fit(self, order: Array, age: float) -> None:
         """`age` is the number of rounds of the usual length that the moves so far would fill."""
-        rate = self._algorithm.learning_rate / (1 + age / RATE_ROUNDS) ** 0.5
+        schedule = schedule_for(self._algorithm, self._rules, self.layout.length)
+        rate = self._algorithm.learning_rate / (1 + age / RATE_ROUNDS) ** schedule.rate_decay
         # The advantages were divided by their spread, so the value's error is too.
         value_weight = VALUE_WEIGHT / max(float(self._totals[_SPREAD]), LEAST_SPREAD)
-        entropy = entropy_weight(
-            self._algorithm, self._rules, self.layout.length, age * ROUND_MOVES
-        )
-        loss = fitting.Loss(entropy, DIVERGENCE, value_weight, CLIP)
+        entropy = schedule.entropy_after(age * ROUND_MOVES)
+        loss = fitting.Loss(entropy, DIVERGENCE, value_weight, CLIP, schedule.barrier * entropy)
         fitting.shuffle(order, self._rng)
         for batch in np.array_split(order, max(len(order) // BATCH_MOVES, 1)):
             fitting.add_gradients(self._network, self._optimizer, self.played, batch, loss)
             self._totals[_STEPS] += 1
             steps = int(self._totals[_STEPS])
             fitting.descend(self._network, self._optimizer, steps, rate, FIRST_LAYER_RATE * rate)
-        share = min(1.0, AVERAGE_SPEED / age)
+        share = min(1.0, schedule.average_speed / age)
         self._has_diverged = not fitting.follow(self._average, self.model.weights, share)
 
     def check_whole(self) -> None:

@@ -7,14 +7,16 @@ import numpy as np
 
 from openspiel_bandit.algorithms.base import registry
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.algorithms.base.calls import learned_arrays
 from openspiel_bandit.algorithms.seats.seat import Seat
 from openspiel_bandit.algorithms.seats.table_seat import TableSeat
 from openspiel_bandit.core.errors import InputError
 from openspiel_bandit.core.files import Json
+from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.losses import LossScale
 from openspiel_bandit.policies.stored import Source
-from openspiel_bandit.treeplex.treeplex import Infosets
+from openspiel_bandit.treeplex.treeplex import Infosets, Treeplex
 
 _SAMPLE_INFOSETS = 20_000
 
@@ -34,10 +36,12 @@ class Kind:
     """What the general code asks about a class of algorithms. Other kinds derive from it.
 
     Attributes:
+        fixed_settings: The settings that a run cannot change once it has begun.
         runs_compiled: Whether it can train on a tree or a graph. Its seats there are TableSeats.
         takes_losses: Whether it sees returns as losses, and so needs the game's utility bounds.
     """
 
+    fixed_settings: ClassVar[tuple[str, ...]] = ()
     runs_compiled: ClassVar[bool] = True
     takes_losses: ClassVar[bool] = True
 
@@ -57,6 +61,39 @@ class Kind:
         game where the change makes no difference.
         """
         return algorithm
+
+    def check_change(self, form: Form, changes: Mapping[int, tuple[Any, Any]]) -> None:
+        """Refuses to go on from each seat's first algorithm with its second, if that cannot be."""
+        for player, (before, after) in changes.items():
+            old = registry.settings_of(before)
+            changed = [name for name in old if getattr(before, name) != getattr(after, name)]
+            fixed = [name for name in changed if name in self.fixed_settings]
+            if changed and not fixed and not self.starts_alike(form, player, before, after):
+                fixed = changed
+            if fixed:
+                stored = ", ".join(f"{name}={old[name]}" for name in fixed)
+                raise InputError(
+                    f"What {before.name} has learned so far is built on {stored}, so this run "
+                    "cannot go on with another value. Give the same again, or start another run."
+                )
+
+    def starts_alike(self, form: Form, player: int, first: Any, second: Any) -> bool:
+        """Whether two algorithms begin with the same stored arrays.
+
+        If not, a setting is built into those, and restoring them would undo its change.
+        """
+        treeplex = (
+            form.treeplexes[player]
+            if isinstance(form, Compiled)
+            else Treeplex.from_parents([0], [2])
+        )
+        states = [one.new_state(treeplex) for one in (first, second)]
+        old, new = (dict(learned_arrays(state, treeplex)) for state in states)
+        is_alike = type(states[0]) is type(states[1]) and old.keys() == new.keys()
+        return is_alike and all(
+            old[name].shape == new[name].shape and np.allclose(old[name], new[name], 1e-12, 0)
+            for name in old
+        )
 
     def identify(self, algorithm: Any, form: Form) -> Json:
         """Returns what a study tells an algorithm's runs on a game apart by, as JSON."""

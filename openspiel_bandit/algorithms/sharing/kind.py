@@ -25,6 +25,11 @@ from openspiel_bandit.treeplex.treeplex import Infosets
 class Sharing(Kind):
     """The kind whose infosets are grouped by a key."""
 
+    fixed_settings = ("key", "split", "full_key")
+
+    def starts_alike(self, form: Form, player: int, first: SharedOMD, second: SharedOMD) -> bool:
+        return True
+
     def new_seats(self, setting: Setting, algorithms: Mapping[int, SharedOMD]) -> list[SharedSeat]:
         form = setting.form
         make = CompiledSharedSeat if form.is_exact else GrowingSharedSeat

@@ -16,7 +16,7 @@ from openspiel_bandit.experiments.tournaments.sides import Teams
 from openspiel_bandit.experiments.tournaments.table import TournamentTable
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.opening import GameLike, open_game
-from openspiel_bandit.training import snapshots
+from openspiel_bandit.training.saving import snapshots
 
 
 def tournament(

@@ -6,9 +6,11 @@ import copy
 import secrets
 from typing import Self
 
+import numpy as np
 import pyspiel
 
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import InputError, check_count
 from openspiel_bandit.core.facade import Facade, unwrap
 from openspiel_bandit.core.files import Json
@@ -199,6 +201,8 @@ class LearningBot(_Bot):
         100
     """
 
+    _won: Floats | float = 0.0
+
     def __init__(
         self,
         game: GameLike,
@@ -237,6 +241,12 @@ class LearningBot(_Bot):
         """The number of finished episodes that the bot has played while not frozen."""
         self.flush()
         return self._participant.episodes
+
+    @property
+    def returns(self) -> Floats:
+        """What each seat, and not only the bot's own, has won in all those `episodes`."""
+        self.flush()
+        return np.zeros(self._participant.rules.num_players) + self._won
 
     @property
     def frozen(self) -> bool:
@@ -281,6 +291,7 @@ class LearningBot(_Bot):
         if state.is_terminal():
             self._state = None
             self._participant.finish_at(state)
+            self._won = self._won + np.array(self._participant.rules.returns(state))
 
     def restart(self) -> None:
         """Starts an episode."""

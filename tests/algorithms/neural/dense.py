@@ -22,7 +22,7 @@ def forward(layers, inputs, masks):
 
 def loss(layers, batch, weights):
     inputs, masks, actions, played_logs, advantages, targets = batch
-    entropy_weight, divergence_weight, value_weight, clip = weights
+    entropy_weight, divergence_weight, value_weight, clip, barrier_weight = weights
     logs, values = forward(layers, inputs, masks)
     policy = np.exp(logs) * masks
     rows = np.arange(len(actions))
@@ -32,6 +32,9 @@ def loss(layers, batch, weights):
     entropy = -(policy * logs).sum(axis=1)
     divergence = (policy * (logs - played_logs)).sum(axis=1)
     each = -surrogate - entropy_weight * entropy + divergence_weight * divergence
+    each += (
+        barrier_weight * -logs.sum(axis=1) / masks.sum(axis=1)
+    )  # KL(uniform ‖ π), but for log n.
     return (each + value_weight * (values - targets) ** 2).mean()
 
 

@@ -40,7 +40,7 @@ def test_gradients_match_finite_differences(hidden):
     net.weights[:] += draws.normal(0, 0.2, size)  # So that some ratios are clipped.
     played.moves["advantage"] = draws.normal(size=30)
     played.moves["target"] = draws.normal(size=30)
-    weights = fitting.Loss(0.3, 0.1, 0.25, 0.2)
+    weights = fitting.Loss(0.3, 0.1, 0.25, 0.2, barrier=0.15)
     optimizer = fitting.new_optimizer(net, np.zeros(7, np.float32))
     fitting.add_gradients(net, optimizer, played, np.arange(30), weights)
     batch = inputs, masks, actions, played_logs, played.moves["advantage"], played.moves["target"]
@@ -113,7 +113,9 @@ def test_a_round_matches_a_dense_version(game, monkeypatch):
 
     age = len(moves) / 2048
     rate = 0.0025 / np.sqrt(1 + age / 30)
-    weights = 0.2 / np.sqrt(1 + age / 100), 0.1, 0.25 / max(spread, 0.25), 0.2
+    entropy = 0.2 / np.sqrt(1 + age / 100)
+    barrier = 0.5 * entropy if game == "kuhn_poker" else 0.0
+    weights = entropy, 0.1, 0.25 / max(spread, 0.25), 0.2, barrier
     parts = [part for layer in layers for part in layer]
     firsts, seconds = ([np.zeros_like(part) for part in parts] for _ in range(2))
     for step, rows in enumerate(np.array_split(orders[0], 8), 1):

@@ -7,6 +7,7 @@ import numpy as np
 
 from openspiel_bandit.algorithms.base import registry
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.algorithms.base.names import format_algorithm
 from openspiel_bandit.algorithms.seats.kinds import kind_of
 from openspiel_bandit.core import VERSION, files
 from openspiel_bandit.core.errors import FileError, InputError, check_count
@@ -21,6 +22,7 @@ from openspiel_bandit.policies import stored
 from openspiel_bandit.policies.stored import GivenKeys
 from openspiel_bandit.training.base_session import Options, Session
 from openspiel_bandit.training.opponents.seating import OpponentLike, Roster, stored_opponent
+from openspiel_bandit.training.saving import retuning
 from openspiel_bandit.training.sessions import new_session
 
 FORMAT = files.Format("checkpoint", 5)
@@ -28,11 +30,17 @@ FORMAT = files.Format("checkpoint", 5)
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Supplied:
-    """What a caller brings to a checkpoint, in place of what that holds or lacks."""
+    """What a caller brings to a checkpoint, in place of what that holds or lacks.
+
+    Attributes:
+        algorithms: The very algorithms that it describes.
+        settings: Others, to go on with.
+    """
 
     opponents: Mapping[int, OpponentLike] = dataclasses.field(default_factory=dict)
     algorithms: Mapping[int, Algorithm] = dataclasses.field(default_factory=dict)
     key: GivenKeys = None
+    settings: retuning.NewSettings | None = None
 
 
 def write(path: PathLike, session: Session, notes: Json | None = None) -> None:
@@ -70,6 +78,7 @@ def taken_apart(session: Session) -> tuple[Json, Arrays]:
         "compiled": session.form.describe(),
         "seats": entries,
         "reseated": session.is_reseated,
+        "changes": list(session.changes),
         "seed": options.seed,
         "episodes": session.episodes,
         "moves": session.moves,
@@ -101,11 +110,20 @@ def put_together(
     seats = {player: header["seats"][player] for player in range(rules.num_players)}
     source = stored.Source(path, OnDemand(rules), seats, arrays, supplied.key)
     form = find_compiled(rules, layout, path) if layout else source.form
-    session = new_session(form, _roster(source, form, supplied, options.seed), options, source)
+    before, algorithms = _algorithms(source, form, supplied)
+    roster = _roster(source, form, algorithms, supplied.opponents, options.seed)
+    session = new_session(form, roster, options, source)
     session.is_reseated = bool(supplied.opponents or header.get("reseated"))
     session.mode_reason = str(header["mode_reason"])
     session.episodes = check_count("episodes", header["episodes"])
     session.moves = check_count("moves", header.get("moves", 0))
+    session.changes = [
+        change | {"episodes": check_count("episodes", change["episodes"])}
+        for change in header.get("changes", ())
+    ]
+    if algorithms != before and session.episodes:
+        names = [format_algorithm(before[player]) for player in sorted(before)]
+        session.changes.append({"episodes": session.episodes, "from": names})
     session.rounds.stage = check_count("stage", header.get("stage", 0))
     if session.reservoir is not None:
         session.reservoir.next_round = check_count("next_round", device["next_round"])
@@ -140,19 +158,35 @@ def _learned(session: Session) -> Iterator[tuple[str, Array]]:
             yield f"device.player{player}", rows[: sample.filled]
 
 
-def _roster(source: stored.Source, form: Form, supplied: Supplied, seed: int) -> Roster:
+def _algorithms(
+    source: stored.Source, form: Form, supplied: Supplied
+) -> tuple[dict[int, Algorithm], dict[int, Algorithm]]:
+    """Returns by seat the algorithms that the run had, and those that it goes on with."""
     learners = [player for player, entry in source.entries.items() if "algorithm" in entry]
-    others = [player for player in source.entries if player not in learners]
-    passed = supplied.opponents
+    if supplied.settings is None:
+        before = {p: supplied.algorithms.get(p) or _algorithm(source, form, p) for p in learners}
+        return before, before
+    given = retuning.by_seat(supplied.settings, learners, len(source.entries))
+    before = {player: _algorithm(source, form, player) for player in learners}
+    return before, retuning.retuned(form, before, given, source.entries)
+
+
+def _roster(
+    source: stored.Source,
+    form: Form,
+    algorithms: dict[int, Algorithm],
+    passed: Mapping[int, OpponentLike],
+    seed: int,
+) -> Roster:
+    others = [player for player in source.entries if player not in algorithms]
     if not isinstance(passed, Mapping) or not set(passed) <= set(others):
         raise InputError(
             f"opponents is a dict by seat, and the seats of {source.path} that do not learn are "
             f"{others}; got {passed!r:.80}."
         )
-    algorithms = {p: supplied.algorithms.get(p) or _algorithm(source, form, p) for p in learners}
     opponents = {p: passed[p] if p in passed else stored_opponent(source, p) for p in others}
     roster = Roster(source.form, {**algorithms, **opponents}, seed)
-    if len(roster.algorithms) > len(learners) or (roster.bot and form.is_exact):
+    if len(roster.algorithms) > len(algorithms) or (roster.bot and form.is_exact):
         raise InputError(
             f"The run in {source.path} cannot go on against a learner, nor on a tree or a graph "
             "against a bot or an agent. Pass a policy, or start another run."

@@ -1,0 +1,1 @@
+"""A run on the disk: its checkpoint, its snapshots, and going on with other settings."""
