@@ -35,7 +35,7 @@ _USUAL = Schedule(entropy=0.1, decay=0.3)
 # Where play must be mixed, self-play circles, and most of all if the players move at once. A
 # barrier damps that, but it also keeps plainly bad actions alive, which wide choices have most of.
 _SIMULTANEOUS = Schedule(entropy=0.25, decay=0.4, barrier=1.0, rate_decay=0.6, average_speed=2.5)
-_NARROW = Schedule(entropy=0.2, decay=0.4, barrier=0.5, average_speed=3.0)
+_NARROW = Schedule(entropy=0.2, decay=0.45, barrier=0.5, rate_decay=0.42, average_speed=4.0)
 _WIDE = Schedule(entropy=0.4, decay=0.45, barrier=0.1)
 _NO_BARRIER = Schedule(entropy=0.4, decay=0.4)  # The entropy alone must then keep play mixed.
 

@@ -111,7 +111,9 @@ class AskedTree(PublicTree):
             watching_generators(rules),
             working(what, self._estimate.nodes, is_steady=True) as task,
         ):
-            first = first_round(Plan(dealer, recalled or 0, triples, task), _first_boards(dealer))
+            plan = Plan(dealer, recalled or 0, triples, task)
+            first = first_round(plan, _first_boards(dealer))
+        self.forgets = plan.forgets
         rules.origin.attributes = rules.origin.read_attributes()  # It may keep notes as it plays.
         return first
 

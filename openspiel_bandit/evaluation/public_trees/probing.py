@@ -1,6 +1,7 @@
 """Makes a round by playing its public moves after some deals, the *probes*, which must agree."""
 
 import collections
+import dataclasses
 import functools
 import random
 from collections.abc import Iterable, Sequence
@@ -24,21 +25,34 @@ from openspiel_bandit.evaluation.public_trees.survey import (
 from openspiel_bandit.evaluation.public_trees.tree import Round, Runs, child_of, history_of
 from openspiel_bandit.games.rules import Rules
 
+_WATCHED_LABELS = 500_000
 _FRESH_EVERY = 32  # So many nodes pass before new probes are drawn.
 
 
-class Plan(NamedTuple):
-    """How closely a game is asked.
+@dataclasses.dataclass
+class Plan:
+    """How closely a game is asked, and what all its rounds have shown.
 
     Attributes:
         recalled: How many last moves are taken to decide an end's column of returns.
         triples: Probes come in threes: a deal, and for each player another with the same hand.
+        labels: Hashes of the labels of the first infosets that were met.
+        forgets: Whether two of those have one label.
     """
 
     dealer: Dealer
     recalled: int
     triples: int
     task: Task
+    labels: set[int] = dataclasses.field(default_factory=set)
+    forgets: bool = False
+
+    def note_infoset(self, player: int, label: str) -> None:
+        """Watches for imperfect recall."""
+        if len(self.labels) < _WATCHED_LABELS:
+            key = hash((player, label))
+            self.forgets |= key in self.labels
+            self.labels.add(key)
 
 
 # What a player has met since one of its own moves. By its hand, label and legal actions, it has
@@ -228,6 +242,7 @@ class _Prober:
                 earlier = history_of(*met[key])
                 raise misshapen(self._rules, fault, earlier, state.history())
             met[key] = deal.twin, place.played
+            self._plan.note_infoset(mover, label)
 
     def _draw_at(self, place: _Place, probes: Sequence[int], states: list[pyspiel.State]) -> _Draw:
         """Returns what chance does at a leaf. It asks every deal, unless the probes know it."""

@@ -24,8 +24,8 @@ SAMPLED = (
     "and public moves alone decide its play, its payoffs and its tensors."
 )
 REFINED = (
-    "{rules} has imperfect recall: its strings forget the order in which the board came. A best "
-    "response remembers it, so results are those of the refined game."
+    "{rules} has imperfect recall: its strings forget something, such as the order of the board. A "
+    "best response remembers it, so results are those of the refined game."
 )
 
 _SAMPLED_INFOSETS = {False: 3000, True: 600}  # For each player, by `Rules.is_slow`.

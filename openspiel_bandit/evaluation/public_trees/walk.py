@@ -75,7 +75,6 @@ class Walk:
     def __init__(self, tree: PublicTree, seats: Sequence[SeatPolicy], jobs: int = 1) -> None:
         self.tree = tree
         self._jobs = jobs
-        self._has_networks = any(seat.tensors for seat in seats)
         self._readers = [reader_for(tree, seat) for seat in seats]
 
     def seconds(self, boards: int | None = None) -> float:
@@ -125,9 +124,8 @@ class Walk:
         """Checks the policy, and yields the first round. The boards are to be walked meanwhile."""
         tree = self.tree
         first = tree.first
-        with tree.rules.playing(), contextlib.ExitStack() as stack:
-            if self._has_networks:  # More threads would fight with the other processes.
-                stack.enter_context(threadpoolctl.threadpool_limits(1, "blas"))
+        # A library's threads hang in a fork, and their number could change its rounding.
+        with tree.rules.playing(), threadpoolctl.threadpool_limits(1):
             for reader in self._readers:
                 reader.prepare()
             yield self._open(first, np.ones((1, 2, tree.size.hands)))

@@ -4,6 +4,7 @@ import pytest
 
 import openspiel_bandit as ob
 from openspiel_bandit.evaluation.public_trees import asking
+from tests import support
 from tests.evaluation.public_trees.dealt_games import CHANCE, Bids, bids, hashed_policy, poker
 
 PUBLIC = {"engine": "public_tree"}
@@ -140,3 +141,10 @@ def test_tensors_that_are_no_sums_are_read_one_by_one(as_if_large, quiet):
     policy = trainer.average_policy()
     ours = ob.nash_conv(game, policy, **PUBLIC)
     assert ours == pytest.approx(ob.nash_conv(ob.compile_game(game), policy), abs=1e-5)
+
+
+def test_a_game_that_forgets_is_refined_and_says_so():
+    with pytest.warns(ob.GameWarning, match="imperfect recall"):
+        ours = ob.nash_conv(support.FORGETFUL, hashed_policy, **PUBLIC)
+    with pytest.warns(ob.GameWarning, match="imperfect recall"):
+        assert ours == pytest.approx(ob.nash_conv(support.FORGETFUL, hashed_policy), abs=1e-9)
