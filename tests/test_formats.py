@@ -11,11 +11,12 @@ from openspiel_bandit import experiments
 from openspiel_bandit.games.choice import exact_form
 from tests.support import DATA
 
-VERSION_1, VERSION_2, VERSION_3, VERSION_4 = (DATA / f"version{n}" for n in (1, 2, 3, 4))
+VERSIONS = [DATA / f"version{n}" for n in range(1, 6)]
+VERSION_1, VERSION_2, VERSION_3, VERSION_4, VERSION_5 = VERSIONS
 # What each file scored when it was written.
 FIGURES = {
     folder / name: figure
-    for folder in (VERSION_1, VERSION_2, VERSION_3, VERSION_4)
+    for folder in VERSIONS
     for name, figure in json.loads((folder / "figures.json").read_text()).items()
 }
 

@@ -102,3 +102,9 @@ def test_a_trainer_that_can_be_stored_pickles_as_its_checkpoint():
             one.train(50)
         support.assert_same_play(trainer.average_policy(), twin.average_policy())
         assert twin.remark == "mine"
+
+
+def test_a_pickled_network_run_keeps_its_loss():
+    runs = [pickle.loads(LATER[name]) for name in LATER_EXPECTED if "network" in name]
+    trainers = [run for run in runs if isinstance(run, ob.Trainer)]
+    assert {trainer.algorithms[0].barrier for trainer in trainers} == {0}

@@ -111,16 +111,15 @@ def _run_in(values: Values, path: Path) -> int:
     session, earlier, why = (*resume(values, path), "") if values.resume else _start(values, path)
     folder = RunFolder(values, path, session, _budget(values)[0], earlier)
     scored = choose_form(OnDemand(session.rules), options.limits(values), made_on=session.form)
-    scorer = Scorer(values, session, scored)
-    if values.target is not None and grade_of(scorer.tree) != EXACT:
-        require_exact(
-            scored, "--target", "It has no quick exact score: use --episodes or --time_limit."
-        )
     # Refuses too many snapshots now, before training.
     snapshots.schedule(values.moves or values.episodes, values.snapshots)
     has_tables = all(kind_of(seat.algorithm).runs_compiled for seat in session.learners)
     if values.policy_format == "csv" and not has_tables and not scored.is_walkable:
         raise InputError("This policy will not be a table. Pass --policy_format=npz or json.")
+    scorer = Scorer(values, session, scored)
+    if values.target is not None and grade_of(scorer.tree) != EXACT:
+        way_out = "It has only an interval or a lower bound: use --episodes or --time_limit."
+        require_exact(scored, "--target", way_out)
     if session.form.is_walkable:
         options.warn_unused(values, ["max_memory"], "a tree is limited by --max_nodes")
     say(f"{session.rules}: {session.form.mode}, because {session.mode_reason}.", aside=True)

@@ -33,7 +33,8 @@ def test_the_hold_of_a_killed_command_is_free(cli):
     Path("out").mkdir()
     Path("out/.lock").touch()
     cli("train", KUHN, "--episodes=10", "--out=out")
-    assert sorted(path.name for path in Path("out").iterdir()) == ["checkpoint.npz", "policy.json"]
+    written = sorted(path.name for path in Path("out").iterdir())
+    assert written == ["checkpoint.npz", "curve.csv", "curve.png", "policy.json"]
 
 
 def test_snapshots_go_only_with_overwrite(cli, refused):

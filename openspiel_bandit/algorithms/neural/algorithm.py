@@ -74,10 +74,6 @@ class NeuralOMD(Algorithm):
     tensors: str | None = None
     barrier: float | None = None
 
-    def __setstate__(self, settings: dict[str, object]) -> None:
-        """A run that was pickled before there was a barrier goes on without one."""
-        vars(self).update({"barrier": 0.0} | settings)
-
     @property
     def needs_whole_treeplex(self) -> bool:
         """False: it needs no treeplex at all."""

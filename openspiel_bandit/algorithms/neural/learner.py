@@ -30,7 +30,7 @@ from openspiel_bandit.algorithms.neural.rounds import (
 from openspiel_bandit.algorithms.neural.schedules import schedule_for
 from openspiel_bandit.core.arrays import Ints
 from openspiel_bandit.core.errors import InputError, MemoryLimitError
-from openspiel_bandit.core.files import Array
+from openspiel_bandit.core.files import Array, Json
 from openspiel_bandit.core.jit import pinned, without_kernels
 from openspiel_bandit.core.rng import new_rng
 from openspiel_bandit.games.rules import Rules
@@ -156,6 +156,11 @@ class SharedNetwork:
         self._has_diverged = False
 
     __getstate__ = without_kernels
+
+    def __setstate__(self, attributes: Json) -> None:
+        vars(self).update(attributes)
+        # A run that was pickled before there was a barrier goes on without one.
+        vars(self._algorithm).setdefault("barrier", 0.0)
 
     @functools.cached_property
     def act(self) -> Callable[..., int]:

@@ -85,7 +85,8 @@ class Curve:
         label = NAMES[name] + (", with 95% intervals" if any(reaches) else "")
         panel.set(xscale="log", xlabel=self._unit, ylabel=label)
         panel.set_title(literal(shortened(self._session.rules, 60)), fontsize=10)
-        panel.tick_params(axis="x", which="minor", labelbottom=False)
+        is_narrow = max(positions) < 5 * min(positions)  # It may hold no power of ten.
+        panel.tick_params(axis="x", which="minor", labelbottom=is_narrow)
         panel.grid(alpha=0.3)
         if name != AGAINST_UNIFORM and 0 < 3 * min(middles) < max(middles):
             panel.set_yscale("log")

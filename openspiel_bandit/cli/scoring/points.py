@@ -33,7 +33,6 @@ _FREE = 1.0  # So much scoring is allowed even in the shortest run.
 
 _SLOW_HISTORIES = 10**8
 _MOST_HALVINGS = 10
-_NEAR_THE_END = 0.8
 _MOST_EPISODES = 1000
 
 
@@ -91,7 +90,7 @@ class Scorer:
         earliest = 2 * score / self._unit_seconds(unit, score)
         earliest = min(earliest, budget / 2 ** min(_FREE // score, _MOST_HALVINGS))
         powers = (2**power for power in range(budget.bit_length()))
-        return [due for due in powers if earliest <= due <= _NEAR_THE_END * budget]
+        return [due for due in powers if earliest <= due < budget]
 
     def _unit_seconds(self, unit: str, score: float) -> float:
         session = self._session

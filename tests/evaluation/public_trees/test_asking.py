@@ -41,6 +41,9 @@ FITTING = {
             Bids.outcomes(game, moves) if sum(moves[2:]) != 1 else [(0, 0.25), (1, 0.75)]
         )
     },
+    "a hand may spare the other player its last move": {
+        "ends": lambda game, moves: len(moves) == game.length - (moves[:1] == [1])
+    },
     "the board may end the game": {
         "ends": lambda game, moves: (
             len(moves) == game.length or moves[game.board : game.board + 1] == [0]
@@ -106,7 +109,8 @@ MISSHAPEN = {
         "mover": lambda game, moves: moves[1] % 2 if len(moves) == 6 else Bids.mover(game, moves)
     },
     "who moves|goes on|cannot be played": {
-        "ends": lambda game, moves: len(moves) == game.length - (moves[:1] == [1])
+        "ends": lambda game, moves: len(moves) == (4 if moves[:1] == [1] else game.length),
+        "payoff": lambda game, moves: sum(moves),
     },
     "in private|is hidden": {"sees": shown_after(1)},
 }
