@@ -326,6 +326,10 @@ def run_grid(grid: Grid) -> Findings:
         plan = store.earlier(grid.overwrite)
         again = _to_rerun(grid.rerun, plan)
         names: dict[str, str] = {}
+        titles: dict[str, str] = {}
+        if grid.games is not None:
+            games, titles = titled_games(grid.games, plan)
+            grid = dataclasses.replace(grid, games=[*games.values()])
         if grid.algorithms is not None:
             chosen, names = named_algorithms(grid.algorithms, plan)
             chosen += [again[label] for label in again.keys() - map(label_of, chosen)]
@@ -336,7 +340,7 @@ def run_grid(grid: Grid) -> Findings:
         placed = merging.merge(store, plan, runs, grid.overwrite)
         stale = replacement.begin(placed)
         plan.rename(names)
-        plan.retitle({} if grid.games is None else titled_games(grid.games, plan)[1])
+        plan.retitle(titles)
         plan.add_notes(notes)
         store.begin(plan, grid.overwrite)
         replacement.finish()

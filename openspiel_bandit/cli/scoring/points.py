@@ -23,11 +23,13 @@ COLUMNS = (*scores.METRICS, scores.LOW, scores.HIGH, AGAINST_UNIFORM, HALF_WIDTH
 
 # Rough seconds on one core. They stand in for the clock, so that a run's points never vary.
 _COMPILED_MOVE = 3e-8
+_UNCACHED_MOVE = 1e-7  # Where the learners' rows do not fit in the processor's cache.
+_CACHED_SEQUENCES = 10**6
 _MOVE = {False: 5e-6, True: 1e-4}  # On demand, by `Rules.is_slow`.
 _POINT = 2e-3
 _NODE = 1e-8
 _GRAPH_HISTORY = 1e-10
-_SEQUENCE = {True: 5e-8, False: 1e-6}  # By whether the learners keep the compiled game's rows.
+_SEQUENCE = {True: 5e-8, False: 4e-7}  # By whether the learners keep the compiled game's rows.
 _MATCHES = 0.3
 _FREE = 1.0  # So much scoring is allowed even in the shortest run.
 
@@ -96,7 +98,10 @@ class Scorer:
         session = self._session
         if session.rounds.played:  # A round of full feedback is much like a score.
             return max(score - _POINT, _COMPILED_MOVE)
-        move = _COMPILED_MOVE if session.form.is_exact else _MOVE[session.rules.is_slow]
+        move = _MOVE[session.rules.is_slow]
+        if session.form.is_exact:
+            is_small = sum(session.form.sizes()["sequences"]) < _CACHED_SEQUENCES
+            move = _COMPILED_MOVE if is_small else _UNCACHED_MOVE
         return move if unit == "moves" else move * self._length
 
     def _score_seconds(self) -> float:
