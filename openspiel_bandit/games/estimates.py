@@ -17,6 +17,7 @@ _MAX_PROBES = 80
 _BEAM = 12
 _WIDE_BEAM = 1000
 _WIDE_PROBES = 12
+_WIDE_ROUNDS = 6
 _LONG_WALK = 2_000_000  # A walk of so many nodes takes far longer than the wide probes.
 _MAX_DEPTH = 500
 _QUICK_WALK = 20_000  # A game this small needs no closer estimate.
@@ -34,6 +35,10 @@ class Probes(NamedTuple):
     def exceed(self, max_nodes: int) -> bool:
         """Whether the game surely has more nodes. The estimate is unbiased, but heavy-tailed."""
         return self.nodes - 3 * self.error > 1.05 * max_nodes or self.nodes > 30 * max_nodes
+
+    def settle(self, max_nodes: int) -> bool:
+        """Whether the game is clearly on one side of a limit."""
+        return self.exceed(max_nodes) or self.nodes + 3 * self.error < max_nodes
 
     def describe(self) -> str:
         """Returns the size in words."""
@@ -55,18 +60,21 @@ def probe_size(rules: Rules) -> Probes:
 def size_beside(rules: Rules, max_nodes: int) -> Probes:
     """Returns `probe_size`, or a closer estimate if that leaves open whether a limit is passed."""
     rough = probe_size(rules)
-    is_open = not rough.exceed(max_nodes) and rough.nodes + 3 * rough.error > max_nodes
-    if not is_open or rules.is_slow or max_nodes < _LONG_WALK:
+    if rough.settle(max_nodes) or rules.is_slow or max_nodes < _LONG_WALK:
         return rough
+    return _SIZES.find((rules.cache_key, max_nodes), lambda: _closer_size(rules, max_nodes))
 
-    def closer() -> Probes:
-        draws = random.Random(0)
-        with rules.playing(), working(f"Estimating the size of {rules}"):
-            estimates = [_probe(rules, draws, _WIDE_BEAM) for _ in range(_WIDE_PROBES)]
-        error = statistics.stdev(estimates) / math.sqrt(_WIDE_PROBES)
-        return Probes(statistics.fmean(estimates), error)
 
-    return _SIZES.find((rules.cache_key, _WIDE_BEAM), closer)
+def _closer_size(rules: Rules, max_nodes: int) -> Probes:
+    draws = random.Random(0)
+    estimates: list[float] = []
+    with rules.playing(), working(f"Estimating the size of {rules}"):
+        for _ in range(_WIDE_ROUNDS):
+            estimates += (_probe(rules, draws, _WIDE_BEAM) for _ in range(_WIDE_PROBES))
+            error = statistics.stdev(estimates) / math.sqrt(len(estimates))
+            if (found := Probes(statistics.fmean(estimates), error)).settle(max_nodes):
+                break
+    return found
 
 
 def is_vast(rules: Rules, max_nodes: int) -> bool:

@@ -111,3 +111,10 @@ def test_the_example_game_has_a_tensor_for_a_network(cli):
     imports = f"--imports={support.ROOT / 'scripts' / 'example_game.py'}"
     cli("train", imports, "--game=bluff", "--algorithm=neural_omd", "--moves=3e4", "--out=run")
     assert curve("nash_conv")[-1] < 0.6 * curve("nash_conv")[0]
+
+
+def test_a_slow_score_leaves_the_early_points_out(cli):
+    """The table is still empty, and so quick to score, when the points are planned."""
+    game = "--game=flop_holdem(maxRaises=1 1,numSuits=3,numRanks=4)"
+    cli("train", game, "--algorithm=local_omd", "--episodes=100", "--out=run")
+    assert curve("episodes") == [100]

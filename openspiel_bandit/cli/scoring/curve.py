@@ -82,7 +82,11 @@ class Curve:
         middles = [(band.low + band.high) / 2 for band in bands]
         reaches = [(band.high - band.low) / 2 for band in bands]
         panel.errorbar(positions, middles, reaches, color=COLORS[0], marker="o", markersize=4)
-        label = NAMES[name] + (", with 95% intervals" if any(reaches) else "")
+        label = NAMES[name]
+        if name == AGAINST_UNIFORM and self._session.rules.num_players > 1:
+            label += ",\nsummed over the seats"
+        if any(reaches):
+            label += ", with 95% intervals"
         panel.set(xscale="log", xlabel=self._unit, ylabel=label)
         panel.set_title(literal(shortened(self._session.rules, 60)), fontsize=10)
         is_narrow = max(positions) < 5 * min(positions)  # It may hold no power of ten.

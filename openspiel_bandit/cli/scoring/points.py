@@ -57,7 +57,8 @@ class Scorer:
     def walk(self) -> Walk:
         """Returns the average policy on the public tree, which the game must have."""
         assert self.tree
-        return Walk(self.tree, seats_of(self._session.rules, self._session.policy(average=True)))
+        seats = seats_of(self._session.rules, self._session.policy(average=True))
+        return Walk(self.tree, seats, will_learn=True)
 
     def score(self) -> Json:
         """Returns some of the `COLUMNS`, and leaves the run as it was."""

@@ -53,9 +53,9 @@ class Reader(abc.ABC):
         return counted(f"Reading player {self._player}'s policy", items, len(items), is_steady=True)
 
 
-def reader_for(tree: PublicTree, seat: SeatPolicy) -> Reader:
+def reader_for(tree: PublicTree, seat: SeatPolicy, will_learn: bool) -> Reader:
     """Returns the quickest reader of a policy. It asks the policy nothing yet."""
-    if seat.is_uniform:
+    if seat.is_uniform and not will_learn:
         return _Uniform(tree, seat)
     return (_ByTensors if seat.tensors and not tree.rules.converted else _ByStates)(tree, seat)
 

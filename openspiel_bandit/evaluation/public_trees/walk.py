@@ -70,12 +70,17 @@ class Opened(NamedTuple):
 
 
 class Walk:
-    """A policy on a public tree. Making one does no work, so that its cost can be known first."""
+    """A policy on a public tree. Making one does no work, so that its cost can be known first.
 
-    def __init__(self, tree: PublicTree, seats: Sequence[SeatPolicy], jobs: int = 1) -> None:
+    If the policy `will_learn`, that cost is a table's even while the table is empty.
+    """
+
+    def __init__(
+        self, tree: PublicTree, seats: Sequence[SeatPolicy], jobs: int = 1, will_learn: bool = False
+    ) -> None:
         self.tree = tree
         self._jobs = jobs
-        self._readers = [reader_for(tree, seat) for seat in seats]
+        self._readers = [reader_for(tree, seat, will_learn) for seat in seats]
 
     def seconds(self, boards: int | None = None) -> float:
         """Returns roughly how long one core takes, for so many of the first boards or for all.

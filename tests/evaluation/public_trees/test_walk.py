@@ -221,3 +221,9 @@ def test_what_is_out_of_reach_is_refused(game, policy, words):
 def test_bad_options_are_refused(options):
     with pytest.raises(ob.InputError, match=next(iter(options))):
         ob.nash_conv("kuhn_poker", "uniform", **options)
+
+
+@pytest.mark.parametrize("game", ["big_leduc", "liars_dice(numdice=2,dice_sides=4)"])
+def test_a_game_just_beyond_a_tree_is_not_walked_to_find_that_out(game, monkeypatch):
+    monkeypatch.setattr("openspiel_bandit.games.trees.compiler.walk", None)
+    assert ob.Trainer(game, ob.LocalOMD()).mode == "on_demand"

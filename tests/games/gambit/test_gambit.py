@@ -179,7 +179,8 @@ def test_a_long_chain_loads_and_a_longer_one_is_refused(tmp_path):
         (tmp_path / "g.efg").write_text(f'{HEAD}{nodes}t "" 0')
         return tmp_path / "g.efg"
 
-    assert ob.expected_returns(chain(19_000), lambda state: [1]).tolist() == [19_000, -19_000]
+    assert ob.expected_returns(chain(19_000), "uniform").tolist() == [19_000, -19_000]
+    assert ob.expected_returns(chain(3000), lambda state: [1]).tolist() == [3000, -3000]
     with pytest.raises(ob.GameError, match="limit of 20,000"):
         ob.compile_game(chain(20_002))
 
