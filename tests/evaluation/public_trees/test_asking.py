@@ -108,7 +108,7 @@ MISSHAPEN = {
     "who moves": {
         "mover": lambda game, moves: moves[1] % 2 if len(moves) == 6 else Bids.mover(game, moves)
     },
-    "who moves|goes on|cannot be played": {
+    "who moves|with other deals": {
         "ends": lambda game, moves: len(moves) == (4 if moves[:1] == [1] else game.length),
         "payoff": lambda game, moves: sum(moves),
     },
