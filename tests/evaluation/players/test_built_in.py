@@ -28,7 +28,7 @@ def test_ismcts_repeats():
 
 
 def test_ismcts_beats_uniform_play():
-    """It wins about 0.6, and the standard error is 0.1."""
+    """It wins about 0.55, and the standard error is 0.1."""
     assert ob.head_to_head("leduc_poker", [ISMCTS, "uniform"], 2000).means[0] > 0.1
 
 
