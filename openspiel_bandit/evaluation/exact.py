@@ -364,12 +364,10 @@ def _scores(
     way: Compiled | PublicTree
     if engine == "auto":
         way = exact_way(given, form_of(policy))
+    elif engine == PUBLIC_TREE:
+        way = public_tree(given.rules)
     else:
-        way = (
-            public_tree(given.rules)
-            if engine == PUBLIC_TREE
-            else exact_form(given, form_of(policy))
-        )
+        way = exact_form(given, form_of(policy))
     if isinstance(way, PublicTree):
         walk = Walk(way, seats_of(given.rules, policy), jobs)
         walk.check_reach()

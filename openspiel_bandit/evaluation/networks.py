@@ -15,6 +15,7 @@ from openspiel_bandit.evaluation.public_trees.choice import exact_way
 from openspiel_bandit.evaluation.public_trees.tree import PublicTree
 from openspiel_bandit.games.forms.form import MAX_MEMORY
 from openspiel_bandit.games.forms.opening import GameLike, open_game
+from openspiel_bandit.games.tensors import has_tensor
 from openspiel_bandit.policies.networks import Asking, Network, UsersNetwork
 from openspiel_bandit.policies.policy import Policy, policy_on
 
@@ -63,7 +64,7 @@ def policy_from_tensors(
         raise InputError(f"network must be a function; got {type(network).__name__}.")
     form = open_game(game)
     rules = form.rules
-    if not getattr(rules.kind, f"provides_{tensors}_tensor"):
+    if not has_tensor(rules, tensors):
         other = "a function from a state to {action: probability} as the policy"
         other = "tensors='observation'" if rules.kind.provides_observation_tensor else other
         raise GameError(f"{rules} has no {tensors.replace('_', '-')} tensors. Pass {other}.")

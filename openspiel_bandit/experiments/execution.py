@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import math
 import sys
 import tempfile
 from collections.abc import Callable
@@ -241,8 +240,4 @@ def _on_public_tree(arena: Arena, policy: PolicyLike, seed: int) -> Point:
 
 
 def _bounds(lower_bound: float, means: list[float], widths: list[float]) -> Point:
-    return {
-        scores.LOWER_BOUND: lower_bound,
-        "return_against_uniform": sum(means),
-        "return_half_width": math.hypot(*widths),
-    }
+    return {scores.LOWER_BOUND: lower_bound} | scores.summed_over_seats(means, widths)

@@ -27,6 +27,8 @@ from openspiel_bandit.training.responder import LowerBound
 GAPS = {"cce_gap": cce_gap, "efce_gap": efce_gap}
 METRICS = ("nash_conv", *GAPS)
 LOWER_BOUND = "nash_conv_lower_bound"
+AGAINST_UNIFORM = "return_against_uniform"
+HALF_WIDTH = "return_half_width"
 LOW = "nash_conv_low"
 HIGH = "nash_conv_high"
 ZERO_BOUND = (
@@ -157,6 +159,11 @@ def against_uniform(
         means.append(float(match.means[player]))
         widths.append(float(match.half_widths[player]))
     return means, widths
+
+
+def summed_over_seats(means: list[float], widths: list[float]) -> Json:
+    """Returns a point's columns for each seat's return against uniform play, and its half-width."""
+    return {AGAINST_UNIFORM: sum(means), HALF_WIDTH: math.hypot(*widths)}
 
 
 def nash_conv_caveat(form: Form) -> str | None:

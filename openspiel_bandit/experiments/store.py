@@ -1,6 +1,7 @@
 """A study's folder: its plan, and one file for each finished run."""
 
 import dataclasses
+from collections.abc import Iterable
 from pathlib import Path
 
 from openspiel_bandit.core import files
@@ -50,13 +51,7 @@ class Plan:
     def rename(self, names: dict[str, str]) -> None:
         """Gives display names to some labels. No two algorithms may end up with one name."""
         self.names |= names
-        by_name: dict[str, str] = {}
-        for run in self.runs:
-            if (other := by_name.setdefault(self.shown(run), self.label(run))) != self.label(run):
-                raise InputError(
-                    f"{other} and {self.label(run)} would both be called {self.shown(run)!r}. Give "
-                    "one of them another name."
-                )
+        _check_distinct((self.shown(run), self.label(run)) for run in self.runs)
 
     def title(self, run: Description) -> str:
         """Returns the name that tables and plots give a run's game."""
@@ -65,17 +60,21 @@ class Plan:
     def retitle(self, titles: dict[str, str]) -> None:
         """Gives display names to some games. No two may end up with one name."""
         self.titles |= titles
-        by_title: dict[str, str] = {}
-        for run in self.runs:
-            if (other := by_title.setdefault(self.title(run), run["game"])) != run["game"]:
-                raise InputError(
-                    f"{other} and {run['game']} would both be called {self.title(run)!r}. Give one "
-                    "of them another name."
-                )
+        _check_distinct((self.title(run), run["game"]) for run in self.runs)
 
     def label(self, run: Description) -> str:
         """Returns what the study calls a run's algorithm."""
         return (self.labels and self.labels.get(run_key(run))) or run["algorithm"]
+
+
+def _check_distinct(pairs: Iterable[tuple[str, str]]) -> None:
+    """Refuses a display name that is paired with two different things."""
+    by_name: dict[str, str] = {}
+    for name, named in pairs:
+        if (other := by_name.setdefault(name, named)) != named:
+            raise InputError(
+                f"{other} and {named} would both be called {name!r}. Give one of them another name."
+            )
 
 
 class Store:

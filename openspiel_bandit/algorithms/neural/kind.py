@@ -38,9 +38,6 @@ class Neural(Kind):
                     "join them. Give equal settings to just the seats that had equal ones."
                 )
 
-    def starts_alike(self, form: Form, player: int, first: NeuralOMD, second: NeuralOMD) -> bool:
-        return True
-
     def diagnose(self, seats: Sequence[NeuralSeat]) -> str:
         moves = sum(seat.choices for seat in seats)
         return (

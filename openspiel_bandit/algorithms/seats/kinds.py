@@ -36,7 +36,8 @@ class Kind:
     """What the general code asks about a class of algorithms. Other kinds derive from it.
 
     Attributes:
-        fixed_settings: The settings that a run cannot change once it has begun.
+        fixed_settings: The settings that a run cannot change once it has begun. If a kind lists
+            none, they are found by comparing its first states.
         runs_compiled: Whether it can train on a tree or a graph. Its seats there are TableSeats.
         takes_losses: Whether it sees returns as losses, and so needs the game's utility bounds.
     """
@@ -68,7 +69,8 @@ class Kind:
             old = registry.settings_of(before)
             changed = [name for name in old if getattr(before, name) != getattr(after, name)]
             fixed = [name for name in changed if name in self.fixed_settings]
-            if changed and not fixed and not self.starts_alike(form, player, before, after):
+            is_unlisted = bool(changed) and not self.fixed_settings
+            if is_unlisted and not self._starts_alike(form, player, before, after):
                 fixed = changed
             if fixed:
                 stored = ", ".join(f"{name}={old[name]}" for name in fixed)
@@ -77,7 +79,7 @@ class Kind:
                     "cannot go on with another value. Give the same again, or start another run."
                 )
 
-    def starts_alike(self, form: Form, player: int, first: Any, second: Any) -> bool:
+    def _starts_alike(self, form: Form, player: int, first: Any, second: Any) -> bool:
         """Whether two algorithms begin with the same stored arrays.
 
         If not, a setting is built into those, and restoring them would undo its change.

@@ -7,9 +7,8 @@ import pyspiel
 
 from openspiel_bandit.core.errors import InputError, suggest
 
-KeyFunction = Callable[
-    [pyspiel.State], object
-]  # From an OpenSpiel state to a string, an integer or a tuple.
+# From an OpenSpiel state to a string, an integer or a tuple.
+KeyFunction = Callable[[pyspiel.State], object]
 KEYS: dict[str, KeyFunction] = {}
 
 

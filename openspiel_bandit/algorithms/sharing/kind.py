@@ -27,9 +27,6 @@ class Sharing(Kind):
 
     fixed_settings = ("key", "split", "full_key")
 
-    def starts_alike(self, form: Form, player: int, first: SharedOMD, second: SharedOMD) -> bool:
-        return True
-
     def new_seats(self, setting: Setting, algorithms: Mapping[int, SharedOMD]) -> list[SharedSeat]:
         form = setting.form
         make = CompiledSharedSeat if form.is_exact else GrowingSharedSeat

@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from openspiel_bandit.algorithms.base.names import format_algorithm
-from openspiel_bandit.cli.scoring.points import COLUMNS, HALF_WIDTH
+from openspiel_bandit.cli.scoring.points import COLUMNS
 from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import FileError, shortened
 from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.output import spreadsheets
-from openspiel_bandit.core.output.drawing import COLORS, literal, save_figure
+from openspiel_bandit.core.output.drawing import COLORS, literal, plain_log_ticks, save_figure
 from openspiel_bandit.experiments import scores
-from openspiel_bandit.experiments.reports.curves import AGAINST_UNIFORM, NAMES
+from openspiel_bandit.experiments.reports.curves import NAMES
+from openspiel_bandit.experiments.scores import AGAINST_UNIFORM, HALF_WIDTH
 from openspiel_bandit.training.base_session import Session
 
 TABLE = "curve.csv"
@@ -70,8 +71,7 @@ class Curve:
 
     def draw(self) -> None:
         """Writes the picture, if there is a point to draw."""
-        from matplotlib import ticker  # Slow to import.
-        from matplotlib.figure import Figure
+        from matplotlib.figure import Figure  # Slow to import.
 
         name, bands = self._bands()
         if not (bands := [band for band in bands if band.row[self._unit]]):
@@ -95,9 +95,7 @@ class Curve:
         if name != AGAINST_UNIFORM and 0 < 3 * min(middles) < max(middles):
             panel.set_yscale("log")
             marks = (1, 2, 5) if max(middles) < 1000 * min(middles) else (1,)
-            panel.yaxis.set_major_locator(ticker.LogLocator(subs=marks))
-            panel.yaxis.set_major_formatter("{x:.3g}")
-            panel.yaxis.set_minor_formatter(ticker.NullFormatter())
+            plain_log_ticks(panel, marks)
         save_figure(figure, self._folder / PLOT)
         self._drawn = time.monotonic()
 
@@ -145,6 +143,7 @@ def _read(path: Path) -> list[Json]:
     try:
         lines = list(csv.DictReader(io.StringIO(files.read_text(path))))
         rows = [{name: kinds[name](text) for name, text in one.items() if text} for one in lines]
+        # A row must have these two, so looking them up is the check.
         return [row | {"episodes": row["episodes"], "moves": row["moves"]} for row in rows]
     except (KeyError, ValueError, csv.Error) as error:
         raise FileError(

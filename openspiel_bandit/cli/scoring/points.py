@@ -1,7 +1,6 @@
 """The points of a run's curve: how each is scored, and when."""
 
 import functools
-import math
 
 from openspiel_bandit.cli.options import Values
 from openspiel_bandit.cli.scoring import report
@@ -12,14 +11,12 @@ from openspiel_bandit.evaluation.public_trees.choice import quick_boards, quick_
 from openspiel_bandit.evaluation.public_trees.interval import sample_boards
 from openspiel_bandit.evaluation.public_trees.walk import Walk
 from openspiel_bandit.experiments import scores
-from openspiel_bandit.experiments.reports.curves import AGAINST_UNIFORM
 from openspiel_bandit.games.estimates import mean_length
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.policies.policy import seats_of
 from openspiel_bandit.training.base_session import Session
 
-HALF_WIDTH = "return_half_width"
-COLUMNS = (*scores.METRICS, scores.LOW, scores.HIGH, AGAINST_UNIFORM, HALF_WIDTH)
+COLUMNS = (*scores.METRICS, scores.LOW, scores.HIGH, scores.AGAINST_UNIFORM, scores.HALF_WIDTH)
 
 # Rough seconds on one core. They stand in for the clock, so that a run's points never vary.
 _COMPILED_MOVE = 3e-8
@@ -82,7 +79,7 @@ class Scorer:
         options = scores.GameOptions(match_episodes=self._match_episodes())
         policy = session.policy(average=True)
         means, widths = scores.against_uniform(session.rules, policy, options, self._seed)
-        return {AGAINST_UNIFORM: sum(means), HALF_WIDTH: math.hypot(*widths)}
+        return scores.summed_over_seats(means, widths)
 
     def schedule(self, unit: str, budget: int) -> list[int]:
         """Returns the powers of two at which to score, before the end of a budget.

@@ -19,9 +19,15 @@ from openspiel_bandit.evaluation.public_trees import kernels
 from openspiel_bandit.evaluation.public_trees.betting import END, Betting, Grower
 from openspiel_bandit.evaluation.public_trees.ranking import MAX_CARDS, rank_hands
 from openspiel_bandit.evaluation.public_trees.survey import too_large
-from openspiel_bandit.evaluation.public_trees.tree import PublicTree, Round, Runs, Size, history_of
+from openspiel_bandit.evaluation.public_trees.tree import (
+    PublicTree,
+    Round,
+    Runs,
+    Size,
+    history_of,
+    most_nodes,
+)
 from openspiel_bandit.games.episodes import replayed
-from openspiel_bandit.games.forms.form import MAX_MEMORY
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.sources.poker import POKER
 
@@ -114,7 +120,7 @@ def _called_down(rules: Rules, dealt: Runs) -> float:
 def _read_streets(rules: Rules, deck: Deck, dealt: Runs) -> list[Street]:
     streets: list[Street] = []
     histories: list[list[int]] = [[]]
-    most = min(_MAX_NODES, MAX_MEMORY // (16 * len(deck.hands)))
+    most = min(_MAX_NODES, int(most_nodes(len(deck.hands))))
     for cards in dealt:
         street, histories = _read_street(rules, [[*one, *cards] for one in histories], most)
         streets.append(street)

@@ -9,12 +9,12 @@ from openspiel_bandit.evaluation.public_trees import survey
 from openspiel_bandit.evaluation.public_trees.asking import AskedTree
 from openspiel_bandit.evaluation.public_trees.cards import card_tree, is_plain_poker
 from openspiel_bandit.evaluation.public_trees.readers import STATE_SECONDS
-from openspiel_bandit.evaluation.public_trees.tree import PublicTree
+from openspiel_bandit.evaluation.public_trees.tree import PublicTree, most_nodes
 from openspiel_bandit.evaluation.public_trees.walk import USUAL_BOARDS, Walk, seconds_to_walk
 from openspiel_bandit.games.choice import at_hand, best_of, choose_form, exact_form
 from openspiel_bandit.games.estimates import probe_size
 from openspiel_bandit.games.forms.compiled import Compiled
-from openspiel_bandit.games.forms.form import MAX_MEMORY, Form
+from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.trees.compiler import MAX_NODES
 
@@ -85,7 +85,7 @@ def is_large_poker(rules: Rules) -> bool:
 
 def grade_of(tree: PublicTree | None) -> str:
     """Returns the best score that any policy soon gets, so that all can be scored alike."""
-    if tree is None or 16 * tree.size.widest * tree.size.hands > MAX_MEMORY:
+    if tree is None or tree.size.widest > most_nodes(tree.size.hands):
         return BOUND
     each = STATE_SECONDS[tree.rules.is_slow]
     if seconds_to_walk(tree, each) <= _QUICK_SECONDS:

@@ -13,7 +13,7 @@ from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.errors import GameError
 from openspiel_bandit.evaluation.public_trees.betting import Betting
 from openspiel_bandit.games.episodes import replayed
-from openspiel_bandit.games.forms.form import LookAlikes
+from openspiel_bandit.games.forms.form import MAX_MEMORY, LookAlikes
 from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.rules import Rules
 
@@ -39,6 +39,11 @@ def history_of(dealt: Runs, played: Runs) -> list[int]:
         history += outcomes
         history += actions
     return history
+
+
+def most_nodes(hands: int) -> float:
+    """Returns how many nodes of one round fit in memory, with a number for each player's hands."""
+    return MAX_MEMORY / (2 * hands * 8)
 
 
 def child_of(rules: Rules, state: pyspiel.State, action: int) -> pyspiel.State:

@@ -16,8 +16,7 @@ from openspiel_bandit.core.system import processes
 from openspiel_bandit.evaluation.public_trees import kernels
 from openspiel_bandit.evaluation.public_trees.readers import reader_for
 from openspiel_bandit.evaluation.public_trees.survey import LOWER_BOUND, too_large
-from openspiel_bandit.evaluation.public_trees.tree import PublicTree, Round
-from openspiel_bandit.games.forms.form import MAX_MEMORY
+from openspiel_bandit.evaluation.public_trees.tree import PublicTree, Round, most_nodes
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 
 USUAL_BOARDS = (200, 100, 50, 20)
@@ -108,7 +107,7 @@ class Walk:
 
     def _check_room(self, nodes: float) -> None:
         hands = self.tree.size.hands
-        if 16 * nodes * hands > MAX_MEMORY:
+        if nodes > most_nodes(hands):
             raise too_large(self.tree.rules, f"rounds of {nodes:.1e} nodes, for {hands:,} hands")
 
     def boards_within(self, seconds: float) -> int | None:
@@ -119,10 +118,12 @@ class Walk:
         """Returns what each player gains by best responding, and what it has now."""
         self.check_reach()
         with self.opened() as first:
-            below = Worth(np.zeros_like(first.reach), first.returns.copy())
+            values = np.zeros_like(first.reach)
+            returns = first.returns.copy()
             for piece in self.pieces(first, range(len(first.round.boards)), keeps_each=False):
-                _add(below, piece)
-            return first.closed(below.values)[0].sum(axis=1) - below.returns, below.returns
+                values += piece.values
+                returns += piece.returns
+            return first.closed(values)[0].sum(axis=1) - returns, returns
 
     @contextlib.contextmanager
     def opened(self) -> Iterator[Opened]:
@@ -172,8 +173,3 @@ class Walk:
             total.values[current.entries] += opened.closed(below.values)[: len(current.entries)]
             total.returns[:] += opened.returns + below.returns
         return total
-
-
-def _add(total: Worth, part: Worth) -> None:
-    total.values[:] += part.values
-    total.returns[:] += part.returns

@@ -13,11 +13,10 @@ from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import Error
 from openspiel_bandit.experiments.records import Point, Result
 from openspiel_bandit.experiments.runs import REGRET, has_own_budget
-from openspiel_bandit.experiments.scores import HIGH, LOW, LOWER_BOUND
+from openspiel_bandit.experiments.scores import AGAINST_UNIFORM, HIGH, LOW, LOWER_BOUND
 
 AS_PLAYED = "as_played"
 LAST_NASH_CONV = "last_nash_conv"
-AGAINST_UNIFORM = "return_against_uniform"
 MIDDLE = "nash_conv_middle"  # Of an interval.
 NAMES = {
     "nash_conv": "NashConv",

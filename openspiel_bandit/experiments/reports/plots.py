@@ -9,11 +9,10 @@ import numpy as np
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.files import Json
-from openspiel_bandit.core.output.drawing import COLORS, MARKERS, literal
+from openspiel_bandit.core.output.drawing import COLORS, MARKERS, literal, plain_log_ticks
 from openspiel_bandit.core.output.text import printable
 from openspiel_bandit.evaluation.matches import t_quantile
 from openspiel_bandit.experiments.reports.curves import (
-    AGAINST_UNIFORM,
     AS_PLAYED,
     LAST_NASH_CONV,
     MIDDLE,
@@ -21,7 +20,7 @@ from openspiel_bandit.experiments.reports.curves import (
     Curve,
     common_end,
 )
-from openspiel_bandit.experiments.scores import HIGH, LOW, LOWER_BOUND
+from openspiel_bandit.experiments.scores import AGAINST_UNIFORM, HIGH, LOW, LOWER_BOUND
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -230,8 +229,6 @@ def _finish(panel: "Axes", title: str, x_label: str, y_label: str) -> None:
 
 def _scale(panels: Sequence["Axes"]) -> None:
     """Makes a shared vertical axis logarithmic, with plain numbers as often as its range allows."""
-    from matplotlib import ticker
-
     values = np.concatenate([[], *(line.get_ydata() for panel in panels for line in panel.lines)])
     if not len(values) or values.min() < -1e-9 or values.max() <= 1e-12:
         return
@@ -243,6 +240,4 @@ def _scale(panels: Sequence["Axes"]) -> None:
     if values.min() > 20 * low:  # An interval reaches almost to 0.
         low, high = panel.set_ylim(values.min() / 4, None)
     marks = (1,) if high > 1000 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
-    panel.yaxis.set_major_locator(ticker.LogLocator(subs=tuple(marks)))
-    panel.yaxis.set_major_formatter("{x:.3g}")
-    panel.yaxis.set_minor_formatter(ticker.NullFormatter())
+    plain_log_ticks(panel, marks)

@@ -11,7 +11,6 @@ from openspiel_bandit.core.output import latex
 from openspiel_bandit.core.output.text import aligned
 from openspiel_bandit.experiments.records import Point, Result
 from openspiel_bandit.experiments.reports.curves import (
-    AGAINST_UNIFORM,
     AS_PLAYED,
     LAST_NASH_CONV,
     MIDDLE,
@@ -19,7 +18,15 @@ from openspiel_bandit.experiments.reports.curves import (
     Curve,
     common_end,
 )
-from openspiel_bandit.experiments.scores import HIGH, LOW, LOWER_BOUND, ZERO_BOUND, milli_blinds
+from openspiel_bandit.experiments.scores import (
+    AGAINST_UNIFORM,
+    HALF_WIDTH,
+    HIGH,
+    LOW,
+    LOWER_BOUND,
+    ZERO_BOUND,
+    milli_blinds,
+)
 
 _FIRST_COLUMNS = ("game", "algorithm", "seed", "episodes", "iterations", "seconds")
 _SHORTEST_SECONDS = 0.5  # Shorter runs are too noisy to compare.
@@ -185,7 +192,7 @@ def _cells(curve: Curve, equal_time: float | None) -> dict[str, str]:
         "last iterate": median(LAST_NASH_CONV, ".4g"),
     }
     if curve.metric == LOWER_BOUND:
-        against = median("return_against_uniform", "+.3g"), median("return_half_width", ".2g")
+        against = median(AGAINST_UNIFORM, "+.3g"), median(HALF_WIDTH, ".2g")
         cells["mean return" if curve.is_solitary else "against uniform"] = " +/- ".join(against)
     if curve.metric == "average_regret" and not curve.has("realized_regret"):
         cells["as played"] = "-"
