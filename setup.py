@@ -19,6 +19,7 @@ setup(
     package_data={"openspiel_bandit": ["py.typed", "evaluation/inspection/page.html"]},
     install_requires=[
         "absl-py>=2.1",
+        "filelock>=3.20",
         "matplotlib>=3.8",
         "numba>=0.61",
         "numpy>=2.0",

@@ -52,7 +52,7 @@ from openspiel_bandit.evaluation.inspection.diagram import draw_treeplex
 from openspiel_bandit.evaluation.inspection.show import PolicyReport, show_policy
 from openspiel_bandit.evaluation.matches import HeadToHead
 from openspiel_bandit.evaluation.networks import policy_from_tensors
-from openspiel_bandit.evaluation.players.recognising import PlayerLike
+from openspiel_bandit.evaluation.players.recognising import Peeking, PlayerLike
 from openspiel_bandit.evaluation.public_trees.interval import NashConvInterval
 from openspiel_bandit.experiments.tournaments.table import TournamentTable
 from openspiel_bandit.experiments.tournaments.tournament import tournament
@@ -115,6 +115,7 @@ __all__ = [
     "NashConvInterval",
     "NeuralOMD",
     "PCFRPlus",
+    "Peeking",
     "PlayerError",
     "PlayerLike",
     "Policy",

@@ -101,7 +101,7 @@ def arguments(values: Values, *names: str) -> Iterator[Json]:
         "jobs": executors.check_jobs(values.jobs, values.scheduler),
         "overwrite": values.overwrite,
     }
-    cluster: Any = executors.Cluster if values.scheduler else contextlib.nullcontext
+    cluster: Any = executors.connected if values.scheduler else contextlib.nullcontext
     try:
         with cluster(values.scheduler or None) as executor:
             yield found | {"executor": executor}
@@ -120,6 +120,8 @@ def run_study(values: Values, study_function: Callable[..., studies.Study], *nam
     algorithms = options.items(values, "algorithms")
     if values.redraw:
         options.require(values, "out")
+        of_runs = [name for name in values if name not in _REDRAW_FLAGS]
+        options.refuse_unused(values, of_runs, "--redraw trains nothing")
         study = studies.redraw(
             values.out,
             games=options.items(values, "game", "games"),
@@ -127,9 +129,6 @@ def run_study(values: Values, study_function: Callable[..., studies.Study], *nam
             seeds=_seeds(values),
             plot_format=options.items(values, "plot_format"),
             latex=values.latex,
-        )
-        options.warn_unused(
-            values, [n for n in values if n not in _REDRAW_FLAGS], "--redraw trains nothing"
         )
     else:
         with arguments(values, *names) as common:

@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib
+import io
 import os
 import sys
 import textwrap
@@ -40,6 +41,8 @@ _WIDTH = 96
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs the command, and returns its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A code page lacks most characters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings(), terminating_gently():
             warnings.simplefilter("default", GameWarning)
@@ -94,7 +97,7 @@ def _dispatch(arguments: list[str]) -> int:
         raise InputError(
             f"Unexpected {extra[0]!r}: write --flag=value. See {PROGRAM} {name} --help."
         )
-    _warn_of_lost_flags(rest, values)
+    _refuse_repeated_flags(rest, values)
     with display.showing():
         with working("Importing"):
             for item in options.items(values, "imports") or ():
@@ -103,12 +106,12 @@ def _dispatch(arguments: list[str]) -> int:
             return command.run(values) or 0
 
 
-def _warn_of_lost_flags(arguments: list[str], values: flags.FlagValues) -> None:
+def _refuse_repeated_flags(arguments: list[str], values: flags.FlagValues) -> None:
     """The command line may overrule a flag file, but one flag given twice is a slip."""
     given = [words.with_underscores(argument).partition("=")[0] for argument in arguments]
     for name in values:
         if given.count(f"--{name}") > 1 and not isinstance(values[name], flags.MultiFlag):
-            display.say(f"warning: --{name} takes one value, so only the last counts.", aside=True)
+            raise InputError(f"--{name} takes one value, and is given twice. Keep one of them.")
 
 
 def _overview() -> str:

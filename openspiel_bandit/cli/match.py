@@ -19,7 +19,7 @@ from openspiel_bandit.core.output.display import say
 from openspiel_bandit.core.output.drawing import save_figure
 from openspiel_bandit.core.system.folders import holding
 from openspiel_bandit.evaluation.players.recipes import BUILT_IN, find_recipe
-from openspiel_bandit.evaluation.players.recognising import PlayerLike
+from openspiel_bandit.evaluation.players.recognising import Peeking, PlayerLike
 from openspiel_bandit.experiments.store import LATEX, SETTINGS, TABLE
 from openspiel_bandit.experiments.tournaments import plots
 from openspiel_bandit.experiments.tournaments.round_robin import Terms
@@ -65,6 +65,7 @@ def define(values: options.Values) -> None:
     options.choice(values, "mode", MODES, "How the game is stored. on_demand samples every pair.")
     options.switch(values, "latex", "Also write the table for a paper, as results.tex.")
     options.switch(values, "overwrite", "Replace the results that --out holds.")
+    options.define_peeking(values)
     options.define_information(values)
 
 
@@ -72,7 +73,7 @@ def run(values: options.Values) -> None:
     """Runs the command."""
     options.require(values, "players")
     if not values.out:
-        options.warn_unused(values, ["latex"], "there is no --out")
+        options.refuse_unused(values, ["latex"], "there is no --out")
         _play(values, None)
         return
     folder = as_path(values.out)
@@ -85,6 +86,9 @@ def _play(values: options.Values, folder: Path | None) -> None:
     teams = None if values.teams is None else parse_teams(values.teams)
     players, runs = _players(options.items(values, "players") or [])
     form = _game(values, players)
+    if values.allow_peeking:
+        named = {name: one for name, one in players.items() if find_recipe(str(one))}
+        players |= {name: Peeking(one) for name, one in named.items()}
     terms = Terms(episodes=values.episodes, mode=values.mode, teams=teams, opening=values.opening)
     event = new_event(form, players, values.seed, terms)
     try:

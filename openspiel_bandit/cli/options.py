@@ -107,16 +107,32 @@ def items(values: Values, *names: str) -> list[str] | None:
 
 
 def warn_unused(values: Values, names: Iterable[str], reason: str) -> None:
-    """Says which of these flags were given, though they can have no effect."""
-    if unused := [f"--{name}" for name in names if name in values and values[name].present]:
-        verb = "has" if len(unused) == 1 else "have"
-        say(f"warning: {', '.join(unused)} {verb} no effect here: {reason}.", aside=True)
+    """Says which of these flags were given, if they only say how to do work that is not needed."""
+    if problem := _unused(values, names, reason):
+        say(f"warning: {problem}", aside=True)
+
+
+def refuse_unused(values: Values, names: Iterable[str], reason: str) -> None:
+    """Refuses any of these flags, which ask for something that cannot be done."""
+    if problem := _unused(values, names, reason):
+        raise InputError(f"{problem} Leave that out.")
+
+
+def _unused(values: Values, names: Iterable[str], reason: str) -> str | None:
+    unused = [f"--{name}" for name in names if name in values and values[name].present]
+    verb = "has" if len(unused) == 1 else "have"
+    return f"{', '.join(unused)} {verb} no effect here: {reason}." if unused else None
 
 
 def define_information(values: Values) -> None:
     """Defines --information."""
     about = "What a player knows. With own_observations, only its moves and what it sees at them."
     choice(values, "information", INFORMATION, about)
+
+
+def define_peeking(values: Values) -> None:
+    """Defines --allow_peeking."""
+    switch(values, "allow_peeking", "Let a player in that is seen to use hidden information.")
 
 
 def define_metric(values: Values, *more: str) -> None:

@@ -17,7 +17,7 @@ from openspiel_bandit.core.rng import Rng, new_rng
 from openspiel_bandit.evaluation.players.contestant import seat_players
 from openspiel_bandit.evaluation.players.lineups import Lineup
 from openspiel_bandit.evaluation.players.recipes import find_recipe
-from openspiel_bandit.evaluation.players.recognising import PlayerLike
+from openspiel_bandit.evaluation.players.recognising import Peeking, PlayerLike
 from openspiel_bandit.evaluation.players.seated import Seated
 from openspiel_bandit.evaluation.players.seeds import Seeds, global_seeds
 from openspiel_bandit.games.forms.on_demand import OnDemand
@@ -33,6 +33,7 @@ def define(values: options.Values) -> None:
         "Your opponent: a policy file, the folder that train wrote, or any player that match "
         "takes, such as uniform or 'mcts(max_simulations=100)'.",
     )
+    options.define_peeking(values)
     options.count(values, "player", 0, "Your seat.", minimum=0)
     options.count(values, "episodes", None, "How many games to play. Default: until you quit.")
     options.count(values, "seed", None, "Fixes the deals and the opponents' draws.", minimum=0)
@@ -56,6 +57,7 @@ def _lineup(values: options.Values, seed: int) -> tuple[Rules, Lineup]:
     else:
         given = policy = options.policy(values)
         form = OnDemand(policy.rules)
+    given = Peeking(given) if values.allow_peeking else given
     rules = form.rules
     own = check_player(values.player, rules.num_players)
     others = {seat: given for seat in range(rules.num_players) if seat != own}
@@ -100,10 +102,12 @@ class _Person(Seated):
     def choose(self, state: pyspiel.State, label: str, actions: list[int], rng: Rng) -> int:
         player = state.current_player()
         view = state.observation_string(player) if self._show_board else label
-        names = {action: state.action_to_string(player, action) for action in actions}
+        written = {action: state.action_to_string(player, action) for action in actions}
+        # OpenSpiel's poker names the mover in each action.
+        names = {a: name.removeprefix(f"player={player} move=") for a, name in written.items()}
         menu = "  ".join(f"[{action}] {name}" for action, name in names.items())
         print(f"\nYou see:\n{view.replace(turn_based_prefix(player), '').strip()}\n{menu}")
-        answers = {name.lower(): action for action, name in names.items()}
+        answers = {name.lower(): action for action, name in (*written.items(), *names.items())}
         answers |= {str(action): action for action in actions}
         while (answer := input("Your move: ").strip().lower()) not in answers:
             if answer in ("q", "quit"):

@@ -7,6 +7,8 @@ Example: openspiel-bandit show --policy=results/leduc --out=policy.html
 """
 
 from openspiel_bandit.cli import options
+from openspiel_bandit.core.errors import FileError
+from openspiel_bandit.core.files import as_path
 from openspiel_bandit.core.output.display import say
 from openspiel_bandit.evaluation.inspection import show, views
 
@@ -22,10 +24,11 @@ def define(values: options.Values) -> None:
         "10,000)."
     )
     options.count(values, "limit", None, about)
-    options.text(values, "out", None, "A .csv file, which loads as the policy, or an .html page.")
+    options.text(values, "out", None, "A .csv file or an .html page to write.")
+    options.switch(values, "overwrite", "Replace the file that --out names.")
     options.define_max_nodes(values)
     options.count(
-        values, "episodes", show.EPISODES, "Episodes to sample, if there is no exact score."
+        values, "episodes", show.EPISODES, "Episodes to sample, if the game is not compiled."
     )
     options.count(values, "seed", 0, "The seed for sampled figures.", minimum=0)
 
@@ -33,6 +36,8 @@ def define(values: options.Values) -> None:
 def run(values: options.Values) -> None:
     """Runs the command."""
     suffix = values.out and show.check_suffix(values.out)
+    if values.out and not values.overwrite and as_path(values.out).exists():
+        raise FileError(f"{values.out} exists. Pass --overwrite to replace it, or another --out.")
     policy = options.policy(values)
     limit = values.limit if values.out else values.limit or show.PREVIEW
     selection = show.Selection(values.player, values.contains, values.sort, limit)
@@ -41,11 +46,15 @@ def run(values: options.Values) -> None:
     if report.is_exact:
         options.warn_unused(values, ["episodes", "seed"], "the figures are exact")
     elif values.sort == "cost":
-        options.warn_unused(values, ["sort"], "the game has no exact score")
+        options.refuse_unused(values, ["sort"], "the game is too large to have costs")
     if not values.out:
         say(views.text(report, report.entries))
         return
     show.save_report(report, values.out)
     left_out = report.left_out(report.entries if suffix == ".csv" else views.on_page(report))
-    whole = not left_out or (suffix == ".csv" and not report.is_filtered)
-    say(f"Wrote {values.out}, with {'every row' if whole else f'{left_out:,} rows left out'}.")
+    if report.lists_policy if suffix == ".csv" else report.is_exact and not left_out:
+        say(f"Wrote {values.out}, with every row.")
+    elif report.is_exact:
+        say(f"Wrote {values.out}, with {left_out:,} rows left out.")
+    else:
+        say(f"Wrote {values.out}, with only the infosets of a sample.")

@@ -29,7 +29,9 @@ def run(values: options.Values) -> int:
     """Runs the command."""
     of_regret = ["opponent", "player"] if values.metric == REGRET else []
     if not of_regret:
-        options.warn_unused(values, ["opponent", "player"], "only --metric=regret has an opponent")
+        options.refuse_unused(
+            values, ["opponent", "player"], "only --metric=regret has an opponent"
+        )
     with grid.arguments(values, "metric", "setting", "low", "high", "points", *of_regret) as common:
         found = tuning.tune(algorithm=values.algorithm, **common)
     say(f"{found}\n\nWrote the runs and their plots to {values.out}.")

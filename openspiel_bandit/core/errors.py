@@ -97,10 +97,12 @@ def check_flag(name: str, value: Any) -> None:
         raise InputError(f"{name} must be True or False; got {value!r}.")
 
 
-def check_count(name: str, value: Any, minimum: int = 0) -> int:
+def check_count(name: str, value: Any, minimum: int = 0, maximum: float = math.inf) -> int:
     """Returns a whole number as an int. Floats such as 1e6 count."""
     if not _is_finite(value) or value != int(value) or value < minimum:
         raise InputError(f"{name} must be a whole number, at least {minimum}; got {value!r}.")
+    if value > maximum:
+        raise InputError(f"{name} must be at most {maximum:,}; got {value!r}.")
     return int(value)
 
 

@@ -7,8 +7,6 @@ import os
 import re
 import secrets
 import shutil
-import sys
-import warnings
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,15 +17,15 @@ from numpy.typing import NDArray
 
 from openspiel_bandit.core.errors import FileError, InputError
 
-if sys.platform != "win32":
-    import fcntl
-
 PathLike = str | os.PathLike[str]
 Array = NDArray[Any]
 Arrays = dict[str, Array]
 Json = dict[str, Any]  # An object of a file, whose fields are checked as they are read.
 
 _PREFIX = "openspiel_bandit."
+# We never compress an archive. One that a user has compressed may unpack to the larger of these.
+_MAX_UNPACKED = 2**28
+_MAX_RATIO = 20
 
 
 class Format(NamedTuple):
@@ -98,19 +96,9 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
             temporary.unlink()
 
 
-def try_lock(descriptor: int) -> bool:
-    """Locks an open file until it is closed. Returns False if another process has it locked."""
-    try:
-        if sys.platform != "win32":
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:  # Any other error means that the file system has no locks.
-        return not isinstance(error, BlockingIOError)
-    return True
-
-
-def remove_leftovers(path: Path) -> None:
-    """Removes the temporary files of processes that were killed while `replacing` a path."""
-    for leftover in path.parent.glob(f".{path.name}.*.tmp"):
+def remove_leftovers(folder: Path) -> None:
+    """Removes the temporary files of processes that were killed while `replacing` a file there."""
+    for leftover in folder.glob(f".*.{'[0-9a-f]' * 8}.tmp"):
         leftover.unlink(missing_ok=True)
 
 
@@ -184,7 +172,9 @@ def read_json(path: PathLike) -> Any:
 
     try:
         return json.loads(text, object_pairs_hook=refuse_repeats)
-    except (json.JSONDecodeError, RecursionError) as error:
+    except FileError:
+        raise
+    except (ValueError, RecursionError) as error:
         raise FileError(f"{path} is truncated or is not JSON: {error}.") from error
 
 
@@ -199,24 +189,20 @@ def write_archive(path: PathLike, header: Json, arrays: Arrays) -> None:
 def read_archive(path: PathLike, file_format: Format) -> tuple[Json, Arrays]:
     """Reads what `write_archive` wrote."""
     read_bytes(path, 0)  # This gives the right error if the file is missing.
+    most = max(_MAX_UNPACKED, _MAX_RATIO * as_path(path).stat().st_size)
     try:
-        with zipfile.ZipFile(as_path(path)) as archive:
-            arrays = {
-                name.removesuffix(".npy"): _read_member(archive, name)
-                for name in archive.namelist()
-            }
+        with as_path(path).open("rb") as stream, np.load(stream) as archive:
+            if sum(member.file_size for member in archive.zip.infolist()) > most:
+                raise FileError(f"{path} unpacks to over {most:,} bytes. Save it uncompressed.")
+            if damaged := archive.zip.testzip():
+                raise ValueError(f"{damaged} fails its checksum.")
+            arrays = {name: np.asarray(array) for name, array in archive.items()}
         header = json.loads(arrays.pop("header").tobytes())
+    except FileError:
+        raise
     except Exception as error:  # Damage can raise anything, in zipfile or in NumPy's parser.
         raise FileError(
             f"{path} is truncated, damaged, or not an openspiel_bandit {file_format.kind} file."
         ) from error
     file_format.check(header, path)
     return header, arrays
-
-
-def _read_member(archive: zipfile.ZipFile, name: str) -> Array:
-    with archive.open(name) as stream, warnings.catch_warnings(action="ignore"):
-        array = np.lib.format.read_array(stream, allow_pickle=False)
-        if stream.read(1):  # The checksum is tested only at the end.
-            raise ValueError(f"{name} is longer than its header says.")
-    return array

@@ -41,6 +41,7 @@ _MOVED = {
     "sharing": "algorithms.sharing",
     "tournaments": "experiments.tournaments",
     "tournaments.head_to_head": "evaluation.head_to_head",
+    "training.bots.bookkeeping": "core.former_modules",
     "training.growing_seat": "algorithms.sharing.growing_seat",
     "training.seat": "algorithms.seats.table_seat",
     "training.shared_seat": "algorithms.sharing.seat",
@@ -50,13 +51,18 @@ _MOVED = {
 _RENAMED = {"LearningSeat": "TableSeat", "Learner": "SharedNetwork", "Round": "MoveBuffer"}
 
 
+class Books:
+    """The bots in earlier pickles hold one, which nothing reads."""
+
+
 def _present_name(former: str) -> str | None:
     name = former.removeprefix(_PREFIX)
     matches = [old for old in _MOVED if f"{name}.".startswith(f"{old}.")]
     if name == former or not matches:
         return None
     old = max(matches, key=len)
-    return _PREFIX + _MOVED[old] + name.removeprefix(old)
+    moved = _PREFIX + _MOVED[old] + name.removeprefix(old)
+    return _present_name(moved) or moved
 
 
 class _FormerModule(types.ModuleType):

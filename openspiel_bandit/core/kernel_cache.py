@@ -10,11 +10,11 @@ import shutil
 import sys
 import tempfile
 import threading
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import filelock
 import numba
 from numba.core import caching, serialize
 
@@ -28,7 +28,6 @@ _IMPORT = re.compile(rf"^from {_PACKAGE.name}([\w.]*) import (\([^)]*\)|.*)", re
 _COMPILERS = {"core/jit.py", "algorithms/base/state.py"}
 _KEPT_FOLDERS = 4
 _WAIT_SECONDS = 60  # For another process, which may have been suspended.
-_POLL_SECONDS = 0.05
 
 
 def keep_on_disk(dispatcher: Any) -> None:
@@ -104,12 +103,8 @@ class _Files:
 
     def _hold(self, path: Path) -> None:
         """Waits while another process compiles this code, and then keeps others waiting."""
-        path.parent.mkdir(parents=True, exist_ok=True)
-        stream = self.holds.enter_context(path.with_suffix(".lock").open("a"))
-        for _ in range(int(_WAIT_SECONDS / _POLL_SECONDS)):
-            if files.try_lock(stream.fileno()):
-                return
-            time.sleep(_POLL_SECONDS)
+        with contextlib.suppress(filelock.Timeout):
+            self.holds.enter_context(filelock.FileLock(path.with_suffix(".lock"), _WAIT_SECONDS))
 
     def _path(self, key: object) -> Path:
         described = repr((key, numba.__version__, sys.version))

@@ -37,3 +37,10 @@ def settings_in(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
 def takes_any_keyword(function: Callable[..., object]) -> bool:
     """Whether a function has a `**keywords` parameter."""
     return any(one.kind is one.VAR_KEYWORD for one in parameters_of(function).values())
+
+
+def positional_counts(function: Callable[..., object]) -> range:
+    """Returns the numbers of positional arguments that a function names, from those it needs."""
+    parameters = parameters_of(function).values()
+    named = [one for one in parameters if one.kind <= one.POSITIONAL_OR_KEYWORD]
+    return range(sum(one.default is one.empty for one in named), len(named) + 1)

@@ -27,9 +27,12 @@ def is_ours(kind: type) -> bool:
     return kind.__module__.startswith(_PACKAGE.name + ".")
 
 
+@functools.cache
 def is_users_file(filename: str) -> bool:
     """Whether a file of code is neither Python's, nor an installed library's, nor ours."""
-    installed = "site-packages" in filename or filename.startswith((*_FOLDERS, f"{_PACKAGE}/"))
+    installed = "site-packages" in filename or any(
+        map(Path(filename).is_relative_to, (*_FOLDERS, _PACKAGE))
+    )
     return not installed and not filename.startswith(("<frozen", "<string>"))
 
 
@@ -39,7 +42,7 @@ def users_line(error: BaseException) -> str | None:
         return f"{error.filename}, line {error.lineno}"
     frames = traceback.extract_tb(error.__traceback__)
     # Frames before the first of ours are the caller's, which did not fail.
-    ours = [n for n, frame in enumerate(frames) if frame.filename.startswith(f"{_PACKAGE}/")]
+    ours = [n for n, frame in enumerate(frames) if Path(frame.filename).is_relative_to(_PACKAGE)]
     for frame in reversed(frames[ours[0] if ours else 0 :]):
         if is_users_file(frame.filename) and frame.filename.endswith(".py"):
             return f"{frame.filename}, line {frame.lineno}"
@@ -183,6 +186,7 @@ def _members(kind: type) -> list[object]:
         for name, member in sorted(vars(kind).items())
         if isinstance(member, types.FunctionType) or not name.startswith(("__", "_abc"))
         if not _is_generated(member) and not _is_library_function(member)
+        if not name.startswith("__annotate")  # Python 3.14 adds that function.
     }
     return [kind.__bases__, members]
 

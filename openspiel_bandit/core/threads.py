@@ -1,9 +1,12 @@
 """Calls on other threads, with Ctrl-C answered at once."""
 
 import concurrent.futures
+import contextlib
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
+
+import threadpoolctl
 
 Value = TypeVar("Value")
 
@@ -35,3 +38,29 @@ def on_deep_stack(call: Callable[[], Value]) -> Value:
         return side_by_side([call])[0]
     finally:
         threading.stack_size(usual)
+
+
+class _BlasThreads:
+    """BLAS has one limit for the whole process, so the last of some users puts it back."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limit = contextlib.ExitStack()
+
+    @contextlib.contextmanager
+    def __call__(self, count: int) -> Iterator[None]:
+        with self._lock:
+            if not self._users:
+                self._limit.enter_context(threadpoolctl.threadpool_limits(count))
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._limit.close()
+
+
+blas_threads = _BlasThreads()

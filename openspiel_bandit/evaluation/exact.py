@@ -73,6 +73,7 @@ def nash_conv(
     *,
     engine: str = "auto",
     jobs: int = 1,
+    recall: str = "strict",
     use_state_get_policy: bool = False,
 ) -> float: ...
 
@@ -86,6 +87,7 @@ def nash_conv(
     *,
     engine: str = "auto",
     jobs: int = 1,
+    recall: str = "strict",
     use_state_get_policy: bool = False,
 ) -> NashConv: ...
 
@@ -98,6 +100,7 @@ def nash_conv(
     *,
     engine: str = "auto",
     jobs: int = 1,
+    recall: str = "strict",
     use_state_get_policy: bool = False,
 ) -> float | NashConv:
     """Returns how far a policy is from a Nash equilibrium.
@@ -115,6 +118,8 @@ def nash_conv(
             slower. "auto" takes one of ours that fits.
         jobs: The most processes to share a public tree's boards among. The result does not depend
             on it.
+        recall: "strict" refuses a game whose players forget. "refine" scores the game in which they
+            remember, which is the one that our learners learn.
         use_state_get_policy: OpenSpiel's argument. It changes nothing here.
 
     Returns:
@@ -130,12 +135,17 @@ def nash_conv(
         >>> round(nash_conv("kuhn_poker", uniform_policy("kuhn_poker")), 4)
         0.9167
     """
-    gains = _scores(game, policy, engine, jobs, needs_gains=True)[0]
+    gains = _scores(game, policy, engine, jobs, recall, needs_gains=True)[0]
     return float(gains.sum()) if return_only_nash_conv else NashConv(float(gains.sum()), gains)
 
 
 def exploitability(
-    game: GameLike, policy: PolicyLike, *, engine: str = "auto", jobs: int = 1
+    game: GameLike,
+    policy: PolicyLike,
+    *,
+    engine: str = "auto",
+    jobs: int = 1,
+    recall: str = "strict",
 ) -> float:
     """Returns NashConv divided by the number of players, as OpenSpiel defines it.
 
@@ -144,6 +154,7 @@ def exploitability(
         policy: Any `PolicyLike`, such as a policy, a function, a dict, a path or "uniform".
         engine: As for `nash_conv`.
         jobs: As for `nash_conv`.
+        recall: As for `nash_conv`.
 
     Returns:
         The mean gain of a player who best responds.
@@ -166,11 +177,16 @@ def exploitability(
             f"Exploitability is defined for constant-sum games, and {rules} is general-sum. "
             "Use nash_conv."
         )
-    return nash_conv(form, policy, engine=engine, jobs=jobs) / rules.num_players
+    return nash_conv(form, policy, engine=engine, jobs=jobs, recall=recall) / rules.num_players
 
 
 def expected_returns(
-    game: GameLike, policy: PolicyLike, *, engine: str = "auto", jobs: int = 1
+    game: GameLike,
+    policy: PolicyLike,
+    *,
+    engine: str = "auto",
+    jobs: int = 1,
+    recall: str = "refine",
 ) -> Floats:
     """Computes what each player wins on average when all follow a policy.
 
@@ -179,6 +195,7 @@ def expected_returns(
         policy: Any `PolicyLike`, such as a policy, a function, a dict, a path or "uniform".
         engine: As for `nash_conv`.
         jobs: As for `nash_conv`.
+        recall: "strict" refuses a game whose players forget. Returns are the same either way.
 
     Returns:
         An array with each player's exact expected return.
@@ -193,11 +210,17 @@ def expected_returns(
         >>> expected_returns("kuhn_poker", uniform).round(3).tolist()
         [0.125, -0.125]
     """
-    return _scores(game, policy, engine, jobs, needs_gains=False)[1]
+    return _scores(game, policy, engine, jobs, recall, needs_gains=False)[1]
 
 
 def nash_conv_interval(
-    game: GameLike, policy: PolicyLike, *, boards: int = 200, seed: int = 0, jobs: int = 1
+    game: GameLike,
+    policy: PolicyLike,
+    *,
+    boards: int = 200,
+    seed: int = 0,
+    jobs: int = 1,
+    recall: str = "strict",
 ) -> NashConvInterval:
     """Finds an interval for NashConv, by walking the public tree on only some of its boards.
 
@@ -211,6 +234,7 @@ def nash_conv_interval(
             that has no more than this is walked in full.
         seed: Equal seeds draw equal boards.
         jobs: The most processes to share the boards among. The result does not depend on it.
+        recall: As for `nash_conv`.
 
     Returns:
         The interval, whose `low` and `high` hold NashConv with 95% confidence.
@@ -231,6 +255,8 @@ def nash_conv_interval(
     rules = open_game(game).rules
     walk = Walk(public_tree(rules), seats_of(rules, policy), jobs)
     with _showing(walk.seconds(boards)):
+        walk.check_reach(boards)
+        walk.tree.check_scorable(recall)
         found, _ = sample_boards(walk, boards, seed)
     _warn(walk.tree, stacklevel=3)
     return found
@@ -242,6 +268,7 @@ def best_response(
     player: int | None = None,
     *,
     engine: str = "sequence_form",
+    recall: str = "strict",
     player_id: int | None = None,
 ) -> Json:
     """Finds one player's best response to the other players' policies.
@@ -252,6 +279,7 @@ def best_response(
         player: The player who responds.
         engine: "sequence_form" for our pass over the compiled game, or "openspiel" for OpenSpiel's
             own best response, which is slower.
+        recall: As for `nash_conv`.
         player_id: OpenSpiel's name for `player`. Give one of the two.
 
     Returns:
@@ -276,7 +304,7 @@ def best_response(
     form = open_game(game)
     responder = check_player(player_id if player is None else player, form.rules.num_players)
     policy = opened(form.rules, policy)
-    compiled = exact_form(form, form_of(policy))
+    compiled = exact_form(form, form_of(policy)).scorable(recall)
     parts: Sequence[PolicyLike] = one_for_each(compiled.rules, policy)
     try:
         own = seat_of(compiled.rules, parts[responder], responder).on(compiled)
@@ -354,7 +382,7 @@ def _evaluate(compiled: Compiled, policy: PolicyLike, engine: str) -> Engine:
 
 
 def _scores(
-    game: GameLike, policy: PolicyLike, engine: str, jobs: int, needs_gains: bool
+    game: GameLike, policy: PolicyLike, engine: str, jobs: int, recall: str, needs_gains: bool
 ) -> tuple[Floats, Floats]:
     """Returns the players' gains, which are empty if they cost extra unasked, and their returns."""
     check_choice("engine", engine, ("auto", *ENGINES, PUBLIC_TREE))
@@ -373,6 +401,7 @@ def _scores(
         walk.check_reach()
         with _showing(walk.seconds()):
             if engine == PUBLIC_TREE or (fault := way.fault()) is None:
+                way.check_scorable(recall)
                 scores = walk.gains_and_returns()
                 _warn(way, stacklevel=4)
                 return scores
@@ -380,6 +409,7 @@ def _scores(
             way = exact_form(given)
         except GameTooLargeError:
             raise fault from None
+    way.scorable(recall)
     engine = "sequence_form" if engine == "auto" else engine
     if needs_gains:
         return gains_and_returns(way, policy, engine)

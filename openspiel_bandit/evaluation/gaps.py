@@ -34,7 +34,7 @@ class Trigger(NamedTuple):
     sequence: int | None
 
 
-def efce_gap(game: GameLike, device: DeviceLike) -> float:
+def efce_gap(game: GameLike, device: DeviceLike, *, recall: str = "strict") -> float:
     """Returns how far a device is from an extensive-form correlated equilibrium (EFCE).
 
     A player may obey the device until one move, its trigger, is recommended, and then go its own
@@ -43,6 +43,7 @@ def efce_gap(game: GameLike, device: DeviceLike) -> float:
     Args:
         game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
         device: A CorrelationDevice, or a list of (weight, policy) whose weights sum to 1.
+        recall: As for `nash_conv`.
 
     Returns:
         The most that any one player gains by such a trigger deviation.
@@ -56,15 +57,16 @@ def efce_gap(game: GameLike, device: DeviceLike) -> float:
         >>> efce_gap("matrix_pd", [(1.0, uniform_policy("matrix_pd"))])
         1.5
     """
-    return float(efce_gains(game, device).max())
+    return float(efce_gains(game, device, recall=recall).max())
 
 
-def efce_gains(game: GameLike, device: DeviceLike) -> Floats:
+def efce_gains(game: GameLike, device: DeviceLike, *, recall: str = "strict") -> Floats:
     """Computes what each player gains by its best trigger deviation. See `efce_gap`.
 
     Args:
         game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
         device: A CorrelationDevice, or a list of (weight, policy) whose weights sum to 1.
+        recall: As for `nash_conv`.
 
     Returns:
         An array with each player's gain.
@@ -73,15 +75,16 @@ def efce_gains(game: GameLike, device: DeviceLike) -> Floats:
         PolicyError: The device does not fit the game.
         GameTooLargeError: The game has neither a tree nor a graph.
     """
-    return np.array([trigger.gain for trigger in best_triggers(game, device)])
+    return np.array([trigger.gain for trigger in best_triggers(game, device, recall=recall)])
 
 
-def best_triggers(game: GameLike, device: DeviceLike) -> list[Trigger]:
+def best_triggers(game: GameLike, device: DeviceLike, *, recall: str = "strict") -> list[Trigger]:
     """Finds the recommendation at which each player gains most by deviating. See `efce_gap`.
 
     Args:
         game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
         device: A CorrelationDevice, or a list of (weight, policy) whose weights sum to 1.
+        recall: As for `nash_conv`.
 
     Returns:
         A record for each player, with its `player` and `gain`, and the trigger's `infostate`,
@@ -91,7 +94,7 @@ def best_triggers(game: GameLike, device: DeviceLike) -> list[Trigger]:
         PolicyError: The device does not fit the game.
         GameTooLargeError: The game has neither a tree nor a graph.
     """
-    return triggers_of(mixture_on(game, device))
+    return triggers_of(mixture_on(game, device, recall))
 
 
 def triggers_of(checked: Mixture) -> list[Trigger]:
@@ -102,12 +105,13 @@ def triggers_of(checked: Mixture) -> list[Trigger]:
     ]
 
 
-def cce_gap(game: GameLike, device: DeviceLike) -> float:
+def cce_gap(game: GameLike, device: DeviceLike, *, recall: str = "strict") -> float:
     """Returns how far a device is from a coarse correlated equilibrium (CCE).
 
     Args:
         game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
         device: A CorrelationDevice, or a list of (weight, policy) whose weights sum to 1.
+        recall: As for `nash_conv`.
 
     Returns:
         The most that any one player gains by ignoring the device from the start. `pyspiel.cce_dist`
@@ -123,15 +127,16 @@ def cce_gap(game: GameLike, device: DeviceLike) -> float:
         >>> cce_gap("matrix_pd", device)
         1.5
     """
-    return float(cce_gains(game, device).max())
+    return float(cce_gains(game, device, recall=recall).max())
 
 
-def cce_gains(game: GameLike, device: DeviceLike) -> Floats:
+def cce_gains(game: GameLike, device: DeviceLike, *, recall: str = "strict") -> Floats:
     """Computes what each player gains by ignoring a device. See `cce_gap`.
 
     Args:
         game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
         device: A CorrelationDevice, or a list of (weight, policy) whose weights sum to 1.
+        recall: As for `nash_conv`.
 
     Returns:
         An array with each player's gain from its best fixed policy, or 0 if the device does better.
@@ -140,7 +145,7 @@ def cce_gains(game: GameLike, device: DeviceLike) -> Floats:
         PolicyError: The device does not fit the game.
         GameTooLargeError: The game has neither a tree nor a graph.
     """
-    return coarse_gains(mixture_on(game, device))
+    return coarse_gains(mixture_on(game, device, recall))
 
 
 def coarse_gains(checked: Mixture) -> Floats:

@@ -69,7 +69,7 @@ def new_solver(run: Run) -> Trainer | Solver:
         run.seed,
         mode="auto" if is_choosy else arena.form.mode,
         max_nodes=arena.form.sizes().get("nodes", arena.options.max_nodes),
-        utility_bounds=arena.options.utility_bounds,
+        utility_bounds=arena.options.utility_bounds or arena.bounds,
         keep_device=arena.metric in scores.GAPS,
     )
 
@@ -81,7 +81,7 @@ def warm_up(run: Run) -> None:
     if isinstance(solver, Trainer) and (_episodes_per_step(run) or is_quick):
         solver.train(len(solver.algorithms))
         if run.arena.metric == REGRET and solver.mode == OnDemand.mode:
-            solver.regret(run.arena.player)
+            solver.regret(run.arena.player, realized=False)
 
 
 def execute(run: Run) -> Result:
@@ -128,7 +128,8 @@ def _execute(run: Run) -> Result:
             episodes = None if each is None else done * each
             iterations = None if each and isinstance(solver, Trainer) else done
             point = {"episodes": episodes, "iterations": iterations, "seconds": seconds}
-            points.append(point | score(is_final and run.confirms))
+            point |= score(is_final and run.confirms)
+            points.append(point | ({"refined": 1} if _is_refined(run.arena) else {}))
             # With both budgets, tables show the run at its episodes, so that policy is kept.
             if run.keeps_policy and (done == total if total else not by_time):
                 kept["has_policy"] = (policy := _kept_policy(run, solver)) is not None
@@ -152,6 +153,12 @@ def _kept_policy(run: Run, solver: Trainer | Solver) -> bytes | None:
         path = Path(folder, "policy.npz")
         Joint(rules, seats).save(path)
         return path.read_bytes()
+
+
+def _is_refined(arena: Arena) -> bool:
+    if isinstance(arena.form, Compiled):
+        return arena.form.forgets
+    return arena.rules.saw_forgetting or (arena.grade != BOUND and public_tree(arena.rules).forgets)
 
 
 def _episodes_per_step(run: Run) -> int | None:
@@ -188,7 +195,7 @@ def _scorer(run: Run, solver: Trainer | Solver) -> Callable[[bool], Point]:
 
 
 def _regrets(trainer: Trainer, player: int) -> Point:
-    regret = trainer.regret(player)
+    regret = trainer.regret(player, realized=False)
     point: Point = {"regret": regret, "average_regret": regret / trainer.episodes}
     point["realized_regret"] = None
     with contextlib.suppress(UnknownExplorationError):
@@ -202,18 +209,22 @@ def _exact(
     compiled = uniform.compiled
     seats = seats_of(arena.rules, solver.average_policy())
     policy = Joint(arena.rules, [tabulate(compiled, seat) for seat in seats])
-    value = nash_conv(compiled, policy)
+    value = nash_conv(compiled, policy, recall="refine")
     point: Point = {"nash_conv": value}
     if arena.metric in scores.GAPS:
         assert isinstance(solver, Trainer)
-        point[arena.metric] = scores.GAPS[arena.metric](compiled, solver.correlation_device())
+        point[arena.metric] = scores.GAPS[arena.metric](
+            compiled, solver.correlation_device(), recall="refine"
+        )
     point["openspiel_nash_conv"] = scores.confirm(compiled, policy, value) if is_final else None
     if TREATMENTS[compiled.mode].stored_as:
         point |= _bounds(value, uniform.returns(policy), [0.0])
     del seats, policy
     if LAST in arena.iterates:
         last = solver.current_policy()
-        point["last_nash_conv"] = None if last is None else nash_conv(compiled, last)
+        point["last_nash_conv"] = (
+            None if last is None else nash_conv(compiled, last, recall="refine")
+        )
     return point
 
 

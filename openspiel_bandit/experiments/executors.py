@@ -2,11 +2,15 @@
 
 import concurrent.futures
 import contextlib
+import dataclasses
 import functools
+import itertools
 import logging
 import pickle
+import sys
+import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from openspiel_bandit.core.errors import Error, InputError, TransientError, check_count
 from openspiel_bandit.core.source import describe_failure
@@ -16,6 +20,8 @@ from openspiel_bandit.experiments.records import Result
 from openspiel_bandit.experiments.runs import Run
 
 _CONNECT_SECONDS = 10
+_POLL_SECONDS = 0.25
+_OPENING = threading.Lock()  # A worker's threads must not import a user's files at once.
 
 
 def check_jobs(jobs: int, executor: object) -> int:
@@ -23,6 +29,19 @@ def check_jobs(jobs: int, executor: object) -> int:
     if check_count("jobs", jobs, 1) > 1 and executor is not None:
         raise InputError("Pass --jobs for local processes or --scheduler (an executor), not both.")
     return int(jobs)
+
+
+def as_executor(given: Any) -> concurrent.futures.Executor | None:
+    """Returns the executor that a user passed, which may be a Dask client or its executor."""
+    if distributed := sys.modules.get("distributed"):
+        client = getattr(given, "_client", given)
+        if isinstance(client, distributed.Client) and not isinstance(given, Cluster):
+            return Cluster(client, given if client is not given else None)
+    if given is not None and not hasattr(given, "submit"):
+        raise InputError(
+            f"executor is a concurrent.futures.Executor or a Dask Client; got {given!r}."
+        )
+    return given
 
 
 def outcomes(
@@ -41,31 +60,37 @@ def outcomes(
             yield from _elsewhere(runs, pool)
 
 
-class Cluster(concurrent.futures.Executor):
-    """A Dask scheduler's workers."""
+@contextlib.contextmanager
+def connected(address: str) -> Iterator["Cluster"]:
+    """Yields the workers of the Dask scheduler at an address."""
+    try:
+        import distributed
+    except ImportError as error:
+        raise InputError(
+            "--scheduler needs Dask. Install this package with its extra: pip install '.[dask]'."
+        ) from error
+    for name in list(logging.root.manager.loggerDict):  # We say in one line what failed.
+        if name.startswith(("distributed", "tornado", "asyncio", "concurrent")):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`."
+        ) from error
+    try:
+        yield Cluster(client)
+    finally:
+        with contextlib.suppress(Exception):
+            client.close(timeout=2)
 
-    def __init__(self, address: str) -> None:
-        try:
-            import distributed
-        except ImportError as error:
-            raise InputError(
-                "--scheduler needs Dask. Install this package with its extra: pip install "
-                "'.[dask]'."
-            ) from error
-        for name in list(logging.root.manager.loggerDict):  # We say in one line what failed.
-            if name.startswith(("distributed", "tornado", "asyncio", "concurrent")):
-                logging.getLogger(name).setLevel(logging.CRITICAL)
-        try:
-            self._client = distributed.Client(
-                address, timeout=_CONNECT_SECONDS, set_as_default=False
-            )
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"No Dask scheduler answers at {address} ({error}). Start one with `dask "
-                "scheduler`."
-            ) from error
-        self._address = address
-        self._executor = self._client.get_executor(pure=False)
+
+class Cluster(concurrent.futures.Executor):
+    """A Dask client's workers."""
+
+    def __init__(self, client: Any, executor: concurrent.futures.Executor | None = None) -> None:
+        self._client = client
+        self._executor = executor or client.get_executor(pure=False)
 
     def submit(self, fn: Callable[..., object], /, *args: object, **kwargs: object) -> Any:
         """Schedules a call."""
@@ -74,64 +99,80 @@ class Cluster(concurrent.futures.Executor):
         finally:
             self.check()
 
-    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        """Disconnects."""
-        with contextlib.suppress(Exception):
-            self._client.close(timeout=2)
+    def share(self, parcel: "_Parcel") -> object:
+        """Sends a parcel once, and returns what stands for it. `scatter` would wait for workers."""
+        import dask
+
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": 2**62}):
+            return self._client.submit(_as_it_is, parcel.sealed(), pure=False)
 
     def check(self) -> None:
         """Raises if the scheduler has gone."""
         if self._client.status != "running":
             raise TransientError(
-                f"The Dask scheduler at {self._address} was lost. Finished runs are stored: start "
-                "it again, and the same command runs only what is missing."
+                "The Dask scheduler was lost. Finished runs are stored: start it again, and the "
+                "same command runs only what is missing."
             )
 
 
-class _Parcel(NamedTuple):
-    """A run on its way to another process. It is opened there, where a failure can be reported."""
+class _Parcel:
+    """One game's runs. They are pickled only if they leave, and opened where they are run."""
 
+    def __init__(self, runs: list[Run]) -> None:
+        self._runs = runs
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _as_it_is, (self.sealed(),)
+
+    def sealed(self) -> "_Sealed":
+        if not hasattr(self, "_sealed"):
+            modules = {name for run in self._runs for name in run.modules()}
+            self._sealed = _Sealed(imports.gather(sorted(modules)), _dumps(self._runs))
+        return self._sealed
+
+    def open(self) -> list[Run]:
+        return self._runs
+
+
+@dataclasses.dataclass(frozen=True)
+class _Sealed:
     sources: imports.Sources
     pickled: bytes
 
-    def open(self) -> Run:
-        imports.install(self.sources)
-        return pickle.loads(self.pickled)
+    def open(self) -> list[Run]:
+        with _OPENING:
+            imports.install(self.sources)
+            return pickle.loads(self.pickled)
 
 
-class _Job:
-    """A run that becomes a parcel only if it is pickled."""
-
-    def __init__(self, run: Run) -> None:
-        self._run = run
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return _Parcel, (imports.gather(self._run.modules()), _dumps(self._run))
-
-    def open(self) -> Run:
-        return self._run
+def _as_it_is(sealed: _Sealed) -> _Sealed:
+    return sealed
 
 
-def _dumps(run: Run) -> bytes:
+def _dumps(runs: list[Run]) -> bytes:
     """Dask's cloudpickle carries a notebook's classes along, though not a game's."""
     with contextlib.suppress(ImportError, pickle.PicklingError, TypeError):
         import cloudpickle
 
-        return cloudpickle.dumps(run)
-    return pickle.dumps(run)
+        return cloudpickle.dumps(runs)
+    return pickle.dumps(runs)
 
 
-def _work(job: _Job | _Parcel) -> Result | Error:
-    return processes.attempt(lambda: execute(job.open()))
+def _work(parcel: _Parcel | _Sealed, number: int) -> Result | Error:
+    return processes.attempt(lambda: execute(parcel.open()[number]))
 
 
 def _elsewhere(
     runs: Sequence[Run], executor: concurrent.futures.Executor
 ) -> Iterator[tuple[Run, Result | Error]]:
-    futures = {executor.submit(_work, _Job(run)): run for run in runs}
+    futures = {}
     try:
+        for _, group in itertools.groupby(runs, lambda run: run.arena.name):
+            parcel = _Parcel(own := list(group))
+            sent = executor.share(parcel) if isinstance(executor, Cluster) else parcel
+            futures |= {executor.submit(_work, sent, k): run for k, run in enumerate(own)}
         while futures:
-            done = concurrent.futures.wait(futures, 0.5, concurrent.futures.FIRST_COMPLETED).done
+            done = concurrent.futures.wait(futures, _POLL_SECONDS).done
             done |= {future for future in futures if future.cancelled()}
             for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
                 try:

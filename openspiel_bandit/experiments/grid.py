@@ -41,7 +41,7 @@ class Grid:
     latex: bool = False
     keep_policies: bool = False
     rerun: Names | None = None
-    confirm: bool = True
+    confirm: bool | None = None
     max_nodes: int | None = None
     utility_bounds: tuple[float, float] | None = None
     responder_episodes: int | None = None
@@ -54,7 +54,9 @@ class Grid:
         for name in keywords.keys() - known:
             raise InputError(f"A study has no argument {name!r}. {suggest(name, known)}")
         for name in keywords.keys() & {"latex", "keep_policies", "confirm"}:
-            check_flag(name, keywords[name])
+            check_flag(
+                name, True if (name, keywords[name]) == ("confirm", None) else keywords[name]
+            )
         grid = cls(**keywords)
         if grid.metric != REGRET and (grid.opponent is not None or grid.player is not None):
             raise InputError("Only a study of regret has an opponent and a player. Use regret.")

@@ -1,13 +1,12 @@
 """Adding runs to a folder's plan. A stored run is reused only if nothing about it has changed."""
 
-import functools
+import collections
 import shlex
-import warnings
 from collections.abc import Iterator, Sequence
 
 from openspiel_bandit.algorithms.base import registry
 from openspiel_bandit.algorithms.base.names import format_call, parse_call
-from openspiel_bandit.core.errors import FileError, GameWarning, shortened
+from openspiel_bandit.core.errors import FileError, shortened
 from openspiel_bandit.core.files import Json
 from openspiel_bandit.experiments.records import Description
 from openspiel_bandit.experiments.runs import (
@@ -23,6 +22,8 @@ from openspiel_bandit.experiments.store import Plan, Store
 from openspiel_bandit.games.identity import comparison, samples
 from openspiel_bandit.games.labels import DEFAULT_INFORMATION
 from openspiel_bandit.games.rules import Rules
+
+Curve = tuple[str, str]  # A game's name, and an algorithm's label.
 
 # What all runs on a game share, with the values for descriptions that do not have them.
 _OF_THE_GAME = {
@@ -46,45 +47,57 @@ def merge(
     Raises:
         FileError: A finished run has the same name as one of them, but is something else.
     """
-    finished = [] if fresh else [stored for stored in plan.runs if store.has(stored)]
-    placed = []
-    checked = set()
+    described: dict[Curve, Description] = {}
     for run in runs:
-        wanted = run.describe()
-        if (curve := (run.arena.name, run.algorithm)) not in checked:
-            checked.add(curve)
-            _make_room(store, plan, finished, run, wanted)
-        twin = next((stored for stored in plan.runs if is_twin(plan, stored, run)), None)
-        if twin is None:
+        if (curve := curve_of(run)) not in described:
+            described[curve] = run.describe()
+            _make_room(store, plan, run, described[curve], fresh)
+    twins = Twins(plan)
+    placed = []
+    for run in runs:
+        wanted = described[curve_of(run)].copy()
+        wanted["seed"] = run.seed
+        if not (stored := twins.of(run)):
             plan.runs.append(wanted)
-        placed.append((run, twin or wanted))
+        placed.append((run, stored[0] if stored else wanted))
     return placed
 
 
-def is_twin(plan: Plan, stored: Description, run: Run) -> bool:
-    """Whether a run takes the place of a stored one."""
-    is_alike = (stored["game"], plan.label(stored)) == (run.arena.name, run.algorithm)
-    return is_alike and (stored["seed"] == run.seed or is_deterministic(run.entrant))
+def curve_of(run: Run) -> Curve:
+    """Returns the curve that a run is one seed of."""
+    return run.arena.name, run.algorithm
 
 
-def _make_room(
-    store: Store, plan: Plan, finished: list[Description], run: Run, wanted: Description
-) -> None:
+class Twins:
+    """Finds the stored runs that a new one takes the place of."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._runs: dict[Curve, dict[int, Description]] = collections.defaultdict(dict)
+        for stored in plan.runs:
+            self._runs[stored["game"], plan.label(stored)][stored["seed"]] = stored
+
+    def of(self, run: Run) -> list[Description]:
+        """Returns the one with its seed, or all of its curve if seeds make no difference."""
+        by_seed = self._runs[curve_of(run)]
+        seeds = by_seed.keys() if is_deterministic(run.entrant) else by_seed.keys() & {run.seed}
+        return [by_seed[seed] for seed in seeds]
+
+
+def _make_room(store: Store, plan: Plan, run: Run, wanted: Description, fresh: bool) -> None:
     """Drops the unfinished runs that contradict a new one, and refuses if a finished one does."""
-    game_change = functools.cache(lambda key: _game_change(by_key[key], run.arena.rules, wanted))
-    by_key: dict[str, Description] = {}
+    game_changes: dict[str, list[str]] = {}
     for stored in [stored for stored in plan.runs if stored["game"] == wanted["game"]]:
-        by_key[
-            key := repr((stored.get("identity"), stored.get("fingerprint"), _string_of(stored)))
-        ] = stored
-        changes = [*game_change(key), *_shared_changes(stored, wanted)]
+        game = repr((stored.get("identity"), stored.get("fingerprint"), _string_of(stored)))
+        if game not in game_changes:  # Comparing games is slow.
+            game_changes[game] = _game_change(stored, run.arena.rules, wanted)
+        changes = [*game_changes[game], *_shared_changes(stored, wanted)]
         is_own = not changes and plan.label(stored) == run.algorithm
         if is_own:
             changes = [*_own_changes(stored, wanted)]
             if changes and (label := _former_default(stored, wanted)):
                 plan.labels[run_key(stored)] = label
                 continue
-        if changes and stored in finished:
+        if changes and not fresh and store.has(stored):
             rerun = shlex.quote(plan.label(stored))
             offer = f" --rerun={rerun} runs all its seeds again, and keeps the rest."
             offer = offer if is_own else ""
@@ -128,17 +141,11 @@ def _own_changes(stored: Description, wanted: Description) -> Iterator[str]:
         yield from _change(field, before.get(field), now.get(field))
     if stored.get("source", wanted.get("source")) != wanted.get("source"):
         yield "the algorithm's source code has changed"
-    has_answers = "key_answers" in stored and "key_answers" in wanted
-    field = "key_answers" if has_answers else "key"
-    if stored.get(field) != wanted.get(field):
+    of_both = [
+        name for name in ("key_answers", "key_constants") if name in stored and name in wanted
+    ]
+    if any(stored.get(name) != wanted.get(name) for name in ("key", *of_both)):
         yield "the key has changed"
-    elif stored.get("key") != wanted.get("key"):
-        warnings.warn(
-            f"The key of {wanted['algorithm']} has other source code than in the stored runs. They "
-            "are kept, because it gives the same answers on a sample of states.",
-            GameWarning,
-            stacklevel=2,
-        )
 
 
 def _change(field: str, before: object, now: object) -> Iterator[str]:

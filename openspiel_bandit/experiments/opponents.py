@@ -150,6 +150,6 @@ def _by_cfr_plus(compiled: Compiled, target: float) -> tuple[PolicyLike, float]:
     with working(f"Solving {compiled.rules}"):
         while True:
             trainer.train(max(trainer.episodes, 256))
-            value = nash_conv(compiled, trainer.average_policy())
+            value = nash_conv(compiled, trainer.average_policy(), recall="refine")
             if value <= target or trainer.episodes >= _MAX_ROUNDS:
                 return trainer.average_policy(), value

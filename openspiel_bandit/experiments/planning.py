@@ -3,7 +3,7 @@
 import dataclasses
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 from openspiel_bandit.algorithms.base import registry
 from openspiel_bandit.algorithms.base.algorithm import Algorithm, as_algorithm
@@ -50,9 +50,12 @@ from openspiel_bandit.experiments.runs import (
 from openspiel_bandit.experiments.store import Plan
 from openspiel_bandit.games.choice import Limits, choose_form
 from openspiel_bandit.games.forms.compiled import require_exact
+from openspiel_bandit.games.forms.losses import loss_scale
 from openspiel_bandit.games.forms.opening import GameLike, open_game, open_stored, rules_of
+from openspiel_bandit.games.stakes import return_bounds
 
 SEEDS = 3
+_MAX_SEEDS = 10_000
 
 
 def plan_runs(request: Grid, earlier: Plan) -> tuple[list[Run], list[Note]]:
@@ -73,8 +76,8 @@ def plan_runs(request: Grid, earlier: Plan) -> tuple[list[Run], list[Note]]:
                 if entrant.kind.is_openspiels:
                     notes += map(Note, filter(None, [baselines.shared_strings(arena.form)]))
             chosen = seeds[:1] if is_deterministic(entrant) else seeds
-            keeps = earlier.keeps_policies or request.keep_policies
-            runs += [Run(arena, label, entrant, budget, s, keeps, request.confirm) for s in chosen]
+            keeps = earlier.keeps_policies
+            runs += [Run(arena, label, entrant, budget, s, keeps, earlier.confirms) for s in chosen]
             warm_up(runs[-1])
     if not runs and not earlier.runs:
         raise GameError(f"Nothing can run. {' '.join(left_out)}")
@@ -177,7 +180,12 @@ def seed_list(seeds: SeedList) -> list[int]:
     """Returns the seeds that a count or a list stands for."""
     if isinstance(seeds, Sequence) and seeds:
         return list(dict.fromkeys(check_count("Each seed", seed) for seed in seeds))
-    return list(range(check_count("seeds", seeds, 1)))
+    if check_count("seeds", seeds, 1) > _MAX_SEEDS:
+        raise InputError(
+            f"seeds is a count of at most {_MAX_SEEDS:,}; got {seeds}. For that one seed, give a "
+            f"list: [{seeds}], or --seeds={seeds}, with the comma."
+        )
+    return list(range(int(cast(int, seeds))))
 
 
 def _games(request: Grid, earlier: Plan) -> "dict[str, GameLike]":
@@ -226,6 +234,10 @@ def _arena(
             f"{rules} lacks. Leave --iterate out."
         )
     arena = Arena(name, form, metric, options, ITERATES if LAST in iterates else (AVERAGE,))
+    if form.is_exact and not options.utility_bounds:  # The runs on one game learn alike.
+        declared = return_bounds(rules, form.known_returns())
+        bounds = stored.get("bounds", declared) if is_known else loss_scale(form, None)
+        arena = dataclasses.replace(arena, bounds=(bounds[0], bounds[1]))
     if not form.is_exact:  # The runs on one game are scored alike.
         responder = stored.get("responder", FIRST_RESPONDER) if is_known else BEST_RESPONDER
         grade = stored.get("grade", BOUND)

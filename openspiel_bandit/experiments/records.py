@@ -40,6 +40,8 @@ class Description(TypedDict, total=False):
     source: str  # A digest of the user's own code.
     key: str  # A digest of the user's key.
     key_answers: str  # A digest of its answers alone.
+    key_constants: str  # A digest of the constants that it uses.
+    bounds: list[float]  # The game's real returns, where learners used those for its own bounds.
     responder: str  # With no exact score, the algorithm behind the lower bound.
     grade: str  # "exact" or "interval", if the game is scored on its public tree.
     information: str

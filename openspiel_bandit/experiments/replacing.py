@@ -1,13 +1,12 @@
 """Running an algorithm of a study again. Its old runs go only once the new ones are whole."""
 
+import collections
 from collections.abc import Collection, Sequence
 
-from openspiel_bandit.experiments.merging import is_twin
+from openspiel_bandit.experiments.merging import Curve, Twins, curve_of
 from openspiel_bandit.experiments.records import Description
-from openspiel_bandit.experiments.runs import Run
+from openspiel_bandit.experiments.runs import Run, run_key
 from openspiel_bandit.experiments.store import Plan, Store
-
-Curve = tuple[str, str]  # A game's name, and an algorithm's label.
 
 
 class Replacement:
@@ -21,38 +20,36 @@ class Replacement:
         self._plan = plan
         self._old: dict[Curve, list[Description]] = {}
         self._new: dict[Curve, list[Description]] = {}
-        self._waiting: set[Run] = set()
+        self._waiting: dict[Curve, set[Run]] = collections.defaultdict(set)
+        twins = Twins(plan)
         for run in (run for run in runs if run.algorithm in labels):
-            old = [stored for stored in plan.runs if is_twin(plan, stored, run)]
-            plan.runs = [stored for stored in plan.runs if stored not in old]
-            self._old.setdefault(_curve_of(run), []).extend(old)
+            self._old.setdefault(curve_of(run), []).extend(twins.of(run))
+        plan.runs = _without(plan.runs, [one for old in self._old.values() for one in old])
 
     def begin(self, placed: Sequence[tuple[Run, Description]]) -> set[Run]:
         """Puts the old runs back for now. Returns the runs whose stored result is an old one."""
-        stale = set()
+        old = [stored for curve in self._old.values() for stored in curve]
+        old_keys = set(map(run_key, old))
+        placed = [(run, described) for run, described in placed if curve_of(run) in self._old]
+        stale = {run for run, described in placed if run_key(described) in old_keys}
         for run, described in placed:
-            if (old := self._old.get(_curve_of(run))) is None:
-                continue
-            self._new.setdefault(_curve_of(run), []).append(described)
-            self._plan.runs.remove(described)
-            if described in old:
-                stale.add(run)
-            if described in old or not self._store.has(described):
-                self._waiting.add(run)
-        self._plan.runs += [stored for old in self._old.values() for stored in old]
+            self._new.setdefault(curve_of(run), []).append(described)
+            if run in stale or not self._store.has(described):
+                self._waiting[curve_of(run)].add(run)
+        self._plan.runs = _without(self._plan.runs, [described for _, described in placed]) + old
         return stale
 
     def finish(self, run: Run | None = None) -> None:
         """Notes that a run has been stored, and swaps each curve that waits for no other."""
-        self._waiting -= {run}
-        for curve in self._new.keys() - map(_curve_of, self._waiting):
+        if run is not None:
+            self._waiting[curve_of(run)].discard(run)
+        for curve in [curve for curve in self._new if not self._waiting[curve]]:
             old = self._old.pop(curve)
             new = self._new.pop(curve)
-            self._plan.runs = [stored for stored in self._plan.runs if stored not in old] + new
+            self._plan.runs = _without(self._plan.runs, old) + new
             self._store.begin(self._plan, overwrite=False)
-            for stored in old:
-                if stored not in new:
-                    self._store.forget(stored)
+            for stored in _without(old, new):
+                self._store.forget(stored)
 
     def notes(self) -> list[str]:
         """Returns a note on each curve that still has its old runs."""
@@ -62,5 +59,6 @@ class Replacement:
         ]
 
 
-def _curve_of(run: Run) -> Curve:
-    return run.arena.name, run.algorithm
+def _without(runs: list[Description], others: list[Description]) -> list[Description]:
+    keys = set(map(run_key, others))
+    return [run for run in runs if not keys or run_key(run) not in keys]

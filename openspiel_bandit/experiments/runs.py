@@ -26,6 +26,7 @@ from openspiel_bandit.experiments.scores import GameOptions
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.identity import comparison
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.stakes import return_bounds
 from openspiel_bandit.training.opponents.seating import OpponentLike
 
 REGRET = "regret"
@@ -102,6 +103,7 @@ class Arena:
         player: For regret, the learner's seat.
         responder: With no exact score, the algorithm behind the lower bound.
         grade: What kind of score a game gets that is not compiled.
+        bounds: On a compiled game, the returns that its learners' losses are scaled by.
     """
 
     name: str
@@ -114,6 +116,7 @@ class Arena:
     player: int = 0
     responder: str = FIRST_RESPONDER
     grade: str = BOUND
+    bounds: tuple[float, float] | None = None
 
     @property
     def rules(self) -> Rules:
@@ -136,6 +139,8 @@ class Arena:
             fields["form"] = stored_as
         if self.responder != FIRST_RESPONDER:
             fields["responder"] = self.responder
+        if self.bounds and self.bounds != return_bounds(rules, self.form.known_returns()):
+            fields["bounds"] = self.bounds
         if self.grade != BOUND:
             fields["grade"] = self.grade
         if rules.origin.key is None:

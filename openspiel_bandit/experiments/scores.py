@@ -86,7 +86,7 @@ class AgainstUniform:
 def confirm(compiled: Compiled, policy: PolicyLike, ours: float) -> float | None:
     """Returns OpenSpiel's NashConv, which must equal ours, or None if it cannot tell."""
     try:
-        theirs = nash_conv(compiled, policy, engine="openspiel")
+        theirs = nash_conv(compiled, policy, engine="openspiel", recall="refine")
     except (PolicyError, GameError):
         return None
     if not math.isclose(

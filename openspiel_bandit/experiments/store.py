@@ -18,6 +18,7 @@ SETTINGS = "settings.json"
 TABLE = "results.csv"
 LATEX = "results.tex"
 PLOT_FORMATS = ("png", "pdf", "svg")
+INNER_FOLDERS = ("runs", "policies")
 
 
 @dataclasses.dataclass
@@ -29,6 +30,7 @@ class Plan:
         names: By label, what tables and plots show instead.
         keeps_policies: Whether each run's final policy is stored.
         titles: By game, what tables and plots show instead.
+        confirms: Whether OpenSpiel's best response confirms each final NashConv.
     """
 
     runs: list[Description] = dataclasses.field(default_factory=list)
@@ -37,6 +39,7 @@ class Plan:
     names: dict[str, str] = dataclasses.field(default_factory=dict)
     keeps_policies: bool = False
     titles: dict[str, str] = dataclasses.field(default_factory=dict)
+    confirms: bool = True
 
     def add_notes(self, notes: list[Note]) -> None:
         """Adds some notes, and drops any that its runs have made untrue."""
@@ -100,7 +103,8 @@ class Store:
             until = {text: tuple(curve) for text, curve in document.get("notes_until", {}).items()}
             notes = [Note(text, until=until.get(text)) for text in document["notes"]]
             titles = {game: str(title) for game, title in document.get("titles", {}).items()}
-            return Plan(runs, notes, labels, names, keeps_policies, titles)
+            confirms = bool(document.get("confirms", True))
+            return Plan(runs, notes, labels, names, keeps_policies, titles, confirms)
 
     def earlier(self, overwrite: bool) -> Plan:
         """Returns the plan to add to, which is empty in a new folder."""

@@ -39,8 +39,16 @@ from openspiel_bandit.experiments.records import Description, Result
 from openspiel_bandit.experiments.replacing import Replacement
 from openspiel_bandit.experiments.reports import plots, tables
 from openspiel_bandit.experiments.reports.curves import Curve, curves_by_game
-from openspiel_bandit.experiments.runs import REGRET
-from openspiel_bandit.experiments.store import LATEX, PLOT_FORMATS, SETTINGS, TABLE, Plan, Store
+from openspiel_bandit.experiments.runs import REGRET, run_key
+from openspiel_bandit.experiments.store import (
+    INNER_FOLDERS,
+    LATEX,
+    PLOT_FORMATS,
+    SETTINGS,
+    TABLE,
+    Plan,
+    Store,
+)
 from openspiel_bandit.training.opponents.seating import OpponentLike
 
 if TYPE_CHECKING:
@@ -156,7 +164,7 @@ def compare(
     latex: bool = False,
     keep_policies: bool = False,
     rerun: Names | None = None,
-    confirm: bool = True,
+    confirm: bool | None = None,
     overwrite: bool = False,
     progress: bool = False,
     max_nodes: int | None = None,
@@ -182,12 +190,13 @@ def compare(
         iterate: "average", or "average,last" to score the last policy too.
         information: As for Trainer.
         jobs: How many processes to use.
-        executor: Any concurrent.futures.Executor, to run on in place of those.
+        executor: Any concurrent.futures.Executor, or a Dask Client, to run on in place of those.
         plot_format: The formats of the plot, such as "png,pdf,svg".
         latex: Whether to write results.tex too.
         keep_policies: Whether to store each run's final policy.
         rerun: The algorithms whose stored runs are to be replaced.
         confirm: Whether OpenSpiel's best response confirms each final NashConv, which takes time.
+            In a new study it does.
         overwrite: Whether to delete the folder's runs first.
         progress: Whether to show what is under way.
         max_nodes: As for Trainer.
@@ -318,11 +327,12 @@ def _redrawn(store: Store, grid: Grid) -> Findings:
 
 def run_grid(grid: Grid) -> Findings:
     """Checks the whole grid, then runs what the folder lacks."""
-    jobs = executors.check_jobs(grid.jobs, grid.executor)
+    executor = executors.as_executor(grid.executor)
+    jobs = executors.check_jobs(grid.jobs, executor)
     store = Store(grid.out)
     _plot_formats(grid)
     showing = display.showing() if grid.progress else contextlib.nullcontext()
-    with holding(store.folder), showing, working(""):
+    with holding(store.folder, *INNER_FOLDERS), showing, working(""):
         plan = store.earlier(grid.overwrite)
         again = _to_rerun(grid.rerun, plan)
         names: dict[str, str] = {}
@@ -334,8 +344,9 @@ def run_grid(grid: Grid) -> Findings:
             chosen, names = named_algorithms(grid.algorithms, plan)
             chosen += [again[label] for label in again.keys() - map(label_of, chosen)]
             grid = dataclasses.replace(grid, algorithms=chosen)
-        runs, notes = plan_runs(grid, plan)
         plan.keeps_policies |= grid.keep_policies
+        plan.confirms = plan.confirms if grid.confirm is None else grid.confirm
+        runs, notes = plan_runs(grid, plan)
         replacement = Replacement(store, plan, runs, again)
         placed = merging.merge(store, plan, runs, grid.overwrite)
         stale = replacement.begin(placed)
@@ -354,7 +365,7 @@ def run_grid(grid: Grid) -> Findings:
         failures = []
         with (
             working("") as task,
-            contextlib.closing(executors.outcomes([*missing], grid.executor, jobs)) as ends,
+            contextlib.closing(executors.outcomes([*missing], executor, jobs)) as ends,
         ):
             task.what = f"0 of {len(missing)} runs done"
             for number, (run, outcome) in enumerate(ends, 1):
@@ -365,7 +376,8 @@ def run_grid(grid: Grid) -> Findings:
                     store.write(missing[run], outcome)
                     replacement.finish(run)
         findings = _report(store, plan, plan.runs, grid)
-    findings.reused = sum(store.has(run) and run not in missing.values() for run in plan.runs)
+    fresh = set(map(run_key, missing.values()))
+    findings.reused = sum(store.has(run) and run_key(run) not in fresh for run in plan.runs)
     findings.notes += replacement.notes()
     findings.failures = [f"{run}: {error}" for run, error in failures]
     findings.may_retry = any(isinstance(error, TransientError) for _, error in failures)
@@ -408,7 +420,7 @@ def _report(store: Store, plan: Plan, runs: list[Description], grid: Grid) -> Fi
     paths = [store.plot(f) for f in PLOT_FORMATS if f in formats or store.plot(f).exists()]
     if results:
         with files.parsing(store.folder / "runs"), working("Drawing"):
-            files.write_text(store.folder / TABLE, tables.csv_text(tables.rows_of(results)))
+            tables.write_rows(store.folder / TABLE, tables.rows_of(results))
             figure = plots.draw_curves(curves_by_game(results))
             for path in (paths := paths or [store.plot("png")]):
                 save_figure(figure, path)

@@ -195,7 +195,7 @@ def _log_grid(
     high = _farthest(start, setting, _SPAN) if high is None else check_positive("high", high)
     if low >= high:
         raise InputError(f"low must be below high; got {low:g} and {high:g}.")
-    steps = np.geomspace(low, high, check_count("points", points, 2))
+    steps = np.geomspace(low, high, check_count("points", points, 2, 1000))
     return sorted({float(f"{step:.3g}") for step in steps})
 
 

@@ -69,29 +69,29 @@ def choose_form(
         made_on: The form of a policy that is to be scored, which may save compiling another.
     """
     rules = given.rules
-    mode, max_nodes, max_memory, recall = vars(limits).values()
+    mode, max_nodes, max_memory, _ = vars(limits).values()
     most = max_nodes or math.inf
     if mode == OnDemand.mode:
         return OnDemand(rules)
     if isinstance(given, Compiled) and mode in ("auto", given.mode) and given.num_nodes <= most:
-        return given.report_recall(recall)
+        return given
     if isinstance(made_on, Compiled) and made_on.rules.cache_key == rules.cache_key:
         known = TREES.get(rules) or made_on.played_by(rules)
         if known.num_nodes <= most:
             return known
     if mode == "graph":
-        return required(find_graph(rules, max_nodes, max_memory)).report_recall(recall)
+        return required(find_graph(rules, max_nodes, max_memory))
     usual = None if patient or mode != "auto" else usual_limit(rules)
     tree = find_tree(rules, max_nodes or usual)
     if mode != "auto" or not isinstance(tree, Refusal):
-        return required(tree).report_recall(recall)
+        return required(tree)
     may_build = not (rules.origin.has_python or rules.sampled_chance)
     if not (graphs and (may_build or (patient and GRAPHS.get(rules)))):
         return OnDemand(rules, [tree])
     graph = find_graph(rules, max_nodes, max_memory)
     if isinstance(graph, Refusal):
         return OnDemand(rules, [tree, graph])
-    return graph.report_recall(recall)
+    return graph
 
 
 def exact_form(given: Form, made_on: Form | None = None) -> Compiled:

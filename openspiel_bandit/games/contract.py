@@ -14,7 +14,7 @@ from openspiel_bandit.core.errors import GameError, shortened
 from openspiel_bandit.games.episodes import possible_actions, replayed
 from openspiel_bandit.games.labels import Memory
 from openspiel_bandit.games.python_states import attributes
-from openspiel_bandit.games.random_play import random_decisions, random_episode
+from openspiel_bandit.games.random_play import random_decisions, random_episode, random_stops
 from openspiel_bandit.games.rules import Rules
 
 _MOVES = 150
@@ -32,6 +32,7 @@ def check_contract(rules: Rules) -> None:
     labeller = rules.labeller
     with rules.playing(), watching_generators(rules):
         if rules.origin.is_python and not rules.converted:
+            _check_states_apart(rules)
             rules.clone = _faithful_clone(rules)
         while moves < _MOVES and not rules.sampled_chance:
             twin = rules.game.new_initial_state()
@@ -42,6 +43,31 @@ def check_contract(rules: Rules) -> None:
                 if (moves := moves + 1) == _MOVES or not actions:
                     break
                 remembered = labeller.apply(twin, player, action, remembered)
+
+
+def _check_states_apart(rules: Rules) -> None:
+    """Refuses states that keep no history, or that change when another episode starts."""
+    labeller = rules.labeller
+    stops = itertools.islice(random_stops(rules, labeller), _MOVES // 3)
+    is_first = True
+    for state, _, actions, _, memory in stops:
+        if not is_first and not state.history():
+            raise GameError(
+                f"The states of {rules} keep no history, as happens if they define apply_action. "
+                "Name that method _apply_action, so that OpenSpiel records each move."
+            )
+        is_first = not actions
+        before = _face(rules, state, memory)
+        if before != _face(rules, state, memory):  # It draws as it is read.
+            continue
+        rules.game.new_initial_state()
+        with contextlib.suppress(Exception):
+            if before == _face(rules, state, memory):
+                continue
+        raise GameError(
+            f"The states of {rules} share data: making a new one changed another. Give each state "
+            "a simulator of its own, and let clone() copy it."
+        )
 
 
 def observer_fault(rules: Rules) -> str | None:
@@ -61,7 +87,7 @@ def observer_fault(rules: Rules) -> str | None:
 
 @contextlib.contextmanager
 def watching_generators(rules: Rules) -> Iterator[None]:
-    """Warns if a game draws from Python's or NumPy's global generator without saying so."""
+    """Refuses a game that draws from Python's or NumPy's global generator without saying so."""
 
     def read() -> object:
         return random.getstate(), pickle.dumps(np.random.get_state(legacy=False))  # noqa: NPY002
@@ -69,10 +95,11 @@ def watching_generators(rules: Rules) -> Iterator[None]:
     before = rules.origin.has_python and not rules.sampled_chance and read()
     yield
     if before and before != read():
-        rules.warn_once(
-            "randomness",
-            f"{rules} draws random numbers that it does not declare. If they change its play, "
-            "figures are for one frozen set of draws. Make each draw a chance node.",
+        raise GameError(
+            f"{rules} draws random numbers that it does not declare, so a figure would be for one "
+            "frozen set of draws. Make each draw a chance node, or declare "
+            "ChanceMode.SAMPLED_STOCHASTIC. If they never change its play, draw them from a "
+            "random.Random of its own."
         )
 
 
@@ -115,6 +142,8 @@ def _face(rules: Rules, state: pyspiel.State, memory: Memory) -> object:
     if state.is_terminal():
         return [f"{value:.9g}" for value in rules.returns(state)]
     seen = rules.outcomes(state) if player < 0 else rules.labeller.label(state, player, memory)
+    if seen is None:
+        raise GameError(f"{rules} gives player {player} None for a string. Return what it sees.")
     return player, actions, seen
 
 

@@ -3,7 +3,7 @@
 import collections
 import itertools
 import random
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import pyspiel
@@ -14,6 +14,7 @@ from openspiel_bandit.games.python_states import TERMINAL_PLAYER
 from openspiel_bandit.games.rules import Rules
 
 _NAMING_MOVES = 2000
+_RARELY = 500
 _PYTHON_SLOWNESS = 10
 _SOLVER_EPISODES = 3
 _FORGETS = Labeller()
@@ -83,3 +84,18 @@ def sampled_action_names(rules: Rules, player: int) -> dict[int, str]:
         for action in actions if mover == player else ():
             names[action].add(state.action_to_string(player, action))
     return {action: min(found) for action, found in names.items() if len(found) == 1}
+
+
+def misses_all(found: Iterable[tuple[str, bool]]) -> bool:
+    """Whether a sample of a player's labels, each with whether a file lists it, refutes the file.
+
+    Where no label comes twice, a sample would miss a right file's labels too.
+    """
+    seen = set()
+    repeats = 0
+    for label, is_listed in found:
+        if is_listed:
+            return False
+        repeats += label in seen
+        seen.add(label)
+    return repeats > len(seen) // _RARELY

@@ -16,7 +16,7 @@ from openspiel_bandit.games.labels import DEFAULT_INFORMATION, choose_labeller
 from openspiel_bandit.games.sources import game_strings, loading
 from openspiel_bandit.games.sources.loading import Parameters
 from openspiel_bandit.games.sources.origin import Origin
-from openspiel_bandit.games.sources.poker import short_name
+from openspiel_bandit.games.sources.poker import POKER, short_name
 
 Outcomes = list[tuple[int, float]]
 
@@ -44,6 +44,7 @@ class Rules:
         returns: Returns a list of floats.
         clone: Returns a copy that has the state's history.
         max_moves: The length at which an episode is taken never to end.
+        saw_forgetting: Whether a learner has met a player whose strings forget something.
         saw_unsorted: Whether a state has listed its legal actions out of order.
         sorted_rules: The usual rules, if these are the ones that `as_listed` returns.
     """
@@ -70,6 +71,7 @@ class Rules:
         self.returns: Callable[[pyspiel.State], list[float]] = pyspiel.State.returns
         self.clone: Callable[[pyspiel.State], pyspiel.State] = pyspiel.State.clone
         self.max_moves = sys.maxsize
+        self.saw_forgetting = False
         self.saw_unsorted = False
         self.sorted_rules: Rules | None = None
         if self.origin.has_python:
@@ -113,6 +115,11 @@ class Rules:
     def has_infostates(self) -> bool:
         """Whether labels are OpenSpiel's information-state strings."""
         return self.labeller.source == "information_state"
+
+    @property
+    def recalls_by_rules(self) -> bool:
+        """Whether it is poker, whose strings leave out only the rounds that board cards came in."""
+        return self.kind.short_name == POKER
 
     @functools.cached_property
     def runs_a_solver(self) -> bool:
@@ -250,8 +257,15 @@ class Rules:
             yield
         except pyspiel.SpielError as error:
             reason = loading.first_line(error)
+            if self.kind.short_name == POKER and "MaxGameLength" in reason:
+                reason = "its tensor has no room for so long a betting. Lower maxRaises."
             raise GameError(f"OpenSpiel failed while playing {self}: {reason}") from error
         except (AttributeError, RuntimeError) as error:
+            if "Unable to cast Python instance" in str(error):
+                raise GameError(
+                    f"A method of {self} returned a value of the wrong type, as when an observer's "
+                    f"string_from returns no string ({loading.first_line(error)})."
+                ) from error
             if "make_py_observer" not in str(error):
                 raise
             raise GameError(

@@ -18,6 +18,7 @@ _MOVES = 20_000
 _EPISODES = 200
 _ROUNDING = 1e-6  # Some games compute their returns in single precision.
 _SAMPLES: Cache[Floats] = Cache(64)
+_ADD_UP: Cache[bool] = Cache(64)
 
 
 def random_returns(rules: Rules) -> Floats:
@@ -30,6 +31,25 @@ def random_returns(rules: Rules) -> Floats:
         return read_only(rows[np.isfinite(rows).all(axis=1)])  # Play reports any others.
 
     return _SAMPLES.find(rules.cache_key, play)
+
+
+def rewards_add_up(rules: Rules) -> bool:
+    """Whether the rewards that an environment would show in some random play are the returns."""
+
+    def play() -> bool:
+        total = np.zeros(rules.num_players)
+        has_moved = False
+        for state, player, actions, *_ in sample_of_play(rules, _MOVES):
+            if has_moved and (player >= 0 or not actions):
+                total += state.rewards()
+            has_moved |= player >= 0
+            if not actions:
+                if has_moved and not np.allclose(total, rules.returns(state)):
+                    return False
+                total[:] = has_moved = False
+        return True
+
+    return _ADD_UP.find(rules.cache_key, play)
 
 
 def return_bounds(rules: Rules, seen: Floats) -> tuple[float, float]:

@@ -139,6 +139,8 @@ def _groups(rows: dict[str, dict[object, float]], grouped_by: object) -> Json:
 
 def _check_names(names: ActionNames, actions: list[tuple[str, str, int, str]]) -> None:
     """A name of one's own does no harm, but that of another action is a slip."""
+    if all(name == str(action) for _, _, action, name in actions):  # Names that only count.
+        return
     doubtful = [
         (place, placed[4] if (placed := _PLACED.fullmatch(text)) else text, action, name)
         for place, text, action, name in actions

@@ -15,6 +15,7 @@ from openspiel_bandit.core.errors import FileError, PolicyError
 from openspiel_bandit.core.facade import Facade, unwrap, wrap
 from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.core.rng import new_rng, pick, uniform
+from openspiel_bandit.core.rounding import SOLVER_TOLERANCE
 from openspiel_bandit.games.choice import exact_form
 from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.opening import GameLike, open_game
@@ -140,9 +141,9 @@ def mix(compiled: Compiled, entries: DeviceLike) -> Mixture:
     return Mixture(compiled, weights, [*map(np.array, zip(*joint, strict=True))])
 
 
-def mixture_on(game: GameLike, device: DeviceLike) -> Mixture:
+def mixture_on(game: GameLike, device: DeviceLike, recall: str) -> Mixture:
     """Returns a device, or a list of (weight, policy), checked against the game."""
-    compiled = exact_form(open_game(game))
+    compiled = exact_form(open_game(game)).scorable(recall)
     if isinstance(device, CorrelationDevice):
         own = unwrap(device)
         if own.compiled is compiled or own.compiled.digest == compiled.digest:
@@ -168,6 +169,7 @@ def read_mixture(path: PathLike, game: GameLike | None) -> Mixture:
 
 
 def _checked_weights(weights: Floats) -> Floats:
+    weights = np.where((weights < 0) & (weights >= -SOLVER_TOLERANCE), 0.0, weights)
     for position, weight in enumerate(weights.tolist()):
         if not 0 <= weight < math.inf:
             raise PolicyError(

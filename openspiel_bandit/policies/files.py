@@ -12,7 +12,7 @@ from openspiel_bandit.games.identity.naming import find_game, name_game
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies import csv_files, json_files, stored
 from openspiel_bandit.policies.seat_policy import SeatPolicy
-from openspiel_bandit.policies.stored import GivenKeys, Source
+from openspiel_bandit.policies.stored import Code, Source
 
 FORMAT = files.Format("policy", 5)
 FILE_TYPES = ("json", "npz", "csv")
@@ -43,44 +43,44 @@ def write_policy(path: PathLike, form: Form, seats: Sequence[SeatPolicy]) -> Non
 
 
 def read_policy(
-    path: PathLike, game: "GameLike | None", key: GivenKeys
+    path: PathLike, game: "GameLike | None", code: Code
 ) -> tuple[Rules, Sequence[SeatPolicy]]:
     """Returns the game and the seats of a file, checked against each other."""
     path = _in_folder(path)
     try:
         with working(f"Reading {path}"):
-            return _read(path, game, key)
+            return _read(path, game, code)
     except (PolicyError, InputError) as error:
         raise PolicyError(f"{path}: {error}") from error
 
 
 def _read(
-    path: PathLike, game: "GameLike | None", key: GivenKeys
+    path: PathLike, game: "GameLike | None", code: Code
 ) -> tuple[Rules, Sequence[SeatPolicy]]:
     suffix = files.as_path(path).suffix.lower()
     if suffix == ".npz" or files.is_archive(path):
         header, arrays = files.read_archive(path, FORMAT)
         with files.parsing(path):
-            form = _checked_game(header, path, game, arrays)
+            form = _checked_game(header, path, game, code, arrays)
             entries = {
                 check_player(entry["player"], form.rules.num_players): entry
                 for entry in header["players"]
             }
-            source = Source(path, form, entries, arrays, key)
+            source = Source(path, form, entries, arrays, code.key, trust_code=code.is_trusted)
             return form.rules, [stored.restore(source, p, f"player{p}") for p in entries]
     if suffix in (".csv", ".tsv"):
         form = _required(game, path)
         listed = csv_files.read_policy(path, form)
-        return form.rules, json_files.tables(form, listed, path, key, arrays=None)
+        return form.rules, json_files.tables(form, listed, path, code, arrays=None)
     document = files.read_json(path)
     with files.parsing(path):
         if json_files.is_plain(document):
             form = _required(game, path)
             return form.rules, json_files.plain_seats(form, document)
         FORMAT.check(document, path)
-        form = _checked_game(document, path, game)
+        form = _checked_game(document, path, game, code)
         arrays = json_files.read_arrays(document)
-        return form.rules, json_files.tables(form, document["players"], path, key, arrays)
+        return form.rules, json_files.tables(form, document["players"], path, code, arrays)
 
 
 def _in_folder(path: PathLike) -> PathLike:
@@ -104,9 +104,13 @@ def _required(game: "GameLike | None", path: PathLike) -> Form:
 
 
 def _checked_game(
-    document: Json, path: PathLike, game: "GameLike | None", arrays: Arrays | None = None
+    document: Json,
+    path: PathLike,
+    game: "GameLike | None",
+    code: Code,
+    arrays: Arrays | None = None,
 ) -> Form:
-    form = find_game(document, path, game, arrays)
+    form = find_game(document, path, game, arrays, code.is_trusted)
     rules = form.rules
     if document["labels"] != rules.labeller.source:
         raise FileError(

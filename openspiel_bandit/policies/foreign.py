@@ -2,8 +2,9 @@
 
 import contextlib
 import functools
+import random
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -12,13 +13,15 @@ import pyspiel
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import Error, GameWarning, PolicyError, refused, shortened
 from openspiel_bandit.core.progress import counted
+from openspiel_bandit.core.signatures import positional_counts
 from openspiel_bandit.core.source import describe_failure, users_line
 from openspiel_bandit.games.episodes import PolicyPlayer
 from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.form import Form
-from openspiel_bandit.games.forms.hidden_information import check_infosets
+from openspiel_bandit.games.forms.hidden_information import Verdict, check_infosets
 from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.labels import turn_based_prefix
+from openspiel_bandit.games.random_play import sample_of_decisions
 from openspiel_bandit.games.replay import Follower, is_unconverted
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.sources.loading import first_line
@@ -47,10 +50,20 @@ _KEYED_BY_STRING = {
 }
 _WAY_OUT = "A policy must give probabilities that depend only on what its player knows."
 _PEEKS = "answers differently for two states that the player cannot tell apart"
+_TAKE_A_SEAT = (
+    "To be shown the simultaneous game's states, let it take (state, player). Or pass "
+    "pyspiel.convert_to_turn_based(game) as the game."
+)
+_PLAYED_MOVES = 600
+_REPEATS = 4
 
 
 Place: TypeAlias = "pyspiel.State"  # Where a policy is asked. A dict is asked by the label alone.
 _Asked: TypeAlias = "pyspiel.Policy"  # Or a function or a dict, as `Foreign` has found out.
+
+
+class PeekingError(PolicyError):
+    """A player uses what its seat cannot see."""
 
 
 class Foreign(SeatPolicy):
@@ -61,6 +74,7 @@ class Foreign(SeatPolicy):
     """
 
     is_storable = False
+    _needs_seat = _may_mistake_strings = False
 
     def __init__(
         self,
@@ -97,11 +111,18 @@ class Foreign(SeatPolicy):
             policy, "__dict__", ()
         )
         self._is_checked = is_checked or self._is_table or (is_keyed and rules.has_infostates)
-        game = getattr(policy, "game", None)
-        self._simultaneous = (
-            isinstance(game, pyspiel.Game)
-            and game.get_type().dynamics == pyspiel.GameType.Dynamics.SIMULTANEOUS
+        counts = range(0) if self._is_table else positional_counts(self._method)
+        self._needs_seat = counts.start == 2
+        takes_seat = self._needs_seat or (2 in counts and not self._is_function)
+        game = _game_of(policy) or (rules.given_game if takes_seat else rules.game)
+        self._simultaneous = game.get_type().dynamics == pyspiel.GameType.Dynamics.SIMULTANEOUS
+        self._may_mistake_strings = rules.given_simultaneous and not (
+            takes_seat or _game_of(policy)
         )
+
+    @property
+    def _method(self) -> Callable[..., object]:
+        return self.policy if self._is_function else self.policy.action_probabilities
 
     def at_state(self, state: pyspiel.State, legal: list[int]) -> list[float]:
         """Returns the probabilities of the legal actions in a state of either form of the game."""
@@ -135,32 +156,64 @@ class Foreign(SeatPolicy):
         self.check(compiled, is_exact=True)
         return behavioral
 
-    def check(self, form: Form, *, is_exact: bool = False, only_warn: bool = False) -> None:
+    def check(self, form: Form, *, is_exact: bool = False) -> None:
         """A function or a class is shown the whole state, so it can read what its player may not.
 
         In sampled play random answers are as good as their mean, but not if a figure `is_exact`.
         """
+        if self._may_mistake_strings and not self._is_table:
+            self._check_strings()
         if self._is_checked or (self._may_play and not is_exact):
             return
         verdict = check_infosets(checkable(form), self.player, self._said, self._agree)
-        problem = None
-        if verdict.is_random and not only_warn:
-            problem = f"is random, and gives different answers {verdict.moves()}"
-        elif verdict.states and not verdict.is_random:
-            problem = f"{_PEEKS}, {verdict.moves()}, so it reads hidden information"
-        if problem:
-            error = fault(self.player, self._label(verdict.states[0]), f"{problem},")
-            if is_exact or not (only_warn or verdict.is_random):
-                raise refused(PolicyError, str(error).rstrip("."), _WAY_OUT)
-            warnings.warn(f"{error} {_WAY_OUT}", GameWarning, stacklevel=3)
-        elif verdict.is_sample and is_exact:
+        if not verdict.states:
+            verdict = self._check_memory() or verdict
+        self.is_random = verdict.is_random
+        if verdict.states and not verdict.is_random:
+            problem = f"{_PEEKS}, {verdict.moves()}, so it reads hidden information,"
+            raise self._refusal(PeekingError, verdict.states[0], problem, _WAY_OUT)
+        if verdict.is_random and is_exact:
+            problem = f"is random or has a memory: it gives different answers {verdict.moves()},"
+            raise self._refusal(PolicyError, verdict.states[0], problem, _WAY_OUT)
+        if verdict.is_sample and is_exact:
             warnings.warn(
                 f"This result rests on a sample. {self.rules} is too large to ask the policy at "
                 "every history, so only some were checked for its reading hidden information.",
                 GameWarning,
                 stacklevel=3,
             )
-        self._may_play |= not (only_warn and verdict.states)
+        self._may_play = True
+
+    def _played_states(self) -> list[pyspiel.State]:
+        stops = sample_of_decisions(self.rules, _PLAYED_MOVES)
+        return [self.rules.clone(stop.state) for stop in stops if stop.player == self.player]
+
+    def _check_memory(self) -> Verdict | None:
+        """Asks in the order of play and then in another, which changes nothing for a policy."""
+        answers = [(state, self._said(state)) for state in self._played_states()]
+        random.Random(0).shuffle(answers)
+        for state, answer in answers:
+            if not self._agree(state, answer, self._said(state)):
+                return Verdict((state,), is_random=True)
+        return None
+
+    def _check_strings(self) -> None:
+        """A policy that takes no seat is shown turn-based states, whose strings have a prefix."""
+        for state in self._played_states():
+            try:
+                answers = [self._method(one) for one in (state, _WithOwnStrings(state)) * _REPEATS]
+            except Exception:  # It knows only one form, and says so when it is given the other.
+                continue
+            shown, own = ({*map(repr, answers[start::2])} for start in range(2))
+            if len(shown) == len(own) == 1 and shown != own:
+                problem = "answers otherwise for the simultaneous game's string than for the "
+                problem += "turn-based one that it is shown,"
+                raise self._refusal(PolicyError, state, problem, _TAKE_A_SEAT)
+        self._may_mistake_strings = False
+
+    def _refusal(self, kind: type[Error], place: Place, problem: str, way_out: str) -> Error:
+        cause = str(fault(self.player, self._label(place), problem)).rstrip(".")
+        return refused(kind, cause, way_out)
 
     def new_player(self) -> PolicyPlayer:
         """Returns a player of episodes."""
@@ -217,7 +270,7 @@ class Foreign(SeatPolicy):
                 row = self._keyed(row, place, legal)
             if str in map(type, row):
                 names = [place.action_to_string(self.player, action) for action in legal]
-                row = numbered(row, legal, names, self._doubt if self._from_file else None)
+                row = numbered(row, legal, names)
             return checked_row(row, legal, self._from_file)
         except RowError as error:
             raise fault(self.player, self._label(place), error) from error.__cause__
@@ -229,10 +282,9 @@ class Foreign(SeatPolicy):
         found = keyed(row, listed, self._num_actions, self._from_file)
         could_be_by_number = listed != legal and len(legal) == self._num_actions
         if could_be_by_number and found != keyed(row, legal, self._num_actions, self._from_file):
-            self.rules.warn_once(
-                "order",
-                f"{self.rules} lists its actions as {listed!s:.60}, and the policy's list of "
-                "probabilities was read in that order, not by action number. A dict is clear.",
+            raise RowError(
+                f"is ambiguous: the game lists its actions as {listed!s:.60}, so a list can be in "
+                "that order or by action number. Give {action: probability}"
             )
         return found
 
@@ -242,21 +294,20 @@ class Foreign(SeatPolicy):
                 raise NoEntryError("has no entry")
             return row
         try:
-            if self._simultaneous and not self._is_function:
+            if self._simultaneous:
                 # The inner state belongs to its wrapper, and the policy might keep it.
                 inner = pyspiel.State.clone(place.simultaneous_game_state())
-                return self.policy.action_probabilities(inner, self.player)
-            if self._is_function:
-                return self.policy(self.rules.clone(place))
+                return self._method(inner, self.player)
             shown = place if self._is_checked else self.rules.clone(place)
-            return self.policy.action_probabilities(shown)
+            return self._method(shown, self.player) if self._needs_seat else self._method(shown)
         except Error:
             raise
         except (KeyError, IndexError, pyspiel.SpielError) as error:
             said = f"{type(error).__name__}: {first_line(error)}"
-            raise NoEntryError(
-                f"has no entry ({describe_failure(error) if users_line(error) else said})"
-            ) from error
+            said = describe_failure(error) if users_line(error) else said
+            if self.rules.given_simultaneous and not self._simultaneous:
+                said += "; it is shown turn-based states, unless it takes (state, player)"
+            raise NoEntryError(f"has no entry ({said})") from error
 
     def _label(self, place: Place) -> str:
         if isinstance(place, str):
@@ -265,5 +316,23 @@ class Foreign(SeatPolicy):
             return shortened(place.history_str())
         return self.rules.labeller.label(place, self.player, ())
 
-    def _doubt(self, problem: str) -> None:
-        self.rules.warn_once("keys", f"The policy {problem}. They were read as numbers.")
+
+def _game_of(policy: object) -> pyspiel.Game | None:
+    """Returns the game that a policy says it is for. OpenSpiel's best response keeps a state."""
+    root = getattr(policy, "_root_state", None)
+    game = root.get_game() if isinstance(root, pyspiel.State) else getattr(policy, "game", None)
+    return game if isinstance(game, pyspiel.Game) else None
+
+
+class _WithOwnStrings:
+    """A turn-based state that gives the strings of the simultaneous game inside it."""
+
+    def __init__(self, state: pyspiel.State) -> None:
+        self._state = state
+
+    def __getattr__(self, name: str) -> object:
+        if name not in ("information_state_string", "observation_string"):
+            return getattr(self._state, name)
+        read = getattr(self._state.simultaneous_game_state(), name)
+        mover = self._state.current_player()
+        return lambda player=mover: read(player)

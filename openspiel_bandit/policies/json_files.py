@@ -4,30 +4,31 @@ import base64
 import contextlib
 import itertools
 import json
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import IO, Any
 
 import numpy as np
 
 from openspiel_bandit.core import files
-from openspiel_bandit.core.errors import GameWarning, PolicyError, check_player
+from openspiel_bandit.core.errors import PolicyError, check_player
 from openspiel_bandit.core.files import Array, Arrays, Json, PathLike
 from openspiel_bandit.core.progress import counted
+from openspiel_bandit.core.rng import new_rng
 from openspiel_bandit.games.choice import Limits, choose_form, small_form
+from openspiel_bandit.games.episodes import play_episode
 from openspiel_bandit.games.forms.compiled import Compiled, require_exact
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.identity.naming import KNOWN_NODES
-from openspiel_bandit.games.random_play import random_stops
+from openspiel_bandit.games.random_play import misses_all, random_stops
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.trees.compiler import quick_tree
 from openspiel_bandit.policies.action_names import ActionNames
 from openspiel_bandit.policies.foreign import Foreign
 from openspiel_bandit.policies.rows import RowError, checked_row, fault
 from openspiel_bandit.policies.seat_policy import SeatPolicy
-from openspiel_bandit.policies.stored import GivenKeys, Source, reader_of, restore
-from openspiel_bandit.policies.table import Table, laid_out, tabulate
+from openspiel_bandit.policies.stored import Code, Source, reader_of, restore
+from openspiel_bandit.policies.table import Table, laid_out, tabulate, uniform_table
 from openspiel_bandit.treeplex.index import MISSING, InfosetIndex
 from openspiel_bandit.treeplex.treeplex import Infosets
 
@@ -102,7 +103,7 @@ def plain_seats(given: Form, document: Json) -> Sequence[SeatPolicy]:
 
 
 def tables(
-    form: Form, entries: list[Json], path: PathLike, key: GivenKeys, arrays: Arrays | None
+    form: Form, entries: list[Json], path: PathLike, code: Code, arrays: Arrays | None
 ) -> list[SeatPolicy]:
     """Returns the policies of a document's `players`. A CSV file has no `arrays`, nor a header."""
     players = [
@@ -110,8 +111,9 @@ def tables(
     ]
     if len(set(players)) < len(players):
         raise PolicyError("It lists a player twice.")
+    by_player = dict(zip(players, entries, strict=True))
     source = Source(
-        path, form, dict(zip(players, entries, strict=True)), arrays or {}, key, arrays is not None
+        path, form, by_player, arrays or {}, code.key, arrays is not None, code.is_trusted
     )
     return [_read_seat(source, player) for player in players]
 
@@ -194,10 +196,11 @@ def _checked(form: Form, seats: Sequence[Foreign]) -> list[SeatPolicy]:
     return found
 
 
-def _whole_game(form: Form, entry: Json) -> Compiled:
+def _whole_game(form: Form, entry: Json) -> Form:
     """A file of ours lists every infoset only of a tree, whatever limit that needed."""
-    most = None if entry.get("of_any_form") else KNOWN_NODES
-    return require_exact(choose_form(form, Limits(max_nodes=most), graphs=not most, patient=True))
+    if entry.get("of_any_form"):
+        return choose_form(form, patient=True)
+    return require_exact(choose_form(form, Limits(max_nodes=KNOWN_NODES), graphs=False))
 
 
 def read_rows(form: Form, player: int, entry: Json) -> SeatPolicy:
@@ -215,17 +218,20 @@ def read_rows(form: Form, player: int, entry: Json) -> SeatPolicy:
         afters = [row["after"] and [*map(whole_number, row["after"])] for row in listed]
     else:
         raise PolicyError(f"Player {player}'s infosets must have the ids 0, 1, 2, ... in order.")
-    if complete and by_label:
-        whole = _whole_game(form, entry)
+    whole = _whole_game(form, entry) if complete else None
+    if isinstance(whole, Compiled) and by_label:
         keyed = [(label, row) for label, row in rows if not isinstance(row, list)]
         numbered = dict(zip(dict(keyed), _numbered(whole, player, keyed, is_csv), strict=True))
         return _checked(whole, [Foreign(form.rules, player, listed | numbered, from_file=True)])[0]
     numbered_rows = _numbered(form, player, rows, is_csv)
     steps = [(label, *rest) for (label, _), *rest in zip(rows, afters, numbered_rows, strict=True)]
     table = listed_table(form.rules, player, steps, complete, by_label)
+    if isinstance(whole, Compiled):
+        return tabulate(whole, table)
     if complete:
-        return tabulate(_whole_game(form, entry), table)
-    _check_listed(small_form(form) if is_csv else quick_tree(form.rules) or form, table, is_csv)
+        _check_complete(table)
+    else:
+        _check_listed(small_form(form) if is_csv else quick_tree(form.rules) or form, table, is_csv)
     return table
 
 
@@ -236,13 +242,26 @@ def _check_listed(form: Form, table: Table, is_csv: bool) -> None:
     stops = itertools.islice(random_stops(form.rules, form.rules.labeller), _SEARCHED_MOVES)
     label = form.rules.labeller.label
     labels = (label(s.state, s.player, s.memory) for s in stops if s.player == table.player)
-    if all(table.infosets.find_label(text) == MISSING for text in labels):
-        warnings.warn(
-            f"Some random play of {form.rules} met none of the infosets that the file lists for "
-            f"player {table.player}. If they are mistyped or of another game, play is uniform.",
-            GameWarning,
-            stacklevel=2,
+    if misses_all((text, table.infosets.find_label(text) != MISSING) for text in labels):
+        raise PolicyError(
+            f"Random play of {form.rules} met none of the infosets that the file lists for player "
+            f"{table.player}, so they seem to be mistyped or of another game. If they are right, "
+            "also list the infosets of the player's first move."
         )
+
+
+def _check_complete(table: Table) -> None:
+    """Plays a table of a large game for a while. It raises where it has no entry."""
+    rules = table.rules
+    seats = (
+        table if p == table.player else uniform_table(rules, p) for p in range(rules.num_players)
+    )
+    players = [seat.new_player() for seat in seats]
+    rng = new_rng(0)
+    moves = 0
+    with rules.playing():
+        while moves < _SEARCHED_MOVES:
+            moves += 1 + play_episode(rules, players, rng).move_number()
 
 
 def listed_table(

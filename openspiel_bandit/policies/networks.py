@@ -31,7 +31,7 @@ Masks = NDArray[np.bool_]
 Network = Callable[[int, Tensor, Masks], ArrayLike]
 
 _CHUNK = 4096
-_TOLERANCE = 2e-3
+_TOLERANCE = 1e-4  # For a sum over thousands of actions in single precision.
 
 
 class InfosetTensors:
@@ -160,7 +160,7 @@ class UsersNetwork(SeatPolicy):
             self._local.reader = network_reader(rules, self.tensors, rules.given_simultaneous)
         return self._local.reader
 
-    def check(self, form: Form, *, is_exact: bool = False, only_warn: bool = False) -> None:
+    def check(self, form: Form, *, is_exact: bool = False) -> None:
         way_out = "Correct the game's tensors."
         refuse_leaking_tensors(checkable(form), self._reader, self.tensors, [self.player], way_out)
 

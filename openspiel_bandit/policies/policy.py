@@ -13,7 +13,7 @@ from open_spiel.python import policy as openspiel_policy
 from open_spiel.python.algorithms import mcts
 
 from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.core.errors import InputError, PolicyError, shortened
+from openspiel_bandit.core.errors import InputError, PolicyError, check_flag, shortened
 from openspiel_bandit.core.facade import Facade, unwrap
 from openspiel_bandit.core.files import PathLike, as_path
 from openspiel_bandit.games.choice import best_of, exact_form
@@ -29,7 +29,7 @@ from openspiel_bandit.policies.evaluator import Evaluator
 from openspiel_bandit.policies.foreign import Foreign
 from openspiel_bandit.policies.rows import MissingInfosetError
 from openspiel_bandit.policies.seat_policy import SeatPolicy
-from openspiel_bandit.policies.stored import GivenKeys
+from openspiel_bandit.policies.stored import NO_CODE, Code, GivenKeys
 from openspiel_bandit.policies.strings import merged_table
 from openspiel_bandit.policies.table import Table, tabulate, uniform_table, whole_table
 from openspiel_bandit.treeplex.treeplex import checked_vector, normalize
@@ -222,6 +222,7 @@ def load_policy(
     *,
     information: str | None = None,
     key: GivenKeys = None,
+    trust_code: bool = False,
 ) -> Policy:
     """Reads a policy file.
 
@@ -233,6 +234,8 @@ def load_policy(
         information: For CSV, what the players know. Other files record it.
         key: The key that the learner was given, if the file needs one, or a list with one for
             each seat. A key from `extend.register_key` is found by itself.
+        trust_code: Whether to accept a key, or a large Python game, whose source has changed but
+            which answers as before on a sample.
 
     Returns:
         The policy.
@@ -249,16 +252,17 @@ def load_policy(
         ...     load_policy(folder).to_dict()["0"]
         {0: 0.5, 1: 0.5}
     """
-    return read_joint(path, game, information, key).public()
+    check_flag("trust_code", trust_code)
+    return read_joint(path, game, information, Code(key, trust_code)).public()
 
 
 def read_joint(
-    path: PathLike, game: GameLike | None, information: str | None = None, key: GivenKeys = None
+    path: PathLike, game: GameLike | None, information: str | None = None, code: Code = NO_CODE
 ) -> Joint:
     """Returns the policy in a file. `load_policy` documents the arguments."""
     if game is not None and information is not None:
         game = open_game(game, information)
-    rules, seats = files.read_policy(path, game, key)
+    rules, seats = files.read_policy(path, game, code)
     if information not in (None, rules.information):
         raise PolicyError(f"{path} is for information={rules.information!r}, not {information!r}.")
     return Joint(rules, seats)

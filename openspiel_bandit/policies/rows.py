@@ -10,10 +10,10 @@ import numpy as np
 
 from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.errors import Error, PolicyError, shortened
+from openspiel_bandit.core.rounding import SOLVER_TOLERANCE, rounding_error
 from openspiel_bandit.treeplex.treeplex import Treeplex, sequence_form
 
 _TOLERANCE = 1e-5  # Enough for probabilities that were computed in single precision.
-_ROUNDING = 0.005  # The most that writing two decimals changes one probability.
 _MAX_ROUNDING = 0.05
 
 
@@ -63,8 +63,9 @@ def checked_row(row: Mapping[Any, Any], legal: Sequence[int], rounded: bool = Fa
         if probability:
             raise RowError(f"plays the illegal action {action!r} (legal: {list(legal)!s:.100})")
     total = math.fsum(probabilities)
-    slack = min(_ROUNDING * len(legal), _MAX_ROUNDING) if rounded else 0.0
     miss = abs(total - 1)
+    is_short = rounded and _TOLERANCE < miss < 1
+    slack = min(rounding_error(probabilities), _MAX_ROUNDING) if is_short else 0.0
     if miss > slack + _TOLERANCE and (miss > 1 or miss > sum_tolerance(np.array(probabilities), 0)):
         cure = " (if they are a softmax over all actions, mask the illegal ones first, or rescale)"
         raise RowError(
@@ -131,30 +132,20 @@ def _one_row(
 
 
 def numbered(
-    row: Mapping[Any, Any],
-    legal: Sequence[int],
-    names: Sequence[str],
-    on_doubt: Callable[[str], None] | None = None,
+    row: Mapping[Any, Any], legal: Sequence[int], names: Sequence[str]
 ) -> Mapping[Any, Any]:
-    """Returns a row keyed by numbers, for one that has text for keys: numbers, or names.
-
-    If both readings fit and they differ, `on_doubt` is told and numbers win. Without it, that is an
-    error.
-    """
+    """Returns a row keyed by numbers, for one that has text for keys: numbers, or names."""
     by_number = {key: _number(key) for key in row}
     by_name = dict(zip(names, legal, strict=True))
     numbers_fit = all(a in legal or (a is not None and row[k] == 0) for k, a in by_number.items())
     names_fit = all(key in by_name or not isinstance(key, str) or row[key] == 0 for key in row)
     if numbers_fit:
         if names_fit and _played(row, by_number) != _played(row, by_name):
-            doubt = (
+            raise RowError(
                 f"is ambiguous: its keys {list(row)!s:.60} can be numbers or names, since actions "
                 f"{list(legal)!s:.60} are named {list(names)!s:.60}. A list of probabilities in "
                 "the order of the legal actions, or integer keys, would be clear"
             )
-            if on_doubt is None:
-                raise RowError(doubt)
-            on_doubt(doubt)
         actions: Mapping[Any, Any] = by_number
     elif names_fit:
         actions = by_name
@@ -228,6 +219,6 @@ def _probability(action: Any, value: Any, may_be_text: bool) -> float:
             if isinstance(number, numbers.Real) and type(number) is not bool
             else value
         )
-    if type(value) is not float or not 0 <= value < math.inf:
+    if type(value) is not float or not -SOLVER_TOLERANCE <= value < math.inf:
         raise RowError(f"gives action {action} the probability {value!r:.60}")
-    return value
+    return max(value, 0.0)

@@ -33,11 +33,12 @@ class Batch(NamedTuple):
 
 
 class SeatPolicy(abc.ABC):
-    """One player's part of a policy. It never changes, and several threads may read it.
+    """One player's part of a policy. Ours never change, and several threads may read them.
 
     Attributes:
         form: The tree or the graph that it was made on, or else play on demand.
-        is_storable: Whether `store` can put it in a file.
+        is_storable: Whether `store` can put it in a file. If not, it is a user's own code.
+        is_random: Whether `check` has seen it give two answers in one state.
         file_version: The oldest version of the file formats that can hold it.
         tensors: The kind of tensor that `at_batch` reads, if the policy has that method.
         batch_seconds: Roughly what one infoset of a batch costs.
@@ -47,6 +48,7 @@ class SeatPolicy(abc.ABC):
     player: int
     form: Form
     is_storable: ClassVar[bool] = True
+    is_random = False
     file_version = 1
     tensors: str | None = None
     batch_seconds = 2e-6
@@ -79,7 +81,7 @@ class SeatPolicy(abc.ABC):
         """Returns the behavioural vector on the player's compiled treeplex."""
         raise NotImplementedError
 
-    def check(self, form: Form, *, is_exact: bool = False, only_warn: bool = False) -> None:  # noqa: B027
+    def check(self, form: Form, *, is_exact: bool = False) -> None:  # noqa: B027
         """Refuses a policy that reads hidden information. Most cannot."""
 
     def listed(self) -> "SeatPolicy":

@@ -21,6 +21,16 @@ _GivenKey: TypeAlias = Callable[[pyspiel.State], object] | str
 GivenKeys: TypeAlias = _GivenKey | Sequence[_GivenKey] | None
 
 
+class Code(NamedTuple):
+    """A user's key for a file, and whether changes in its source and its game's are trusted."""
+
+    key: GivenKeys = None
+    is_trusted: bool = False
+
+
+NO_CODE = Code()
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Source:
     """A policy file or a checkpoint that is being read.
@@ -30,6 +40,7 @@ class Source:
         entries: By player, what the file says of each seat.
         key: The function that the user passed because a file cannot hold it.
         names_game: Whether the file said which game it is for, so that this has been checked.
+        trust_code: Whether a key whose source has changed is taken to be the same key.
         found: Where readers keep what several seats need, so that it is read once.
     """
 
@@ -39,6 +50,7 @@ class Source:
     arrays: Arrays
     key: GivenKeys = None
     names_game: bool = True
+    trust_code: bool = False
     found: dict[object, Any] = dataclasses.field(default_factory=dict)
 
 

@@ -64,7 +64,7 @@ class Session(abc.ABC):
     Attributes:
         returns: [players] the sum of the returns of all sampled episodes.
         moves: The learners' moves so far that had more than one legal action.
-        is_reseated: Whether an opponent was passed to go on with, and may not be the one before.
+        is_reseated: Whether an opponent may no longer be the one that the run began with.
         changes: For each time that the run went on with other settings, its episodes by then and
             the algorithms that it had had.
         changing: The opponents whose policies change.
@@ -146,6 +146,8 @@ class Session(abc.ABC):
         run = functools.partial(self.advance, total_moves=total_moves)
         for seat in self.learners:
             seat.check_code()
+        for answers in (one for seat in self.opponents for one in seat.first_answers if one):
+            self.is_reseated |= not answers.agree(episodes)
         with catching(signal.SIGINT) as interrupted:
             while self.episodes < end and self.moves < total_moves and not interrupted:
                 if self.seconds >= total_seconds:

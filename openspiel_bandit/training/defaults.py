@@ -34,7 +34,7 @@ def choose_learner(form: Form, max_memory: int = MAX_MEMORY) -> tuple[Algorithm,
     """Returns the algorithm for a game, and the reason for it."""
     rules = form.rules
     if form.is_exact:
-        return LocalOMD(), "the game is compiled"
+        return SharedOMD(), "the game is compiled"
     if obstacle := _why_no_network(form, max_memory):
         return SharedOMD(), obstacle
     try:

@@ -133,7 +133,8 @@ class _Ledger:
         if self._played_gradients is None:
             raise UnknownExplorationError(
                 "The regret as played needs the policy that the opponent explores with, which is "
-                "not known for this learner in this mode. Leave realized out."
+                "not known for this learner in this mode. Pass realized=False for the regret of "
+                "the policies that were learned."
             )
         best = maximize(self._treeplex, self._played_gradients)[0]
         return best - float(self._replay.returns[self._player])

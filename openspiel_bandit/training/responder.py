@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,7 +14,7 @@ from openspiel_bandit.algorithms.base.names import algorithm_from
 from openspiel_bandit.algorithms.seats.kinds import kind_of
 from openspiel_bandit.algorithms.seats.seating import form_for
 from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.core.errors import GameError, GameWarning, check_count
+from openspiel_bandit.core.errors import GameError, check_count
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.matches import (
     HeadToHead,
@@ -32,6 +31,7 @@ from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.forms.opening import GameLike, open_game
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.stakes import constant_sum, return_bounds
+from openspiel_bandit.policies.agents import policy_behind
 from openspiel_bandit.policies.policy import Joint, one_for_each, seat_of
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.training.base_session import Options
@@ -42,7 +42,6 @@ from openspiel_bandit.training.sessions import new_session
 Seating = list[Joint | Contestant]  # For each seat, a checked policy, or else a bot or an agent.
 
 _STRETCH = 1000
-_RARE_SHARE = 0.05  # The most of an estimate that is given up for rare returns. More is warned of.
 _TRIAL_SEEDS = 2**40  # Added to a seed, so that no trial has the episodes of a bound.
 
 
@@ -75,13 +74,14 @@ def nash_conv_lower_bound(
     utility_bounds: tuple[float, float] | None = None,
     max_memory: int = MAX_MEMORY,
     responder: Algorithm | str | None = None,
+    recall: str = "strict",
 ) -> LowerBound:
     """Bounds NashConv from below, in a game that is too large for an exact score.
 
     A responder learns against the frozen policy in each seat, and is then scored on fresh episodes.
     A small bound may only mean a weak responder. For a bot, the bound assumes that it does not
-    learn from one episode to the next. If the game allows returns far beyond those that were seen,
-    a warning says that the sample may have missed them.
+    learn from one episode to the next. The bound allows for a return as bad as the game's worst
+    that is too rare to have been seen, so loose utility bounds weaken it.
 
     Args:
         game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
@@ -96,6 +96,7 @@ def nash_conv_lower_bound(
         max_memory: The memory limit of one responder.
         responder: The responders' algorithm. By default a table learns, and so does a network if
             the game has tensors. Each seat uses the one that did better in a match of its own.
+        recall: As for `nash_conv`.
 
     Returns:
         A record with the bound, `nash_conv`; the `estimate` before the allowance for noise; each
@@ -117,7 +118,7 @@ def nash_conv_lower_bound(
         training_episodes=check_count("training_episodes", training_episodes),
         episodes=check_count("episodes", episodes, 2),
         responders=None if responder is None else [Responder(algorithm_from(responder))],
-        limits=Limits(mode, max_memory=max_memory),
+        limits=Limits(mode, max_memory=max_memory, recall=recall),
         utility_bounds=utility_bounds,
     )
     return lower_bound(form, policy, effort, check_count("seed", seed), confidence)
@@ -140,10 +141,18 @@ def lower_bound(
     """Returns the bound that `nash_conv_lower_bound` describes, for checked arguments."""
     check_confidence(confidence)
     rules = form.rules
-    parts: Sequence[PlayerLike] = one_for_each(rules, policy)
+    # One of our learners is scored by its average policy. Each object is read once.
+    given: Sequence[PlayerLike] = one_for_each(rules, policy)
+    behind = {id(part): policy_behind(part) for part in given}
+    parts = [behind[id(part)] for part in given]
     frozen = [
         _frozen(rules, *use) for use in seat_players(form, dict(enumerate(parts)), seed).items()
     ]
+    seats = (seat for one in frozen if isinstance(one, Joint) for seat in one.seats.values())
+    if any(seat.is_random for seat in seats) and effort.limits.mode == "auto":
+        effort = dataclasses.replace(
+            effort, limits=dataclasses.replace(effort.limits, mode=OnDemand.mode)
+        )
     if effort.responders is None:
         has_bots = not all(isinstance(one, Joint) for one in frozen)
         usual = OnDemand(rules) if has_bots else choose_form(form, effort.limits, graphs=False)
@@ -163,16 +172,7 @@ def lower_bound(
     variance = responses.var(axis=0, ddof=1).sum() + own_returns.sum(axis=1).var(ddof=1)
     noise = t_quantile(own.episodes, confidence) * math.sqrt(variance / own.episodes)
     rare = _rare_effect(form, responses, own_returns, effort, confidence)
-    allowance = max(noise, min(rare, _RARE_SHARE * estimate))
-    if estimate > allowance < rare:
-        warnings.warn(
-            f"This lower bound may not hold. {rules} allows returns far beyond those seen, "
-            f"and if they occur but are rare, it is up to {rare:.2g} too high. Play more episodes, "
-            "or pass tighter utility_bounds if there are no such returns.",
-            GameWarning,
-            stacklevel=3,
-        )
-    return LowerBound(max(estimate - allowance, 0.0), estimate, gains, own)
+    return LowerBound(max(estimate - noise - rare, 0.0), estimate, gains, own)
 
 
 def _rare_effect(
@@ -185,9 +185,9 @@ def _rare_effect(
     low, high = effort.utility_bounds or return_bounds(rules, seen)
     if known.is_exact:
         low, high = seen.min(), seen.max()
-    reach = float((responses.min(axis=0) - low).max())
+    reach = float((responses.mean(axis=0) - low).max())
     if rules.num_players == 1 or constant_sum(rules, seen) is None:
-        reach = max(reach, float((high - own_returns.max(axis=0)).max()))
+        reach = max(reach, float((high - own_returns.mean(axis=0)).max()))
     return reach * (1 - (1 - confidence) ** (1 / len(responses)))
 
 
@@ -195,6 +195,8 @@ def _frozen(rules: Rules, player: int, contestant: Contestant) -> Joint | Contes
     if contestant.policies is None:
         return contestant
     policy = seat_of(rules, contestant.policies[player], player)
+    if contestant.may_peek:
+        return contestant
     policy.check(OnDemand(rules))
     return Joint(rules, [policy])
 
@@ -224,10 +226,16 @@ def _trained(
 ) -> SeatPolicy:
     roster = Roster(given, {**dict(enumerate(frozen)), player: responder.algorithm}, seed)
     form: Form = OnDemand(given.rules)
+    recall = "refine" if given.rules.recalls_by_rules else effort.limits.recall
     if kind_of(responder.algorithm).runs_compiled:
-        form = form_for(given, [responder.algorithm], effort.limits, roster.bot)
+        form = form_for(
+            given,
+            [responder.algorithm],
+            dataclasses.replace(effort.limits, recall=recall),
+            roster.bot,
+        )
     memory = effort.limits.max_memory
-    options = Options(seed, utility_bounds=effort.utility_bounds, max_memory=memory)
+    options = Options(seed, recall, effort.utility_bounds, memory)
     session = new_session(form, roster, options)
     total = effort.training_episodes
     with working(f"Training a responder for player {player}", total) as task:

@@ -158,8 +158,8 @@ class OnDemandSession(Session):
                     returns = rules.returns(play(explorer))
                     won = returns
                     for value in returns:
-                        if not low <= value <= high:  # Warn, or refuse, before anything is learned.
-                            won = [scale.clipped(rules, one) for one in returns]
+                        if not low <= value <= high:  # Refuse it before anything is learned.
+                            won = [scale.checked(rules, one) for one in returns]
                     for seat in learners:
                         seat.check_recall()
                     for seat in learning:

@@ -27,7 +27,13 @@ _SHARE = 8  # The solver that trails gets one round in this many, in case it ove
 _ROUNDING = 1e-13
 
 
-def solve(game: GameLike, nash_conv: float = 1e-5, *, time_limit: float | None = None) -> Policy:
+def solve(
+    game: GameLike,
+    nash_conv: float = 1e-5,
+    *,
+    time_limit: float | None = None,
+    recall: str = "strict",
+) -> Policy:
     """Returns an approximate Nash equilibrium of a two-player constant-sum game.
 
     Which of DCFR and predictive CFR+ is faster depends on the game, so both start, and the one
@@ -38,6 +44,7 @@ def solve(game: GameLike, nash_conv: float = 1e-5, *, time_limit: float | None =
         nash_conv: The target. It stops at the first check that meets it.
         time_limit: The most seconds, without those for compiling the game and the code. If it
             falls short, it warns, and returns its best policy.
+        recall: As for `nash_conv`.
 
     Returns:
         The policy, for both players.
@@ -56,7 +63,7 @@ def solve(game: GameLike, nash_conv: float = 1e-5, *, time_limit: float | None =
     form = open_game(game)
     rules = form.rules
     limit = math.inf if time_limit is None else check_positive("time_limit", time_limit)
-    if rules.num_players != 2 or not can_solve(compiled := exact_form(form)):
+    if rules.num_players != 2 or not can_solve(compiled := exact_form(form).scorable(recall)):
         raise GameError(
             f"solve needs a two-player constant-sum game, and {rules} is not one: elsewhere "
             "self-play need not approach a Nash equilibrium. Use Trainer, and check nash_conv."

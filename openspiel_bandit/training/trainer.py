@@ -14,7 +14,7 @@ from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.algorithms.base.names import algorithm_from
 from openspiel_bandit.algorithms.seats.seating import form_for
 from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.core.errors import InputError, check_count
+from openspiel_bandit.core.errors import InputError, check_count, check_flag
 from openspiel_bandit.core.facade import Facade, wrap
 from openspiel_bandit.core.files import Arrays, Json, PathLike
 from openspiel_bandit.evaluation.gaps import best_trigger
@@ -49,9 +49,8 @@ class Trainer(Facade[Session]):
         seats: One algorithm for every seat, or a list with an algorithm or an opponent for each.
             An algorithm may be given by its name, such as "local_omd(learning_rate=2)".
             An opponent is a policy, a BestResponder, a Switching, or any player that `tournament`
-            takes. Against a bot or an agent, training runs on demand. A function that serves as a
-            policy is read once on a tree or a graph, but asked at every move on demand, so use
-            Switching for an opponent that changes.
+            takes. Against a bot or an agent, training runs on demand. On a compiled game a function
+            is read once, and refused if its answers change. Switching is an opponent that changes.
         seed: A whole number, at least 0.
         mode: "tree" (or "compiled") walks the game's tree once, and "graph" its distinct states.
             "on_demand" adds infosets as play meets them, and is much slower. "auto" takes the form
@@ -232,26 +231,26 @@ class Trainer(Facade[Session]):
         """Returns a snapshot of every seat's policy for the next episode, without exploration."""
         return self._inner.policy(average=False).public()
 
-    def regret(self, player: int, *, realized: bool = False) -> float:
+    def regret(self, player: int, *, realized: bool = True) -> float:
         """Returns a learner's cumulative regret, in the game's utility.
 
         That is what the best single policy in hindsight would have won against the other seats,
-        less the exact expected returns of the learner's strategies. For off-policy learners those
-        are the policies that they learned, and not the exploring ones that they played.
+        less what the learner did win. So exploration and luck both count.
 
         If another seat changes or learns, the run is played a second time to add this up. Where
         strategies have to be read at intervals, a warning says so.
 
         Args:
             player: The learner's seat.
-            realized: Whether to use the returns that the episodes really gave, and the policies
-                that the others really played, so that exploration and luck both count.
+            realized: False leaves out exploration and luck. It takes the expected returns of the
+                policies that were learned, which an off-policy learner does not play.
 
         Raises:
             InputError: The player does not learn, another seat is a bot, or playing the run again
                 gave other episodes.
             GameTooLargeError: The game has neither a tree nor a graph.
         """
+        check_flag("realized", realized)
         return regrets.regret(self._inner, player, realized)
 
     def trigger_regret(self, player: int) -> float:
@@ -297,6 +296,7 @@ class Trainer(Facade[Session]):
         *,
         opponents: Mapping[int, OpponentLike] | None = None,
         key: GivenKeys = None,
+        trust_code: bool = False,
         algorithms: NewSettings | None = None,
     ) -> Trainer:
         """Reads a checkpoint.
@@ -309,6 +309,7 @@ class Trainer(Facade[Session]):
                 is not the opponent that the run had, the run no longer has a regret.
             key: The key that the learner was given, if the file needs one, or a list with one
                 for each seat. A key from `extend.register_key` is found by itself.
+            trust_code: As for `load_policy`.
             algorithms: The same algorithm with other settings, to go on with. Give one for every
                 learner, or a list or a dict by seat. It replaces all the stored settings.
 
@@ -321,7 +322,10 @@ class Trainer(Facade[Session]):
             InputError: `opponents` lacks a seat that could not be stored, or has a learner's. Or
                 `algorithms` has another algorithm, or a setting that the stored state cannot fit.
         """
-        supplied = checkpoint.Supplied(opponents=opponents or {}, key=key, settings=algorithms)
+        check_flag("trust_code", trust_code)
+        supplied = checkpoint.Supplied(
+            opponents=opponents or {}, key=key, trust_code=trust_code, settings=algorithms
+        )
         return wrap(cls, checkpoint.read(path, game, supplied)[0])
 
 

@@ -14,6 +14,7 @@ from openspiel_bandit.core.errors import InputError, check_count
 from openspiel_bandit.core.facade import Facade, wrap
 from openspiel_bandit.core.files import Arrays
 from openspiel_bandit.core.jit import threaded_kernel
+from openspiel_bandit.core.rounding import SOLVER_TOLERANCE
 from openspiel_bandit.treeplex.index import MISSING, InfosetIndex
 
 _ARRAYS = "parents", "starts", "actions"
@@ -329,6 +330,8 @@ def checked_vector(
             f"{name} must have length {treeplex.num_sequences}, one entry a sequence with the "
             f"empty one first; got shape {vector.shape}."
         )
+    if non_negative:
+        vector[(vector < 0) & (vector >= -SOLVER_TOLERANCE)] = 0.0
     good = np.isfinite(vector) & (vector >= 0) if non_negative else np.isfinite(vector)
     if not good.all():
         bad = good.argmin()

@@ -19,6 +19,7 @@ from openspiel_bandit.games.forms.hidden_information import refuse_leaking_tenso
 from openspiel_bandit.games.labels import OWN_OBSERVATIONS
 from openspiel_bandit.games.random_play import sample_of_decisions
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.sources.poker import POKER, longest_betting
 from openspiel_bandit.games.tensors import (
     INFORMATION_STATE,
     OBSERVATION,
@@ -99,6 +100,8 @@ def _survey_or_fault(form: Form, kind: str) -> Survey | str:
     try:
         with rules.playing():
             reader = network_reader(rules, kind)
+            if rules.kind.short_name == POKER:
+                reader.fill(longest_betting(rules.game), 0)
             survey = _Surveyor(rules, reader).survey()
             way_out = f"{_WAY_OUT}, or correct the game's tensors."
             refuse_leaking_tensors(checkable(form), reader, kind, range(rules.num_players), way_out)

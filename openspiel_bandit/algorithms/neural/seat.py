@@ -180,8 +180,7 @@ def new_learner(setting: Setting, algorithm: NeuralOMD, player: int) -> SharedNe
     kind = choose_tensors(rules, algorithm.tensors)
     survey = checked_survey(setting.form, kind)
     if survey.is_blind:
-        rules.warn_once(
-            "constant tensors",
+        raise GameError(
             f"The {kind} tensor of {rules} never changed in a sample of play, so a network cannot "
             "tell its states apart. Check the game's observer, or use shared_omd.",
         )

@@ -10,6 +10,7 @@ from openspiel_bandit.algorithms.seats.kinds import KINDS, Setting, kind_of
 from openspiel_bandit.algorithms.seats.seat import Seat
 from openspiel_bandit.core.errors import GameError, GameTooLargeError, InputError
 from openspiel_bandit.games.choice import Limits, choose_form
+from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.losses import UNBOUNDED, LossScale, loss_scale
 from openspiel_bandit.games.forms.on_demand import OnDemand
@@ -27,7 +28,8 @@ def form_for(
     patient = any(one.needs_whole_treeplex for one in algorithms)
     uncompiled = [one.name for one in algorithms if not kind_of(one).runs_compiled]
     if not uncompiled and not bot:
-        return choose_form(given, limits, graphs=graphs, patient=patient)
+        form = choose_form(given, limits, graphs=graphs, patient=patient)
+        return form.report_recall(limits.recall) if isinstance(form, Compiled) else form
     need = f"{bot or uncompiled[0]} plays through OpenSpiel"
     if limits.mode not in ("auto", OnDemand.mode):
         raise InputError(

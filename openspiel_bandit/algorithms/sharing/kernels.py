@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from openspiel_bandit.algorithms.base.simplex import bounded
-from openspiel_bandit.algorithms.base.state import settle
+from openspiel_bandit.algorithms.base.state import add_defaults, settle
 from openspiel_bandit.core.arrays import Floats, Ints, Record, Records, at, record_type, signed
 from openspiel_bandit.core.jit import helper, inline, kernel
 from openspiel_bandit.core.rng import Rng, uniform
@@ -454,3 +454,6 @@ def _average(
             weights[sequence] = since_split[sequence] + before * behavioral[sequence]
             if total + before > 1e-290:  # Below that, the division would lose its precision.
                 behavioral[sequence] = weights[sequence] / (total + before)
+
+
+add_defaults(SharedOMDState)

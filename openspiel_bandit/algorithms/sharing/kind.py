@@ -65,6 +65,7 @@ class Sharing(Kind):
             return fields
         keys = [Key(rules, player, FUNCTION, function) for player in range(rules.num_players)]
         fields["key"] = data_digest([(k.identity["code"], k.identity["sample"]) for k in keys])
+        fields["key_constants"] = data_digest([key.identity["constants"] for key in keys])
         if rules.can_replay:
             answers = [(key.identity["sample"], key.witnesses.describe()) for key in keys]
             fields["key_answers"] = data_digest(answers)

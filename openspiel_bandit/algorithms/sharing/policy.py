@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -13,7 +12,7 @@ from openspiel_bandit.algorithms.sharing.grouping import groups_of
 from openspiel_bandit.algorithms.sharing.key_checks import is_fair
 from openspiel_bandit.algorithms.sharing.keys import Key
 from openspiel_bandit.core.arrays import Floats, Ints
-from openspiel_bandit.core.errors import GameWarning, PolicyError, shortened
+from openspiel_bandit.core.errors import PolicyError, shortened
 from openspiel_bandit.core.files import Arrays, Json
 from openspiel_bandit.games.episodes import PolicyPlayer
 from openspiel_bandit.games.forms.compiled import Compiled
@@ -75,14 +74,11 @@ class GroupRows(NamedTuple):
         unknown = [key for key, legal, _ in self.rows() if in_game.find(key, 0, legal) == MISSING]
         if not unknown:
             return
-        cause = (
+        raise PolicyError(
             f"{len(unknown):,} of player {self.key.player}'s {len(self.groups):,} groups, such as "
             f"{shortened(repr(unknown[0]), 60)}, match no infoset of {compiled.rules}. The policy "
             "seems to be for another game, or another key."
         )
-        if len(unknown) == len(self.groups):
-            raise PolicyError(cause)
-        warnings.warn(cause, GameWarning, stacklevel=2)
 
 
 class SharedTable(Table):

@@ -1,7 +1,6 @@
 """Reads groups from policy files, and finds again the key that a file was made with."""
 
-import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from openspiel_bandit.algorithms.sharing.key_names import KEYS, as_key
 from openspiel_bandit.algorithms.sharing.keys import (
@@ -14,12 +13,12 @@ from openspiel_bandit.algorithms.sharing.keys import (
 )
 from openspiel_bandit.algorithms.sharing.policy import GroupRows, SharedTable
 from openspiel_bandit.algorithms.sharing.witnesses import Witnesses
-from openspiel_bandit.core.errors import FileError, GameWarning, InputError, PolicyError
+from openspiel_bandit.core.errors import FileError, InputError, PolicyError
 from openspiel_bandit.core.files import Json, PathLike
-from openspiel_bandit.games.random_play import sample_of_decisions
-from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.identity.naming import TRUST_CODE
+from openspiel_bandit.games.random_play import misses_all, sample_of_decisions
 from openspiel_bandit.policies import json_files, stored
-from openspiel_bandit.policies.stored import GivenKeys, Source
+from openspiel_bandit.policies.stored import Source
 from openspiel_bandit.policies.table import Table
 from openspiel_bandit.treeplex.index import MISSING
 from openspiel_bandit.treeplex.treeplex import Infosets
@@ -32,18 +31,18 @@ def keys_in(source: Source) -> dict[int, Key]:
     """Returns the key of each seat that has groups."""
     if TAG not in source.found:
         described = {p: entry[TAG] for p, entry in source.entries.items() if TAG in entry}
-        keys = {
-            player: _find_key(source.form.rules, player, one, source.key, source.path)
-            for player, one in described.items()
-        }
+        keys = {player: _find_key(source, player, one) for player, one in described.items()}
         if source.key is not None and all(key.source != FUNCTION for key in keys.values()):
             raise FileError(f"{source.path} was trained without a key. Leave key= out.")
         source.found[TAG] = keys
     return source.found[TAG]
 
 
-def _find_key(rules: Rules, player: int, stored: Json, given: GivenKeys, path: PathLike) -> Key:
-    """Returns the key that `Key.describe` described. `given` is one key, or one for each player."""
+def _find_key(source: Source, player: int, stored: Json) -> Key:
+    """Returns the key that `Key.describe` described."""
+    rules = source.form.rules
+    given = source.key
+    path = source.path
     if stored["source"] not in SOURCES:
         raise FileError(f"{path} is damaged: it groups infosets by {stored['source']!r:.60}.")
     if isinstance(given, list | tuple):
@@ -70,12 +69,12 @@ def _find_key(rules: Rules, player: int, stored: Json, given: GivenKeys, path: P
             "to --imports."
         )
     key = Key(rules, player, FUNCTION, as_key(name if given is None else given))
-    _check_same(key, stored, path)
+    _check_same(key, stored, path, source.trust_code)
     return key
 
 
-def _check_same(key: Key, stored: Json, path: PathLike) -> None:
-    """The key's answers decide. Its source may differ with Python's version, or a renaming."""
+def _check_same(key: Key, stored: Json, path: PathLike, trust_code: bool) -> None:
+    """A sample of a key's answers can show that it is another key, but not that it is the same."""
     name = f"{stored['name']!r:.80}"
     witnesses = Witnesses.read(key.rules, key.player, stored.get("witnesses", ()))
     if witnesses:
@@ -85,19 +84,8 @@ def _check_same(key: Key, stored: Json, path: PathLike) -> None:
             f"{path} was trained with another key, {name}, or on another game: this key gives "
             "other answers. Pass the key as it was then, or train again."
         )
-    if key.rules.sampled_chance and not witnesses:
-        message = (
-            f"The key {name} could not be checked against {path}, because the states that it was "
-            "trained on cannot be played again. With another key, the policy plays the wrong rows."
-        )
-    elif any(key.identity[part] != stored[part] for part in ("code", "constants")):
-        message = (
-            f"The key {name} has changed since {path} was saved. It is taken to be the same key, "
-            "because it gives the same answers on a sample of states."
-        )
-    else:
-        return
-    warnings.warn(message, GameWarning, stacklevel=2)
+    if not trust_code and any(key.identity[part] != stored[part] for part in ("code", "constants")):
+        raise FileError(f"The key {name} has changed since {path} was saved. {TRUST_CODE}")
 
 
 def _from_arrays(source: Source, player: int, name: str) -> SharedTable:
@@ -117,27 +105,22 @@ def _from_rows(source: Source, player: int) -> SharedTable:
         raise PolicyError(f"It lists one of player {player}'s groups twice.")
     groups = json_files.listed_table(own.rules, player, rows, complete=False, by_label=False)
     shared = GroupRows(key, groups.infosets, groups.behavioral)
-    if not source.names_game and len(shared.groups) and not _meets_a_group(shared):
-        warnings.warn(
-            f"None of player {player}'s groups in {source.path} was met in a sample of play of "
-            f"{own.rules}, so the policy plays uniformly there. It may be for another game.",
-            GameWarning,
-            stacklevel=2,
+    if not source.names_game and len(shared.groups) and misses_all(_groups_met(shared)):
+        raise PolicyError(
+            f"Random play of {own.rules} met none of player {player}'s groups, so the policy seems "
+            "to be for another game. Pass the game that it was trained on."
         )
     return SharedTable(own, shared)
 
 
-def _meets_a_group(shared: GroupRows) -> bool:
-    """Whether random play comes upon one of the groups, or never gives their player a move."""
+def _groups_met(shared: GroupRows) -> Iterator[tuple[str, bool]]:
+    """Yields the keys that random play comes upon, each with whether it has a group."""
     key = shared.key
     read = key.reader()
-    has_moved = False
     for stop in sample_of_decisions(key.rules, _SEARCHED_MOVES):
         if stop.player == key.player:
-            has_moved = True
-            if shared.groups.find(read(stop.state), 0, stop.actions) != MISSING:
-                return True
-    return not has_moved
+            text = read(stop.state)
+            yield text, shared.groups.find(text, 0, stop.actions) != MISSING
 
 
 def _numbered(row: Mapping[str, float]) -> dict[int, float]:

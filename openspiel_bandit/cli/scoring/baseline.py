@@ -46,7 +46,7 @@ def _exact(compiled: Compiled, score: Score, metric: str) -> tuple[list[tuple[st
     if metric in scores.GAPS:
         theirs = report.gap_report(mix(compiled, [(1.0, uniform)]), metric).figures[metric]
     else:
-        theirs = nash_conv(compiled, uniform)
+        theirs = nash_conv(compiled, uniform, recall="refine")
     is_alike = _are_alike(score.figures[metric], theirs)
     return [
         ("uniform play", f"has {NAMES[metric]} {report.amount(compiled.rules, theirs)}")

@@ -12,7 +12,13 @@ from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import FileError, shortened
 from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.output import spreadsheets
-from openspiel_bandit.core.output.drawing import COLORS, literal, plain_log_ticks, save_figure
+from openspiel_bandit.core.output.drawing import (
+    COLORS,
+    literal,
+    new_figure,
+    plain_log_ticks,
+    save_figure,
+)
 from openspiel_bandit.experiments import scores
 from openspiel_bandit.experiments.reports.curves import NAMES
 from openspiel_bandit.experiments.scores import AGAINST_UNIFORM, HALF_WIDTH
@@ -71,12 +77,11 @@ class Curve:
 
     def draw(self) -> None:
         """Writes the picture, if there is a point to draw."""
-        from matplotlib.figure import Figure  # Slow to import.
 
         name, bands = self._bands()
         if not (bands := [band for band in bands if band.row[self._unit]]):
             return
-        figure = Figure(figsize=(5.5, 3.6), layout="constrained")
+        figure = new_figure(figsize=(5.5, 3.6), layout="constrained")
         panel = figure.subplots()
         positions = [band.row[self._unit] for band in bands]
         middles = [(band.low + band.high) / 2 for band in bands]
@@ -94,8 +99,7 @@ class Curve:
         panel.grid(alpha=0.3)
         if name != AGAINST_UNIFORM and 0 < 3 * min(middles) < max(middles):
             panel.set_yscale("log")
-            marks = (1, 2, 5) if max(middles) < 1000 * min(middles) else (1,)
-            plain_log_ticks(panel, marks)
+            plain_log_ticks(panel.yaxis)
         save_figure(figure, self._folder / PLOT)
         self._drawn = time.monotonic()
 

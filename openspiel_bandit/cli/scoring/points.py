@@ -69,7 +69,9 @@ class Scorer:
             gaps = report.gap_report(session.device(), self._metric)
             return {self._metric: gaps.figures[self._metric]}
         if self._scored.is_exact:
-            return {"nash_conv": nash_conv(self._scored, session.policy(average=True))}
+            return {
+                "nash_conv": nash_conv(self._scored, session.policy(average=True), recall="refine")
+            }
         if self.tree:
             walk = self.walk()
             if (boards := quick_boards(walk)) is None:

@@ -1,13 +1,12 @@
 """What all our plots share: their colours, their text, and how they are saved."""
 
-from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from openspiel_bandit.core import files
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, without the faint yellow. Markers tell curves apart in grey.
@@ -15,22 +14,32 @@ COLORS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56
 MARKERS = "os^DvPX*<h>pd"
 
 
+def new_figure(**options: Any) -> "Figure":
+    """Returns a figure that belongs to no window."""
+    from openspiel_bandit.core.output.figure import PaperFigure
+
+    return PaperFigure(**options)
+
+
 def save_figure(figure: "Figure", path: Path) -> None:
     """Writes a figure in the format of the path's suffix."""
-    import matplotlib
-
-    # Publishers refuse the Type 3 fonts that Matplotlib embeds by default.
-    with files.replacing(path) as stream, matplotlib.rc_context({"pdf.fonttype": 42}):
+    with files.replacing(path) as stream:
         figure.savefig(stream, format=path.suffix[1:], dpi=130)
 
 
-def plain_log_ticks(panel: "Axes", marks: Iterable[int]) -> None:
-    """Labels a logarithmic vertical axis in plain numbers, at these multiples of powers of ten."""
+def plain_log_ticks(axis: "Axis", most: int = 9) -> None:
+    """Labels a logarithmic axis in plain numbers: at least two, and seldom over `most`."""
     from matplotlib import ticker
 
-    panel.yaxis.set_major_locator(ticker.LogLocator(subs=tuple(marks)))
-    panel.yaxis.set_major_formatter("{x:.3g}")
-    panel.yaxis.set_minor_formatter(ticker.NullFormatter())
+    low, high = axis.get_view_interval()
+    locators = [ticker.LogLocator(subs=marks, numticks=99) for marks in ((1, 2, 5), (1, 3), (1,))]
+    locators += [ticker.LogLocator(numticks=most), ticker.MaxNLocator(most // 2 + 1, min_n_ticks=2)]
+    for locator in locators:
+        if 2 <= sum(low <= tick <= high for tick in locator.tick_values(low, high)) <= most:
+            break
+    axis.set_major_locator(locator)
+    axis.set_major_formatter("{x:.4g}")
+    axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def literal(text: str) -> str:

@@ -5,54 +5,45 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+import filelock
+
 from openspiel_bandit.core.errors import FileError
-from openspiel_bandit.core.files import try_lock
+from openspiel_bandit.core.files import remove_leftovers
 
 _LOCK = ".lock"
 
 
 @contextlib.contextmanager
-def holding(folder: Path) -> Iterator[None]:
-    """Keeps other commands out of a folder. The system frees the hold if the process is killed.
+def holding(folder: Path, *inner: str) -> Iterator[None]:
+    """Keeps other commands out of a folder, and clears what a killed one left there and `inner`.
+
+    The system frees the hold if the process is killed.
 
     Raises:
         FileError: Another command holds the folder, or it cannot be written.
     """
     made = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
-    descriptor = _lock(folder)
+    lock = filelock.FileLock(folder / _LOCK, blocking=False)
     try:
-        yield
-    finally:
-        with contextlib.suppress(OSError):
-            (folder / _LOCK).unlink()
-            for path in made:  # A command that wrote nothing leaves nothing.
-                path.rmdir()
-        os.close(descriptor)
-
-
-def _lock(folder: Path) -> int:
-    """Tries again if the last holder removed the file meanwhile."""
-    while True:
-        descriptor = _open(folder)
-        if not try_lock(descriptor):
-            os.close(descriptor)
-            raise FileError(
-                f"Another command is writing to {folder}. Wait until it ends, or choose another "
-                "folder."
-            )
-        with contextlib.suppress(FileNotFoundError):
-            if os.path.samestat(os.fstat(descriptor), (folder / _LOCK).stat()):
-                return descriptor
-        os.close(descriptor)
-
-
-def _open(folder: Path) -> int:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        return os.open(folder / _LOCK, os.O_RDWR | os.O_CREAT, 0o666)
+        lock.acquire()
+    except filelock.Timeout:
+        raise FileError(
+            f"Another command is writing to {folder}. Wait until it ends, or choose another folder."
+        ) from None
     except (FileExistsError, NotADirectoryError) as error:
         raise FileError(
             f"Cannot write to {folder}: a file stands in its way. Choose another folder."
         ) from error
     except OSError as error:
         raise FileError(f"Cannot write to {folder}: {error.strerror or error}.") from error
+    try:
+        for name in ("", *inner):
+            remove_leftovers(folder / name)
+        yield
+    finally:
+        with contextlib.suppress(OSError):  # Windows removes the file as the lock is released.
+            (folder / _LOCK).unlink()
+        lock.release()
+        with contextlib.suppress(OSError):
+            for path in made:  # A command that wrote nothing leaves nothing.
+                path.rmdir()

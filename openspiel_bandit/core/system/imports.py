@@ -32,7 +32,7 @@ class Sources(NamedTuple):
 def load(item: str) -> None:
     """Imports a .py file or a module. Its own folder, or the present one, joins `sys.path`."""
     path = files.as_path(item).absolute()
-    is_file = item.endswith(".py") or "/" in item
+    is_file = item.endswith(".py") or Path(item).name != item
     if is_file and not path.is_file():
         raise InputError(f"The file {item} does not exist. --imports takes FILE.py or a module.")
     if (folder := str(path.parent if is_file else Path.cwd())) not in sys.path:

@@ -11,7 +11,7 @@ import numpy as np
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import GameTooLargeError, check_player, shortened
 from openspiel_bandit.core.files import Json
-from openspiel_bandit.core.output.drawing import COLORS, literal
+from openspiel_bandit.core.output.drawing import COLORS, literal, new_figure
 from openspiel_bandit.core.output.text import printable
 from openspiel_bandit.games.choice import exact_form
 from openspiel_bandit.games.forms.opening import GameLike, open_game
@@ -44,7 +44,6 @@ def draw_treeplex(game: GameLike, player: int) -> Figure:
         >>> len(draw_treeplex("kuhn_poker", 0).axes)
         1
     """
-    from matplotlib.figure import Figure  # Slow to import, and seldom needed.
 
     compiled = exact_form(open_game(game))
     treeplex = compiled.treeplexes[check_player(player, compiled.rules.num_players)]
@@ -54,7 +53,7 @@ def draw_treeplex(game: GameLike, player: int) -> Figure:
             f"picture has room for {_MAX_SEQUENCES}. Browse them with show_policy."
         )
     across = _places(treeplex)
-    figure = Figure(figsize=(1 + 0.85 * (across.max() + 1), 0.8 + 1.6 * treeplex.depth))
+    figure = new_figure(figsize=(1 + 0.85 * (across.max() + 1), 0.8 + 1.6 * treeplex.depth))
     panel = figure.add_axes((0.02, 0.04, 0.96, 0.92))
     style: Json = {"ha": "center", "va": "center"}
     panel.text(across[0], 0, "0", bbox=_DOT, **style)

@@ -89,19 +89,24 @@ class Report:
         return total - sum(len(entry.names) for entry in entries)
 
     def write_csv(self, path: PathLike) -> None:
-        """Writes the rows as CSV: all of the policy's, unless the caller asked for only some."""
+        """Writes the rows as CSV: all of the policy's if it can, and else the chosen ones."""
         chosen = (list(row.values()) for entry in self.entries for row in entry.rows())
-        spreadsheets.write_csv(path, self.columns, chosen if self.is_filtered else self.every_row())
+        spreadsheets.write_csv(
+            path, self.columns, self.every_row() if self.lists_policy else chosen
+        )
+
+    @property
+    def lists_policy(self) -> bool:
+        """Whether its CSV file has all of the policy. That of a network is only a sample."""
+        tables = (isinstance(self.seats[one.table.player], Table) for one in self.figures)
+        return not self.is_filtered and (self.is_exact or all(tables))
 
     def every_row(self) -> Iterator[tuple[object, ...]]:
         """Yields the cells of a CSV file that loads as the policy."""
         for figures in self.figures:
             table, reach, costs, values, _ = figures
-            if (
-                costs is None
-                and isinstance(seat := self.seats[table.player], Table)
-                and not seat.is_uniform
-            ):
+            seat = self.seats[table.player]
+            if costs is None and isinstance(seat, Table) and not seat.is_uniform:
                 table = seat
                 (reach, values) = _figures_in(seat, figures)
             owners = table.treeplex.infosets

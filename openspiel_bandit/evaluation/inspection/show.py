@@ -15,7 +15,7 @@ from openspiel_bandit.evaluation.inspection.figures import exact_figures, sample
 from openspiel_bandit.evaluation.inspection.report import Report, Row, choose
 from openspiel_bandit.games.choice import choose_form
 from openspiel_bandit.games.forms.compiled import Compiled
-from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.forms.form import REFINED, Form
 from openspiel_bandit.games.forms.opening import GameLike, open_game
 from openspiel_bandit.policies.policy import PolicyLike, form_of, opened, seats_of
 from openspiel_bandit.policies.table import laid_out
@@ -45,7 +45,7 @@ class PolicyReport(Sequence[Row], Facade[Report]):
     def save(self, path: PathLike) -> None:
         """Writes a .csv file or an .html page, atomically.
 
-        Unless a limit or some text chose the rows, the CSV has every one, and loads as the policy.
+        The CSV loads as the policy, unless a limit, some text or a sample chose its rows.
 
         Args:
             path: The file to write.
@@ -94,13 +94,13 @@ def show_policy(
     by best responding.
 
     Args:
-        game: Any game. One with no exact score has no costs, and its reach and values are sampled.
+        game: Any game. One that is not compiled has no costs, and its reach and values are sampled.
         policy: Any policy for all players.
         player: Whose infosets to show. The default is everyone's.
         contains: Text that an infoset's string, or the name of one of its actions, must have.
         sort: "cost" or "reach". The greatest comes first.
         limit: The most infosets. The default is all, or 10,000 on a graph.
-        episodes: With no exact score, how many episodes to sample.
+        episodes: In a game that is not compiled, how many episodes to sample.
         seed: The seed of those.
 
     Returns:
@@ -148,13 +148,13 @@ def report_on(
     if isinstance(form, Compiled):
         figures = exact_figures(form, seats, players)
         most = limit or form.max_named
-        notes += form.notes
+        notes += [*form.notes, *([f"Costs are those of {REFINED}."] if form.forgets else [])]
     else:
         seats = [laid_out(form, seat) for seat in seats]
         figures = sampled_figures(rules, seats, players, check_count("episodes", episodes, 1), seed)
         most = limit
         notes.append(
-            f"The game has no exact score, so the cost is left out. These are the infosets that "
+            f"The game is too large to list, so the cost is left out. These are the infosets that "
             f"{episodes:,} episodes met. Reach is their share of those, and an action's "
             "value is the mean return of the sampled episodes that took it."
         )

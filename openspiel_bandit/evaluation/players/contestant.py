@@ -4,7 +4,6 @@ import collections
 import contextlib
 import functools
 import os
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import cast
 
@@ -12,20 +11,13 @@ from open_spiel.python.rl_environment import ObservationType
 
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.core import files
-from openspiel_bandit.core.errors import (
-    Error,
-    FileError,
-    GameWarning,
-    InputError,
-    PlayerError,
-    suggest,
-)
+from openspiel_bandit.core.errors import Error, FileError, InputError, PlayerError, suggest
 from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.core.output.notes import Note
-from openspiel_bandit.evaluation.players.copies import copy_of, is_native, may_remember
-from openspiel_bandit.evaluation.players.peeking import flag_peeking
+from openspiel_bandit.evaluation.players.copies import copy_of, is_learning, is_native, may_remember
+from openspiel_bandit.evaluation.players.peeking import how_it_peeks
 from openspiel_bandit.evaluation.players.recipes import PLAYERS, Recipe, find_recipe
-from openspiel_bandit.evaluation.players.recognising import PlayerLike, acts, takes_seat
+from openspiel_bandit.evaluation.players.recognising import Peeking, PlayerLike, acts, takes_seat
 from openspiel_bandit.evaluation.players.seated import (
     Seated,
     SeatedAgent,
@@ -38,6 +30,7 @@ from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.agents import is_agent, own_seat, policy_behind
+from openspiel_bandit.policies.foreign import PeekingError
 from openspiel_bandit.policies.policy import Joint, PolicyLike, one_for_each, read_joint, seat_of
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 
@@ -45,21 +38,33 @@ Maker = Callable[[int], PlayerLike]  # From a seed to a new player for one seat.
 Builder = Callable[[int, int], PlayerLike]  # The same, from a seat and a seed.
 
 
+_LEARNS = (
+    "{} learns as each match goes on, so its figures are means over a match of this length. Its "
+    "episodes are not independent, and the intervals take them to be."
+)
+
+
+def _played(part: PlayerLike) -> PlayerLike:
+    return part if is_learning(part) else policy_behind(part)
+
+
 class Contestant:
     """A named player, ready for the seats that it will take.
 
-    Our own bots and agents play as their policies, which a match seeds and cannot teach.
+    Our own bots and agents play as their policies, which a match seeds, unless they are learning.
 
     Attributes:
         name: What errors and notes call it.
         policies: By seat, the policy, if it is given as one in every seat. Otherwise None.
         notes: What a reader of its results should know.
         recipe: What it is made by, if it was given by name.
-        is_shared: Whether one object that cannot be copied plays in several places.
+        is_shared: Whether one C++ bot that cannot be copied plays in several places.
+        may_peek: Whether the user lets it use hidden information.
     """
 
     recipe: Recipe | None = None
     is_shared = False
+    may_peek = False
 
     def __init__(
         self,
@@ -77,6 +82,9 @@ class Contestant:
         self._observation_type = observation_type
         self._makers: dict[int, Maker] = {}
         seed = Seeds(seed, name).draw()
+        if isinstance(given, Peeking):
+            self.may_peek = True
+            given = given.player
         with self._naming_errors(), global_seeds(seed):
             recipe = find_recipe(given) if isinstance(given, str) else given
             if isinstance(recipe, Recipe):
@@ -88,12 +96,15 @@ class Contestant:
                 self._check(seat, part)
 
     def check_policies(self) -> None:
-        """Refuses a policy that cannot play a match here, and warns of one that would cheat."""
+        """Refuses a policy that cannot play a match here, or that would cheat."""
         with self._naming_errors():
             for seat, part in self._parts.items():
                 if (policy := self._policy(seat, part)) is not None:
-                    self._flag_peeking(part)
-                    policy.check(self._form, only_warn=True)
+                    self._check_peeking(how_it_peeks(self._rules, part))
+                    try:
+                        policy.check(self._form)
+                    except PeekingError as error:
+                        self._check_peeking(f"{error.cause}.")
 
     def seated(self, seat: int, seed: int) -> Seated:
         """Returns the player in a seat. Where it can be, it is one that has never played."""
@@ -104,26 +115,24 @@ class Contestant:
     def reused(self, seat: int) -> object:
         """Returns the object that `seated` would use each time, if playing may change it."""
         part = self._parts[seat]
-        is_fixed = seat not in self._makers and acts(policy_behind(part))
+        is_fixed = seat not in self._makers and acts(_played(part))
         return part if is_fixed and may_remember(part) else None
 
     def play_copies(self, seat: int) -> None:
-        """Makes `seated` copy the player from now on, or says that it cannot."""
+        """Makes `seated` copy the player from now on, or refuses one that would carry over."""
         part = self._parts[seat]
         with self._naming_errors():
             if copy_of(part, 0) is not None:
                 self._makers[seat] = lambda seed: cast(PlayerLike, copy_of(part, seed))
                 return
-        note = Note(
-            f"{self.name} cannot be copied, so one object played in several pairs or seats. What "
-            "it remembers or draws in one carries over, and the order of play may change its "
-            "results. Give a function of the seat that makes a new one."
-        )
-        is_search = is_native(part) and "MCTS" in type(part).__name__  # It has only a generator.
-        if note not in self.notes and not is_search:
-            warnings.warn(note.text, GameWarning, stacklevel=2)
-        self.is_shared |= not is_search
-        self._note(note)
+        if not is_native(part):
+            raise PlayerError(
+                f"The player {self.name!r} cannot be copied, so what it remembers from one pair or "
+                "seat would carry over to another. Give a function of the seat that makes one."
+            )
+        # OpenSpiel's C++ bots forget each episode, but for their random numbers.
+        self.is_shared = True
+        self._note(Note(f"{self.name} cannot be copied, so its draws follow the order of play."))
 
     @contextlib.contextmanager
     def _naming_errors(self) -> Iterator[None]:
@@ -144,6 +153,9 @@ class Contestant:
 
     def _resolve(self, given: object, seats: list[int], seed: int) -> dict[int, PlayerLike]:
         """Returns the policy, the bot or the agent of each seat."""
+        if isinstance(given, Peeking):
+            self.may_peek = True
+            return self._resolve(given.player, seats, seed)
         if isinstance(given, Recipe):
             return self._follow(given, seats, seed)
         if isinstance(given, str) and (recipe := find_recipe(given)):
@@ -178,7 +190,7 @@ class Contestant:
         self, build: Builder, seat: int, seed: int, part: PlayerLike, is_seeded: bool = False
     ) -> None:
         """Bots are made anew for each use. An agent may take long to make, so it is copied."""
-        if seat in self._makers or not acts(policy_behind(part)) or not may_remember(part):
+        if seat in self._makers or not acts(_played(part)) or not may_remember(part):
             return
         if is_agent(part) and not is_seeded:
             return
@@ -200,17 +212,23 @@ class Contestant:
                 f"The player {self.name!r} belongs in seat {own}, and cannot take seat {seat}. "
                 "Give a list with one for each seat, in order, or a function of the seat."
             )
-        if acts(policy_behind(part)):
-            self._flag_peeking(part)
+        if acts(_played(part)):
+            self._check_peeking(how_it_peeks(self._rules, part))
             self._seated(seat, part).check_seat()
+        if is_learning(part):
+            self._note(Note(_LEARNS.format(self.name), is_caveat=True))
 
-    def _flag_peeking(self, part: PlayerLike) -> None:
-        peeks = Note(f"{self.name} sees hidden information.", is_caveat=True)
-        if peeks not in self.notes and flag_peeking(self._rules, self.name, part):
-            self.notes.append(peeks)
+    def _check_peeking(self, problem: str | None) -> None:
+        if problem and not self.may_peek:
+            raise PlayerError(
+                f"The player {self.name!r} would not play fairly. {problem} To let it play all the "
+                "same, give it as ob.Peeking(player), or pass --allow_peeking."
+            )
+        if problem:
+            self._note(Note(f"{self.name} sees hidden information.", is_caveat=True))
 
     def _policy(self, seat: int, part: PlayerLike) -> SeatPolicy | None:
-        played = cast(PolicyLike, policy_behind(part))
+        played = cast(PolicyLike, _played(part))
         return None if acts(played) else seat_of(self._rules, played, seat, only_to_play=True)
 
     def _seated(self, seat: int, part: PlayerLike) -> Seated:
@@ -251,6 +269,8 @@ def keep_apart(uses: Iterable[tuple[Contestant, int]]) -> None:
 
 
 def _name(given: object) -> str:
+    if isinstance(given, Peeking):
+        return _name(given.player)
     if isinstance(given, Recipe):
         return given.text
     return os.fspath(given) if isinstance(given, str | os.PathLike) else type(given).__name__

@@ -5,7 +5,7 @@ import io
 import pickle
 import random
 import types
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import pyspiel
@@ -19,6 +19,24 @@ _UNCHANGING = (type, types.ModuleType, types.FunctionType, pyspiel.Game, pyspiel
 
 class Memoryless:
     """A player that is known to keep nothing from one move to the next."""
+
+
+class Learning:
+    """One of our bots, which a match can teach."""
+
+    frozen: bool
+
+    def reseeded(self, seed: int) -> "Learning":
+        """Returns a copy with random numbers of its own."""
+        raise NotImplementedError
+
+    def inform_end(self, state: pyspiel.State) -> None:
+        """Takes note of a terminal state."""
+
+
+def is_learning(player: object) -> TypeGuard[Learning]:
+    """Whether a player is one of our bots, and is not frozen."""
+    return isinstance(player, Learning) and not player.frozen
 
 
 def is_native(player: pyspiel.Bot) -> bool:
@@ -37,6 +55,8 @@ def may_remember(player: pyspiel.Bot) -> bool:
 
 def copy_of(player: pyspiel.Bot, seed: int) -> object:
     """Returns a copy whose random generators start anew from a seed, or None if there is none."""
+    if is_learning(player):
+        return player.reseeded(seed)
     stream = io.BytesIO()
     copier = _Copier(stream, seed)
     try:

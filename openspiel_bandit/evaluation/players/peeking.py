@@ -2,10 +2,8 @@
 
 import functools
 import types
-import warnings
 from collections.abc import Iterator
 
-from openspiel_bandit.core.errors import GameWarning
 from openspiel_bandit.core.source import is_ours, is_users_file
 from openspiel_bandit.evaluation.players.resampling import resampling_leaks
 from openspiel_bandit.games.rules import Rules
@@ -18,28 +16,23 @@ _DEPTH = 5
 _MAX_ITEMS = 64  # A larger container holds data, and not the parts of a player.
 
 
-def flag_peeking(rules: Rules, name: str, player: object) -> bool:
-    """Returns whether a player is known to use hidden information, and if so, warns."""
-    if not rules.hides_information:
-        return False
-    names = _names_within(player)
+def how_it_peeks(rules: Rules, player: object) -> str | None:
+    """Returns a sentence on how a player uses hidden information, if it is known to."""
+    names = _names_within(player) if rules.hides_information else set()
     if names & _RESAMPLERS:
         if rules.converted or not resampling_leaks(rules):
-            return False
-        problem = (
-            f"searches from states that are drawn for its infoset. But resample_from_infostate in "
-            f"{rules} keeps part of the true state, such as which cards were dealt. So it sees "
-            "hidden information, and its results are not fair."
+            return None
+        return (
+            f"It searches from states that are drawn for its infoset. But resample_from_infostate "
+            f"in {rules} keeps part of the true state, such as which cards were dealt, so it sees "
+            "hidden information."
         )
-    elif names & _SEARCHES:
-        problem = (
-            f"searches from the true state, as an MCTS bot does, so in {rules} it sees hidden "
-            "information, and its results are not fair. Use ISMCTS."
+    if names & _SEARCHES:
+        return (
+            f"It searches from the true state, as an MCTS bot does, so in {rules} it sees hidden "
+            "information. ISMCTS does not."
         )
-    else:
-        return False
-    warnings.warn(f"The player {name!r} {problem}", GameWarning, stacklevel=2)
-    return True
+    return None
 
 
 def _names_within(player: object) -> set[str]:

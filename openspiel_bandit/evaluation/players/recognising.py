@@ -1,9 +1,10 @@
 """Tells apart the things that a user may give as a player."""
 
 import contextlib
+import dataclasses
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Protocol, TypeAlias, TypeGuard
+from typing import Any, Protocol, TypeAlias, TypeGuard
 
 import pyspiel
 
@@ -24,8 +25,25 @@ class Stepper(Protocol):
     def step(self) -> Callable[..., object]: ...
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class Peeking:
+    """Lets a player into a match though it uses hidden information. The table then says so.
+
+    Args:
+        player: Any player, such as an MCTS bot in a card game.
+
+    Examples:
+        >>> from openspiel_bandit import head_to_head
+        >>> knows = lambda state: {int(state.history()[0] > state.history()[1]): 1.0}
+        >>> bool(head_to_head("kuhn_poker", [Peeking(knows), "uniform"]).means[0] > 0)
+        True
+    """
+
+    player: Any
+
+
 PlayerLike: TypeAlias = (
-    PolicyLike | Stepper | Callable[[int], "PlayerLike"] | Sequence["PlayerLike"]
+    PolicyLike | Stepper | Peeking | Callable[[int], "PlayerLike"] | Sequence["PlayerLike"]
 )
 """Anything that can play a match.
 

@@ -12,7 +12,7 @@ from open_spiel.python.rl_environment import ObservationType
 from openspiel_bandit.core.errors import Error, InputError, PlayerError, shortened
 from openspiel_bandit.core.rng import Rng
 from openspiel_bandit.core.source import describe_failure
-from openspiel_bandit.evaluation.players.copies import is_native
+from openspiel_bandit.evaluation.players.copies import is_learning, is_native
 from openspiel_bandit.evaluation.players.recognising import decisions_of
 from openspiel_bandit.games.episodes import PolicyPlayer
 from openspiel_bandit.games.rules import Rules
@@ -199,6 +199,10 @@ class SeatedBot(Seated):
             self._call("force_action", state, action)
         elif self._hears_moves and not self._is_simultaneous(state):
             self._call("inform_action", state, self.seat, action)
+
+    def finish(self, state: pyspiel.State) -> None:
+        if is_learning(self.bot):
+            self._call("inform_end", state)
 
     def _is_simultaneous(self, state: pyspiel.State) -> bool:
         return self.rules.given_simultaneous and self.shown(state).is_simultaneous_node()

@@ -66,7 +66,7 @@ class AskedTree(PublicTree):
         states = 3 * found.nodes + 5 * deals * found.boards + min(self._histories, budget.proof)
         self.size = Size(
             hands=hands,
-            boards=round(found.boards) if found.boards > 1 else 0,
+            boards=0,
             nodes=found.nodes,
             infosets=found.decisions * hands,
             widest=found.widest,

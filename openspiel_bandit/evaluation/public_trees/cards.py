@@ -18,7 +18,7 @@ from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.evaluation.public_trees import kernels
 from openspiel_bandit.evaluation.public_trees.betting import END, Betting, Grower
 from openspiel_bandit.evaluation.public_trees.ranking import MAX_CARDS, rank_hands
-from openspiel_bandit.evaluation.public_trees.survey import too_large
+from openspiel_bandit.evaluation.public_trees.survey import misshapen, too_large
 from openspiel_bandit.evaluation.public_trees.tree import (
     PublicTree,
     Round,
@@ -132,13 +132,16 @@ def _read_street(rules: Rules, roots: list[list[int]], most: int) -> tuple[Stree
     grower = Grower(len(roots))
     ends = []
     stakes = []
-    stack: list[tuple[int, pyspiel.State, int]] = []
+    stack: list[tuple[int, pyspiel.State]] = []
 
     def visit(node: int, state: pyspiel.State) -> None:
         mover = state.current_player()
         actions = state.legal_actions() if mover >= 0 else []
         first = grower.add(node, mover, actions)
-        stack.extend((child, state, action) for child, action in enumerate(actions, first))
+        children = [state.child(action) for action in actions]
+        if len({child.information_state_string(0) for child in children}) < len(children):
+            raise misshapen(rules, "two actions make the same bet, and look alike", state.history())
+        stack.extend(enumerate(children, first))
         if mover == END:
             ends.append(node)
             stakes.append(state.returns()[0])
@@ -148,8 +151,7 @@ def _read_street(rules: Rules, roots: list[list[int]], most: int) -> tuple[Stree
     for root, history in enumerate(roots):
         visit(root, replayed(rules, history))
         while stack:
-            node, parent, action = stack.pop()
-            visit(node, parent.child(action))
+            visit(*stack.pop())
     betting = grower.finish()
     nodes = np.array(ends, np.int64)
     is_fold = (nodes >= len(roots)) & (betting.actions[nodes] == _FOLD)
@@ -165,8 +167,6 @@ class CardTree(PublicTree):
         self.rules = rules
         self.deck = deck
         self.streets = streets
-        # Its strings list the board's cards without saying in which round each came.
-        self.forgets = len(deck.draws) > 1
         boards = 1
         nodes = 0
         infosets = 0

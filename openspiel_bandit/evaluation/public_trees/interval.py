@@ -61,7 +61,7 @@ def sample_boards(walk: Walk, boards: int, seed: int) -> tuple[NashConvInterval,
     """Returns the interval, and an estimate of what a real response gains for each player."""
     walk.check_reach(boards)
     total = len(walk.tree.first.boards)
-    if boards >= total:
+    if boards >= walk.tree.size.boards:
         gains = walk.gains_and_returns()[0]
         return NashConvInterval(float(gains.sum()), float(gains.sum()), total, total), gains
     strata = _strata(boards, total)

@@ -13,7 +13,7 @@ from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.errors import GameError
 from openspiel_bandit.evaluation.public_trees.betting import Betting
 from openspiel_bandit.games.episodes import replayed
-from openspiel_bandit.games.forms.form import MAX_MEMORY, LookAlikes
+from openspiel_bandit.games.forms.form import MAX_MEMORY, LookAlikes, check_scorable
 from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.rules import Rules
 
@@ -23,11 +23,6 @@ SAMPLED = (
     "This result rests on a sample. {rules} is too large to check at every history that its hands "
     "and public moves alone decide its play, its payoffs and its tensors."
 )
-REFINED = (
-    "{rules} has imperfect recall: its strings forget something, such as the order of the board. A "
-    "best response remembers it, so results are those of the refined game."
-)
-
 _SAMPLED_INFOSETS = {False: 3000, True: 600}  # For each player, by `Rules.is_slow`.
 _GOES_DEEPER = 0.8
 
@@ -132,7 +127,8 @@ class Size(NamedTuple):
 
     Attributes:
         hands: The most that one player can be dealt.
-        boards: How many can follow the first round.
+        boards: How many can follow the first round, if all are equally likely and have the same
+            stakes, so that a sample can stand for them. Otherwise 0.
         nodes: The public nodes, on all boards.
         infosets: Those of both players.
         widest: The nodes of the largest round.
@@ -179,8 +175,12 @@ class PublicTree(abc.ABC):
     @property
     def notes(self) -> list[str]:
         """What a reader of its figures should know."""
-        notes = [SAMPLED] * self.is_sampled + [REFINED] * self.forgets
-        return [note.format(rules=self.rules) for note in notes]
+        return [SAMPLED.format(rules=self.rules)] if self.is_sampled else []
+
+    def check_scorable(self, recall: str) -> None:
+        """Makes the tree, and refuses one that `forgets` unless the refined game is asked for."""
+        self.first  # noqa: B018
+        check_scorable(self.rules, self.forgets, recall)
 
     def fault(self) -> GameError | None:
         """Makes the tree, and returns why the game does not fit, if that only shows now."""

@@ -7,12 +7,12 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import threadpoolctl
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import GameTooLargeError, refused
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.system import processes
+from openspiel_bandit.core.threads import blas_threads
 from openspiel_bandit.evaluation.public_trees import kernels
 from openspiel_bandit.evaluation.public_trees.readers import reader_for
 from openspiel_bandit.evaluation.public_trees.survey import LOWER_BOUND, too_large
@@ -131,7 +131,7 @@ class Walk:
         tree = self.tree
         first = tree.first
         # A library's threads hang in a fork, and their number could change its rounding.
-        with tree.rules.playing(), threadpoolctl.threadpool_limits(1):
+        with tree.rules.playing(), blas_threads(1):
             for reader in self._readers:
                 reader.prepare()
             yield self._open(first, np.ones((1, 2, tree.size.hands)))

@@ -16,13 +16,14 @@ from openspiel_bandit.experiments.runs import REGRET, has_own_budget
 from openspiel_bandit.experiments.scores import AGAINST_UNIFORM, HIGH, LOW, LOWER_BOUND
 
 AS_PLAYED = "as_played"
+LEARNED_REGRET = "average_regret"  # Of the policies that were learned.
 LAST_NASH_CONV = "last_nash_conv"
 MIDDLE = "nash_conv_middle"  # Of an interval.
 NAMES = {
     "nash_conv": "NashConv",
     "cce_gap": "CCE gap",
     "efce_gap": "EFCE gap",
-    "average_regret": "average regret",
+    LEARNED_REGRET: "average regret without exploration",
     LOWER_BOUND: "NashConv lower bound",
     MIDDLE: "NashConv interval",
     LAST_NASH_CONV: "last iterate's NashConv",
@@ -44,15 +45,10 @@ class Curve:
         """The column that scores the runs."""
         metric = self.results[0]["run"]["metric"]
         if metric == REGRET:
-            return "average_regret"
+            return AS_PLAYED if self.has(AS_PLAYED) else LEARNED_REGRET
         if self.has(metric):
             return metric
         return MIDDLE if self.has(LOW) else LOWER_BOUND
-
-    @property
-    def is_off_policy(self) -> bool:
-        """Whether the solver is a learner that plays other policies than it learns."""
-        return getattr(self._learner(), "off_policy", False)
 
     @property
     def is_episodic(self) -> bool:
@@ -73,7 +69,7 @@ class Curve:
 
     def has(self, column: str) -> bool:
         """Whether every run's last point has a column."""
-        column = LOW if column == MIDDLE else column
+        column = {MIDDLE: LOW, AS_PLAYED: "realized_regret"}.get(column, column)
         return all(result["points"][-1].get(column) is not None for result in self.results)
 
     def finals(self) -> list[Point]:
@@ -115,10 +111,21 @@ def curves_by_game(results: Iterable[Result]) -> dict[str, list[Curve]]:
     games: dict[str, dict[str, Curve]] = {}
     for result in results:
         game = result.get("title", result["run"]["game"])
+        game += ", refined for perfect recall" if result["points"][-1].get("refined") else ""
         algorithm = result.get("name", result["run"]["algorithm"])
         curve = games.setdefault(game, {}).setdefault(algorithm, Curve(game, algorithm, []))
         curve.results.append(result)
     return {game: list(curves.values()) for game, curves in games.items()}
+
+
+def scores_of(curves: Sequence[Curve]) -> list[str]:
+    """Returns the scores that a game's table, LaTeX and plot all show, with the main one first."""
+    metric = curves[0].metric
+    if metric in (AS_PLAYED, LEARNED_REGRET):
+        columns = [AS_PLAYED, LEARNED_REGRET]
+    else:  # Two lower bounds of 0 say nothing, so they come with the return against uniform play.
+        columns = [metric, AGAINST_UNIFORM if metric == LOWER_BOUND else LAST_NASH_CONV]
+    return [column for column in columns if any(curve.has(column) for curve in curves)]
 
 
 def common_end(curves: Sequence[Curve], axis: str) -> float:
@@ -133,4 +140,4 @@ def _column(points: Sequence[Point], column: str) -> Floats:
         return (_column(points, LOW) + _column(points, HIGH)) / 2
     if column == AS_PLAYED:
         return np.array([p["realized_regret"] / (p["episodes"] or p["iterations"]) for p in points])
-    return np.array([point[column] for point in points], float)
+    return np.array([point.get(column) for point in points], float)

@@ -9,18 +9,17 @@ import numpy as np
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.files import Json
-from openspiel_bandit.core.output.drawing import COLORS, MARKERS, literal, plain_log_ticks
+from openspiel_bandit.core.output.drawing import (
+    COLORS,
+    MARKERS,
+    literal,
+    new_figure,
+    plain_log_ticks,
+)
 from openspiel_bandit.core.output.text import printable
 from openspiel_bandit.evaluation.matches import t_quantile
-from openspiel_bandit.experiments.reports.curves import (
-    AS_PLAYED,
-    LAST_NASH_CONV,
-    MIDDLE,
-    NAMES,
-    Curve,
-    common_end,
-)
-from openspiel_bandit.experiments.scores import AGAINST_UNIFORM, HIGH, LOW, LOWER_BOUND
+from openspiel_bandit.experiments.reports.curves import MIDDLE, NAMES, Curve, common_end, scores_of
+from openspiel_bandit.experiments.scores import AGAINST_UNIFORM, HIGH, LOW
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,7 +53,7 @@ def draw_curves(
     views = [
         (game, column, shown)
         for game, curves in games.items()
-        for column in _columns(curves[0].metric)
+        for column in scores_of(curves)
         if (shown := [curve for curve in curves if curve.has(column)])
     ]
     columns = len(axes) * (2 if len(views) > 3 else 1)
@@ -74,7 +73,7 @@ def draw_curves(
             _finish(panel, game, AXES[axis], NAMES[column])
         if column != AGAINST_UNIFORM:
             _scale(group)
-    order = sorted(lines, key=lambda name: _place(name, algorithms))
+    order = sorted(lines, key=algorithms.index)
     points = 10.0
     if figure.get_figwidth() / columns < _SMALL_INCHES:
         points = _SMALL_POINTS
@@ -82,15 +81,6 @@ def draw_curves(
     bars = _BARS if any(curve.metric == MIDDLE for curve in every) else ""
     _legend(figure, {name: lines[name] for name in order}, BANDS[bands] + bars, points)
     return figure
-
-
-def _columns(metric: str) -> list[str]:
-    """Two lower bounds of 0 say nothing, so the return against uniform play is drawn too."""
-    return [metric, AGAINST_UNIFORM if metric == LOWER_BOUND else LAST_NASH_CONV]
-
-
-def _place(line: str, algorithms: list[str]) -> int:
-    return algorithms.index(line if line in algorithms else line.removesuffix(", as played"))
 
 
 def _shrink(panels: Sequence["Axes"], inches: float) -> None:
@@ -132,15 +122,14 @@ def _panel(
         return {}
     end = common_end(curves, axis)
     lines = {}
-    shared = any(curve.budget(axis) for curve in curves)
-    if shared:  # A budget of its own may take a curve further.
-        end = max(curve.budget(axis) or end for curve in curves)
     start = max(min(curve.span(axis)[0] for curve in curves), end / _SPANS[axis])
     late = max(curve.span(axis)[0] for curve in curves)
     start = late if start < late < end / 30 else start
     for curve in curves:
         low, high = curve.span(axis)
-        high = min(high, curve.budget(axis) or end)
+        # A curve ends where the table reads it: at its episodes, or else at its own end.
+        is_cut = axis == "episodes" or (curve.budget(axis) and curve.is_episodic)
+        high = min(high, curve.budget(axis) or high) if is_cut else high
         low = min(max(low, start), high)
         positions = np.unique(np.clip([low, *curve.positions(axis), high], low, high))
         style = _style(algorithms.index(curve.algorithm))
@@ -152,21 +141,15 @@ def _panel(
                 over_seeds(curve.at(axis, positions, one), axis=0) for one in (LOW, HIGH)
             )
             panel.vlines(positions, lows, highs, color=style["color"], linewidth=1.4)
-        # The regret of the learned policy leaves out the cost of exploring, so draw both.
-        if column == "average_regret" and curve.is_off_policy and curve.has("realized_regret"):
-            hollow = style | {"linestyle": ":", "markerfacecolor": "white"}
-            played = curve.at(axis, positions, AS_PLAYED)
-            lines[f"{curve.algorithm}, as played"] = _band(panel, positions, played, hollow, bands)
     panel.margins(x=0.02)
     return lines
 
 
 def _new_figure(rows: int, columns: int, width: float | None = None) -> tuple["Figure", Any]:
-    from matplotlib.figure import Figure
 
     width = width or _PANEL_INCHES[0] * columns
     height = max(width / columns * _PANEL_INCHES[1] / _PANEL_INCHES[0], 1.7)
-    figure = Figure(figsize=(width, height * rows), layout="constrained")
+    figure = new_figure(figsize=(width, height * rows), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
@@ -223,8 +206,10 @@ def _finish(panel: "Axes", title: str, x_label: str, y_label: str) -> None:
     panel.set_title(literal(textwrap.fill(title, 52, max_lines=2)), fontsize=10)
     panel.grid(alpha=0.3)
     low, high = panel.get_xlim()
-    if high > 10 * low:  # Labels between the powers of ten would run into each other.
+    if high > 100 * low:  # Labels between the powers of ten would run into each other.
         panel.tick_params(axis="x", which="minor", labelbottom=False)
+    else:
+        plain_log_ticks(panel.xaxis, 4)
 
 
 def _scale(panels: Sequence["Axes"]) -> None:
@@ -236,8 +221,6 @@ def _scale(panels: Sequence["Axes"]) -> None:
     panel.set_yscale("log")
     if values.min() <= 1e-12:  # A game was solved to within rounding error.
         panel.set_ylim(values[values > 1e-12].min() / 2, 2 * values.max())
-    low, high = panel.get_ylim()
-    if values.min() > 20 * low:  # An interval reaches almost to 0.
-        low, high = panel.set_ylim(values.min() / 4, None)
-    marks = (1,) if high > 1000 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
-    plain_log_ticks(panel, marks)
+    if values.min() > 20 * panel.get_ylim()[0]:  # An interval reaches almost to 0.
+        panel.set_ylim(values.min() / 4, None)
+    plain_log_ticks(panel.yaxis)

@@ -1,22 +1,22 @@
 """Results as text: a table for people, one for a paper, and CSV."""
 
-import csv
-import io
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from openspiel_bandit.core.files import Json
-from openspiel_bandit.core.output import latex
+from openspiel_bandit.core.files import Json, PathLike
+from openspiel_bandit.core.output import latex, spreadsheets
 from openspiel_bandit.core.output.text import aligned
 from openspiel_bandit.experiments.records import Point, Result
 from openspiel_bandit.experiments.reports.curves import (
     AS_PLAYED,
     LAST_NASH_CONV,
+    LEARNED_REGRET,
     MIDDLE,
     NAMES,
     Curve,
     common_end,
+    scores_of,
 )
 from openspiel_bandit.experiments.scores import (
     AGAINST_UNIFORM,
@@ -29,8 +29,11 @@ from openspiel_bandit.experiments.scores import (
 )
 
 _FIRST_COLUMNS = ("game", "algorithm", "seed", "episodes", "iterations", "seconds")
+_REGRETS = (
+    "Regret as played counts exploration and luck. Without exploration, it is the expected regret "
+    "of the policies that were learned."
+)
 _SHORTEST_SECONDS = 0.5  # Shorter runs are too noisy to compare.
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def rows_of(results: Iterable[Result]) -> list[Json]:
@@ -38,15 +41,10 @@ def rows_of(results: Iterable[Result]) -> list[Json]:
     return [_row(result, point) for result in results for point in result["points"]]
 
 
-def csv_text(rows: Sequence[Json]) -> str:
-    """Returns the rows as CSV. Text that a spreadsheet would run as a formula gets a quote."""
-    columns = dict.fromkeys([*_FIRST_COLUMNS, *(name for row in rows for name in row)])
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
-    writer.writeheader()
-    for row in rows:
-        writer.writerow({name: _as_text(value) for name, value in row.items()})
-    return text.getvalue()
+def write_rows(path: PathLike, rows: Sequence[Json]) -> None:
+    """Writes the rows as CSV."""
+    columns = [*dict.fromkeys([*_FIRST_COLUMNS, *(name for row in rows for name in row)])]
+    spreadsheets.write_csv(path, columns, ([*map(row.get, columns)] for row in rows))
 
 
 def game_table(curves: Sequence[Curve]) -> str:
@@ -56,7 +54,8 @@ def game_table(curves: Sequence[Curve]) -> str:
     shows_time = (timed or equal_time >= _SHORTEST_SECONDS) and any(
         c.budget("episodes") or not timed for c in curves
     )
-    rows = [_cells(curve, equal_time if shows_time else None) for curve in curves]
+    main = scores_of(curves)[0]
+    rows = [_cells(curve, main, equal_time if shows_time else None) for curve in curves]
     columns = [name for name in rows[0] if any(row[name] != "-" for row in rows)]
     lines = [curves[0].game, aligned([columns, *([row[name] for name in columns] for row in rows)])]
     lines.append("Figures are medians over seeds. Seconds are training time alone.")
@@ -78,10 +77,9 @@ def latex_table(games: Mapping[str, Sequence[Curve]]) -> str:
     head = ["Algorithm"]
     rows = [[latex.escape(name)] for name in names]
     for game, curves in games.items():
-        metric = curves[0].metric
-        for column in (AGAINST_UNIFORM, metric) if metric == LOWER_BOUND else (metric,):
+        for column in scores_of(curves):
             head.append(rf"\shortstack[r]{{{latex.escape(game)}\\{{}}{NAMES[column]}}}")
-            cells = _latex_cells(curves, column)
+            cells = _latex_cells([curve for curve in curves if curve.has(column)], column)
             for name, row in zip(names, rows, strict=True):
                 row.append(cells.get(name, "--"))
     counts = sorted({len(curve.results) for curve in every})
@@ -144,9 +142,9 @@ def _meaning(curves: Sequence[Curve]) -> str:
         )
     if curves[0].results[0]["run"].get("grade"):
         return "NashConv is from the game's public tree. OpenSpiel's best response cannot score it."
-    if metric == "average_regret":
+    if metric in (AS_PLAYED, LEARNED_REGRET):
         sampled = [curve.algorithm for curve in curves if _is_sampled(curve)]
-        return "Regret is of the learned strategies; 'as played' counts exploration and luck." + (
+        return _REGRETS + (
             f" For {', '.join(sampled)} it rests on a sample of the episodes." if sampled else ""
         )
     if metric != "nash_conv":
@@ -170,7 +168,7 @@ def _meaning(curves: Sequence[Curve]) -> str:
     )
 
 
-def _cells(curve: Curve, equal_time: float | None) -> dict[str, str]:
+def _cells(curve: Curve, main: str, equal_time: float | None) -> dict[str, str]:
     def median(column: str, style: str) -> str:
         return format(np.median(curve.final(column)), style) if curve.has(column) else "-"
 
@@ -178,6 +176,7 @@ def _cells(curve: Curve, equal_time: float | None) -> dict[str, str]:
     finals = np.array([curve.final(end) for end in ends])
     medians = np.median(finals, axis=1)
     seeds = len(curve.results)
+    is_scored = curve.metric == main
     blind = curve.results[0].get("big_blind") if curve.metric.startswith("nash_conv") else None
     steps = "iterations" if curve.has("iterations") else "episodes"
     cells = {
@@ -186,23 +185,21 @@ def _cells(curve: Curve, equal_time: float | None) -> dict[str, str]:
         "episodes": median("episodes", ",.0f") if curve.is_episodic else "-",
         "iterations": "-" if curve.is_episodic else median(steps, ",.0f"),
         "seconds": median("seconds", ".3g"),
-        NAMES[curve.metric]: " to ".join(f"{one:.4g}" for one in medians),
+        NAMES[main]: " to ".join(f"{one:.4g}" for one in medians) if is_scored else "-",
         "mbb/g": " to ".join(milli_blinds(one, blind) for one in medians) if blind else "-",
-        "range": f"{finals.min():.3g} to {finals.max():.3g}" if seeds > 1 else "-",
+        "range": f"{finals.min():.3g} to {finals.max():.3g}" if seeds > 1 and is_scored else "-",
         "last iterate": median(LAST_NASH_CONV, ".4g"),
     }
     if curve.metric == LOWER_BOUND:
         against = median(AGAINST_UNIFORM, "+.3g"), median(HALF_WIDTH, ".2g")
         cells["mean return" if curve.is_solitary else "against uniform"] = " +/- ".join(against)
-    if curve.metric == "average_regret" and not curve.has("realized_regret"):
-        cells["as played"] = "-"
-    elif curve.metric == "average_regret":
-        cells["as played"] = f"{np.median(curve.final(AS_PLAYED)):.4g}"
+    if main == AS_PLAYED:
+        cells["without exploration"] = median(LEARNED_REGRET, ".4g")
     if equal_time:
         low, high = curve.span("seconds")
         values = (np.median(curve.at("seconds", [equal_time], end)) for end in ends)
         text = " to ".join(f"{value:.3g}" for value in values)
-        cells[f"at {equal_time:.3g} s"] = text if low <= equal_time <= high else "-"
+        cells[f"at {equal_time:.3g} s"] = text if low <= equal_time <= high and is_scored else "-"
     return cells
 
 
@@ -212,7 +209,3 @@ def _row(result: Result, point: Point) -> Json:
     game = result.get("title", run["game"])
     row = {"game": game, "algorithm": algorithm, "seed": run["seed"]} | point
     return row | {"information": run["information"]} if "information" in run else row
-
-
-def _as_text(value: object) -> object:
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value

@@ -10,7 +10,7 @@ import numpy as np
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import shortened
-from openspiel_bandit.core.output.drawing import COLORS, MARKERS, literal
+from openspiel_bandit.core.output.drawing import COLORS, MARKERS, literal, new_figure
 from openspiel_bandit.core.output.text import printable
 
 if TYPE_CHECKING:
@@ -34,14 +34,13 @@ def heat_map(
     title: str, rows: list[str], columns: list[str], means: Floats, cells: Any
 ) -> "Figure":
     """Draws each row's mean return against each column, with the text in `cells`."""
-    from matplotlib.figure import Figure
 
     row_labels = _distinct_labels(rows)
     margin = 0.08 * max(map(len, row_labels))
     scale = min(1.0, _MAX_FULL_CELLS / len(rows))
     width = scale * _CELL_INCHES[0] * len(columns)
     height = scale * _CELL_INCHES[1] * len(rows)
-    figure = Figure(
+    figure = new_figure(
         figsize=(width + margin + 2.4, height + 0.6 * margin + 1.4), layout="constrained"
     )
     panel = figure.subplots()
@@ -66,9 +65,8 @@ def heat_map(
 
 def progress_plot(title: str, curves: Sequence[Progress]) -> "Figure":
     """Draws returns against the episodes of training, with 95% intervals."""
-    from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(6.4, 4.2 + 0.22 * len(curves)), layout="constrained")
+    figure = new_figure(figsize=(6.4, 4.2 + 0.22 * len(curves)), layout="constrained")
     panel = figure.subplots()
     lines: list[Any] = [
         panel.errorbar(*curve[1:], color=color, marker=marker, capsize=3)

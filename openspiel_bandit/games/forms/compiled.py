@@ -16,7 +16,7 @@ from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
 from openspiel_bandit.core.errors import GameError
 from openspiel_bandit.core.facade import Facade, Outer, wrap
 from openspiel_bandit.core.files import Array, Json
-from openspiel_bandit.games.forms.form import Form, report_imperfect_recall
+from openspiel_bandit.games.forms.form import Form, check_scorable, report_imperfect_recall
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.treeplex.treeplex import Infosets, Treeplex
 
@@ -79,6 +79,9 @@ class Compiled(Form):
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
         return self
 
+    def __getstate__(self) -> Json:
+        return dict(vars(self))  # Pickling the rules may cache the digest here meanwhile.
+
     @property
     def players(self) -> range:
         """The players' numbers."""
@@ -93,6 +96,16 @@ class Compiled(Form):
     def refined(self) -> bool:
         """Whether imperfect recall made it necessary to split information states."""
         return self.rules.has_infostates and any(one.labels_repeat for one in self.infosets)
+
+    @property
+    def forgets(self) -> bool:
+        """Whether a best response here knows more than the game lets its player know."""
+        return self.refined and not self.rules.recalls_by_rules
+
+    def scorable(self, recall: str) -> Self:
+        """Returns itself, if it has perfect recall or `recall` asks for the refined game."""
+        check_scorable(self.rules, self.forgets, recall)
+        return self
 
     @property
     def nbytes(self) -> int:

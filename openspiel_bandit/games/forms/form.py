@@ -10,12 +10,15 @@ from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.errors import Error, GameError
 from openspiel_bandit.core.files import Json
 from openspiel_bandit.games import stakes
-from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.rules import Rules, check_recall
 from openspiel_bandit.treeplex.index import InfosetIndex
 from openspiel_bandit.treeplex.treeplex import Infosets
 
 MAX_MEMORY = 4 * 2**30  # The default limit for a graph, for learners, and for a game's tensors.
 MAX_LOOK_ALIKES = 200_000  # The most further histories that a check visits for one player.
+
+
+REFINED = "the refined game, in which players remember what this game's strings forget"
 
 
 class LookAlikes(NamedTuple):
@@ -122,7 +125,8 @@ def report_imperfect_recall(rules: Rules, recall: str, player: int, infosets: In
     """Warns if a player's infosets are refined, or refuses it if `recall` is "strict"."""
     if not (rules.has_infostates and infosets.labels_repeat):
         return
-    if recall != "strict" and rules.has_warned("recall"):
+    rules.saw_forgetting = not rules.recalls_by_rules
+    if recall != "strict" and (rules.recalls_by_rules or rules.has_warned("recall")):
         return
     example = repr(infosets.repeated_label()[:200]) if infosets.is_stored else "one string"
     fault = (
@@ -136,3 +140,14 @@ def report_imperfect_recall(rules: Rules, recall: str, player: int, infosets: In
         f"{fault} Infosets are refined by the player's own earlier infosets and actions, and "
         "results are those of the refined game. Pass recall='strict' to refuse instead.",
     )
+
+
+def check_scorable(rules: Rules, forgets: bool, recall: str) -> None:
+    """Refuses a best response in a game that `forgets`, unless the refined game is asked for."""
+    check_recall(recall)
+    if forgets and recall == "strict":
+        raise GameError(
+            f"{rules} has imperfect recall, and our best responses remember all that they saw, so "
+            "the figure would be that of another game. Pass recall='refine' to ask for that "
+            "refined game."
+        )

@@ -12,7 +12,8 @@ from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.stakes import return_bounds
 
-_LOOSE = 100  # Declared bounds this many times wider than the returns get a warning.
+_TIGHT = 2  # Bounds up to this many times wider than a compiled game's returns are kept.
+_LOOSE = 100  # On demand, bounds this many times wider than a sample's returns get a warning.
 _NARROW = 500  # A sample is not taken to show that bounds closer than this are loose.
 
 
@@ -27,21 +28,19 @@ class LossScale(NamedTuple):
         """The `utility_bounds` that would give this scale again."""
         return None if self == UNBOUNDED else (self.low, self.high)
 
-    def clipped(self, rules: Rules, value: float) -> float:
-        """Returns a return that was met in play, or with a warning, the bound that it passes."""
+    def checked(self, rules: Rules, value: float) -> float:
+        """Returns a return that was met in play, unless it is out of bounds beyond rounding."""
         if self.low <= value <= self.high:
             return value
         if not math.isfinite(value):
             raise GameError(f"{rules} gave the return {value}; returns must be finite.")
-        clipped = min(max(value, self.low), self.high)
-        if not math.isclose(value, clipped, rel_tol=1e-9, abs_tol=1e-9 * (self.high - self.low)):
-            rules.warn_once(
-                "clipping",
-                f"{rules} gave the return {value:g}, outside the utility bounds "
-                f"[{self.low:g}, {self.high:g}]. Learners see such returns clipped; pass "
-                "wider utility_bounds to avoid that.",
+        nearest = min(max(value, self.low), self.high)
+        if not math.isclose(value, nearest, rel_tol=1e-6, abs_tol=1e-9 * (self.high - self.low)):
+            raise GameError(
+                f"{rules} gave the return {value:g}, outside the utility bounds [{self.low:g}, "
+                f"{self.high:g}] that its learners count on. Start a run with wider utility_bounds."
             )
-        return clipped
+        return nearest
 
     def loss(self, value: float) -> float:
         """Returns the loss for a return that lies within the bounds."""
@@ -63,6 +62,10 @@ def loss_scale(form: Form, utility_bounds: tuple[float, float] | None) -> LossSc
             rules, utility_bounds, _span(form.known_returns()) if form.is_exact else None
         )
     declared = rules.game.max_utility() - rules.game.min_utility()
+    if form.is_exact:
+        least, most = _span(form.known_returns()) or (0.0, 0.0)
+        if least < most and not declared <= _TIGHT * (most - least):
+            return LossScale(least, most)
     if not math.isfinite(declared):
         raise GameError(f"{rules} has no finite utility bounds. Pass utility_bounds=(lo, hi).")
     may_be_loose = form.is_exact or declared > _NARROW

@@ -49,7 +49,7 @@ class OnDemand(Form):
             return self.refusals[0].error()
         return GameTooLargeError(
             f"{self.refusals[0].statement()} {self.notes[0]} Raise max_nodes in compile_game, "
-            "choose smaller game parameters, or learn it on demand and use nash_conv_lower_bound."
+            "choose smaller game parameters, or learn it on demand with Trainer."
         )
 
     def look_alikes(self, player: int) -> LookAlikes:

@@ -4,6 +4,7 @@ import collections
 import dataclasses
 from fractions import Fraction
 
+from openspiel_bandit.core.rounding import rounding_error
 from openspiel_bandit.games.gambit.tokens import Tokens, numbers, quoted
 
 MAX_DEPTH = 20_000  # OpenSpiel builds and frees its tree by recursion.
@@ -83,7 +84,12 @@ class _Reader:
                     found.chances.append(tokens.number("the action's probability"))
         if found.chances:
             total = sum(found.chances, Fraction(0))
-            if min(found.chances) < 0 or abs(total - 1) > _ROUNDING:
+            miss = abs(total - 1)
+            if (
+                min(found.chances) < 0
+                or miss > _ROUNDING
+                or (miss and miss > _slack(found.chances))
+            ):
                 raise tokens.fault("expected probabilities of at least 0 that sum to 1", start)
             found.chances = [chance / total for chance in found.chances]
         known = self.infosets.setdefault((player, number), found)
@@ -146,3 +152,7 @@ def _action_labels(infosets: list[_Infoset]) -> dict[tuple[int, int], list[str]]
             names = [f"{name} #{place}".lstrip() for place, name in enumerate(names, 1)]
         labels[infoset.player, infoset.number] = list(map(quoted, names))
     return labels
+
+
+def _slack(chances: list[Fraction]) -> float:
+    return rounding_error([*map(float, chances)]) + 1e-12

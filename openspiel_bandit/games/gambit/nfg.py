@@ -1,7 +1,10 @@
 """Strategic-form files, with a list of payoffs or a list of outcomes."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
+
+import pyspiel
 
 from openspiel_bandit.games.gambit.tokens import Tokens, numbers, quoted
 
@@ -13,7 +16,7 @@ def normalized(text: str, path: str) -> str:
     tokens = Tokens(text, path)
     players = tokens.header("NFG", "1")
     start = tokens.position
-    counts = _strategy_counts(tokens, len(players))
+    counts = [*map(len, _strategies(tokens, len(players)))]
     profiles = math.prod(counts)
     if profiles > MAX_PROFILES:
         raise tokens.fault(f"the game has over the limit of {MAX_PROFILES:,} profiles", start)
@@ -33,16 +36,31 @@ def normalized(text: str, path: str) -> str:
     return f'NFG 1 R "" {{ {names} }} {{ {sizes} }}\n\n' + "\n".join(rows) + "\n"
 
 
-def _strategy_counts(tokens: Tokens, num_players: int) -> list[int]:
+def with_names(game: pyspiel.Game, text: str, path: str) -> pyspiel.Game:
+    """Returns a loaded game with its file's names for the strategies, which OpenSpiel drops."""
+    tokens = Tokens(text, path)
+    names = _strategies(tokens, len(tokens.header("NFG", "1")))
+    if any(isinstance(own, range) for own in names):
+        return game
+    kind = game.get_type()
+    payoffs = [game.player_utilities(player) for player in range(len(names))]
+    if isinstance(game, pyspiel.MatrixGame):
+        return pyspiel.create_matrix_game(kind.short_name, kind.long_name, *names, *payoffs)
+    flat = [table.ravel().tolist() for table in payoffs]
+    return pyspiel.create_tensor_game(kind.short_name, kind.long_name, names, flat)
+
+
+def _strategies(tokens: Tokens, num_players: int) -> list[Sequence[object]]:
+    """Returns each player's strategies: their names, or else their numbers."""
     tokens.word("{ and then the players' strategies", "{")
-    counts = [
-        len(tokens.strings("a strategy's name"))
+    strategies: list[Sequence[object]] = [
+        tokens.strings("a strategy's name")
         if tokens.ahead == "{"
-        else tokens.whole(f"player {player + 1}'s strategies, or their number", 1)
+        else range(tokens.whole(f"player {player + 1}'s strategies, or their number", 1))
         for player in range(num_players)
     ]
     tokens.word(f"}} after the strategies of {num_players} players", "}")
-    return counts
+    return strategies
 
 
 def _outcomes(tokens: Tokens, num_players: int) -> list[str]:

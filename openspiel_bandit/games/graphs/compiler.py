@@ -114,6 +114,7 @@ def _hint(rules: Rules, max_nodes: int, max_memory: int) -> str:
     kind = rules.kind
     if rules.information == OWN_OBSERVATIONS or not (
         rules.has_infostates
+        and kind.chance_mode == kind.ChanceMode.DETERMINISTIC  # As the phantom games are.
         and kind.provides_observation_string
         and kind.information == kind.Information.IMPERFECT_INFORMATION
     ):

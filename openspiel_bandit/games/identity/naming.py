@@ -19,6 +19,9 @@ from openspiel_bandit.games.sources import loading
 from openspiel_bandit.games.trees.compiler import find_tree, required
 
 KNOWN_NODES = 500_000_000  # The limit for a tree that was compiled once, whatever that needed.
+TRUST_CODE = (
+    "If the change alters no play, load the file in Python with trust_code=True, and save it again."
+)
 _PASS_IT = " If no string rebuilds the game, pass it in Python, as game=."
 
 
@@ -44,11 +47,11 @@ def find_game(
     path: PathLike,
     game: "GameLike | None",
     arrays: Arrays | None = None,
-    same_code: bool = False,
+    trust_code: bool = False,
 ) -> Form:
     """Returns the file's game. It must be the given one, if any.
 
-    A large game whose code has changed gets a warning, or an error if it needs the `same_code`.
+    A large game whose code has changed is refused, unless the caller will `trust_code`.
     A file's `arrays` may follow the game's own order of actions, and its rules then do too.
     """
     name = document["game"]
@@ -67,9 +70,9 @@ def find_game(
     if document.get("action_order", "listed" if unsorted else "sorted") == "listed":
         reason = _difference(document, path, rules.as_listed())
         form = form if arrays is None else OnDemand(rules.as_listed())
-    if reason == CODE_CHANGED and not same_code:
-        rules.warn_once("code", f"Since {path} was saved for {name}, {reason}.")
-    elif reason:
+    if reason == CODE_CHANGED and not trust_code:
+        raise FileError(f"{path} may be for another game: {name}, {reason}. {TRUST_CODE}")
+    if reason not in (None, CODE_CHANGED):
         raise FileError(f"{path} is for another game: {name}, {reason}.{'' if game else _PASS_IT}")
     return form
 

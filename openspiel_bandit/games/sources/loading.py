@@ -76,7 +76,11 @@ def load(parameters: Parameters, text: str) -> pyspiel.Game:
             return load_parameters(parameters)
         with tempfile.TemporaryDirectory() as scratch, working(f"Reading {shortened(text)}"):
             readable = _readable(parameters, Path(scratch))
-            return on_deep_stack(lambda: load_parameters(readable))  # OpenSpiel's parser recurses.
+            game = on_deep_stack(lambda: load_parameters(readable))  # OpenSpiel's parser recurses.
+            if parameters["name"] == "nfg_game":
+                path = parameters["filename"]
+                game = nfg.with_names(game, _gambit_text(path), path)
+            return game
     except Error:
         raise
     except Exception as error:
@@ -181,10 +185,14 @@ def _readable(parameters: Parameters, scratch: Path) -> Parameters:
 def _rewritten(kind: str, path: str, scratch: Path) -> Path:
     if files.as_path(path).stat().st_size > _MAX_GAMBIT_BYTES:
         raise GameError(f"{path} is over the limit of {_MAX_GAMBIT_BYTES >> 20} MB.")
-    text = files.read_text(path, fallback="cp1252").replace("\r\n", "\n").replace("\r", "\n")
+    text = _gambit_text(path)
     copy = scratch / f"{len(list(scratch.iterdir()))}.{kind[:3]}"
     copy.write_text(_GAMBIT[kind](text, path), encoding="utf-8", errors="replace")
     return copy
+
+
+def _gambit_text(path: str) -> str:
+    return files.read_text(path, fallback="cp1252").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _checked(parameters: Parameters, text: str) -> Parameters:
@@ -193,6 +201,11 @@ def _checked(parameters: Parameters, text: str) -> Parameters:
     if name not in pyspiel.registered_names():
         importlib.import_module("open_spiel.python.games")
     known = {kind.short_name: kind for kind in pyspiel.registered_games()}
+    if name in (POKER, "repeated_poker") and name not in known:
+        raise GameError(
+            f"This build of OpenSpiel lacks {name}, which all poker but Kuhn and Leduc needs. Its "
+            "Windows wheels leave that game out, so use Linux, macOS or WSL."
+        )
     if name not in known:
         near_ours = difflib.get_close_matches(name.lower(), NAMED_GAMES, cutoff=0.8)
         raise GameError(

@@ -1,5 +1,6 @@
 """What `universal_poker` needs from us: names, ACPC's files, and a check of its parameters."""
 
+import operator
 import re
 from collections.abc import Mapping
 
@@ -11,7 +12,11 @@ from openspiel_bandit.core.errors import GameError, suggest
 POKER = "universal_poker"
 _COUNTS = ("numPlayers", "numRounds", "numSuits", "numRanks", "numHoleCards")
 _LISTS = ("stack", "blind", "raiseSize", "firstPlayer", "maxRaises", "numBoardCards")
-_SETTINGS = {name.lower(): name for name in _COUNTS + _LISTS}
+_ABSTRACTION = "bettingAbstraction"
+_ABSTRACTIONS = ("fc", "fcpa", "fchpa", "fullgame")
+_SETTINGS = {name.lower(): name for name in (*_COUNTS, *_LISTS, _ABSTRACTION)}
+_USUAL = {"firstPlayer": "1", "numBoardCards": "0"}  # What ACPC gives a round that has no value.
+_CALL = 1
 _MAX_FILE_BYTES = 2**20
 
 NAMED_GAMES = {
@@ -73,12 +78,41 @@ def acpc_string(path: str) -> str:
             raise GameError(f"{path}, line {number}, sets {name} a second time. Keep one of them.")
     # OpenSpiel's defaults are not ACPC's, so what a file leaves out must not be left to them.
     settings.setdefault("betting", "limit")
-    needed = [*_COUNTS, "blind", "raiseSize" if settings["betting"] == "limit" else "stack"]
+    is_limit = settings["betting"] == "limit"
+    needed = [*_COUNTS, "blind", *(["raiseSize", "maxRaises"] if is_limit else ["stack"])]
     if missing := [name for name in needed if name not in settings]:
         raise GameError(f"{path} does not set {' or '.join(missing)}. Add a line for each.")
-    for name, usual in (("firstPlayer", "1"), ("numBoardCards", "0")):
-        settings.setdefault(name, " ".join([usual] * min(int(settings["numRounds"]), 100)))
+    _fill_rounds(settings, path)
+    if is_limit:
+        _check_stacks(settings, path)
+    else:
+        settings.setdefault(_ABSTRACTION, "fullgame")
     return f"{POKER}({','.join(f'{name}={value}' for name, value in sorted(settings.items()))})"
+
+
+def _fill_rounds(settings: dict[str, str], path: str) -> None:
+    """OpenSpiel's reader repeats a lone value in every round, and ACPC's takes its defaults."""
+    rounds = min(int(settings["numRounds"]), 100)
+    for name in ("raiseSize", "maxRaises", *_USUAL):
+        values = settings.get(name, "").split()
+        if name in _USUAL and values in ([], [_USUAL[name]]):
+            settings[name] = " ".join([_USUAL[name]] * rounds)
+        elif 0 < len(values) < rounds:
+            raise GameError(f"{path} has {rounds} rounds, so give {name} a value for each.")
+
+
+def _check_stacks(settings: dict[str, str], path: str) -> None:
+    """OpenSpiel ignores the stacks of a limit game, where ACPC's rules cap the bets by them."""
+    stacks, blinds, sizes, raises = (
+        [*map(int, settings.get(name, "").split())]
+        for name in ("stack", "blind", "raiseSize", "maxRaises")
+    )
+    most = max(blinds) + sum(map(operator.mul, sizes, raises))
+    if min(stacks, default=most) < most:
+        raise GameError(
+            f"{path} is a limit game whose bets can reach {most}, which is more than a stack. "
+            "OpenSpiel cannot play that. Raise each stack to that amount, or lower maxRaises."
+        )
 
 
 def _definition(path: str) -> list[tuple[int, str]]:
@@ -104,6 +138,10 @@ def _setting(line: str, place: str) -> tuple[str, str]:
             f"{place}: there is no setting {written!r:.60}. {suggest(written, _SETTINGS)}"
         )
     name = _SETTINGS[written.lower()]
+    if name == _ABSTRACTION:
+        if value.lower() not in _ABSTRACTIONS:
+            raise GameError(f"{place}: {name} is one of {', '.join(_ABSTRACTIONS)}.")
+        return name, value.lower()
     if not re.fullmatch(r"[0-9]{1,10}( [0-9]{1,10})*" if name in _LISTS else r"[0-9]{1,9}", value):
         wanted = "whole numbers with spaces between them" if name in _LISTS else "a whole number"
         raise GameError(f"{place}: {name} takes {wanted}; got {value!r:.60}.")
@@ -122,4 +160,21 @@ def poker_fault(settings: Mapping[str, object]) -> str | None:
     for blind, stack in zip(chips["blind"], chips.get("stack", ()), strict=False):
         if int(blind) > int(stack):
             return f"a blind of {blind} is more than its player's stack of {stack}. Raise the stack"
+    if "stack" in chips and chips["stack"][:players] == chips["blind"][:players]:
+        return "its blinds put every player all in, so nobody has a move. Raise the stacks"
     return None
+
+
+def longest_betting(game: pyspiel.Game) -> pyspiel.State:
+    """Returns the last decision of a hand in which each raise comes as late as it can."""
+    state = last = game.new_initial_state()
+    while not state.is_terminal():
+        actions = state.legal_actions()
+        if state.is_chance_node():
+            state = state.child(actions[0])
+            continue
+        last = state
+        state = last.child(_CALL)
+        if state.current_player() < 0 and actions[-1] > _CALL:
+            state = last.child(actions[actions.index(_CALL) + 1])
+    return last

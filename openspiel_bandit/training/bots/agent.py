@@ -16,10 +16,11 @@ from openspiel_bandit.games.forms.compiled import require_exact
 from openspiel_bandit.games.forms.form import MAX_MEMORY
 from openspiel_bandit.games.forms.opening import GameLike, open_game
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.stakes import rewards_add_up
 from openspiel_bandit.policies.agents import policy_behind
 from openspiel_bandit.policies.policy import Policy
 from openspiel_bandit.training.bots.participant import Participant
-from openspiel_bandit.training.bots.tensors import AMBIGUOUS, read_state, tensor_table
+from openspiel_bandit.training.bots.tensors import AMBIGUOUS, read_state, tensor_tables
 
 _PASS_STATE = "Make the environment with rl_environment.Environment(game, include_full_state=True)."
 
@@ -215,9 +216,10 @@ class Agent(rl_agent.AbstractAgent):
         if is_evaluation:
             way_out += " RLAgentPolicy passes no state: use agent.average_policy() in its place."
         form = require_exact(self._participant.form, "Telling infosets by their tensors", way_out)
-        table = tensor_table(form, self.player_id, len(tensor))
-        infoset = table.find(tensor, legal)
-        if infoset is None:
+        for table in tensor_tables(form, self.player_id, len(tensor)):
+            if (infoset := table.find(tensor, legal)) is not None:
+                break
+        else:
             raise GameError(
                 f"Player {self.player_id} of {rules} never sees this tensor. "
                 "Is the environment for another game?"
@@ -250,6 +252,8 @@ def _refuse_hidden_rewards(rules: Rules, time_step: TimeStep) -> None:
         raise GameError(
             f"{rules} pays rewards on time steps that an agent is not shown. {_PASS_STATE}"
         )
+    if rules.origin.has_python and not rewards_add_up(rules):
+        raise GameError(f"The rewards() of {rules} do not add up to its returns(). {_PASS_STATE}")
 
 
 @policy_behind.register

@@ -15,6 +15,7 @@ from openspiel_bandit.core.errors import InputError, check_count
 from openspiel_bandit.core.facade import Facade, unwrap
 from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.rng import branched, new_rng, pick, uniform
+from openspiel_bandit.evaluation.players.copies import Learning
 from openspiel_bandit.games.choice import Limits
 from openspiel_bandit.games.forms.form import MAX_MEMORY
 from openspiel_bandit.games.forms.opening import GameLike, open_game, rules_of
@@ -168,12 +169,13 @@ class PolicyBot(_Bot, Facade[PolicyLike]):
         return self.step_with_policy(state)[1]
 
 
-class LearningBot(_Bot):
+class LearningBot(_Bot, Learning):
     """Learns from every episode that it plays to the end.
 
     Neither of OpenSpiel's runners reports the end of a game. So the bot keeps the last state that
     it was shown, and looks at it when the next episode starts, or when anything is read from the
-    bot. It drops an episode that was abandoned or joined in mid-game, or that overruled its move.
+    bot. It drops an episode that was abandoned or joined in mid-game, or that overruled its move,
+    and raises an InputError if that keeps happening.
 
     Args:
         game: Any game, as for Trainer.
@@ -235,6 +237,16 @@ class LearningBot(_Bot):
 
     def _reseed(self, branch: int) -> None:
         self._participant.reseed(branch)
+
+    def reseeded(self, seed: int) -> Self:
+        """Returns a copy that has learned as much, and draws from a stream of its own.
+
+        Args:
+            seed: Equal seeds give equal copies.
+        """
+        twin = copy.deepcopy(self)
+        twin._reseed(seed)  # noqa: SLF001  (It is of this very class.)
+        return twin
 
     @property
     def episodes(self) -> int:
@@ -327,6 +339,16 @@ class LearningBot(_Bot):
             actions: Each player's action.
         """
         self._watch(state, list(map(int, actions)))
+
+    def inform_end(self, state: pyspiel.State) -> None:
+        """Learns from an episode's end. Only a loop that hides the end otherwise needs this.
+
+        Args:
+            state: The terminal state.
+        """
+        if not self._frozen:
+            self._state = state
+            self.flush()
 
     def step(self, state: pyspiel.State) -> int:
         """Returns an action.

@@ -16,15 +16,18 @@ from openspiel_bandit.games.replay import Follower, is_unconverted, may_lose_his
 from openspiel_bandit.policies.policy import Policy
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.table import Table
-from openspiel_bandit.training.bots.bookkeeping import Books
 
 _PLAY_STREAM = 3
 _EVALUATION_STREAM = 4
 _CODE_CHECK_INTERVAL = 16
+_MIN_LOST = 10
+_LOST_SHARE = 0.1
 
 
 class Participant:
     """Follows the episodes of one seat, and learns from those that it played from start to end."""
+
+    _lost = 0  # The episodes that taught it nothing, since that was last reported.
 
     def __init__(
         self,
@@ -57,7 +60,6 @@ class Participant:
         self._cycle = rules.num_players if take_turns and algorithm.off_policy else 1
         self._snapshots: dict[bool, SeatPolicy] = {}
         self.episodes = 0
-        self.books = Books(f"The learner of player {self.player}")
         self.drop()
 
     def reseed(self, branch: int) -> None:
@@ -73,9 +75,10 @@ class Participant:
 
     def abandon(self) -> None:
         """Forgets the episode under way, whose end has not been shown."""
-        if self._begun:
-            self.books.lose()
+        was_begun = self._begun
         self.drop()
+        if was_begun:
+            self._lose()
 
     def act(self, state: pyspiel.State) -> tuple[int, list[float] | None]:
         """Returns an action. Its probabilities follow if they are not the seat's last ones."""
@@ -134,17 +137,13 @@ class Participant:
 
     def skip(self) -> None:
         """Ends an episode that teaches nothing. It counts, as it does for the other seats."""
-        self._end_alone()
         self.drop()
         self.episodes += 1
+        self._lose()
 
     def finish(self, player_return: float) -> None:
         """Ends the episode, and learns from it if it was this seat's turn to."""
-        won = self._scale.clipped(self.rules, float(player_return))
-        if self._begun:
-            self.books.finish()
-        else:
-            self._end_alone()
+        won = self._scale.checked(self.rules, float(player_return))
         self._begin()
         self.drop()
         self.seat.check_recall()
@@ -177,7 +176,8 @@ class Participant:
 
     def policy(self, average: bool) -> Policy:
         """Returns a snapshot of this seat's half of a joint policy."""
-        self.books.read()
+        if self._lost > max(self.episodes, 1):
+            self._refuse_losses()
         return Policy(self.rules, [self.snapshot(average)])
 
     def legal_actions(self, state: pyspiel.State) -> list[int]:
@@ -189,13 +189,21 @@ class Participant:
             )
         return self.rules.actions(state, self.player)
 
-    def _end_alone(self) -> None:
-        if self.books.end_alone():
-            raise InputError(
-                f"The learner of player {self.player} is being shown several episodes at once, as "
-                "a vector environment does, and would credit one's reward to another's moves. "
-                "Play one episode to its end at a time, or give each environment its own agent."
-            )
+    def _lose(self) -> None:
+        self._lost += 1
+        if self._lost >= max(_MIN_LOST, _LOST_SHARE * self.episodes):
+            self._refuse_losses()
+
+    def _refuse_losses(self) -> None:
+        lost = self._lost
+        self._lost = 0
+        raise InputError(
+            f"The learner of player {self.player} was not shown {lost} of its episodes from start "
+            "to end, so it learned nothing from them. Play one game at a time, and not several at "
+            "once. Step an agent on the last time step too. Tell a bot of every other move with "
+            "inform_action, and make none for it. To play without learning, freeze a bot, or step "
+            "an agent with is_evaluation=True."
+        )
 
     def _my_turn(self) -> bool:
         return self.episodes % self._cycle == self.player % self._cycle

@@ -20,7 +20,7 @@ AMBIGUOUS = -1
 
 
 class TensorTable:
-    """Finds a player's infoset from a tensor of one length, and the legal actions.
+    """Finds a player's infoset from one kind of tensor, and the legal actions.
 
     A tensor may differ within an infoset, so it reads every node of a tree, and many of a graph.
 
@@ -28,13 +28,11 @@ class TensorTable:
         identifies: Whether no tensor stands for several infosets.
     """
 
-    def __init__(self, compiled: Compiled, player: int, length: int) -> None:
-        readers = list(_readers(compiled.rules, player, length))
+    def __init__(self, compiled: Compiled, player: int, read: Callable[[object], Any]) -> None:
         found = array("q")
         states = itertools.chain(compiled.states(player), compiled.look_alikes(player).states)
-        for infoset, state in states if readers else ():
-            for read in readers:
-                found.extend((_hash(read(state), state.legal_actions()), infoset))
+        for infoset, state in states:
+            found.extend((_hash(read(state), state.legal_actions()), infoset))
         pairs = np.frombuffer(found, np.int64).reshape(-1, 2)
         self._keys, firsts, groups = np.unique(pairs[:, 0], return_index=True, return_inverse=True)
         self._infosets = pairs[firsts, 1]
@@ -49,13 +47,14 @@ class TensorTable:
         return int(self._infosets[place]) if known else None
 
 
-_TABLES: Cache[TensorTable] = Cache(32)
+_TABLES: Cache[list[TensorTable]] = Cache(32)
 
 
-def tensor_table(compiled: Compiled, player: int, length: int) -> TensorTable:
-    """Returns the table, which is built once."""
+def tensor_tables(compiled: Compiled, player: int, length: int) -> list[TensorTable]:
+    """Returns a table for each kind of tensor of a length. An environment's usual kind is first."""
     key = compiled.rules.cache_key, compiled.name, player, length
-    return _TABLES.find(key, lambda: TensorTable(compiled, player, length))
+    readers = _readers(compiled.rules, player, length)
+    return _TABLES.find(key, lambda: [TensorTable(compiled, player, read) for read in readers])
 
 
 def _hash(tensor: Sequence[float], legal: Sequence[int]) -> int:

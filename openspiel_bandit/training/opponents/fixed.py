@@ -32,7 +32,7 @@ def fixed_state(behavioral: Floats) -> FixedState:
 
 
 class Fixed(Opponent):
-    """A policy that never changes."""
+    """One policy."""
 
     def __init__(self, form: Form, policy: SeatPolicy) -> None:
         self.player = policy.player

@@ -1,7 +1,7 @@
 """What a seat that does not learn can do, whatever plays it."""
 
 import abc
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from openspiel_bandit.algorithms.base.state import State
 from openspiel_bandit.core.arrays import Floats
@@ -10,6 +10,7 @@ from openspiel_bandit.games.episodes import Player
 from openspiel_bandit.policies.policy import Joint
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.training.opponents.adversaries import BestResponder, Switching
+from openspiel_bandit.training.opponents.first_answers import FirstAnswers
 
 EXTERNAL = {"fixed": "external"}  # A checkpoint's entry for a seat that it cannot hold.
 StrategyOf = Callable[[int], Floats]  # From a player to its current strategy, in sequence form.
@@ -22,6 +23,7 @@ class Opponent(abc.ABC):
         settings: What would seat another like it.
         state: On a tree or a graph, what the compiled loop plays.
         every: Its policy may change when the episodes so far are a multiple of this. 0 is never.
+        first_answers: Those of each policy that is a user's own code, which may change.
         has_policy: Whether its probabilities are known. Those of a bot are not.
         file_version: The oldest version of checkpoints that can hold it.
     """
@@ -30,6 +32,7 @@ class Opponent(abc.ABC):
     settings: "Joint | BestResponder | Switching"
     state: State | None = None
     every = 0
+    first_answers: Sequence[FirstAnswers | None] = ()
     has_policy = True
     file_version = 4
 

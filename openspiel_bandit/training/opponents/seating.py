@@ -11,7 +11,7 @@ from openspiel_bandit.core.errors import FileError, InputError
 from openspiel_bandit.core.files import Json, as_path
 from openspiel_bandit.evaluation.players.contestant import Contestant, seat_players
 from openspiel_bandit.evaluation.players.recipes import Recipe, find_recipe
-from openspiel_bandit.evaluation.players.recognising import PlayerLike
+from openspiel_bandit.evaluation.players.recognising import Peeking, PlayerLike
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.policies import stored
 from openspiel_bandit.policies.policy import Joint, PolicyLike, seat_of
@@ -20,6 +20,7 @@ from openspiel_bandit.policies.table import laid_out
 from openspiel_bandit.training.opponents.actors import Actor
 from openspiel_bandit.training.opponents.adversaries import BestResponder, Switching
 from openspiel_bandit.training.opponents.changing import Cycling, Responding
+from openspiel_bandit.training.opponents.first_answers import FirstAnswers
 from openspiel_bandit.training.opponents.fixed import Fixed
 from openspiel_bandit.training.opponents.opponent import Opponent
 
@@ -60,12 +61,17 @@ class Roster:
                 )
             return Responding(form, seat, adversary)
         if adversary is not None:
-            policies = [_cycled(form, seat, one) for one in adversary.policies]
-            return Cycling(form, policies, adversary.every)
+            parts = [_cycled(form, seat, one) for one in adversary.policies]
+            cycling = Cycling(form, [part.policy() for part in parts], adversary.every)
+            cycling.first_answers = [one for part in parts for one in part.first_answers]
+            return cycling
         contestant = self._contestants[seat]
         if contestant.policies is None:
             return Actor(contestant, seat)
-        return Fixed(form, laid_out(form, seat_of(form.rules, contestant.policies[seat], seat)))
+        policy = seat_of(form.rules, contestant.policies[seat], seat)
+        fixed = Fixed(form, laid_out(form, policy))
+        fixed.first_answers = [] if policy.is_storable else [FirstAnswers(form, policy)]
+        return fixed
 
 
 def _means_algorithm(given: object) -> TypeGuard[Algorithm | str]:
@@ -77,11 +83,11 @@ def _means_algorithm(given: object) -> TypeGuard[Algorithm | str]:
     return isinstance(given, Algorithm) or (isinstance(given, type) and not hasattr(given, "step"))
 
 
-def _cycled(form: Form, seat: int, given: PolicyLike) -> SeatPolicy:
+def _cycled(form: Form, seat: int, given: PolicyLike) -> Opponent:
     roster = Roster(form, {seat: given}, 0)
     if roster.algorithms or roster.bot or isinstance(given, BestResponder | Switching):
         raise InputError(f"Switching cycles through policies, and {given!r:.60} is not one.")
-    return roster.opponent(form, seat).policy()
+    return roster.opponent(form, seat)
 
 
 def stored_opponent(source: stored.Source, player: int) -> _Given:
@@ -108,7 +114,7 @@ def stored_opponent(source: stored.Source, player: int) -> _Given:
         if "policy" in entry:
             seats = [read(seat, part, seat) for seat, part in enumerate(entry["policy"])]
             recipe.settings["policy"] = Joint(rules, seats)
-        return recipe
+        return Peeking(recipe)  # If it peeks, that was allowed as the run began.
     raise InputError(
         f"Seat {player} of {source.path} is a fixed policy that could not be stored. "
         f"Pass it again: Trainer.load(path, opponents={{{player}: policy}})."

@@ -40,6 +40,7 @@ class Supplied:
     opponents: Mapping[int, OpponentLike] = dataclasses.field(default_factory=dict)
     algorithms: Mapping[int, Algorithm] = dataclasses.field(default_factory=dict)
     key: GivenKeys = None
+    trust_code: bool = False
     settings: retuning.NewSettings | None = None
 
 
@@ -56,7 +57,7 @@ def read(path: PathLike, game: "GameLike | None", supplied: Supplied) -> tuple[S
     with working(f"Reading {path}"):
         header, arrays = files.read_archive(path, FORMAT)
     with files.parsing(path):
-        rules = find_game(header, path, game, arrays, same_code=True).rules
+        rules = find_game(header, path, game, arrays, supplied.trust_code).rules
         return put_together(rules, header, arrays, supplied, path), dict(header["notes"])
 
 
@@ -108,7 +109,9 @@ def put_together(
         device_size=device and device["size"],
     )
     seats = {player: header["seats"][player] for player in range(rules.num_players)}
-    source = stored.Source(path, OnDemand(rules), seats, arrays, supplied.key)
+    source = stored.Source(
+        path, OnDemand(rules), seats, arrays, supplied.key, trust_code=supplied.trust_code
+    )
     form = find_compiled(rules, layout, path) if layout else source.form
     before, algorithms = _algorithms(source, form, supplied)
     roster = _roster(source, form, algorithms, supplied.opponents, options.seed)

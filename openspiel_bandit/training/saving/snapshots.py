@@ -6,16 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from openspiel_bandit.core.errors import InputError
+from openspiel_bandit.core.errors import InputError, check_count
 from openspiel_bandit.core.files import PathLike, as_path
 
 FOLDER = "snapshots"
 _NAME = re.compile(r"policy_(\d+)\.(json|npz|csv)")
 _MAX_DECADES = 3
+_MAX_SNAPSHOTS = 10_000
 
 
 def schedule(episodes: int, count: int) -> list[int]:
     """Returns when to take snapshots: evenly on a log scale, with the last at the end."""
+    check_count("The number of snapshots", count, maximum=_MAX_SNAPSHOTS)
     if count > episodes:
         raise InputError(f"{episodes:,} episodes cannot give {count:,} snapshots. Ask for fewer.")
     first = max(episodes / 10 ** min(count - 1, _MAX_DECADES), 1)
