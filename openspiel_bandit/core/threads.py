@@ -12,6 +12,7 @@ Value = TypeVar("Value")
 
 _POLL_SECONDS = 0.1
 _DEEP_STACK = 2**27
+_BLAS_LOCK = threading.RLock()
 
 
 def side_by_side(
@@ -40,27 +41,8 @@ def on_deep_stack(call: Callable[[], Value]) -> Value:
         threading.stack_size(usual)
 
 
-class _BlasThreads:
-    """BLAS has one limit for the whole process, so the last of some users puts it back."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-        self._limit = contextlib.ExitStack()
-
-    @contextlib.contextmanager
-    def __call__(self, count: int) -> Iterator[None]:
-        with self._lock:
-            if not self._users:
-                self._limit.enter_context(threadpoolctl.threadpool_limits(count))
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if not self._users:
-                    self._limit.close()
-
-
-blas_threads = _BlasThreads()
+@contextlib.contextmanager
+def blas_threads(count: int) -> Iterator[None]:
+    """Limits BLAS meanwhile. It has one limit for the whole process, so threads take turns."""
+    with _BLAS_LOCK, threadpoolctl.threadpool_limits(count):
+        yield

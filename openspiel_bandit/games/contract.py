@@ -92,7 +92,10 @@ def watching_generators(rules: Rules) -> Iterator[None]:
     def read() -> object:
         return random.getstate(), pickle.dumps(np.random.get_state(legacy=False))  # noqa: NPY002
 
-    before = rules.origin.has_python and not rules.sampled_chance and read()
+    is_watched = rules.origin.has_python and not rules.sampled_chance
+    if is_watched:  # A game that seeds the generator for each episode always draws the same.
+        rules.game.new_initial_state()
+    before = is_watched and read()
     yield
     if before and before != read():
         raise GameError(

@@ -159,6 +159,11 @@ class Rules:
         return _turn_based(loading.load_parameters(seeded)).new_initial_state()
 
     @functools.cached_property
+    def num_first_moves(self) -> int:
+        """How many moves the start has. A poker endgame lists over a million deals there."""
+        return len(self.game.new_initial_state().legal_actions())
+
+    @functools.cached_property
     def _seeded(self) -> Parameters | None:
         """Any other game is played as it was loaded, or its own generator would start again."""
         origin = self.origin

@@ -37,6 +37,8 @@ def choose_learner(form: Form, max_memory: int = MAX_MEMORY) -> tuple[Algorithm,
         return SharedOMD(), "the game is compiled"
     if obstacle := _why_no_network(form, max_memory):
         return SharedOMD(), obstacle
+    if rules.pays_early:  # A table's optimism feeds on loops that cost little.
+        return NeuralOMD(), "the game pays along the way, where a table may learn to wander"
     try:
         share = repeated_share(rules, OBSERVATION) if has_tensor(rules, OBSERVATION) else None
     except Exception:  # The network may read the other tensor.

@@ -12,6 +12,7 @@ from openspiel_bandit.core.errors import Error
 from openspiel_bandit.core.system import processes
 from openspiel_bandit.games.forms.look_alikes import look_alike_pairs
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.sources.poker import POKER
 
 _DRAWS = 40
 _MOST_PAIRS = 60
@@ -31,7 +32,8 @@ def resampling_leaks(rules: Rules) -> bool:
         except Error:  # Whoever resamples it must have a way of its own.
             return False
 
-    return _LEAKS.find(rules.cache_key, find)
+    # Poker's resampler is fair, and too slow to try: it lists every hand for each draw.
+    return rules.kind.short_name != POKER and _LEAKS.find(rules.cache_key, find)
 
 
 def _leaks(rules: Rules) -> bool:

@@ -1,5 +1,6 @@
 """The built-in players that search: OpenSpiel's MCTS and ISMCTS, set up so that they are safe."""
 
+import collections
 import functools
 import itertools
 import random
@@ -30,6 +31,7 @@ _PROBLEMS: Cache[str] = Cache(32)
 _MCTS_MEMORY_MB = 1000
 _TRIAL_MOVES = 1500
 _TRIAL_SIMULATIONS = 4
+_TRIALS_A_PLACE = 3
 _SOLVER_SPACING = 16  # Where each rollout ends in a solver, one decision in so many is tried.
 
 
@@ -224,8 +226,11 @@ def _try_searching(rules: Rules) -> None:
     processes.silence()
     bot = _new_ismcts(rules, 0, _TRIAL_SIMULATIONS, 2.0, 1)
     stops = sample_of_decisions(rules, _TRIAL_MOVES)
+    tries: collections.Counter[object] = collections.Counter()
     for stop in itertools.islice(stops, 0, None, _SOLVER_SPACING if rules.runs_a_solver else 1):
-        bot.step(stop.state)
+        tries[place := (stop.player, stop.state.move_number())] += 1
+        if tries[place] <= _TRIALS_A_PLACE:
+            bot.step(stop.state)
 
 
 class _Blend:

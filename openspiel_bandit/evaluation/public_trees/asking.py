@@ -52,7 +52,7 @@ class AskedTree(PublicTree):
         self._budget = budget = _BUDGETS[rules.is_slow]
         self._estimate = found = survey.estimate(rules)
         self.is_sampled = not self._is_provable(budget.proof)
-        if self.is_sampled:
+        if self.is_sampled and rules.num_first_moves <= budget.deals:
             survey.check_sample(rules)
         if found.deals > budget.deals or found.nodes > budget.nodes:
             sizes = f"an estimated {found.nodes:.1e} public nodes and {found.deals:.1e} deals"

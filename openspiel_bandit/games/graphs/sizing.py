@@ -27,6 +27,8 @@ _MOST_HELD = 20_000
 
 def refuse_at_a_glance(rules: Rules, max_nodes: int, max_sequences: int) -> None:
     """Refuses what no choice of labels could save."""
+    if rules.num_first_moves > _MOST_HELD:
+        raise GameTooLargeError(f"it can start in {rules.num_first_moves:,} ways")
     # Some games are slow to end, so this looks at their first moves alone.
     _birthday(rules, Labeller(), lambda state, player, memory: str(state), max_nodes, _SHALLOW)
     # An estimate is ten times too high at most once in ten tries. A median almost never is.
