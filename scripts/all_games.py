@@ -5,7 +5,6 @@ python scripts/all_games.py --out=docs/all_games.md --jobs=2
 
 import functools
 import math
-import time
 import warnings
 from collections.abc import Sequence
 
@@ -21,7 +20,6 @@ from openspiel_bandit.core.system import processes
 from openspiel_bandit.games.choice import choose_form
 from openspiel_bandit.games.estimates import mean_length
 from openspiel_bandit.games.forms.opening import rules_of
-from openspiel_bandit.training.pacing import Pacer
 
 OUT = flags.DEFINE_string("out", None, "The Markdown file to write. Default: print it.")
 EPISODES = flags.DEFINE_integer("episodes", 20, "The episodes that show how a game is handled.")
@@ -92,12 +90,9 @@ def learned_cell(name: str, algorithm: ob.Algorithm) -> str:
     share = 1 / _SLOWNESS if rules.is_slow else 1
     budget = share * MOVES.value
     trainer.train(1)  # It compiles the kernels.
-    deadline = time.monotonic() + SECONDS.value
-    pacer = Pacer()
-    while trainer.moves < budget:
-        pacer.run(lambda count: trainer.train(count, moves=int(budget) - trainer.moves), 10**9)
-        if time.monotonic() > deadline:
-            return "slow"
+    trainer.train(moves=max(int(budget) - trainer.moves, 0), seconds=SECONDS.value)
+    if trainer.moves < int(budget):
+        return "slow"
     length = max(mean_length(rules), trainer.moves / trainer.episodes)
     episodes = int(min(max(budget / 4 / length, 40), 4000))
     players: dict[str, ob.PlayerLike] = {"uniform": "uniform", "ours": trainer.average_policy()}
@@ -127,7 +122,6 @@ def try_game(name: str, episodes: int, max_nodes: int | None) -> list[str]:
         "sampled chance": rules.sampled_chance,
         "imperfect recall, refined": "imperfect recall" in said,
         "loose utility bounds": "very loose" in said,
-        "returns outside its bounds": "clipped" in said,
     }
     nodes = f"{ob.compile_game(name).num_nodes:,}" if trainer.mode == "compiled" else ""
     tries_graph = GRAPHS.value and not (nodes or rules.sampled_chance or rules.origin.has_python)

@@ -15,7 +15,7 @@ import openspiel_bandit as ob
 from openspiel_bandit.algorithms.base import registry
 from openspiel_bandit.algorithms.sharing import key_names
 from openspiel_bandit.cli.main import main
-from openspiel_bandit.core.output import display
+from openspiel_bandit.core import progress
 from openspiel_bandit.core.system import imports
 from openspiel_bandit.evaluation.players import recipes
 from openspiel_bandit.experiments.peers import solvers
@@ -40,7 +40,7 @@ def fresh_process(monkeypatch):
     ob.clear_cache()
     monkeypatch.setattr(imports, "LOADED", [])
     monkeypatch.setattr("sys.path", list(sys.path))
-    monkeypatch.setattr(display, "_DELAY", math.inf)  # What is printed must not depend on speed.
+    monkeypatch.setattr(progress, "_DELAY", math.inf)  # What is printed must not depend on speed.
     earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
     registries = registry.ALGORITHMS, solvers.SOLVERS, key_names.KEYS, recipes.PLAYERS
     names = [dict(known) for known in registries]

@@ -8,6 +8,10 @@ import numpy as np
 import pyspiel
 
 import openspiel_bandit as ob
+from openspiel_bandit.cli import info
+from openspiel_bandit.cli.runs import scorer
+from openspiel_bandit.evaluation import methods
+from openspiel_bandit.experiments import planning
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -183,3 +187,9 @@ def powers_of_average(algorithm, treeplex):
             if np.abs(learner.average_strategy() - expected).max() > 1e-11:
                 powers.remove(power)
     return powers
+
+
+def make_impatient(monkeypatch):
+    """Makes every quick score of a public tree an interval, on the fewest boards."""
+    for module in (methods, scorer, planning, info):
+        monkeypatch.setattr(module, "QUICK", methods.Patience(0, 0, 300))

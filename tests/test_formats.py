@@ -95,4 +95,5 @@ def test_a_released_study_on_demand_keeps_its_responder(tmp_path):
     shutil.rmtree(folder / "runs")
     after = experiments.compare("kuhn_poker", "local_omd", out=folder).rows
     bounds = [[row["nash_conv_lower_bound"] for row in rows] for rows in (before, after)]
-    assert bounds[1] == pytest.approx(bounds[0], abs=1e-9) and max(bounds[0]) > 0
+    # The responder's gains are the same. Only the allowance for rare returns has grown.
+    assert all(0 < old - new < 0.05 for old, new in zip(*bounds, strict=True))

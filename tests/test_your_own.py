@@ -69,15 +69,15 @@ def test_the_checks_find_mistakes(old, new, message, tmp_path, monkeypatch):
     assert message in done.stderr.splitlines()[-1]
 
 
-def test_what_numba_cannot_compile_gets_the_users_line(tmp_path):
+def test_what_numba_cannot_compile_is_named(tmp_path):
     algorithm = edited(
         tmp_path,
         "rows, sampled = self.sequences, 1.0",
         "rows, sampled = self.sequences, self.nothing",
     )
-    with pytest.raises(ob.InputError, match=r"mine.py, line \d+: rows, sampled") as caught:
+    with pytest.raises(ob.InputError, match=r"FlooredState\.learn_from_trajectory") as caught:
         support.trained(algorithm=algorithm)
-    assert len(str(caught.value).splitlines()) <= 4
+    assert "nothing" in str(caught.value.__cause__)
 
 
 def test_a_game_and_an_algorithm_reach_every_command(tmp_path, monkeypatch):

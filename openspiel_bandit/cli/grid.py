@@ -12,7 +12,7 @@ from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import InputError
 from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.files import Json
-from openspiel_bandit.core.output.display import say
+from openspiel_bandit.core.progress import say
 from openspiel_bandit.experiments import defaults, executors, planning, scores, studies
 from openspiel_bandit.experiments.store import SETTINGS
 
@@ -145,7 +145,7 @@ def finish(values: Values, study: studies.Study, announce: bool = False) -> int:
         say(f"{study}\n\nWrote {', '.join(written[:-1])} and {written[-1]} to {study.folder}.")
     bounded = any(scores.LOWER_BOUND in row and "nash_conv" not in row for row in study.rows)
     if study.rows and not bounded and not options.given(values, "redraw"):
-        options.warn_unused(values, options.SAMPLING_FLAGS, "the figures are exact")
+        options.warn_unused(values, options.SAMPLING_FLAGS, "no lower bound is needed")
     for failure in study.failures:
         say(f"failed: {failure}", aside=True)
     if findings.may_retry:

@@ -7,15 +7,9 @@ import json
 
 from openspiel_bandit.cli import options
 from openspiel_bandit.core.files import Json
-from openspiel_bandit.core.output.display import say
 from openspiel_bandit.core.output.text import aligned
-from openspiel_bandit.evaluation.public_trees.choice import (
-    BOUND,
-    EXACT,
-    INTERVAL,
-    fallback_tree,
-    grade_of,
-)
+from openspiel_bandit.core.progress import say
+from openspiel_bandit.evaluation.methods import BOUND, EXACT, INTERVAL, QUICK, choose_method
 from openspiel_bandit.games.choice import choose_form
 from openspiel_bandit.games.forms.opening import open_game
 from openspiel_bandit.games.labels import OWN_OBSERVATIONS
@@ -51,7 +45,7 @@ def run(values: options.Values) -> None:
     form = choose_form(open_game(values.game, values.information), options.limits(values))
     rules = form.rules
     learner, reason = choose_learner(form)
-    grade = EXACT if form.is_exact else grade_of(fallback_tree(form, values.max_nodes))
+    grade = choose_method(form, None, QUICK, max_nodes=values.max_nodes).kind
     facts: Json = {
         "game": rules.origin.name,
         "players": rules.num_players,

@@ -16,8 +16,7 @@ from openspiel_bandit.cli import arguments as words
 from openspiel_bandit.cli import options
 from openspiel_bandit.core import VERSION
 from openspiel_bandit.core.errors import Error, GameWarning, InputError, suggest
-from openspiel_bandit.core.output import display
-from openspiel_bandit.core.progress import working
+from openspiel_bandit.core.progress import say, showing, working
 from openspiel_bandit.core.source import describe_failure, users_line
 from openspiel_bandit.core.system import imports
 from openspiel_bandit.training.pacing import Terminated, terminating_gently
@@ -97,21 +96,21 @@ def _dispatch(arguments: list[str]) -> int:
         raise InputError(
             f"Unexpected {extra[0]!r}: write --flag=value. See {PROGRAM} {name} --help."
         )
-    _refuse_repeated_flags(rest, values)
-    with display.showing():
+    _warn_of_lost_flags(rest, values)
+    with showing():
         with working("Importing"):
             for item in options.items(values, "imports") or ():
                 imports.load(item)
-        with contextlib.nullcontext() if name == "play" else working(""):
+        with contextlib.nullcontext() if name == "play" else working():
             return command.run(values) or 0
 
 
-def _refuse_repeated_flags(arguments: list[str], values: flags.FlagValues) -> None:
+def _warn_of_lost_flags(arguments: list[str], values: flags.FlagValues) -> None:
     """The command line may overrule a flag file, but one flag given twice is a slip."""
     given = [words.with_underscores(argument).partition("=")[0] for argument in arguments]
     for name in values:
         if given.count(f"--{name}") > 1 and not isinstance(values[name], flags.MultiFlag):
-            raise InputError(f"--{name} takes one value, and is given twice. Keep one of them.")
+            say(f"warning: --{name} takes one value, so only the last counts.", aside=True)
 
 
 def _overview() -> str:
@@ -135,4 +134,4 @@ def _help(name: str, command: ModuleType, values: flags.FlagValues) -> str:
 
 
 def _show_warning(message: object, *details: object, **more: object) -> None:
-    display.say(f"warning: {message}", aside=True)
+    say(f"warning: {message}", aside=True)

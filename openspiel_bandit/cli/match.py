@@ -15,8 +15,8 @@ from pathlib import Path
 from openspiel_bandit.cli import options
 from openspiel_bandit.core.errors import FileError, InputError
 from openspiel_bandit.core.files import as_path
-from openspiel_bandit.core.output.display import say
 from openspiel_bandit.core.output.drawing import save_figure
+from openspiel_bandit.core.progress import say
 from openspiel_bandit.core.system.folders import holding
 from openspiel_bandit.evaluation.players.recipes import BUILT_IN, find_recipe
 from openspiel_bandit.evaluation.players.recognising import Peeking, PlayerLike
@@ -26,7 +26,11 @@ from openspiel_bandit.experiments.tournaments.round_robin import Terms
 from openspiel_bandit.experiments.tournaments.series import game_of, is_study
 from openspiel_bandit.experiments.tournaments.sides import parse_teams
 from openspiel_bandit.experiments.tournaments.table import TournamentTable
-from openspiel_bandit.experiments.tournaments.tournament import new_event, snapshot_name
+from openspiel_bandit.experiments.tournaments.tournament import (
+    new_event,
+    snapshot_name,
+    with_snapshots,
+)
 from openspiel_bandit.games.choice import MODES
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.on_demand import OnDemand
@@ -84,7 +88,7 @@ def run(values: options.Values) -> None:
 
 def _play(values: options.Values, folder: Path | None) -> None:
     teams = None if values.teams is None else parse_teams(values.teams)
-    players, runs = _players(options.items(values, "players") or [])
+    players, runs = with_snapshots(_entries(options.items(values, "players") or []))
     form = _game(values, players)
     if values.allow_peeking:
         named = {name: one for name, one in players.items() if find_recipe(str(one))}
@@ -137,26 +141,15 @@ def _check_folder(folder: Path, overwrite: bool) -> None:
         )
 
 
-def _players(items: list[str]) -> tuple[dict[str, PlayerLike], dict[str, list[int]]]:
-    """Returns the players by name, and the episodes of each run that has snapshots."""
-    players: dict[str, PlayerLike] = {}
-    runs = {}
+def _entries(items: list[str]) -> Iterator[tuple[str, PlayerLike]]:
+    """Yields the players by name. A run enters its snapshots, and any later final policy."""
     for item in items:
         name = item.rstrip("/") or item
-        saved = {} if find_recipe(item) else _snapshots_of(as_path(item))
-        entered: dict[str, PlayerLike] = {snapshot_name(name, n): path for n, path in saved.items()}
+        folder = as_path(item) / snapshots.FOLDER
+        if saved := {} if find_recipe(item) else snapshots.saved_in(folder):
+            yield name, folder
         if not saved or _went_on(as_path(item), saved[max(saved)]):
-            entered[name] = item
-        if saved:
-            runs[name] = list(saved)
-        if twice := entered.keys() & players.keys():
-            raise InputError(f"--players lists {min(twice)} twice. List each player once.")
-        players |= entered
-    return players, runs
-
-
-def _snapshots_of(folder: Path) -> dict[int, Path]:
-    return snapshots.saved_in(folder / snapshots.FOLDER) or snapshots.saved_in(folder)
+            yield name, item
 
 
 def _went_on(run: Path, last_snapshot: Path) -> bool:

@@ -9,7 +9,7 @@ from absl import flags
 from openspiel_bandit.algorithms.base.registry import ALGORITHMS
 from openspiel_bandit.core.errors import InputError
 from openspiel_bandit.core.files import Json
-from openspiel_bandit.core.output.display import say
+from openspiel_bandit.core.progress import say
 from openspiel_bandit.core.source import is_ours
 from openspiel_bandit.experiments.planning import split_items
 from openspiel_bandit.experiments.scores import METRICS, GameOptions
@@ -31,6 +31,7 @@ ALGORITHM_HELP = (
     "Settings go in brackets, and paper=True gives the published algorithm: "
     "'local_omd(paper=True,learning_rate=2)'."
 )
+
 SAMPLING_FLAGS = ("responder_episodes", "match_episodes")
 
 

@@ -11,8 +11,7 @@ import pyspiel
 
 from openspiel_bandit.cli import options
 from openspiel_bandit.core.errors import check_player
-from openspiel_bandit.core.output.display import say
-from openspiel_bandit.core.progress import working
+from openspiel_bandit.core.progress import say, working
 from openspiel_bandit.core.rng import Rng, new_rng
 from openspiel_bandit.evaluation.players.contestant import seat_players
 from openspiel_bandit.evaluation.players.lineups import Lineup
@@ -43,7 +42,7 @@ def run(values: options.Values) -> None:
     """Runs the command."""
     seed = secrets.randbits(32) if values.seed is None else values.seed
     with global_seeds(seed):
-        with working(""):
+        with working():
             rules, lineup = _lineup(values, seed)
         _play(values, rules, lineup, new_rng(seed))
 

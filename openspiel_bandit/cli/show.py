@@ -9,7 +9,7 @@ Example: openspiel-bandit show --policy=results/leduc --out=policy.html
 from openspiel_bandit.cli import options
 from openspiel_bandit.core.errors import FileError
 from openspiel_bandit.core.files import as_path
-from openspiel_bandit.core.output.display import say
+from openspiel_bandit.core.progress import say
 from openspiel_bandit.evaluation.inspection import show, views
 
 

@@ -6,7 +6,7 @@ Example: openspiel-bandit tune --game=leduc_poker --algorithm=ixomd --out=result
 """
 
 from openspiel_bandit.cli import grid, options
-from openspiel_bandit.core.output.display import say
+from openspiel_bandit.core.progress import say
 from openspiel_bandit.experiments import tuning
 from openspiel_bandit.experiments.runs import REGRET
 

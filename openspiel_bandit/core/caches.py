@@ -1,67 +1,52 @@
-"""Caches that are bounded, and that one call empties."""
+"""Caches that are bounded, that threads may share, and that one call empties."""
 
-import collections
-import math
 import threading
 from collections.abc import Callable, Hashable
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeVar, cast
+
+import cachetools
 
 Value = TypeVar("Value")
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ALL: list[Any] = []
+_LOCK = threading.RLock()
 
 
-class Cache(Generic[Value]):
+class Cache(cachetools.LRUCache[Hashable, Value]):
     """Keeps the values that were used last. The newest stays, whatever its size."""
 
     def __init__(
-        self,
-        max_entries: int,
-        max_bytes: float = math.inf,
-        nbytes: Callable[[Value], int] = lambda value: 0,
+        self, count: int, max_bytes: int = 1, nbytes: Callable[[Value], int] = lambda value: 0
     ) -> None:
-        self._max_entries = max_entries
-        self._max_bytes = max_bytes
-        self._nbytes = nbytes
-        self._entries: collections.OrderedDict[Hashable, Value] = collections.OrderedDict()
-        self._lock = threading.RLock()
-        _ALL.append(self)
+        share = max(max_bytes // count, 1)  # Each value is charged at least this.
+        super().__init__(share * count, lambda value: min(max(nbytes(value), share), share * count))
+        also_clear(self)
 
-    def get(self, key: Hashable) -> Value | None:
+    def recall(self, key: Hashable) -> Value | None:
         """Returns the value, or None."""
-        with self._lock:
-            if key in self._entries:
-                self._entries.move_to_end(key)
-            return self._entries.get(key)
+        with _LOCK:
+            return self.get(key)
 
     def put(self, key: Hashable, value: Value) -> Value:
         """Stores a value and returns it."""
-        with self._lock:
-            entries = self._entries
-            entries[key] = value
-            entries.move_to_end(key)
-            while len(entries) > self._max_entries or (
-                len(entries) > 1 and sum(map(self._nbytes, entries.values())) > self._max_bytes
-            ):
-                entries.popitem(last=False)
-            return value
+        with _LOCK:
+            self[key] = value
+        return value
 
-    def find(self, key: Hashable, make: Callable[[], Value]) -> Value:
-        """Returns the stored value, even if that is None or False, or else makes and stores it."""
-        with self._lock:
-            if key in self._entries:
-                self._entries.move_to_end(key)
-                return self._entries[key]
-        return self.put(key, make())
 
-    def clear(self) -> None:
-        """Forgets everything."""
-        with self._lock:
-            self._entries.clear()
+def cached(cache: Cache[Any], key: Callable[..., Hashable]) -> Callable[[Function], Function]:
+    """Keeps a function's results, under what `key` makes of its arguments."""
+    return cast(Callable[[Function], Function], cachetools.cached(cache, key=key, lock=_LOCK))
+
+
+def per_game(count: int = 64) -> Callable[[Function], Function]:
+    """Keeps the results of a function of a game's rules, and of any further arguments."""
+    return cached(Cache(count), lambda rules, *more: (rules.cache_key, *more))
 
 
 def also_clear(mapping: object) -> None:
-    """Lets `clear_cache` empty a mapping that is no Cache."""
+    """Lets `clear_cache` empty a mapping."""
     _ALL.append(mapping)
 
 
@@ -70,5 +55,6 @@ def clear_cache() -> None:
 
     Whatever a trainer or a policy still uses stays, and so does the cache on disk.
     """
-    for cache in _ALL:
-        cache.clear()
+    with _LOCK:
+        for cache in _ALL:
+            cache.clear()

@@ -145,14 +145,12 @@ def holds(path: PathLike, name: str) -> bool:
     return False
 
 
-def read_text(path: PathLike, fallback: str | None = None) -> str:
-    """Reads UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else `fallback`."""
+def read_text(path: PathLike) -> str:
+    """Reads UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     content = read_bytes(path)
     try:
         return codecs.decode(content, json.detect_encoding(content))
     except UnicodeDecodeError as error:
-        if fallback is not None:
-            return content.decode(fallback, errors="replace")
         raise FileError(f"{path} is not Unicode text. Save it as UTF-8.") from error
 
 

@@ -9,13 +9,21 @@ import numpy as np
 from numba.core import errors as numba_errors
 from numba.extending import register_jitable
 
+from openspiel_bandit.core.errors import InputError
 from openspiel_bandit.core.kernel_cache import keep_on_disk
-from openspiel_bandit.core.numba_errors import explain
+from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.source import is_ours
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
 _CANNOT_COMPILE = (numba_errors.NumbaError, numba_errors.UnsupportedBytecodeError)
+
+_ALLOWED = (
+    "A state's methods may use numbers, `math`, loops, the state's own arrays, and helpers marked "
+    "with extend.inline. They may not make lists, dicts, strings or arrays, or call other Python. "
+    "In Python, Numba's own report stands above this one. Set NUMBA_DISABLE_JIT=1 to run the "
+    "methods as plain Python."
+)
 
 INTERPRETED = bool(numba.config.DISABLE_JIT)
 
@@ -82,16 +90,16 @@ def specialize(function: Function, *state_types: type) -> Function:
     """Compiles a kernel that is generic in the learners' states, for these classes of state."""
     if all(map(is_ours, state_types)):
         return _compile(function, OPTIONS)
-    names = ",".join(kind.__qualname__ for kind in state_types)
-    return cast(Function, _UsersKernel(_compile(function, OPTIONS, is_cached=False), names))
+    users = [kind for kind in dict.fromkeys(state_types) if not is_ours(kind)]
+    return cast(Function, _UsersKernel(_compile(function, OPTIONS, is_cached=False), users))
 
 
 class _UsersKernel:
     """A kernel that holds a user's methods. It is never cached, and explains its failures."""
 
-    def __init__(self, dispatcher: Any, names: str) -> None:
+    def __init__(self, dispatcher: Any, kinds: list[type]) -> None:
         self._dispatcher = dispatcher
-        self._names = names
+        self._kinds = kinds
 
     def __call__(self, *arguments: object) -> Any:
         return self._explaining(self._dispatcher, *arguments)
@@ -103,7 +111,11 @@ class _UsersKernel:
         try:
             return call(*arguments)
         except _CANNOT_COMPILE as error:
-            raise explain(error, f"a method of {self._names}") from None
+            # Numba's report quotes the first line of each function that it failed in.
+            methods = [(kind, name) for kind in self._kinds for name in dir(kind)]
+            named = [f"{k.__name__}.{name}" for k, name in methods if f"def {name}(" in str(error)]
+            what = " or ".join(named or [f"a method of {kind.__name__}" for kind in self._kinds])
+            raise InputError(f"Numba cannot compile {what}. {_ALLOWED}") from error
 
 
 def pinned(function: Any, *examples: object) -> Callable[..., Any]:
@@ -113,7 +125,8 @@ def pinned(function: Any, *examples: object) -> Callable[..., Any]:
     """
     if INTERPRETED:
         return function
-    return function.compile(tuple(map(numba.typeof, examples)))
+    with working("Compiling code"):
+        return function.compile(tuple(map(numba.typeof, examples)))
 
 
 def without_kernels(holder: object) -> dict[str, object]:

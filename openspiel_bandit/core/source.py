@@ -31,7 +31,7 @@ def is_ours(kind: type) -> bool:
 def is_users_file(filename: str) -> bool:
     """Whether a file of code is neither Python's, nor an installed library's, nor ours."""
     installed = "site-packages" in filename or any(
-        map(Path(filename).is_relative_to, (*_FOLDERS, _PACKAGE))
+        Path(filename).is_relative_to(str(folder)) for folder in (*_FOLDERS, _PACKAGE)
     )
     return not installed and not filename.startswith(("<frozen", "<string>"))
 

@@ -6,7 +6,8 @@ with one for each player. Whichever engine scores it, the policy is checked.
 
 from __future__ import annotations
 
-import contextlib
+import dataclasses
+import sys
 import warnings
 from collections.abc import Sequence
 from typing import Literal, NamedTuple, overload
@@ -16,7 +17,6 @@ import numpy as np
 from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.errors import (
     GameError,
-    GameTooLargeError,
     GameWarning,
     InputError,
     PolicyError,
@@ -25,18 +25,16 @@ from openspiel_bandit.core.errors import (
     check_player,
 )
 from openspiel_bandit.core.files import Json
-from openspiel_bandit.core.output import display
 from openspiel_bandit.evaluation.engines import ENGINES, Engine, new_engine
-from openspiel_bandit.evaluation.public_trees.choice import exact_way, public_tree
+from openspiel_bandit.evaluation.methods import PATIENT, PUBLIC_TREE, Method, choose_method
 from openspiel_bandit.evaluation.public_trees.interval import (
     MIN_BOARDS,
     NashConvInterval,
     sample_boards,
 )
-from openspiel_bandit.evaluation.public_trees.tree import PublicTree
-from openspiel_bandit.evaluation.public_trees.walk import Walk
 from openspiel_bandit.games.choice import exact_form
-from openspiel_bandit.games.forms.compiled import Compiled
+from openspiel_bandit.games.forms.compiled import Compiled, require_exact
+from openspiel_bandit.games.forms.form import check_scorable
 from openspiel_bandit.games.forms.opening import GameLike, open_game
 from openspiel_bandit.policies.policy import (
     Joint,
@@ -47,14 +45,9 @@ from openspiel_bandit.policies.policy import (
     opened,
     policy_on,
     seat_of,
-    seats_of,
 )
 from openspiel_bandit.policies.rows import MissingInfosetError
 from openspiel_bandit.policies.strings import why_strings_fail
-
-PUBLIC_TREE = "public_tree"
-
-_LONG_SECONDS = 10  # A walk that is estimated to take longer shows its progress.
 
 
 class NashConv(NamedTuple):
@@ -62,6 +55,19 @@ class NashConv(NamedTuple):
 
     nash_conv: float
     player_improvements: Floats
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class ExactScore:
+    """What each player `gains` by best responding, and the `returns` that it has now."""
+
+    gains: Floats
+    returns: Floats
+
+    @property
+    def nash_conv(self) -> float:
+        """The sum of the gains."""
+        return float(self.gains.sum())
 
 
 @overload
@@ -116,8 +122,8 @@ def nash_conv(
         engine: "sequence_form" for our pass over the tree or the graph, "public_tree" for our walk
             of poker and games like it, or "openspiel" for OpenSpiel's own best response, which is
             slower. "auto" takes one of ours that fits.
-        jobs: The most processes to share a public tree's boards among. The result does not depend
-            on it.
+        jobs: The most processes to share a public tree's boards among. Your own function or
+            network is asked in this process, where NumPy may use so many threads.
         recall: "strict" refuses a game whose players forget. "refine" scores the game in which they
             remember, which is the one that our learners learn.
         use_state_get_policy: OpenSpiel's argument. It changes nothing here.
@@ -135,7 +141,7 @@ def nash_conv(
         >>> round(nash_conv("kuhn_poker", uniform_policy("kuhn_poker")), 4)
         0.9167
     """
-    gains = _scores(game, policy, engine, jobs, recall, needs_gains=True)[0]
+    gains = exact_score(*_exact_method(game, policy, engine, recall), jobs).gains
     return float(gains.sum()) if return_only_nash_conv else NashConv(float(gains.sum()), gains)
 
 
@@ -210,7 +216,13 @@ def expected_returns(
         >>> expected_returns("kuhn_poker", uniform).round(3).tolist()
         [0.125, -0.125]
     """
-    return _scores(game, policy, engine, jobs, recall, needs_gains=False)[1]
+    method, policy = _exact_method(game, policy, engine, recall)
+    check_count("jobs", jobs, 1)
+    return (
+        exact_score(method, policy, jobs).returns
+        if method.tree
+        else _engine(method, policy).returns()
+    )
 
 
 def nash_conv_interval(
@@ -233,7 +245,7 @@ def nash_conv_interval(
         boards: How many of the first boards to draw. Four times as many halve the width. A game
             that has no more than this is walked in full.
         seed: Equal seeds draw equal boards.
-        jobs: The most processes to share the boards among. The result does not depend on it.
+        jobs: As for `nash_conv`.
         recall: As for `nash_conv`.
 
     Returns:
@@ -252,14 +264,10 @@ def nash_conv_interval(
     boards = check_count("boards", boards, MIN_BOARDS)
     seed = check_count("seed", seed)
     jobs = check_count("jobs", jobs, 1)
-    rules = open_game(game).rules
-    walk = Walk(public_tree(rules), seats_of(rules, policy), jobs)
-    with _showing(walk.seconds(boards)):
-        walk.check_reach(boards)
-        walk.tree.check_scorable(recall)
-        found, _ = sample_boards(walk, boards, seed)
-    _warn(walk.tree, stacklevel=3)
-    return found
+    form = open_game(game)
+    policy = opened(form.rules, policy)
+    method = _checked(choose_method(form, policy, PATIENT, boards=boards), recall)
+    return interval_score(method, policy, seed, jobs)
 
 
 def best_response(
@@ -337,14 +345,24 @@ def best_response(
     return result
 
 
-def gains_and_returns(
-    compiled: Compiled, policy: PolicyLike, engine: str = "sequence_form"
-) -> tuple[Floats, Floats]:
-    """Returns what each player gains by best responding, and what it has now."""
-    evaluation = _evaluate(compiled, policy, engine)
-    best = np.array([evaluation.best_value(player) for player in compiled.players])
-    returns = evaluation.returns()
-    return best - returns, returns
+def exact_score(method: Method, policy: PolicyLike, jobs: int = 1) -> ExactScore:
+    """Scores a policy by an EXACT method."""
+    jobs = check_count("jobs", jobs, 1)
+    if method.tree:
+        walk = method.walk(policy, jobs)
+        with walk.showing(None):
+            return ExactScore(*walk.gains_and_returns())
+    engine = _engine(method, policy)
+    best = np.array([engine.best_value(p) for p in range(method.form.rules.num_players)])
+    returns = engine.returns()
+    return ExactScore(best - returns, returns)
+
+
+def interval_score(method: Method, policy: PolicyLike, seed: int, jobs: int) -> NashConvInterval:
+    """Scores a policy on so many boards as a method has."""
+    walk = method.walk(policy, jobs)
+    with walk.showing(method.boards):
+        return sample_boards(walk, method.boards or sys.maxsize, seed)
 
 
 class _BestResponse(dict[str, object]):
@@ -377,49 +395,26 @@ class _BestResponse(dict[str, object]):
         return self[key]
 
 
-def _evaluate(compiled: Compiled, policy: PolicyLike, engine: str) -> Engine:
-    return new_engine(engine, compiled, behaviorals_of(compiled, policy))
+def _engine(method: Method, policy: PolicyLike) -> Engine:
+    compiled = require_exact(method.form)
+    return new_engine(method.engine, compiled, behaviorals_of(compiled, policy))
 
 
-def _scores(
-    game: GameLike, policy: PolicyLike, engine: str, jobs: int, recall: str, needs_gains: bool
-) -> tuple[Floats, Floats]:
-    """Returns the players' gains, which are empty if they cost extra unasked, and their returns."""
+def _exact_method(
+    game: GameLike, policy: PolicyLike, engine: str, recall: str
+) -> tuple[Method, PolicyLike]:
+    """Returns an exact method, and the policy with its files read, or raises why there is none."""
     check_choice("engine", engine, ("auto", *ENGINES, PUBLIC_TREE))
-    jobs = check_count("jobs", jobs, 1)
-    given = open_game(game)
-    policy = opened(given.rules, policy)
-    way: Compiled | PublicTree
-    if engine == "auto":
-        way = exact_way(given, form_of(policy))
-    elif engine == PUBLIC_TREE:
-        way = public_tree(given.rules)
-    else:
-        way = exact_form(given, form_of(policy))
-    if isinstance(way, PublicTree):
-        walk = Walk(way, seats_of(given.rules, policy), jobs)
-        walk.check_reach()
-        with _showing(walk.seconds()):
-            if engine == PUBLIC_TREE or (fault := way.fault()) is None:
-                way.check_scorable(recall)
-                scores = walk.gains_and_returns()
-                _warn(way, stacklevel=4)
-                return scores
-        try:
-            way = exact_form(given)
-        except GameTooLargeError:
-            raise fault from None
-    way.scorable(recall)
-    engine = "sequence_form" if engine == "auto" else engine
-    if needs_gains:
-        return gains_and_returns(way, policy, engine)
-    return np.zeros(0), _evaluate(way, policy, engine).returns()
+    form = open_game(game)
+    policy = opened(form.rules, policy)
+    method = choose_method(form, policy, PATIENT, engine=engine)
+    if method.obstacle:
+        raise method.obstacle
+    return _checked(method, recall), policy
 
 
-def _warn(tree: PublicTree, stacklevel: int) -> None:
-    for note in tree.notes:
-        warnings.warn(note, GameWarning, stacklevel=stacklevel)
-
-
-def _showing(seconds: float) -> contextlib.AbstractContextManager[None]:
-    return display.showing() if seconds > _LONG_SECONDS else contextlib.nullcontext()
+def _checked(method: Method, recall: str) -> Method:
+    check_scorable(method.form.rules, method.forgets, recall)
+    for note in method.tree.notes if method.tree else ():
+        warnings.warn(note, GameWarning, stacklevel=4)
+    return method

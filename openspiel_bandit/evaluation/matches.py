@@ -86,6 +86,7 @@ def play_match(
     Every seating meets the same luck, unless one `rng` is given for both chance and the players.
     """
     batches: list[Floats] = []
+    played = 0
     size = 1
     with global_seeds(seeds.draw()), working(what, episodes) as task:
         lineups = [
@@ -93,11 +94,11 @@ def play_match(
             for seating in seatings
         ]
         draws = new_rng(seeds.draw()) if rng is None else rng
-        while task.done < episodes:
-            count = min(size, episodes - int(task.done))
+        while played < episodes:
+            count = min(size, episodes - played)
             luck = seeds.luck(count) if rng is None else None
             batches.append(np.array([one.play(count, draws, luck) for one in lineups]))
-            task.done += count
+            task.n = played = played + count
             size = min(2 * size, 1 + episodes // 100, _MAX_BATCH)
     varied = any(lineup.varied for lineup in lineups)
     return Sample(np.concatenate(batches, axis=1), varied, sum(one.cut_short for one in lineups))

@@ -11,10 +11,10 @@ from openspiel_bandit.core.errors import (
     check_count,
     check_player,
 )
-from openspiel_bandit.evaluation.public_trees.choice import exact_way
-from openspiel_bandit.evaluation.public_trees.tree import PublicTree
+from openspiel_bandit.games.choice import at_hand, choose_form, exact_form
 from openspiel_bandit.games.forms.form import MAX_MEMORY
 from openspiel_bandit.games.forms.opening import GameLike, open_game
+from openspiel_bandit.games.public_trees.finding import has_public_tree
 from openspiel_bandit.games.tensors import has_tensor
 from openspiel_bandit.policies.networks import Asking, Network, UsersNetwork
 from openspiel_bandit.policies.policy import Policy, policy_on
@@ -71,7 +71,8 @@ def policy_from_tensors(
     asking = Asking(network, tensors, batch_size, max_memory)
     chosen = range(rules.num_players) if players is None else players
     seats = [UsersNetwork(rules, check_player(one, rules.num_players), asking) for one in chosen]
-    found = exact_way(form, prefers_tree=True)
-    if isinstance(found, PublicTree):
+    has_tables = at_hand(form).is_exact or choose_form(form, graphs=False, patient=True).is_exact
+    if not has_tables and has_public_tree(rules):
         return Policy(rules, seats)
+    found = exact_form(form)
     return policy_on(found, {seat.player: seat.on(found) for seat in seats}).public()

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -16,13 +15,11 @@ from openspiel_bandit.core.errors import InputError, check_player
 from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.system import processes
-from openspiel_bandit.evaluation.exact import nash_conv
-from openspiel_bandit.evaluation.public_trees.choice import BOUND, EXACT, public_tree, quick_boards
-from openspiel_bandit.evaluation.public_trees.interval import sample_boards
-from openspiel_bandit.evaluation.public_trees.walk import Walk
+from openspiel_bandit.evaluation.exact import ExactScore, nash_conv
+from openspiel_bandit.evaluation.methods import INTERVAL
 from openspiel_bandit.experiments import scores
 from openspiel_bandit.experiments.peers import baselines
-from openspiel_bandit.experiments.peers.solvers import Solver
+from openspiel_bandit.experiments.peers.solvers import PeerRun
 from openspiel_bandit.experiments.records import TREATMENTS, Point, Result
 from openspiel_bandit.experiments.runs import (
     BEST_RESPONDER,
@@ -38,14 +35,14 @@ from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.sources.poker import big_blind
 from openspiel_bandit.policies.policy import Joint, PolicyLike, seats_of
 from openspiel_bandit.policies.table import tabulate
-from openspiel_bandit.training.defaults import Responder, responders_for
+from openspiel_bandit.training.defaults import Responder
 from openspiel_bandit.training.opponents.seating import OpponentLike
-from openspiel_bandit.training.pacing import Pacer
 from openspiel_bandit.training.regret import UnknownExplorationError, is_sampled
+from openspiel_bandit.training.stops import Marks, Totals, stops
 from openspiel_bandit.training.trainer import Trainer
 
 
-def new_solver(run: Run) -> Trainer | Solver:
+def new_solver(run: Run) -> Trainer | PeerRun:
     """Returns the untrained solver, or raises what is wrong with the run."""
     arena = run.arena
     entrant = run.entrant
@@ -57,8 +54,7 @@ def new_solver(run: Run) -> Trainer | Solver:
                 f"{run.algorithm} gives only an average policy from self-play, so it has no "
                 f"{arena.metric}. Our mccfr is outcome sampling, and has."
             )
-        with rules.playing():
-            return Solver(entrant.kind, rules.game, run.seed, entrant.settings)
+        return PeerRun(entrant.kind, rules, run.seed, entrant.settings)
     seats: list[Algorithm | OpponentLike] = [arena.opponent or entrant] * rules.num_players
     seats[check_player(arena.player, rules.num_players)] = entrant
     learners = [seat for seat in seats if isinstance(seat, Algorithm)]
@@ -101,37 +97,24 @@ def _execute(run: Run) -> Result:
     shares = np.logspace(-decades, 0, count).tolist()
     by_steps = sorted({max(round(total * share), 1) for share in shares}) if total else []
     by_time = [limit * share for share in shares] if limit else []
+    schedules = {"steps": Marks.at("episodes", by_steps), "time": Marks.at("seconds", by_time)}
+    trainee = unwrap(solver) if isinstance(solver, Trainer) else solver
     score = _scorer(run, solver)
     each = _episodes_per_step(run)
-    pacer = Pacer()
     points: list[Point] = []
-    done = 0
-    seconds = 0.0
     kept: Result = {"points": points}
-    with working(str(run), 1) as task:
-        while by_steps or by_time:
-            allowed = [by_steps[0] - done] if by_steps else []
-            if by_time:
-                allowed.append(max(int((by_time[0] - seconds) * done / (seconds + 1e-9)), 1))
-            with run.arena.rules.playing():
-                done += pacer.run(solver.train, min(allowed))
-            seconds = pacer.seconds
-            task.done = min(done / total if total else 1, seconds / limit if limit else 1)
-            steps_are_due = by_steps[:1] == [done]
-            time_is_due = bool(by_time) and seconds >= by_time[0]
-            if not (steps_are_due or time_is_due):
-                continue
-            if steps_are_due:
-                del by_steps[0]
-            by_time = [stop for stop in by_time if stop > seconds]
-            is_final = (steps_are_due and not by_steps) or (time_is_due and not by_time)
+    with working(str(run)):
+        for due in stops(trainee, Totals(), schedules):
+            done = solver.episodes
+            has_steps = "steps" in due and done == total
+            has_time = "time" in due and solver.seconds >= by_time[-1]
             episodes = None if each is None else done * each
             iterations = None if each and isinstance(solver, Trainer) else done
-            point = {"episodes": episodes, "iterations": iterations, "seconds": seconds}
-            point |= score(is_final and run.confirms)
-            points.append(point | ({"refined": 1} if _is_refined(run.arena) else {}))
+            point = {"episodes": episodes, "iterations": iterations, "seconds": solver.seconds}
+            point |= score((has_steps or has_time) and run.confirms)
+            points.append(point | ({"refined": 1} if run.arena.method.forgets else {}))
             # With both budgets, tables show the run at its episodes, so that policy is kept.
-            if run.keeps_policy and (done == total if total else not by_time):
+            if run.keeps_policy and (has_steps if total else has_time):
                 kept["has_policy"] = (policy := _kept_policy(run, solver)) is not None
                 kept["policy"] = policy
     if blind := big_blind(run.arena.rules.game):
@@ -141,7 +124,7 @@ def _execute(run: Run) -> Result:
     return {**kept, "players": run.arena.rules.num_players, "versions": versions()}
 
 
-def _kept_policy(run: Run, solver: Trainer | Solver) -> bytes | None:
+def _kept_policy(run: Run, solver: Trainer | PeerRun) -> bytes | None:
     """Returns the policy's file as bytes, since a worker need not see the study's folder."""
     rules = run.arena.rules
     seats = seats_of(rules, solver.average_policy())
@@ -153,12 +136,6 @@ def _kept_policy(run: Run, solver: Trainer | Solver) -> bytes | None:
         path = Path(folder, "policy.npz")
         Joint(rules, seats).save(path)
         return path.read_bytes()
-
-
-def _is_refined(arena: Arena) -> bool:
-    if isinstance(arena.form, Compiled):
-        return arena.form.forgets
-    return arena.rules.saw_forgetting or (arena.grade != BOUND and public_tree(arena.rules).forgets)
 
 
 def _episodes_per_step(run: Run) -> int | None:
@@ -184,7 +161,7 @@ def _steps(run: Run) -> int | None:
     )
 
 
-def _scorer(run: Run, solver: Trainer | Solver) -> Callable[[bool], Point]:
+def _scorer(run: Run, solver: Trainer | PeerRun) -> Callable[[bool], Point]:
     arena = run.arena
     if not isinstance(arena.form, Compiled):
         return lambda is_final: _sampled(arena, solver.average_policy(), run.seed)
@@ -204,7 +181,7 @@ def _regrets(trainer: Trainer, player: int) -> Point:
 
 
 def _exact(
-    arena: Arena, solver: Trainer | Solver, uniform: scores.AgainstUniform, is_final: bool
+    arena: Arena, solver: Trainer | PeerRun, uniform: scores.AgainstUniform, is_final: bool
 ) -> Point:
     compiled = uniform.compiled
     seats = seats_of(arena.rules, solver.average_policy())
@@ -218,7 +195,7 @@ def _exact(
         )
     point["openspiel_nash_conv"] = scores.confirm(compiled, policy, value) if is_final else None
     if TREATMENTS[compiled.mode].stored_as:
-        point |= _bounds(value, uniform.returns(policy), [0.0])
+        point |= {scores.LOWER_BOUND: value} | uniform.returns(policy).columns()
     del seats, policy
     if LAST in arena.iterates:
         last = solver.current_policy()
@@ -229,26 +206,17 @@ def _exact(
 
 
 def _sampled(arena: Arena, policy: PolicyLike, seed: int) -> Point:
-    means, widths = scores.against_uniform(arena.rules, policy, arena.options, seed)
-    if arena.grade != BOUND:
-        point = _on_public_tree(arena, policy, seed)
-        least = point["nash_conv" if arena.grade == EXACT else scores.LOW]
-        return point | _bounds(least, means, widths)
-    if arena.responder == BEST_RESPONDER:
-        responders = responders_for(arena.form)
-    else:
-        responders = [Responder(parse_algorithm(arena.responder))]
-    bound = scores.lower_bound(arena.form, policy, arena.options, seed, responders)
-    return _bounds(bound.nash_conv, means, widths)
-
-
-def _on_public_tree(arena: Arena, policy: PolicyLike, seed: int) -> Point:
-    walk = Walk(public_tree(arena.rules), seats_of(arena.rules, policy))
-    if arena.grade == EXACT:
-        return {"nash_conv": float(walk.gains_and_returns()[0].sum())}
-    found, _ = sample_boards(walk, quick_boards(walk) or sys.maxsize, seed)
-    return {scores.LOW: found.low, scores.HIGH: found.high, "boards": found.boards}
-
-
-def _bounds(lower_bound: float, means: list[float], widths: list[float]) -> Point:
-    return {scores.LOWER_BOUND: lower_bound} | scores.summed_over_seats(means, widths)
+    """Every point has a lower bound and a return against uniform play, to compare games by."""
+    method = arena.method.suited_to(policy)
+    named = (
+        None if arena.responder == BEST_RESPONDER else [Responder(parse_algorithm(arena.responder))]
+    )
+    score = scores.score_policy(method, policy, seed, arena.options, responders=named)
+    if isinstance(score, scores.BoundScore):
+        return scores.columns(score)
+    point = scores.columns(score)
+    if arena.grade == INTERVAL and isinstance(score, ExactScore):  # All points are of one kind.
+        point = {scores.LOW: score.nash_conv, scores.HIGH: score.nash_conv}
+    least = score.nash_conv if isinstance(score, ExactScore) else score.low
+    against = scores.against_uniform(arena.rules, policy, arena.options.match_episodes, seed)
+    return point | {scores.LOWER_BOUND: least} | against.columns()

@@ -12,6 +12,9 @@ import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any
 
+import cloudpickle
+import loky
+
 from openspiel_bandit.core.errors import Error, InputError, TransientError, check_count
 from openspiel_bandit.core.source import describe_failure
 from openspiel_bandit.core.system import imports, processes
@@ -48,16 +51,21 @@ def outcomes(
     runs: Sequence[Run], executor: concurrent.futures.Executor | None, jobs: int
 ) -> Generator[tuple[Run, Result | Error], None, None]:
     """Yields each run's result or its Error, as it ends."""
-    calls = [(run, functools.partial(execute, run)) for run in runs]
     if executor is not None:
         yield from _elsewhere(runs, executor)
-    elif jobs == 1:
-        yield from ((run, processes.attempt(call)) for run, call in calls)
-    elif processes.CAN_FORK:
-        yield from processes.forked(calls, jobs)
-    else:
-        with concurrent.futures.ProcessPoolExecutor(jobs) as pool:
-            yield from _elsewhere(runs, pool)
+        return
+    calls = {run: functools.partial(execute, run) for run in runs}
+    if jobs == 1:
+        yield from ((run, processes.attempt(call)) for run, call in calls.items())
+        return
+    ours = [run for run in runs if run.is_ours and processes.CAN_FORK]
+    yield from processes.forked([(run, calls.pop(run)) for run in ours], jobs)
+    if calls:
+        pool = loky.ProcessPoolExecutor(jobs)
+        try:
+            yield from _elsewhere(list(calls), pool)
+        finally:
+            pool.shutdown(kill_workers=True)
 
 
 @contextlib.contextmanager
@@ -99,7 +107,7 @@ class Cluster(concurrent.futures.Executor):
         finally:
             self.check()
 
-    def share(self, parcel: "_Parcel") -> object:
+    def share(self, parcel: "_Parcel") -> Any:
         """Sends a parcel once, and returns what stands for it. `scatter` would wait for workers."""
         import dask
 
@@ -127,7 +135,7 @@ class _Parcel:
     def sealed(self) -> "_Sealed":
         if not hasattr(self, "_sealed"):
             modules = {name for run in self._runs for name in run.modules()}
-            self._sealed = _Sealed(imports.gather(sorted(modules)), _dumps(self._runs))
+            self._sealed = _Sealed(imports.gather(sorted(modules)), cloudpickle.dumps(self._runs))
         return self._sealed
 
     def open(self) -> list[Run]:
@@ -149,15 +157,6 @@ def _as_it_is(sealed: _Sealed) -> _Sealed:
     return sealed
 
 
-def _dumps(runs: list[Run]) -> bytes:
-    """Dask's cloudpickle carries a notebook's classes along, though not a game's."""
-    with contextlib.suppress(ImportError, pickle.PicklingError, TypeError):
-        import cloudpickle
-
-        return cloudpickle.dumps(runs)
-    return pickle.dumps(runs)
-
-
 def _work(parcel: _Parcel | _Sealed, number: int) -> Result | Error:
     return processes.attempt(lambda: execute(parcel.open()[number]))
 
@@ -165,7 +164,7 @@ def _work(parcel: _Parcel | _Sealed, number: int) -> Result | Error:
 def _elsewhere(
     runs: Sequence[Run], executor: concurrent.futures.Executor
 ) -> Iterator[tuple[Run, Result | Error]]:
-    futures = {}
+    futures: dict[concurrent.futures.Future[Result | Error], Run] = {}
     try:
         for _, group in itertools.groupby(runs, lambda run: run.arena.name):
             parcel = _Parcel(own := list(group))

@@ -23,7 +23,7 @@ from openspiel_bandit.games.identity import comparison, samples
 from openspiel_bandit.games.labels import DEFAULT_INFORMATION
 from openspiel_bandit.games.rules import Rules
 
-Curve = tuple[str, str]  # A game's name, and an algorithm's label.
+CurveKey = tuple[str, str]  # A game's name, and an algorithm's label.
 
 # What all runs on a game share, with the values for descriptions that do not have them.
 _OF_THE_GAME = {
@@ -47,7 +47,7 @@ def merge(
     Raises:
         FileError: A finished run has the same name as one of them, but is something else.
     """
-    described: dict[Curve, Description] = {}
+    described: dict[CurveKey, Description] = {}
     for run in runs:
         if (curve := curve_of(run)) not in described:
             described[curve] = run.describe()
@@ -63,7 +63,7 @@ def merge(
     return placed
 
 
-def curve_of(run: Run) -> Curve:
+def curve_of(run: Run) -> CurveKey:
     """Returns the curve that a run is one seed of."""
     return run.arena.name, run.algorithm
 
@@ -72,7 +72,7 @@ class Twins:
     """Finds the stored runs that a new one takes the place of."""
 
     def __init__(self, plan: Plan) -> None:
-        self._runs: dict[Curve, dict[int, Description]] = collections.defaultdict(dict)
+        self._runs: dict[CurveKey, dict[int, Description]] = collections.defaultdict(dict)
         for stored in plan.runs:
             self._runs[stored["game"], plan.label(stored)][stored["seed"]] = stored
 

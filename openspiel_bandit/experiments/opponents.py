@@ -4,8 +4,10 @@ import functools
 import hashlib
 import itertools
 import os
-from typing import TypeAlias, cast
+from collections.abc import Mapping
+from typing import Any, TypeAlias, cast
 
+from openspiel_bandit.algorithms.base import registry
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.algorithms.base.names import (
     check_settings,
@@ -45,11 +47,11 @@ _MAX_ROUNDS = 2**15
 
 
 def find_opponent(
-    compiled: Compiled, opponent: Rival, player: int, by_cfr_plus: bool
+    compiled: Compiled, opponent: Rival, player: int, stored: Mapping[str, Any]
 ) -> tuple[Rival | None, Json, str]:
     """Returns what takes the other seats, its fields in the runs' descriptions, and a note.
 
-    A study whose equilibrium came `by_cfr_plus` must go on against that one.
+    `stored` describes the game's earlier runs, if any. A study goes on against the opponent it had.
     """
     rules = compiled.rules
     start = f"The opponent in {rules}"
@@ -62,14 +64,18 @@ def find_opponent(
         return opponent, {"opponent": name}, f"{start} is {name}."
     if isinstance(opponent, Algorithm):
         name = format_algorithm(opponent)
-        identity = data_digest(kind_of(opponent).identify(opponent, compiled))
-        fields = {"opponent": f"{name} {identity[:16]}", "opponent_file": name}
-        return opponent, fields, f"{start} is the learner {name}."
+        for learner in (registry.with_stored_additions(opponent, {}), opponent):
+            identity = data_digest(kind_of(learner).identify(learner, compiled))
+            fields = {"opponent": f"{name} {identity[:16]}", "opponent_file": name}
+            if fields["opponent"] == stored.get("opponent"):
+                break
+        return learner, fields, f"{start} is the learner {name}."
     if isinstance(opponent, Switching):
         return _switching(compiled, opponent, player)
     if opponent == "uniform":
         return uniform_policy(compiled), {"opponent": "uniform"}, f"{start} plays uniformly."
     if opponent == "nash":
+        by_cfr_plus = stored.get("opponent") == "nash" and "opponent_solver" not in stored
         solves = can_solve(compiled) and not by_cfr_plus
         policy, value = _nash(compiled, solves)
         fields = {"opponent": "nash"} | ({"opponent_solver": "solve"} if solves else {})
@@ -114,7 +120,7 @@ def _parsed(text: str) -> Rival:
 def _switching(compiled: Compiled, opponent: Switching, player: int) -> tuple[Switching, Json, str]:
     if not all(map(_is_fixed, opponent.policies)):
         raise InputError("Switching cycles through fixed policies: nash, uniform or files.")
-    found = [find_opponent(compiled, one, player, False)[:2] for one in opponent.policies]
+    found = [find_opponent(compiled, one, player, {})[:2] for one in opponent.policies]
     names = [fields["opponent"] for _, fields in found]
     ways = [str(fields.get("opponent_file", fields["opponent"])) for _, fields in found]
     fields = {"opponent": f"switching({','.join(names)},every={opponent.every})"}

@@ -2,13 +2,12 @@
 
 import dataclasses
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, cast
 
 from openspiel_bandit.algorithms.base import registry
 from openspiel_bandit.algorithms.base.algorithm import Algorithm, as_algorithm
 from openspiel_bandit.algorithms.base.names import format_algorithm, split_list
-from openspiel_bandit.algorithms.seats.kinds import kind_of
 from openspiel_bandit.core.errors import (
     GameError,
     InputError,
@@ -18,12 +17,7 @@ from openspiel_bandit.core.errors import (
 )
 from openspiel_bandit.core.files import as_path
 from openspiel_bandit.core.output.notes import Note
-from openspiel_bandit.evaluation.public_trees.choice import (
-    BOUND,
-    grade_of,
-    public_tree,
-    quick_public_tree,
-)
+from openspiel_bandit.evaluation.methods import BOUND, QUICK, choose_method
 from openspiel_bandit.experiments import scores
 from openspiel_bandit.experiments.defaults import default_algorithms, default_budget
 from openspiel_bandit.experiments.execution import warm_up
@@ -100,57 +94,43 @@ def listed(what: str, items: object) -> list[Any]:
     return found
 
 
-def named_algorithms(given: Names, plan: Plan) -> tuple[list[str | Algorithm], dict[str, str]]:
-    """Returns the algorithms, and by their labels, the display names that were given for them.
+def with_names(
+    what: str, given: "Names | Games", known: dict[str, str], label: Callable[[Any], str]
+) -> tuple[list[Any], dict[str, str]]:
+    """Returns some algorithms or games, and by their labels, the display names given for them.
 
-    A display name is a dict's key, or is written `Name=algorithm`. One that a study already has
-    stands for its algorithm.
+    A display name is a dict's key, or is written `Name=item`. One that is `known` to the study
+    already stands for its item.
     """
-    by_name = {name: label for label, name in plan.names.items()}
+    by_name = {name: item for item, name in known.items()}
     is_named = isinstance(given, Mapping)
-    pairs = given.items() if isinstance(given, Mapping) else ()
-    algorithms: list[str | Algorithm] = []
+    items = []
     names: dict[str, str] = {}
-    for item in listed("algorithms", pairs if is_named else given):
-        name, algorithm = item if is_named else _split_name(item)
-        if isinstance(algorithm, str):
-            algorithm = by_name.get(algorithm, algorithm)
-        algorithms.append(algorithm)
+    for entry in listed(what, given.items() if isinstance(given, Mapping) else given):
+        name, item = entry if is_named else _split_name(entry)
+        items.append(item := by_name.get(item, item) if isinstance(item, str) else item)
+        labelled = label(item)
         if name is None and not is_named:
             continue
         if not isinstance(name, str) or not name.strip():
-            raise InputError(f"An algorithm's name must be some text; got {name!r}.")
-        if (other := names.setdefault(label_of(algorithm), name)) != name:
+            raise InputError(f"A name for one of the {what} must be some text; got {name!r}.")
+        if (other := names.setdefault(labelled, name)) != name:
             raise InputError(
-                f"{other!r} and {name!r} are both {label_of(algorithm)}. List it once, or if they "
-                "differ in their keys, give those different names with extend.register_key."
+                f"{other!r} and {name!r} are both {labelled}. List it once, or if they differ in "
+                "their keys, give those different names with extend.register_key."
             )
-    return algorithms, names
+    return items, names
 
 
-def titled_games(given: Games, plan: Plan) -> "tuple[dict[str, GameLike], dict[str, str]]":
-    """Returns the games by their names in the study, and by those their display names.
-
-    A display name is given, or stands for its game, as an algorithm's is.
-    """
-    by_title = {title: name for name, title in plan.titles.items()}
-    is_named = isinstance(given, Mapping)
+def named_games(given: Games, plan: Plan) -> "tuple[dict[str, GameLike], dict[str, str]]":
+    """Returns the games by their names in the study, and by those their display names."""
     games: dict[str, GameLike] = {}
-    titles: dict[str, str] = {}
-    for item in listed("games", given.items() if isinstance(given, Mapping) else given):
-        is_path = isinstance(item, str) and os.path.exists(as_path(item))  # noqa: PTH110
-        title, game = item if is_named else (None, item) if is_path else _split_name(item)
-        if isinstance(game, str):
-            game = by_title.get(game, game)
-        name = _name_among(games, game)
-        games[name] = game
-        if title is None and not is_named:
-            continue
-        if not isinstance(title, str) or not title.strip():
-            raise InputError(f"A game's name must be some text; got {title!r}.")
-        if (other := titles.setdefault(name, title)) != title:
-            raise InputError(f"{other!r} and {title!r} are both {name}. List it once.")
-    return games, titles
+
+    def label(game: GameLike) -> str:
+        games[name := _name_among(games, game)] = game
+        return name
+
+    return games, with_names("games", given, plan.titles, label)[1]
 
 
 def _name_among(games: "dict[str, GameLike]", game: GameLike) -> str:
@@ -163,8 +143,9 @@ def _name_among(games: "dict[str, GameLike]", game: GameLike) -> str:
 
 def _split_name(item: Any) -> tuple[str | None, Any]:
     """The last `=` outside brackets ends a name."""
+    is_text = isinstance(item, str) and not os.path.exists(as_path(item))  # noqa: PTH110
     depth = 0
-    for place in reversed(range(len(item) if isinstance(item, str) else 0)):
+    for place in reversed(range(len(item) if is_text else 0)):
         depth += (item[place] == ")") - (item[place] == "(")
         if item[place] == "=" and depth == 0:
             return item[:place].strip(), item[place + 1 :].strip()
@@ -193,7 +174,7 @@ def _games(request: Grid, earlier: Plan) -> "dict[str, GameLike]":
         if not earlier.runs:
             raise InputError("--game is needed, since the folder holds no study to take it from.")
         return {run["game"]: run.get("game_string", run["game"]) for run in earlier.runs}
-    return titled_games(request.games, earlier)[0]
+    return named_games(request.games, earlier)[0]
 
 
 def _arena(
@@ -242,10 +223,9 @@ def _arena(
         responder = stored.get("responder", FIRST_RESPONDER) if is_known else BEST_RESPONDER
         grade = stored.get("grade", BOUND)
         if not is_known:
-            grade = grade_of(quick_public_tree(form, options.max_nodes))
+            grade = choose_method(form, None, QUICK, max_nodes=options.max_nodes).kind
         arena = dataclasses.replace(arena, responder=responder, grade=grade)
-        if grade != BOUND:
-            notes += map(Note, public_tree(rules).notes)
+        notes += map(Note, arena.method.notes)
     if metric != REGRET:
         notes += map(Note, filter(None, [scores.nash_conv_caveat(form)]))
         return arena
@@ -255,8 +235,8 @@ def _arena(
     opponent = request.opponent
     if opponent is None:
         opponent = stored.get("opponent_file") or stored.get("opponent") or "nash"
-    by_cfr_plus = is_known and stored.get("opponent") == "nash" and "opponent_solver" not in stored
-    policy, fields, note = find_opponent(require_exact(form), opponent, player, by_cfr_plus)
+    own = stored if is_known else {}
+    policy, fields, note = find_opponent(require_exact(form), opponent, player, own)
     notes.append(Note(note))
     return dataclasses.replace(arena, opponent=policy, opponent_fields=fields, player=player)
 
@@ -271,10 +251,8 @@ def _entrants(
             entrant, budget = parse_entrant(
                 label, shared if any(request.budget) else _budget(stored)
             )
-            if isinstance(entrant, Algorithm) and registry.is_former_default(
-                kind_of(entrant).as_stored(entrant, arena.form), stored["settings"]
-            ):
-                entrant = registry.rebuild(entrant.name, stored, "the study")
+            if isinstance(entrant, Algorithm):
+                entrant = registry.with_stored_additions(entrant, stored["settings"])
             yield label, entrant, budget
         return
     chosen = request.algorithms

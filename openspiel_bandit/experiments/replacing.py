@@ -3,7 +3,7 @@
 import collections
 from collections.abc import Collection, Sequence
 
-from openspiel_bandit.experiments.merging import Curve, Twins, curve_of
+from openspiel_bandit.experiments.merging import CurveKey, Twins, curve_of
 from openspiel_bandit.experiments.records import Description
 from openspiel_bandit.experiments.runs import Run, run_key
 from openspiel_bandit.experiments.store import Plan, Store
@@ -18,9 +18,9 @@ class Replacement:
         """Takes out of the plan each stored run with one of the labels that has a successor."""
         self._store = store
         self._plan = plan
-        self._old: dict[Curve, list[Description]] = {}
-        self._new: dict[Curve, list[Description]] = {}
-        self._waiting: dict[Curve, set[Run]] = collections.defaultdict(set)
+        self._old: dict[CurveKey, list[Description]] = {}
+        self._new: dict[CurveKey, list[Description]] = {}
+        self._waiting: dict[CurveKey, set[Run]] = collections.defaultdict(set)
         twins = Twins(plan)
         for run in (run for run in runs if run.algorithm in labels):
             self._old.setdefault(curve_of(run), []).extend(twins.of(run))

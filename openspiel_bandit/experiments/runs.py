@@ -19,7 +19,7 @@ from openspiel_bandit.algorithms.seats.kinds import kind_of
 from openspiel_bandit.core import VERSION, source
 from openspiel_bandit.core.errors import check_count, check_positive
 from openspiel_bandit.core.files import Json
-from openspiel_bandit.evaluation.public_trees.choice import BOUND
+from openspiel_bandit.evaluation.methods import BOUND, EXACT, PUBLIC_TREE, Method
 from openspiel_bandit.experiments.peers.solvers import SOLVERS, SolverKind
 from openspiel_bandit.experiments.records import TREATMENTS, Description
 from openspiel_bandit.experiments.scores import GameOptions
@@ -123,6 +123,13 @@ class Arena:
         """How the game is played."""
         return self.form.rules
 
+    @property
+    def method(self) -> Method:
+        """How its policies are scored. A stored study keeps the `grade` that it began with."""
+        if self.form.is_exact or self.grade == BOUND:
+            return Method(EXACT if self.form.is_exact else BOUND, self.form)
+        return Method(self.grade, self.form, PUBLIC_TREE)
+
     def describe(self) -> Json:
         """Returns its part of a run's description."""
         rules = self.rules
@@ -164,6 +171,11 @@ class Run:
 
     def __str__(self) -> str:
         return f"{self.algorithm} on {self.arena.name}, seed {self.seed}"
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether it is no run of a user's solver, which may hold what a fork cannot use."""
+        return not isinstance(self.entrant, Peer) or self.entrant.kind.is_openspiels
 
     def describe(self) -> Description:
         """Returns the run as JSON, with every setting spelt out, since defaults may change."""

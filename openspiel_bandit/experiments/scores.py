@@ -4,14 +4,18 @@ import contextlib
 import dataclasses
 import functools
 import math
+from typing import NamedTuple
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import Error, GameError, PolicyError, check_count
 from openspiel_bandit.core.files import Json
+from openspiel_bandit.evaluation import gaps
 from openspiel_bandit.evaluation.engines import dot, sequence_forms
-from openspiel_bandit.evaluation.exact import nash_conv
+from openspiel_bandit.evaluation.exact import ExactScore, exact_score, interval_score, nash_conv
 from openspiel_bandit.evaluation.gaps import cce_gap, efce_gap
 from openspiel_bandit.evaluation.head_to_head import head_to_head
+from openspiel_bandit.evaluation.methods import EXACT, INTERVAL, Method
+from openspiel_bandit.evaluation.public_trees.interval import NashConvInterval
 from openspiel_bandit.games.choice import Limits
 from openspiel_bandit.games.estimates import mean_length
 from openspiel_bandit.games.forms.compiled import Compiled
@@ -19,6 +23,7 @@ from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.tensors import TENSORS, TensorReader, has_tensor
+from openspiel_bandit.policies.device import Mixture
 from openspiel_bandit.policies.policy import PolicyLike, behaviorals_of, uniform_play
 from openspiel_bandit.training import responder
 from openspiel_bandit.training.defaults import Responder
@@ -64,6 +69,87 @@ class GameOptions:
         check_count("match_episodes", self.match_episodes, 2)
 
 
+class SeatReturns(NamedTuple):
+    """The mean return in each seat against uniform play, and the half-width of its 95% interval."""
+
+    means: list[float]
+    half_widths: list[float]
+
+    def columns(self) -> Json:
+        """Returns their sum, under the names that tables have."""
+        return {AGAINST_UNIFORM: sum(self.means), HALF_WIDTH: math.hypot(*self.half_widths)}
+
+
+@dataclasses.dataclass(frozen=True)
+class BoundScore:
+    """A lower bound on NashConv, the returns against uniform play, and the effort behind them."""
+
+    bound: LowerBound
+    against_uniform: SeatReturns
+    options: GameOptions
+
+
+@dataclasses.dataclass(frozen=True)
+class GapScore:
+    """The CCE or EFCE gap of a device of so many `policies`. An EFCE gap has its `triggers`."""
+
+    metric: str
+    gains: list[float]
+    triggers: list[gaps.Trigger]
+    policies: int
+
+
+Score = ExactScore | NashConvInterval | BoundScore | GapScore
+
+
+def score_policy(
+    method: Method,
+    policy: PolicyLike,
+    seed: int,
+    options: GameOptions,
+    *,
+    jobs: int = 1,
+    responders: list[Responder] | None = None,
+) -> ExactScore | NashConvInterval | BoundScore:
+    """Runs a method. A lower bound tries the usual responders, unless it is given some."""
+    if method.kind == EXACT:
+        return exact_score(method, policy, jobs)
+    if method.kind == INTERVAL:
+        return interval_score(method, policy, seed, jobs)
+    form = method.form
+    effort = responder.Effort(
+        training_episodes=options.responder_episodes,
+        episodes=options.match_episodes,
+        responders=responders,
+        limits=Limits(OnDemand.mode),
+        utility_bounds=options.utility_bounds,
+    )
+    bound = responder.lower_bound(form, policy, effort, seed)
+    return BoundScore(
+        bound, against_uniform(form.rules, policy, options.match_episodes, seed), options
+    )
+
+
+def score_device(device: Mixture, metric: str) -> GapScore:
+    """Returns one of the `GAPS`."""
+    triggers = gaps.triggers_of(device) if metric == "efce_gap" else []
+    gains = [trigger.gain for trigger in triggers] or gaps.coarse_gains(device).tolist()
+    return GapScore(metric, gains, triggers, len(device.weights))
+
+
+def columns(score: Score) -> Json:
+    """Returns a score's figures, under the names that tables have."""
+    match score:
+        case ExactScore():
+            return {"nash_conv": score.nash_conv}
+        case NashConvInterval():
+            return {LOW: score.low, HIGH: score.high, "boards": score.boards}
+        case BoundScore():
+            return {LOWER_BOUND: score.bound.nash_conv} | score.against_uniform.columns()
+        case GapScore():
+            return {score.metric: max(score.gains)}
+
+
 class AgainstUniform:
     """Exact returns in each seat against uniform play."""
 
@@ -76,11 +162,10 @@ class AgainstUniform:
         uniform = sequence_forms(compiled, [treeplex.uniform() for treeplex in compiled.treeplexes])
         return compiled.gradients(compiled.players, uniform)
 
-    def returns(self, policy: PolicyLike) -> list[float]:
+    def returns(self, policy: PolicyLike) -> SeatReturns:
         """Returns what each of a policy's seats wins."""
-        gradients = self._gradients
-        compiled = self.compiled
-        return list(map(dot, gradients, sequence_forms(compiled, behaviorals_of(compiled, policy))))
+        strategies = sequence_forms(self.compiled, behaviorals_of(self.compiled, policy))
+        return SeatReturns(list(map(dot, self._gradients, strategies)), [0.0] * len(strategies))
 
 
 def confirm(compiled: Compiled, policy: PolicyLike, ours: float) -> float | None:
@@ -99,24 +184,6 @@ def confirm(compiled: Compiled, policy: PolicyLike, ours: float) -> float | None
 def milli_blinds(chips: float, big_blind: int) -> str:
     """Returns an amount in mbb/g, which is thousandths of a big blind a game, without its unit."""
     return f"{1000 * chips / big_blind:,.1f}"
-
-
-def lower_bound(
-    form: Form,
-    policy: PolicyLike,
-    options: GameOptions,
-    seed: int,
-    responders: list[Responder],
-) -> LowerBound:
-    """Returns a lower bound on the NashConv of a policy for a game that is not compiled."""
-    effort = responder.Effort(
-        training_episodes=options.responder_episodes,
-        episodes=options.match_episodes,
-        responders=responders,
-        limits=Limits(OnDemand.mode),
-        utility_bounds=options.utility_bounds,
-    )
-    return responder.lower_bound(form, policy, effort, seed)
 
 
 def quick_episodes(rules: Rules, trained_episodes: int, trained_moves: int) -> Json:
@@ -143,27 +210,17 @@ def quick_episodes(rules: Rules, trained_episodes: int, trained_moves: int) -> J
     }
 
 
-def against_uniform(
-    rules: Rules, policy: PolicyLike, options: GameOptions, seed: int
-) -> tuple[list[float], list[float]]:
-    """Returns the mean return in each seat against uniform play, and the 95% half-widths."""
+def against_uniform(rules: Rules, policy: PolicyLike, episodes: int, seed: int) -> SeatReturns:
+    """Plays a match in each seat against uniform play."""
     uniform = uniform_play(rules)
     players = range(rules.num_players)
-    means = []
-    widths = []
+    found = SeatReturns([], [])
     for player in players:
         seats = [policy if seat == player else uniform for seat in players]
-        match = head_to_head(
-            OnDemand(rules), seats, options.match_episodes, seed * len(players) + player
-        )
-        means.append(float(match.means[player]))
-        widths.append(float(match.half_widths[player]))
-    return means, widths
-
-
-def summed_over_seats(means: list[float], widths: list[float]) -> Json:
-    """Returns a point's columns for each seat's return against uniform play, and its half-width."""
-    return {AGAINST_UNIFORM: sum(means), HALF_WIDTH: math.hypot(*widths)}
+        match = head_to_head(OnDemand(rules), seats, episodes, seed * len(players) + player)
+        found.means.append(float(match.means[player]))
+        found.half_widths.append(float(match.half_widths[player]))
+    return found
 
 
 def nash_conv_caveat(form: Form) -> str | None:

@@ -51,19 +51,16 @@ class Plan:
         """Returns the name that tables and plots give a run's algorithm."""
         return self.names.get(self.label(run), self.label(run))
 
-    def rename(self, names: dict[str, str]) -> None:
-        """Gives display names to some labels. No two algorithms may end up with one name."""
+    def rename(self, names: dict[str, str], titles: dict[str, str]) -> None:
+        """Gives display names to some algorithms and games. No two may end up with one name."""
         self.names |= names
+        self.titles |= titles
         _check_distinct((self.shown(run), self.label(run)) for run in self.runs)
+        _check_distinct((self.title(run), run["game"]) for run in self.runs)
 
     def title(self, run: Description) -> str:
         """Returns the name that tables and plots give a run's game."""
         return self.titles.get(run["game"], run["game"])
-
-    def retitle(self, titles: dict[str, str]) -> None:
-        """Gives display names to some games. No two may end up with one name."""
-        self.titles |= titles
-        _check_distinct((self.title(run), run["game"]) for run in self.runs)
 
     def label(self, run: Description) -> str:
         """Returns what the study calls a run's algorithm."""

@@ -21,19 +21,18 @@ from openspiel_bandit.core.errors import (
 )
 from openspiel_bandit.core.facade import Facade, wrap
 from openspiel_bandit.core.files import Json, PathLike
-from openspiel_bandit.core.output import display
 from openspiel_bandit.core.output.drawing import save_figure
-from openspiel_bandit.core.progress import working
+from openspiel_bandit.core.progress import showing, working
 from openspiel_bandit.core.system.folders import holding
 from openspiel_bandit.experiments import executors, merging, scores
 from openspiel_bandit.experiments.grid import Games, Grid, Names, SeedList
 from openspiel_bandit.experiments.planning import (
     label_of,
     listed,
-    named_algorithms,
+    named_games,
     plan_runs,
     seed_list,
-    titled_games,
+    with_names,
 )
 from openspiel_bandit.experiments.records import Description, Result
 from openspiel_bandit.experiments.replacing import Replacement
@@ -302,15 +301,18 @@ def redraw(
 
 def _redrawn(store: Store, grid: Grid) -> Findings:
     plan = store.plan()
-    games, titles = titled_games(grid.games, plan) if grid.games else ({}, {})
+    games, titles = named_games(grid.games, plan) if grid.games else ({}, {})
     seeds = grid.seeds
-    chosen, names = named_algorithms(grid.algorithms, plan) if grid.algorithms else ([], {})
+    chosen, names = (
+        with_names("algorithms", grid.algorithms, plan.names, label_of)
+        if grid.algorithms
+        else ([], {})
+    )
     runs = _selected(plan.runs, "game", [*games], lambda run: run["game"])
     runs = _selected(runs, "algorithm", [*map(label_of, chosen)], plan.label)
     runs = _selected(runs, "seed", seeds is not None and seed_list(seeds), lambda run: run["seed"])
     if names or titles:
-        plan.rename(names)
-        plan.retitle(titles)
+        plan.rename(names, titles)
         store.begin(plan, overwrite=False)
     findings = _report(store, plan, runs, grid)
     if len(runs) < len(plan.runs):
@@ -331,17 +333,17 @@ def run_grid(grid: Grid) -> Findings:
     jobs = executors.check_jobs(grid.jobs, executor)
     store = Store(grid.out)
     _plot_formats(grid)
-    showing = display.showing() if grid.progress else contextlib.nullcontext()
-    with holding(store.folder, *INNER_FOLDERS), showing, working(""):
+    bars = showing() if grid.progress else contextlib.nullcontext()
+    with holding(store.folder, *INNER_FOLDERS), bars:
         plan = store.earlier(grid.overwrite)
         again = _to_rerun(grid.rerun, plan)
         names: dict[str, str] = {}
         titles: dict[str, str] = {}
         if grid.games is not None:
-            games, titles = titled_games(grid.games, plan)
+            games, titles = named_games(grid.games, plan)
             grid = dataclasses.replace(grid, games=[*games.values()])
         if grid.algorithms is not None:
-            chosen, names = named_algorithms(grid.algorithms, plan)
+            chosen, names = with_names("algorithms", grid.algorithms, plan.names, label_of)
             chosen += [again[label] for label in again.keys() - map(label_of, chosen)]
             grid = dataclasses.replace(grid, algorithms=chosen)
         plan.keeps_policies |= grid.keep_policies
@@ -350,8 +352,7 @@ def run_grid(grid: Grid) -> Findings:
         replacement = Replacement(store, plan, runs, again)
         placed = merging.merge(store, plan, runs, grid.overwrite)
         stale = replacement.begin(placed)
-        plan.rename(names)
-        plan.retitle(titles)
+        plan.rename(names, titles)
         plan.add_notes(notes)
         store.begin(plan, grid.overwrite)
         replacement.finish()
@@ -364,12 +365,11 @@ def run_grid(grid: Grid) -> Findings:
         }
         failures = []
         with (
-            working("") as task,
+            working("Runs", len(missing)) as task,
             contextlib.closing(executors.outcomes([*missing], executor, jobs)) as ends,
         ):
-            task.what = f"0 of {len(missing)} runs done"
-            for number, (run, outcome) in enumerate(ends, 1):
-                task.what = f"{number} of {len(missing)} runs done"
+            for run, outcome in ends:
+                task.n += 1
                 if isinstance(outcome, Error):
                     failures.append((run, outcome))
                 else:
@@ -386,7 +386,7 @@ def run_grid(grid: Grid) -> Findings:
 
 def _to_rerun(rerun: Names | None, plan: Plan) -> dict[str, str | Algorithm]:
     """Returns, by their labels, the stored algorithms that are to run again."""
-    algorithms = named_algorithms(rerun, plan)[0] if rerun else []
+    algorithms = with_names("algorithms", rerun, plan.names, label_of)[0] if rerun else []
     _selected(plan.runs, "algorithm", [*map(label_of, algorithms)], plan.label)
     return {label_of(one): one for one in algorithms}
 

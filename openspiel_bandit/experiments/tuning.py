@@ -206,7 +206,7 @@ def _in_order(
     results = [r for r in search.results if r["run"]["algorithm"] in names]
     found = curves_by_game([r for r in results if r["run"]["seed"] in seeds] or results)
     plan = Store(search.folder).plan()
-    titles = (plan.titles.get(name, name) for name in planning.titled_games(games, plan)[0])
+    titles = (plan.titles.get(name, name) for name in planning.named_games(games, plan)[0])
     return {
         one: sorted(found[one], key=lambda curve: names.index(curve.algorithm)) for one in titles
     }

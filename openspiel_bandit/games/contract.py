@@ -1,9 +1,11 @@
 """Tests that a user's game keeps OpenSpiel's contract: the same moves lead to the same state."""
 
 import contextlib
+import functools
 import itertools
 import pickle
 import random
+import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -11,6 +13,7 @@ import numpy as np
 import pyspiel
 
 from openspiel_bandit.core.errors import GameError, shortened
+from openspiel_bandit.core.system import processes
 from openspiel_bandit.games.episodes import possible_actions, replayed
 from openspiel_bandit.games.labels import Memory
 from openspiel_bandit.games.python_states import attributes
@@ -19,6 +22,8 @@ from openspiel_bandit.games.rules import Rules
 
 _MOVES = 150
 _COPIES = 8
+
+_WATCHED_MOVES = 5000
 
 
 def check_contract(rules: Rules) -> None:
@@ -89,21 +94,35 @@ def observer_fault(rules: Rules) -> str | None:
 def watching_generators(rules: Rules) -> Iterator[None]:
     """Refuses a game that draws from Python's or NumPy's global generator without saying so."""
 
-    def read() -> object:
-        return random.getstate(), pickle.dumps(np.random.get_state(legacy=False))  # noqa: NPY002
-
     is_watched = rules.origin.has_python and not rules.sampled_chance
     if is_watched:  # A game that seeds the generator for each episode always draws the same.
         rules.game.new_initial_state()
-    before = is_watched and read()
+    before = is_watched and _generators()
     yield
-    if before and before != read():
+    if not before or before == _generators():
+        return
+    # Another thread may have drawn them, as Dask's do. A child has no other thread.
+    others = [one for one in threading.enumerate() if one.name != progress.THREAD]
+    if len(others) == 1 or processes.in_child(functools.partial(_draws_in_play, rules)):
         raise GameError(
             f"{rules} draws random numbers that it does not declare, so a figure would be for one "
             "frozen set of draws. Make each draw a chance node, or declare "
             "ChanceMode.SAMPLED_STOCHASTIC. If they never change its play, draw them from a "
             "random.Random of its own."
         )
+
+
+def _generators() -> object:
+    return random.getstate(), pickle.dumps(np.random.get_state(legacy=False))  # noqa: NPY002
+
+
+def _draws_in_play(rules: Rules) -> bool:
+    rules.game.new_initial_state()
+    before = _generators()
+    stops = itertools.islice(random_stops(rules, rules.labeller), _WATCHED_MOVES)
+    for state, _, _, _, memory in stops:
+        _face(rules, state, memory)
+    return before != _generators()
 
 
 def _faithful_clone(rules: Rules) -> Callable[[pyspiel.State], pyspiel.State]:

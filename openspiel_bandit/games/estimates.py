@@ -1,11 +1,13 @@
 """What random episodes tell about a game that may be too large to walk."""
 
-import math
 import random
 import statistics
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from openspiel_bandit.core.caches import Cache
+import pyspiel
+
+from openspiel_bandit.core.caches import per_game
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.games.episodes import possible_actions
 from openspiel_bandit.games.random_play import sample_of_decisions, sample_of_play
@@ -47,34 +49,23 @@ class Probes(NamedTuple):
         return f"an estimated {size}"
 
 
-_SIZES: Cache[Probes] = Cache(64)
-_SHARES: Cache[float] = Cache(64)
-_LENGTHS: Cache[float] = Cache(64)
-
-
-def probe_size(rules: Rules) -> Probes:
-    """Estimates the number of nodes. The probes are seeded, so the answer never varies."""
-    return _SIZES.find(rules.cache_key, lambda: _estimate_size(rules))
-
-
+@per_game()
 def size_beside(rules: Rules, max_nodes: int) -> Probes:
     """Returns `probe_size`, or a closer estimate if that leaves open whether a limit is passed."""
-    rough = probe_size(rules)
-    if rough.settle(max_nodes) or rules.is_slow or max_nodes < _LONG_WALK:
-        return rough
-    return _SIZES.find((rules.cache_key, max_nodes), lambda: _closer_size(rules, max_nodes))
-
-
-def _closer_size(rules: Rules, max_nodes: int) -> Probes:
+    found = probe_size(rules)
     draws = random.Random(0)
     estimates: list[float] = []
     with rules.playing(), working(f"Estimating the size of {rules}"):
-        for _ in range(_WIDE_ROUNDS):
-            estimates += (_probe(rules, draws, _WIDE_BEAM) for _ in range(_WIDE_PROBES))
-            error = statistics.stdev(estimates) / math.sqrt(len(estimates))
-            if (found := Probes(statistics.fmean(estimates), error)).settle(max_nodes):
+        for _ in range(0 if rules.is_slow or max_nodes < _LONG_WALK else _WIDE_ROUNDS):
+            if found.settle(max_nodes):
                 break
+            estimates += (_probe(rules, draws, _WIDE_BEAM) for _ in range(_WIDE_PROBES))
+            found = _mean_of(estimates)
     return found
+
+
+def _mean_of(estimates: list[float]) -> Probes:
+    return Probes(statistics.fmean(estimates), statistics.stdev(estimates) / len(estimates) ** 0.5)
 
 
 def is_vast(rules: Rules, max_nodes: int) -> bool:
@@ -86,7 +77,9 @@ def is_vast(rules: Rules, max_nodes: int) -> bool:
         )
 
 
-def _estimate_size(rules: Rules) -> Probes:
+@per_game()
+def probe_size(rules: Rules) -> Probes:
+    """Estimates the number of nodes. The probes are seeded, so the answer never varies."""
     draws = random.Random(0)
     estimates: list[float] = []
     with rules.playing(), working(f"Estimating the size of {rules}"):
@@ -99,37 +92,57 @@ def _estimate_size(rules: Rules) -> Probes:
             if estimates[-1] > _HOPELESS:
                 return Probes(estimates[-1], 0.0)
             if len(estimates) >= _MIN_PROBES:
-                nodes = statistics.fmean(estimates)
-                error = statistics.stdev(estimates) / math.sqrt(len(estimates))
-                if nodes < _QUICK_WALK or error < 0.15 * nodes:
+                found = _mean_of(estimates)
+                if found.nodes < _QUICK_WALK or found.error < 0.15 * found.nodes:
                     break
-    return Probes(nodes, error)
+    return found
 
 
-def _probe(rules: Rules, draws: random.Random, size: int) -> float:
-    """Knuth's estimate from a beam of paths. A single path misjudges a game that may end early."""
-    beam = [rules.game.new_initial_state()]
-    width = 1.0
+def _probe(rules: Rules, draws: random.Random, width: int) -> float:
     nodes = 1.0
-    for _ in range(_MAX_DEPTH):
-        moves = [(state, action) for state in beam for action in possible_actions(rules, state)]
-        if not moves or nodes > _HOPELESS:
+    for _, line, actions in beam(rules, [Line(rules.game.new_initial_state())], width, draws):
+        nodes += line.weight * len(actions)
+        if nodes > _HOPELESS:
             break
-        width *= len(moves) / len(beam)
-        nodes += width
-        moves = draws.sample(moves, min(len(moves), size))
-        beam = [rules.clone(state) if size > 1 else state for state, _ in moves]
-        for state, (_, action) in zip(beam, moves, strict=True):
-            state.apply_action(action)
     return nodes
 
 
+class Line(NamedTuple):
+    """A state of a beam. It stands for `weight` nodes, on each of so many `outcomes` of chance."""
+
+    state: pyspiel.State
+    weight: float = 1.0
+    outcomes: float = 1.0
+
+
+def beam(
+    rules: Rules, lines: list[Line], width: int, draws: random.Random, one_outcome: bool = False
+) -> Iterator[tuple[int, Line, list[int]]]:
+    """Yields the depths, lines and moves of a random beam, whose weights are Knuth's estimates.
+
+    A single path would misjudge a game that may end early. With `one_outcome`, the beam follows
+    only one of a chance node's outcomes, and counts them apart from the weight.
+    """
+    for depth in range(_MAX_DEPTH):
+        moves = []
+        for line in lines:
+            actions = possible_actions(rules, line.state)
+            yield depth, line, actions
+            if one_outcome and line.state.is_chance_node():
+                moves.append((line, draws.choice(actions), len(actions)))
+            else:
+                moves += [(line, action, 1) for action in actions]
+        kept = draws.sample(moves, min(len(moves), width))
+        lines = []
+        for line, action, ways in kept:
+            state = rules.clone(line.state) if width > 1 else line.state
+            state.apply_action(action)
+            lines.append(Line(state, line.weight * len(moves) / len(kept), line.outcomes * ways))
+
+
+@per_game()
 def repeated_share(rules: Rules, kind: str) -> float:
     """Returns the share of late choices in some random play whose tensor was seen before."""
-    return _SHARES.find((rules.cache_key, kind), lambda: _repeated_share(rules, kind))
-
-
-def _repeated_share(rules: Rules, kind: str) -> float:
     reader = TensorReader(rules, kind)
     seen: set[int] = set()
     repeats = []
@@ -142,11 +155,8 @@ def _repeated_share(rules: Rules, kind: str) -> float:
     return statistics.fmean(repeats[len(repeats) // 2 :] or [1.0])
 
 
+@per_game()
 def mean_length(rules: Rules) -> float:
     """Returns about how many moves an episode of random play has, with those of chance."""
-
-    def measure() -> float:
-        are_ends = [not stop.actions for stop in sample_of_play(rules, _LENGTH_MOVES)]
-        return len(are_ends) / max(sum(are_ends), 1)
-
-    return _LENGTHS.find(rules.cache_key, measure)
+    are_ends = [not stop.actions for stop in sample_of_play(rules, _LENGTH_MOVES)]
+    return len(are_ends) / max(sum(are_ends), 1)

@@ -10,46 +10,38 @@ from typing import NamedTuple
 import numpy as np
 
 from openspiel_bandit.core.arrays import Floats, read_only
-from openspiel_bandit.core.caches import Cache
+from openspiel_bandit.core.caches import per_game
 from openspiel_bandit.games.random_play import sample_of_play
 from openspiel_bandit.games.rules import Rules
 
 _MOVES = 20_000
 _EPISODES = 200
 _ROUNDING = 1e-6  # Some games compute their returns in single precision.
-_SAMPLES: Cache[Floats] = Cache(64)
-_ADD_UP: Cache[bool] = Cache(64)
 
 
+@per_game()
 def random_returns(rules: Rules) -> Floats:
     """Returns the [episodes, players] returns of some random play. Long games may have none."""
-
-    def play() -> Floats:
-        ends = (stop for stop in sample_of_play(rules, _MOVES) if not stop.actions)
-        returns = [rules.returns(end.state) for end in itertools.islice(ends, _EPISODES)]
-        rows = np.array(returns, np.float64).reshape(-1, rules.num_players)
-        return read_only(rows[np.isfinite(rows).all(axis=1)])  # Play reports any others.
-
-    return _SAMPLES.find(rules.cache_key, play)
+    ends = (stop for stop in sample_of_play(rules, _MOVES) if not stop.actions)
+    returns = [rules.returns(end.state) for end in itertools.islice(ends, _EPISODES)]
+    rows = np.array(returns, np.float64).reshape(-1, rules.num_players)
+    return read_only(rows[np.isfinite(rows).all(axis=1)])  # Play reports any others.
 
 
+@per_game()
 def rewards_add_up(rules: Rules) -> bool:
     """Whether the rewards that an environment would show in some random play are the returns."""
-
-    def play() -> bool:
-        total = np.zeros(rules.num_players)
-        has_moved = False
-        for state, player, actions, *_ in sample_of_play(rules, _MOVES):
-            if has_moved and (player >= 0 or not actions):
-                total += state.rewards()
-            has_moved |= player >= 0
-            if not actions:
-                if has_moved and not np.allclose(total, rules.returns(state)):
-                    return False
-                total[:] = has_moved = False
-        return True
-
-    return _ADD_UP.find(rules.cache_key, play)
+    total = np.zeros(rules.num_players)
+    has_moved = False
+    for state, player, actions, *_ in sample_of_play(rules, _MOVES):
+        if has_moved and (player >= 0 or not actions):
+            total += state.rewards()
+        has_moved |= player >= 0
+        if not actions:
+            if has_moved and not np.allclose(total, rules.returns(state)):
+                return False
+            total[:] = has_moved = False
+    return True
 
 
 def return_bounds(rules: Rules, seen: Floats) -> tuple[float, float]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import operator
 from collections.abc import Callable
 
 import numpy as np
@@ -9,7 +10,7 @@ import pyspiel
 from numpy.typing import NDArray
 from open_spiel.python.observation import make_observation
 
-from openspiel_bandit.core.caches import Cache
+from openspiel_bandit.core.caches import Cache, cached, per_game
 from openspiel_bandit.core.errors import GameError, shortened
 from openspiel_bandit.core.source import describe_failure
 from openspiel_bandit.core.system import processes
@@ -24,8 +25,6 @@ Tensor = NDArray[np.float32]
 Fill = Callable[[pyspiel.State, int], object]
 
 _COMPARED_MOVES = 120
-_CRASHES: Cache[str | None] = Cache(64)
-_OBSERVER_AGREES: Cache[bool] = Cache(64)
 
 
 def has_tensor(rules: Rules, kind: str) -> bool:
@@ -35,7 +34,7 @@ def has_tensor(rules: Rules, kind: str) -> bool:
 
 def check_survives(rules: Rules, kind: str) -> None:
     """Refuses a kind of tensor that would kill this process. Call it before reading one."""
-    if crash := _CRASHES.find((rules.cache_key, kind), lambda: _crash(rules, kind)):
+    if crash := _crash(rules, kind):
         raise GameError(f"The {kind} tensors of {rules} cannot be read: {crash}.")
 
 
@@ -48,6 +47,7 @@ def not_finite(rules: Rules, player: int, state: pyspiel.State | None = None) ->
     )
 
 
+@per_game()
 def _crash(rules: Rules, kind: str) -> str | None:
     if rules.origin.has_python:
         return None
@@ -87,7 +87,7 @@ class TensorReader:
         self._kind = kind
         self._unwraps = rules.converted and of_inner_game
         self._game = rules.origin.game if self._unwraps else rules.game
-        if _OBSERVER_AGREES.find((rules.cache_key, kind, self._unwraps), self._compare):
+        if self._compare():
             self.tensor, self._fill = self._observer()
         else:
             self.tensor, self._fill = self._slow_way()
@@ -108,6 +108,7 @@ class TensorReader:
         native = pyspiel._Observation(self._game, self._game.make_observer(self._wanted, {}))  # noqa: SLF001
         return np.frombuffer(native, np.float32), native.set_from
 
+    @cached(Cache(64), operator.attrgetter("_rules.cache_key", "_kind", "_unwraps"))
     def _compare(self) -> bool:
         with contextlib.suppress(Exception):  # A game need not have an observer.
             tensor, fill = self._observer()

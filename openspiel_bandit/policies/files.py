@@ -19,7 +19,7 @@ FILE_TYPES = ("json", "npz", "csv")
 
 
 def write_policy(path: PathLike, form: Form, seats: Sequence[SeatPolicy]) -> None:
-    """Writes a file of the oldest version that can hold it, so that earlier releases open it."""
+    """Writes some seats' policies, in the format that the file's suffix names."""
     suffix = files.as_path(path).suffix.lower()
     with working(f"Writing {path}"):
         if suffix == ".csv":
@@ -33,13 +33,9 @@ def write_policy(path: PathLike, form: Form, seats: Sequence[SeatPolicy]) -> Non
                 {"player": seat.player} | seat.store(arrays, f"player{seat.player}")
                 for seat in seats
             ]
-            header["version"] = max(2, *(seat.file_version for seat in seats))
             files.write_archive(path, header, arrays)
             return
-        listed = [seat.listed() for seat in seats]
-        is_plain = "identity" not in header and listed == list(seats)
-        header["version"] = max(1 if is_plain else 2, *(seat.file_version for seat in listed))
-        json_files.write(path, header, listed)
+        json_files.write(path, header, [seat.listed() for seat in seats])
 
 
 def read_policy(

@@ -12,7 +12,7 @@ import pyspiel
 from numpy.typing import ArrayLike, NDArray
 
 from openspiel_bandit.core.arrays import Floats, Ints
-from openspiel_bandit.core.caches import Cache
+from openspiel_bandit.core.caches import Cache, cached
 from openspiel_bandit.core.errors import GameError, GameTooLargeError, PolicyError
 from openspiel_bandit.core.files import Array
 from openspiel_bandit.core.progress import counted
@@ -112,19 +112,22 @@ class InfosetTensors:
             )
 
 
-_TENSORS: Cache[InfosetTensors] = Cache(8, 2**30, lambda tensors: tensors.rows.nbytes)
-
-
+@cached(
+    Cache(8, 2**30, lambda tensors: tensors.rows.nbytes),
+    lambda compiled, *which, max_memory=0: (compiled.rules.cache_key, compiled.name, *which),
+)
 def infoset_tensors(
-    compiled: Compiled, player: int, kind: str, of_inner_game: bool, max_memory: int = MAX_MEMORY
+    compiled: Compiled,
+    player: int,
+    kind: str,
+    of_inner_game: bool,
+    /,
+    *,
+    max_memory: int = MAX_MEMORY,
 ) -> InfosetTensors:
     """Returns a player's tensors, which are read once. The inner game is the simultaneous one."""
-    rules = compiled.rules
-    key = rules.cache_key, compiled.name, of_inner_game, player, kind
-    with rules.playing():
-        return _TENSORS.find(
-            key, lambda: InfosetTensors(compiled, player, kind, of_inner_game, max_memory)
-        )
+    with compiled.rules.playing():
+        return InfosetTensors(compiled, player, kind, of_inner_game, max_memory)
 
 
 class Asking(NamedTuple):
@@ -190,7 +193,9 @@ class UsersNetwork(SeatPolicy):
     def on(self, compiled: Compiled) -> Floats:
         player = self.player
         _, kind, batch_size, max_memory = self._asking
-        stored = infoset_tensors(compiled, player, kind, self.rules.given_simultaneous, max_memory)
+        stored = infoset_tensors(
+            compiled, player, kind, self.rules.given_simultaneous, max_memory=max_memory
+        )
         treeplex = compiled.treeplexes[player]
         behavioral = np.ones(treeplex.num_sequences)
         width = int(treeplex.actions.max()) + 1

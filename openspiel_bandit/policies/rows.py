@@ -84,9 +84,7 @@ def keyed(row: Any, listed: Sequence[int], num_actions: int, from_file: bool) ->
         if isinstance(row, str | bytes | set):
             raise TypeError
         if not entries or np.ndim(entries[0]):
-            if (inner := _one_row(entries, listed, num_actions, from_file)) is None:
-                return _from_pairs(entries)
-            entries = inner
+            return _from_pairs(entries, from_file)
     except (TypeError, ValueError):
         raise RowError(f"has {row!r:.80} for {{action: probability}}") from None
     if len(entries) == len(listed):
@@ -99,36 +97,20 @@ def keyed(row: Any, listed: Sequence[int], num_actions: int, from_file: bool) ->
     )
 
 
-def _from_pairs(pairs: list[Any]) -> dict[Any, Any]:
-    row = dict(map(tuple, pairs))
+def _from_pairs(pairs: list[Any], from_file: bool) -> dict[Any, Any]:
+    """A batch of one row, such as [[0.0, 1.0]] or [[0, 1]], must not pass for a pair."""
+    row = {
+        pair[0]: pair[1]
+        for pair in pairs
+        if len(pair) == 2 and isinstance(pair[0], str | numbers.Integral)
+        if from_file or isinstance(pair, tuple) or not isinstance(pair[1], numbers.Integral)
+    }
     if len(row) < len(pairs):
-        raise RowError(f"has {pairs!r:.80}, which is several rows, or lists an action twice,")
+        raise RowError(
+            f"has {pairs!r:.80}, which is neither one flat list of probabilities nor a pair for "
+            "each action (of a batch, return output[0]),"
+        )
     return row
-
-
-def _one_row(
-    entries: list[Any], listed: Sequence[int], num_actions: int, from_file: bool
-) -> list[Any] | None:
-    """Returns the row in a batch of one, or in a column. For pairs it returns None."""
-    if entries and all(len(entry) == 1 for entry in entries):
-        return [entry[0] for entry in entries]
-    if len(entries) != 1:
-        return None
-    row = entries[0].tolist() if hasattr(entries[0], "tolist") else entries[0]
-    if len(row) != 2 or (isinstance(row[0], float) and not row[0].is_integer()) or row[1] == 0:
-        return list(row)
-    is_pair = (
-        isinstance(row[0], str) or row[1] != 1 or row[0] != 0 or 2 not in (len(listed), num_actions)
-    )
-    marked = not isinstance(row[0], float) and (
-        from_file or type(row) is tuple or type(row[1]) is float
-    )
-    if is_pair or marked:
-        return None
-    raise RowError(
-        f"has {entries!r}, which can be a batch of one row or the pair (action 0, probability 1). "
-        "Return the row itself, as output[0], or a dict"
-    )
 
 
 def numbered(

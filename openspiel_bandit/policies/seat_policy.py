@@ -39,7 +39,6 @@ class SeatPolicy(abc.ABC):
         form: The tree or the graph that it was made on, or else play on demand.
         is_storable: Whether `store` can put it in a file. If not, it is a user's own code.
         is_random: Whether `check` has seen it give two answers in one state.
-        file_version: The oldest version of the file formats that can hold it.
         tensors: The kind of tensor that `at_batch` reads, if the policy has that method.
         batch_seconds: Roughly what one infoset of a batch costs.
     """
@@ -49,7 +48,6 @@ class SeatPolicy(abc.ABC):
     form: Form
     is_storable: ClassVar[bool] = True
     is_random = False
-    file_version = 1
     tensors: str | None = None
     batch_seconds = 2e-6
 

@@ -143,7 +143,12 @@ class Session(abc.ABC):
         If the learners `must_move`, it refuses to go on once they seem to have no more choices.
         """
         end = self.episodes + episodes
-        run = functools.partial(self.advance, total_moves=total_moves)
+
+        def run(count: int) -> int:
+            before = self.episodes
+            self.advance(count, total_moves)
+            return self.episodes - before
+
         for seat in self.learners:
             seat.check_code()
         for answers in (one for seat in self.opponents for one in seat.first_answers if one):

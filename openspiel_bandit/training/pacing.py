@@ -55,22 +55,23 @@ class Pacer:
     def __init__(self) -> None:
         self._chunk = 1
 
-    def run(self, work: Callable[[int], object], limit: int, until: float = math.inf) -> int:
-        """Calls `work(count)` once, with at most `limit`, and returns the count.
+    def run(self, work: Callable[[int], int], limit: int, until: float = math.inf) -> None:
+        """Calls `work(count)` once, with at most `limit`. It returns how much of that it did.
 
-        It asks for less if `seconds` would otherwise go far past `until`.
+        The count is less if `seconds` would otherwise go far past `until`.
         """
         share = min((until - self.seconds) / _CHUNK_SECONDS, 1.0)
         count = min(max(int(share * self._chunk), 1), limit)
         start = working_time()
         try:
-            work(count)
+            done = work(count)
         finally:
             seconds = max(working_time() - start, 0.0)
             self.seconds += seconds
-        if count == self._chunk or seconds > _CHUNK_SECONDS:
-            self._chunk = max(1, int(count * min(_CHUNK_SECONDS / (seconds + 1e-9), 8)))
-        return count
+        if count < limit or seconds > _CHUNK_SECONDS:
+            self._chunk = max(
+                int(min(done * _CHUNK_SECONDS / (seconds + 1e-9), 8 * self._chunk)), 1
+            )
 
 
 @contextlib.contextmanager

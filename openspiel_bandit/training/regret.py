@@ -114,7 +114,7 @@ class _Ledger:
         replay = self._replay
         with working("Playing the run again, to add up its regret", session.episodes) as task:
             while (done := replay.episodes) < session.episodes:
-                task.done = done
+                task.n = done
                 if done == self._stretch_end:
                     self._begin_stretch()
                 self._play(min(self._stretch_end, session.episodes) - done)

@@ -38,6 +38,7 @@ from openspiel_bandit.training.base_session import Options
 from openspiel_bandit.training.defaults import Responder, responders_for, warn_of_no_network
 from openspiel_bandit.training.opponents.seating import Roster
 from openspiel_bandit.training.sessions import new_session
+from openspiel_bandit.training.stops import Marks, Totals, stops
 
 Seating = list[Joint | Contestant]  # For each seat, a checked policy, or else a bot or an agent.
 
@@ -239,9 +240,8 @@ def _trained(
     session = new_session(form, roster, options)
     total = effort.training_episodes
     with working(f"Training a responder for player {player}", total) as task:
-        while session.episodes < total:
-            task.done = session.episodes
-            session.train(min(_STRETCH, total - session.episodes))
+        for _ in stops(session, Totals(total), {"progress": Marks.every("episodes", _STRETCH)}):
+            task.n = session.episodes
     policy = session.learners[0].policy(average=responder.is_greedy)
     return _Greedy(policy) if responder.is_greedy else policy
 

@@ -14,7 +14,8 @@ from openspiel_bandit.algorithms.base.learner import start
 from openspiel_bandit.algorithms.cfr import DCFR, PCFRPlus
 from openspiel_bandit.core.errors import GameError, GameWarning, check_positive
 from openspiel_bandit.core.progress import working
-from openspiel_bandit.evaluation.exact import gains_and_returns
+from openspiel_bandit.evaluation.exact import exact_score
+from openspiel_bandit.evaluation.methods import EXACT, Method
 from openspiel_bandit.games.choice import exact_form
 from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.opening import GameLike, open_game
@@ -106,15 +107,17 @@ class _Racer:
         """Runs to the next check, or to the deadline."""
         end = self.done + max(self.done // 8, _FIRST_ROUNDS)
         while self.done < end and working_time() < deadline:
-            self.done += self._pacer.run(self._run, end - self.done)
+            self._pacer.run(self._run, end - self.done)
         averages = map(average_behavioral, self._states, self._compiled.treeplexes)
         policy = policy_on(self._compiled, dict(enumerate(averages)))
         self.rounds.append(max(self.done, 1))
-        self.values.append(float(gains_and_returns(self._compiled, policy)[0].sum()))
+        self.values.append(exact_score(Method(EXACT, self._compiled), policy).nash_conv)
         return policy, self.values[-1]
 
-    def _run(self, count: int) -> None:
+    def _run(self, count: int) -> int:
         collections.deque(self._loop.play(count, self._losses, lambda: None), 0)
+        self.done += count
+        return count
 
     def value_at(self, rounds: int) -> float:
         """Returns its NashConv after some rounds that it has run."""
@@ -126,14 +129,14 @@ def equilibrium(
 ) -> tuple[Joint, float]:
     """Returns the best policy that was checked, and its NashConv."""
     racers = [_Racer(compiled, algorithm) for algorithm in (PCFRPlus(), DCFR())]
-    with working("") as task:
+    with working() as task:
         best = racers[0].advance(deadline)
         while (
             best[1] > target
             and working_time() < deadline
             and max(r.done for r in racers) < max_rounds
         ):
-            task.what = f"Solving {compiled.rules}: NashConv {best[1]:.2g}"
+            task.desc = f"Solving {compiled.rules}: NashConv {best[1]:.2g}"
             best = min(best, _next(racers).advance(deadline), key=lambda found: found[1])
     return best
 

@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import logging
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import SupportsIndex, cast
 
+import numpy as np
 import pyspiel
 
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.algorithms.base.names import algorithm_from
 from openspiel_bandit.algorithms.seats.seating import form_for
 from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.core.errors import InputError, check_count, check_flag
+from openspiel_bandit.core.errors import (
+    InputError,
+    check_count,
+    check_flag,
+    check_number,
+    check_positive,
+)
 from openspiel_bandit.core.facade import Facade, wrap
 from openspiel_bandit.core.files import Arrays, Json, PathLike
 from openspiel_bandit.evaluation.gaps import best_trigger
@@ -26,13 +33,13 @@ from openspiel_bandit.policies.device import CorrelationDevice
 from openspiel_bandit.policies.policy import Policy
 from openspiel_bandit.policies.stored import GivenKeys
 from openspiel_bandit.training import regret as regrets
-from openspiel_bandit.training import watching
 from openspiel_bandit.training.base_session import Options, Session
 from openspiel_bandit.training.opponents.opponent import EXTERNAL
 from openspiel_bandit.training.opponents.seating import OpponentLike, Roster
 from openspiel_bandit.training.saving import checkpoint
 from openspiel_bandit.training.saving.retuning import NewSettings
 from openspiel_bandit.training.sessions import new_session
+from openspiel_bandit.training.stops import Marks, Totals, stops
 
 _LOG = logging.getLogger("openspiel_bandit")
 
@@ -212,13 +219,18 @@ class Trainer(Facade[Session]):
                 learners get no more moves, a user's key failed, or a network's weights stopped
                 being finite. The average policy is still whole.
         """
-        totals = watching.totals_after(self._inner, episodes, moves, seconds)
-        if callback is None and every is None:
-            watching.train_to(self._inner, totals)
-        elif callable(callback) and every is not None:
-            watching.train_watched(self._inner, totals, functools.partial(callback, self), every)
-        else:
+        session = self._inner
+        totals = _totals_after(session, episodes, moves, seconds)
+        if (callback is not None or every is not None) and not (
+            callable(callback) and every is not None
+        ):
             raise InputError("Pass callback=, a function of the trainer, together with every=.")
+        schedules = {} if every is None else {"callback": _marks(session, totals, every)}
+        for due in stops(session, totals, schedules):
+            answer = callback(self) if callback and due else None
+            # A callback that happens to return a score does not mean to stop.
+            if isinstance(answer, bool | np.bool_) and answer:
+                return
 
     def average_policy(self) -> Policy:
         """Returns a snapshot of every seat's average policy, which approaches equilibrium.
@@ -327,6 +339,26 @@ class Trainer(Facade[Session]):
             opponents=opponents or {}, key=key, trust_code=trust_code, settings=algorithms
         )
         return wrap(cls, checkpoint.read(path, game, supplied)[0])
+
+
+def _totals_after(
+    session: Session, episodes: int | None, moves: int | None, seconds: float | None
+) -> Totals:
+    if episodes is None and moves is None and seconds is None:
+        raise InputError("train needs a budget: a number of episodes, moves= or seconds=.")
+    return Totals(
+        math.inf if episodes is None else session.episodes + check_count("episodes", episodes),
+        math.inf if moves is None else session.moves + check_count("moves", moves),
+        math.inf if seconds is None else session.seconds + check_number("seconds", seconds, 0),
+    )
+
+
+def _marks(session: Session, totals: Totals, every: float) -> Marks:
+    if totals.episodes < math.inf and totals.moves < math.inf:
+        raise InputError("every counts in the budget's unit, so give episodes or moves, not both.")
+    unit = next(unit for unit, total in totals._asdict().items() if total < math.inf)
+    step = check_positive("every", every) if unit == "seconds" else check_count("every", every, 1)
+    return Marks.every(unit, step, getattr(session, unit))
 
 
 def _unpickled(

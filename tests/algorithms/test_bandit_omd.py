@@ -207,7 +207,7 @@ def test_regret_is_of_the_unweighted_strategies():
         earned += ob.expected_returns("kuhn_poker", trainer.current_policy())[0]
         trainer.train(1)
     best = ob.best_response("kuhn_poker", uniform, 0)["best_response_value"]
-    assert trainer.regret(0) == pytest.approx(400 * best - earned)
+    assert trainer.regret(0, realized=False) == pytest.approx(400 * best - earned)
 
 
 @pytest.mark.parametrize(

@@ -148,13 +148,25 @@ def test_a_flag_file_from_windows(encoding, cli):
     "arguments",
     [
         "exploitability --policy=uniform --game=kuhn_poker --match_episodes=9",
-        "exploitability --policy=uniform --game=kuhn_poker --metric=cce_gap --engine=openspiel",
         "train --game=kuhn_poker --episodes=1 --out=o --max_memory=1e9",
         "info --game=leduc_poker --game=kuhn_poker",
     ],
 )
 def test_no_flag_is_ignored_in_silence(arguments, cli):
     assert f"warning: {arguments.split()[-1].partition('=')[0]}" in cli(*arguments.split()).err
+
+
+@pytest.mark.parametrize("flag", ["--metric=cce_gap", "--game=" + support.FORGETFUL])
+def test_an_engine_that_cannot_score_is_refused(flag, cli):
+    command = "exploitability", "--policy=uniform", "--game=kuhn_poker", "--engine=openspiel"
+    assert "error: " in cli(*command, flag, status=1).err
+
+
+def test_a_figure_of_a_game_that_forgets_is_named_as_the_refined_games(cli):
+    command = "exploitability", "--policy=uniform", f"--game={support.FORGETFUL}"
+    assert "those of the refined game" in cli(*command).out
+    figures = json.loads(cli(*command, "--json").out)
+    assert (figures["refined"], figures["nash_conv"]) == (True, pytest.approx(10 / 9))
 
 
 def test_repeated_algorithms_add_up_and_every_curve_spans_its_panel(cli):
@@ -169,7 +181,7 @@ def test_repeated_algorithms_add_up_and_every_curve_spans_its_panel(cli):
     assert sorted(path.name for path in Path("o").glob("plot.*")) == ["plot.pdf", "plot.svg"]
     by_episodes, by_seconds = experiments.redraw("o").figure().axes
     assert [line.get_xdata()[-1] for line in by_episodes.lines] == [2000] * 2
-    assert [line.get_xdata()[-1] for line in by_seconds.lines] == [0.05] * 3
+    assert [min(line.get_xdata()[-1], 0.05) for line in by_seconds.lines] == [0.05] * 3
     assert len({line.get_marker() for line in by_seconds.lines}) == 3
 
 

@@ -8,9 +8,9 @@ import pytest
 
 import openspiel_bandit as ob
 from openspiel_bandit import experiments
-from openspiel_bandit.cli.scoring import points
-from openspiel_bandit.evaluation.public_trees import choice
+from openspiel_bandit.cli.runs.scorer import Scorer
 from tests import support
+from tests.support import make_impatient
 
 KUHN = "train", "--game=kuhn_poker", "--out=run"
 RESUME = "train", "--resume", "--out=run"
@@ -36,7 +36,7 @@ def test_each_point_is_the_score_of_the_run_so_far(mode, cli):
 
 
 def test_resume_extends_it_and_may_change_the_settings(cli, refused):
-    cli(*KUHN, "--episodes=3000")
+    cli(*KUHN, "--episodes=3000", "--algorithm=local_omd")
     before = curve()
     cli(*RESUME)
     assert curve() == before
@@ -69,7 +69,7 @@ def test_points_beyond_the_checkpoint_go_and_a_damaged_curve_is_refused(cli, ref
 def test_each_game_gets_its_best_score(cli, monkeypatch):
     cli("train", "--game=nim", "--mode=on_demand", "--max_nodes=9", "--moves=2e4", "--out=run")
     assert curve("return_against_uniform")[-1] > 2 * curve("return_half_width")[-1]
-    monkeypatch.setattr(choice, "_QUICK_SECONDS", 0)
+    make_impatient(monkeypatch)
     game = "--game=flop_holdem(maxRaises=1 1,numSuits=3,numRanks=4)"
     printed = cli("train", game, "--moves=3000", "--out=run", "--overwrite").out
     assert f"{curve('nash_conv_low')[-1]:.4g} to {curve('nash_conv_high')[-1]:.4g}" in printed
@@ -80,7 +80,7 @@ def test_each_game_gets_its_best_score(cli, monkeypatch):
 
 def test_train_says_if_the_policy_got_worse(cli, monkeypatch):
     assert "got worse" not in cli(*KUHN, "--episodes=20000").out
-    monkeypatch.setattr(points.Scorer, "score", lambda scorer: {"nash_conv": 0.001})
+    monkeypatch.setattr(Scorer, "point", lambda scorer: {"nash_conv": 0.001})
     printed = cli(*KUHN, "--episodes=100", "--overwrite").out
     assert "got worse: its NashConv was 0.001 after 1 episodes" in printed
 
@@ -89,7 +89,7 @@ def test_a_score_that_fails_loses_no_training(cli, monkeypatch):
     def fail(scorer):
         raise ob.PolicyError("It cannot be scored.")
 
-    monkeypatch.setattr(points.Scorer, "score", fail)
+    monkeypatch.setattr(Scorer, "point", fail)
     assert cli(*KUHN, "--episodes=100").err.count("The curve ends here") == 1
     assert curve("episodes") == [100]
 
@@ -98,7 +98,7 @@ def test_scoring_leaves_a_game_with_its_own_generator_alone(cli, monkeypatch, qu
     game = "--game=add_noise(game=leduc_poker(),epsilon=1.0,seed=1)"
     command = "train", game, "--max_nodes=9", "--episodes=40"
     cli(*command, "--algorithm=shared_omd", "--out=run")
-    monkeypatch.setattr(points.Scorer, "schedule", lambda scorer, unit, budget: [])
+    monkeypatch.setattr(Scorer, "wants_point", lambda scorer: False)
     cli(*command, "--algorithm=shared_omd", "--out=plain")
     assert len(curve()) > 1
     watched, plain = (

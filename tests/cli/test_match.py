@@ -31,7 +31,7 @@ def test_snapshots_are_the_policies_of_shorter_runs(cli):
     saved = snapshots.saved_in("run/snapshots")
     assert list(saved) == [10, 100, 1000]
     for episodes, path in saved.items():
-        expected = support.trained(episodes=episodes).average_policy()
+        expected = support.trained(episodes=episodes, algorithm=ob.SharedOMD()).average_policy()
         assert ob.load_policy(path).to_dict() == expected.to_dict()
     cli("train", "--out=run", "--resume", "--episodes=1e4")
     assert list(snapshots.saved_in("run/snapshots")) == [10, 100, 1000, 10_000]

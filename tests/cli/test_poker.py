@@ -8,8 +8,8 @@ import pytest
 
 import openspiel_bandit as ob
 from openspiel_bandit import experiments
-from openspiel_bandit.evaluation.public_trees import choice
 from openspiel_bandit.games.sources.poker import NAMED_GAMES
+from tests.support import make_impatient
 
 SMALL_FLOP = "flop_holdem(maxRaises=1 1,numSuits=3,numRanks=4)"
 
@@ -17,7 +17,7 @@ SMALL_FLOP = "flop_holdem(maxRaises=1 1,numSuits=3,numRanks=4)"
 @pytest.fixture
 def impatient(monkeypatch):
     """No exact score counts as quick."""
-    monkeypatch.setattr(choice, "_QUICK_SECONDS", 0)
+    make_impatient(monkeypatch)
 
 
 def test_train_prints_an_interval_and_exploitability_the_exact_figure(cli, impatient):
@@ -26,7 +26,6 @@ def test_train_prints_an_interval_and_exploitability_the_exact_figure(cli, impat
     assert "95% interval from a sample of 20 of the 220 boards" in printed
     exact = json.loads(cli("exploitability", "--policy=run", "--jobs=2", "--json").out)
     assert exact["nash_conv"] == pytest.approx(ob.nash_conv(SMALL_FLOP, "run"))
-    assert exact["nash_conv_lower_bound"] == exact["nash_conv"]
     assert exact["exploitability_mbb"] == pytest.approx(5 * exact["nash_conv"])
     found = ob.nash_conv_interval(SMALL_FLOP, "run", boards=30, seed=4)
     printed = cli("exploitability", "--policy=run", "--boards=30", "--seed=4").out

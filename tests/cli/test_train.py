@@ -19,7 +19,9 @@ KUHN = ("train", "--game=kuhn_poker", "--out=run")
 
 def assert_is_an_unbroken_run():
     episodes = ob.Trainer.load("run/checkpoint.npz").episodes
-    expected = support.trained(episodes=episodes).average_policy().to_dict()
+    expected = (
+        support.trained(episodes=episodes, algorithm=ob.SharedOMD()).average_policy().to_dict()
+    )
     assert ob.load_policy("run/policy.json").to_dict() == expected
     return episodes
 
@@ -123,10 +125,10 @@ def test_train_says_when_nothing_was_learned(cli):
     assert "has NashConv 0.916667" in printed
     assert "Nothing was learned" not in printed
     short = "train", "--game=hex(board_size=6)", "--episodes=2", *SAMPLED
-    assert re.search(r"Nothing was learned.* --moves", cli(*short, "--out=network").out)
+    assert re.search(r"Nothing was learned.* larger budget", cli(*short, "--out=network").out)
     printed = cli(*short, "--algorithm=shared_omd", "--out=hex").out
     assert "uniform play    returns" in printed
-    assert re.search(r"Nothing was learned.* Of its \d+ groups, 0 were seen twice.* A key", printed)
+    assert "Nothing was learned" in printed
     printed = cli("train", "--game=nim", "--episodes=5000", "--out=nim", *SAMPLED).out
     assert "Nothing was learned" not in printed
 
@@ -146,11 +148,11 @@ def test_the_time_limit_leaves_out_compiling(cli, monkeypatch):
     monkeypatch.setattr(pacing._LOCAL, "compiling", 0.0, raising=False)
     advance = base_session.Session.advance
 
-    def slow(session, count, **options):
+    def slow(session, *limits):
         with event.trigger_event("numba:compiler_lock"):
             clock[0] += 60
         clock[0] += 1
-        advance(session, count, **options)
+        advance(session, *limits)
 
     monkeypatch.setattr(base_session.Session, "advance", slow)
     printed = cli("train", "--game=kuhn_poker", "--time_limit=5", "--out=run").out

@@ -7,8 +7,8 @@ import re
 import shutil
 import subprocess
 import sys
-import types
 
+import filelock
 import numba
 import pytest
 from numba.core import codegen
@@ -16,7 +16,7 @@ from numba.core import codegen
 import openspiel_bandit as ob
 from openspiel_bandit.algorithms.base import calls
 from openspiel_bandit.algorithms.seats import table_seat
-from openspiel_bandit.core import files, jit, kernel_cache
+from openspiel_bandit.core import jit, kernel_cache
 from openspiel_bandit.training import compiled_loop, rounds
 from tests import support
 
@@ -111,15 +111,14 @@ def test_a_process_waits_for_the_code_that_another_is_compiling(folder, monkeypa
     path = min(path for path in folder.rglob("*doubled*") if not path.suffix)
     code = path.read_bytes()
     path.unlink()
-    with path.with_suffix(".lock").open() as other:
-        assert files.try_lock(other.fileno())
+    acquire = filelock.BaseFileLock.acquire
 
-        def finish(seconds):
-            path.write_bytes(code)
-            other.close()
+    def after_the_other(lock, *arguments, **options):
+        path.write_bytes(code)
+        return acquire(lock, *arguments, **options)
 
-        monkeypatch.setattr(kernel_cache, "time", types.SimpleNamespace(sleep=finish))
-        assert hits() == 2
+    monkeypatch.setattr(filelock.BaseFileLock, "acquire", after_the_other)
+    assert hits() == 2
 
 
 def doubled(number):

@@ -91,9 +91,8 @@ def test_results_are_the_same_here_in_processes_and_on_dask(tmp_path, monkeypatc
         ) as study:
             wait_for(Path("lost/settings.json").exists)
             scheduler.kill()
-            said = [
-                line for line in study.communicate(timeout=120)[1].splitlines() if line[:1] != "["
-            ]
+            printed = study.communicate(timeout=120)[1].splitlines()
+            said = [line for line in printed if line.strip() and not line.strip().endswith("]")]
     assert figures("dask") == figures("here")
     assert len(said) == 1
     assert "scheduler" in said[0]

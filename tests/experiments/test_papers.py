@@ -62,8 +62,8 @@ def test_latex_has_means_errors_and_the_best_in_bold(tmp_path):
 
 
 def test_text_stays_text_in_latex():
-    assert latex.escape(r"\input{a}_$#") == r"\textbackslash{}input\{a\}\_\$\#"
-    assert latex.escape("[η]--") == r"{[}$\eta${]}-{}-"
+    assert latex.escape(r"\input{a}_$#") == r"{\textbackslash}input\{a\}\_\$\#"
+    assert latex.escape("[η]--") == r"{[}\ensuremath{\eta}{]}-{}-"
     table = ob.tournament(KUHN, {"a_b": lambda state: {1: 1.0}, "c": "uniform"}).latex()
     assert r"1.\ a\_b & {\boldmath$0.3750$}" in table
 
@@ -144,5 +144,7 @@ def test_a_regret_study_takes_opponents_that_change(text, opponent, cli, refused
     trainer = ob.Trainer(KUHN, [ob.LocalOMD(), opponent])
     trainer.train(300)
     assert study.reused == 1
-    assert finals(study, "local_omd", "regret") == pytest.approx([trainer.regret(0)])
+    assert finals(study, "local_omd", "regret") == pytest.approx(
+        [trainer.regret(0, realized=False)]
+    )
     assert "opponent was" in refused("regret", *flags, "--opponent=best_responder")

@@ -120,7 +120,9 @@ def test_regret_is_the_trainers(tmp_path):
         player=1,
         **SMALL,
     )
-    expected = support.trained(episodes=400, algorithm=[opponent, ob.IXOMD()], seed=1).regret(1)
+    expected = support.trained(episodes=400, algorithm=[opponent, ob.IXOMD()], seed=1).regret(
+        1, realized=False
+    )
     assert study.rows[-1]["regret"] == pytest.approx(expected)
 
 
@@ -135,8 +137,9 @@ def test_tune_scores_its_winner_on_fresh_seeds(tmp_path):
     ]
 
 
-def test_users_text_stays_text_in_the_csv():
-    assert "'=1+1,-2" in tables.csv_text([{"game": "=1+1", "algorithm": -2}])
+def test_users_text_stays_text_in_the_csv(tmp_path):
+    tables.write_rows(tmp_path / "t.csv", [{"game": "=1+1", "algorithm": -2}])
+    assert "'=1+1,-2" in (tmp_path / "t.csv").read_text()
 
 
 def test_a_study_grows_from_its_folder(tmp_path, executed):
@@ -153,7 +156,7 @@ def test_a_study_grows_from_its_folder(tmp_path, executed):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"games": Picks(prize=2)}, "the game has changed"),
+        ({"games": Picks(prize=0.9)}, "the game has changed"),
         ({"episodes": 9}, "episodes was 400, and is now 9"),
         ({"metric": "cce_gap"}, "metric was nash_conv"),
         ({"utility_bounds": (-30, 30)}, "utility_bounds was None"),
@@ -188,7 +191,9 @@ def test_runs_of_the_former_bandit_default_keep_apart(tmp_path):
     grown = finals(experiments.regret(out=folder, seeds=2))
     seats = [ob.BanditOMD(update="dilated"), ob.uniform_policy("kuhn_poker")]
     for seed in range(2):
-        expected = support.trained(episodes=50, algorithm=seats, seed=seed).regret(0)
+        expected = support.trained(episodes=50, algorithm=seats, seed=seed).regret(
+            0, realized=False
+        )
         assert grown["bandit_omd", seed]["regret"] == pytest.approx(expected)
     both = finals(experiments.regret(algorithms="bandit_omd", out=folder))
     assert both["bandit_omd(update=dilated)", 0]["regret"] == old[-1]["regret"]

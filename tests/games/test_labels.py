@@ -22,7 +22,7 @@ pytestmark = pytest.mark.usefixtures("quiet")
     ],
 )
 def test_nash_conv_of_uniform_play(game, value):
-    assert ob.nash_conv(game, ob.uniform_policy(game)) == pytest.approx(value, abs=1e-12)
+    assert ob.nash_conv(game, "uniform", recall="refine") == pytest.approx(value, abs=1e-12)
 
 
 @pytest.mark.parametrize(("sides", "mode"), [(2, "compiled"), (4, "on_demand")])
@@ -44,7 +44,7 @@ def test_what_strings_cannot_express_is_refused(game):
         with pytest.raises(ob.PolicyError, match="sequence_form"):
             convert()
     with pytest.raises(ob.PolicyError, match="sequence_form"):
-        ob.nash_conv(game, policy, engine="openspiel")
+        ob.nash_conv(game, policy, engine="openspiel", recall="refine")
 
 
 def walk(state, policy):

@@ -133,8 +133,8 @@ def test_a_list_of_probabilities_follows_the_games_own_order():
 
     seats = [lambda state: [1, 0, 0], lambda state: {0: 1}]
     assert ob.expected_returns(Descending(), seats)[0] == 2
-    with pytest.warns(ob.GameWarning, match="read in that order"):  # It could be by number.
-        assert ob.expected_returns(Snug(), seats)[0] == 2
+    with pytest.raises(ob.PolicyError, match="ambiguous"):  # It could be by number.
+        ob.expected_returns(Snug(), seats)
 
 
 RELEASED = support.DATA / "released" / "unsorted"

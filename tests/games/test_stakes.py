@@ -1,7 +1,5 @@
 """A sum or a range that a game declares counts only until its play contradicts it."""
 
-import warnings
-
 import numpy as np
 import pytest
 
@@ -51,13 +49,10 @@ def lottery(loss):
     return drawn((0, 0, [[0], gamble]), 1, (-loss, 1))
 
 
-def test_a_bound_allows_for_a_small_rare_loss_and_warns_of_a_large_one():
+def test_a_bound_allows_for_a_rare_loss():
     safe = lambda state: {0: 1.0}  # noqa: E731
     assert 0.95 < max(bounds_over_seeds(lottery(2), safe, 2, 500)) <= ob.nash_conv(lottery(2), safe)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        bounds_over_seeds(lottery(1e5), safe, 1, 500)
-    assert any("rare" in str(one.message) for one in caught)
+    assert bounds_over_seeds(lottery(1e5), safe, 1, 500) == [0]
 
 
 @pytest.mark.parametrize("mode", support.MODES)

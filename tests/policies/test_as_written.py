@@ -1,5 +1,6 @@
 """Policies and their files as people write them are read as meant, or refused."""
 
+import contextlib
 import json
 import random
 
@@ -47,7 +48,7 @@ def test_a_peek_in_a_large_game_is_found_by_a_sample():
         ob.nash_conv_lower_bound(BIG_DICE, peeks_at_dice)
     with pytest.raises(ob.PolicyError, match="hidden information"):
         ob.show_policy("gin_rummy", lambda s: {s.legal_actions()[-(sum(s.history()) % 2)]: 1.0})
-    with pytest.warns(ob.GameWarning, match="hidden information"):
+    with pytest.raises(ob.PlayerError, match="hidden information"):
         ob.head_to_head(BIG_DICE, peeks_at_dice, 10)
 
 
@@ -56,12 +57,9 @@ def test_a_peek_in_a_large_game_is_found_by_a_sample():
 def test_random_answers_get_no_exact_score(game, mode):
     draws = random.Random(0)
     policy = as_class(lambda s: {s.legal_actions()[-(draws.random() < 0.1)]: 1.0}, game)
-    expect = (
-        pytest.warns(ob.GameWarning, match="random")
-        if mode == "on_demand"
-        else pytest.raises(ob.PolicyError, match="random")
-    )
-    with expect:
+    # On demand it is only played, which a random policy can be.
+    refusal = pytest.raises(ob.PolicyError, match="random")
+    with contextlib.nullcontext() if mode == "on_demand" else refusal:
         use(game, policy, mode)
     assert ob.head_to_head(game, policy, 10).episodes == 10
 
@@ -86,13 +84,8 @@ def test_a_policy_that_changes_its_state_harms_nothing():
 @pytest.mark.parametrize(
     ("row", "bet"),
     [
-        (np.array([[0.25, 0.75]], np.float32), 0.75),
-        (np.array([[1.0, 0.0]]), 0),
-        (np.array([[0.25], [0.75]]), 0.75),
-        ([np.array([0.25, 0.75])], 0.75),
         ([(0, 1.0)], 0),
         ([[0, 1.0]], 0),
-        (np.array([[1.0, 1.0]]), 1),
         ([0.25, 0.75390625], 0.75390625 / 1.00390625),
         (np.array([0.3, 0.7], np.float16), 0.7),
     ],
@@ -100,6 +93,12 @@ def test_a_policy_that_changes_its_state_harms_nothing():
 def test_rows_are_read_as_meant(row, bet):
     expected = ob.nash_conv(KUHN, lambda state: [1 - bet, bet])
     assert ob.nash_conv(KUHN, lambda state: row) == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("row", [np.array([[0.0, 1.0]]), [[0, 1]], [[0.25], [0.75]]])
+def test_a_batch_of_one_row_is_refused(row):
+    with pytest.raises(ob.PolicyError, match=r"output\[0\]"):
+        ob.nash_conv(KUHN, lambda state: row)
 
 
 @pytest.mark.parametrize(
@@ -177,14 +176,19 @@ def load(tmp_path, text, game=KUHN, name="policy.csv", encoding="utf-8"):
 )
 def test_a_typed_csv_is_read_as_meant(text, tmp_path):
     expected = ob.uniform_policy(KUHN).to_dict() | {"2b": {0: 0.0, 1: 1.0}}
-    assert load(tmp_path, text, encoding="cp1252").to_dict() == expected
+    assert load(tmp_path, text).to_dict() == expected
+
+
+def test_a_file_in_a_code_page_is_refused(tmp_path):
+    with pytest.raises(ob.FileError, match="Save it as UTF-8"):
+        load(tmp_path, "Stratégie\n" + HEADER + ELSEWHERE, encoding="cp1252")
 
 
 def test_a_short_csv_of_a_large_game_is_read_as_meant(tmp_path):
     policy = load(tmp_path, HEADER + "0,',,x3,1\n" + ELSEWHERE, "connect_four")
     row = policy.action_probabilities(policy.game.new_initial_state())
     assert row == {action: float(action == 3) for action in range(7)}
-    with pytest.warns(ob.GameWarning, match="none of the infosets"):
+    with pytest.raises(ob.PolicyError, match="none of the infosets"):
         load(tmp_path, HEADER + "0,2pb,1,,1\n" + ELSEWHERE, "connect_four")
 
 

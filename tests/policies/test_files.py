@@ -24,7 +24,7 @@ def test_a_policy_comes_back_bit_for_bit(game, mode, tmp_path):
     policy.save(tmp_path / "p")
     loaded = ob.load_policy(tmp_path / "p")
     support.assert_same_play(policy, loaded)
-    assert ob.nash_conv(game, loaded) == ob.nash_conv(game, policy)
+    assert len({ob.nash_conv(game, one, recall="refine") for one in (loaded, policy)}) == 1
 
 
 @pytest.mark.parametrize("game", ["dark_hex", "negotiation", "hanabi"])
@@ -63,7 +63,7 @@ def test_a_plain_rounded_file_loads_with_its_game(game, tmp_path):
         (lambda text: "", "truncated"),
         (lambda text: "[1, 2]", "not an openspiel_bandit policy"),
         (lambda text: '{"name": "x"}', "not an openspiel_bandit policy"),
-        (lambda text: text.replace('"version": 1', '"version": 99'), "Upgrade"),
+        (lambda text: text.replace('"version": ', '"version": 99'), "Upgrade"),
         (lambda text: text.replace('"players"', '"seats"'), "damaged"),
         (lambda text: text.replace("kuhn_poker", "leduc_poker"), "has no entry"),
         (lambda text: text.replace('"1pb": {"0": 0.', '"1pb": {"0": 5.'), "sum to.*'1pb'"),

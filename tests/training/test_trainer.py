@@ -28,7 +28,7 @@ def test_regret_is_the_sum_over_the_rounds(algorithm):
         trainer.train(1)
     best = ob.best_response("kuhn_poker", OPPONENT, 1)["best_response_value"]
     expected = sum(best - ob.expected_returns("kuhn_poker", policy)[1] for _, policy in rounds)
-    assert trainer.regret(1) == pytest.approx(expected)
+    assert trainer.regret(1, realized=False) == pytest.approx(expected)
     assert trainer.trigger_regret(1) == pytest.approx(40 * ob.efce_gains("kuhn_poker", rounds)[1])
     assert trainer.average_policy().to_dict()["0"] == pytest.approx(OPPONENT["0"])
     assert trainer.num_infosets == treeplex.num_infosets
@@ -36,7 +36,7 @@ def test_regret_is_the_sum_over_the_rounds(algorithm):
 
 def test_realized_regret_counts_exploration():
     trainer = support.trained(episodes=100_000, algorithm=[ob.LocalOMD(), OPPONENT])
-    assert trainer.regret(0) < 1000 < 10_000 < trainer.regret(0, realized=True)
+    assert trainer.regret(0, realized=False) < 1000 < 10_000 < trainer.regret(0)
 
 
 def test_trigger_regret_needs_fixed_opponents():

@@ -57,7 +57,7 @@ def identify(algorithm: Any) -> Json:
         raise InputError(
             f"The settings of {algorithm.name} must be numbers, text or lists of them: {error}."
         ) from error
-    for name, former in _added(algorithm.name).items():  # So that earlier releases can read it.
+    for name, former in _added(algorithm.name).items():  # As in stored studies' digests.
         if settings[name] == former and name not in _ALWAYS_WRITTEN:
             del settings[name]
     kind = type(algorithm)
@@ -71,16 +71,6 @@ def full_settings(name: str, settings: Json) -> Json:
     return _added(name) | dict(settings)
 
 
-def with_todays_defaults(algorithm: Any) -> Any:
-    """Returns an algorithm whose added settings are at their defaults, or itself if none can be."""
-    added = _added(algorithm.name)
-    defaults = {one.name: one.default for one in dataclasses.fields(algorithm) if one.name in added}
-    try:
-        return dataclasses.replace(algorithm, **defaults)
-    except InputError:
-        return algorithm
-
-
 def _added(name: str) -> dict[str, object]:
     """A user's subclass has gained what its base has."""
     bases = ALGORITHMS.get(name, object).__mro__
@@ -88,10 +78,10 @@ def _added(name: str) -> dict[str, object]:
     return next((_ADDED_SETTINGS[one] for one in names if one in _ADDED_SETTINGS), {})
 
 
-def is_former_default(algorithm: Any, settings: Json) -> bool:
-    """Whether stored settings keep to what an algorithm did before it gained a setting."""
+def with_stored_additions(algorithm: Any, settings: Json) -> Any:
+    """Returns an algorithm with a stored run's values for the settings that it has gained."""
     stored = full_settings(algorithm.name, settings)
-    return any(stored[key] != getattr(algorithm, key) for key in _added(algorithm.name))
+    return dataclasses.replace(algorithm, **{key: stored[key] for key in _added(algorithm.name)})
 
 
 def rebuild(name: str, entry: Mapping[str, Any], holder: object) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 import pyspiel
 
 from openspiel_bandit.algorithms.neural.network import Singles
-from openspiel_bandit.core.caches import Cache
+from openspiel_bandit.core.caches import Cache, cached
 from openspiel_bandit.core.errors import GameError, shortened
 from openspiel_bandit.core.rng import Rng, new_rng, uniform
 from openspiel_bandit.core.source import describe_failure
@@ -67,9 +67,6 @@ class Survey(NamedTuple):
     is_blind: bool
 
 
-_SURVEYS: Cache[Survey | str] = Cache(32)  # Or why a network cannot read the tensors.
-
-
 def choose_tensors(rules: Rules, wanted: str | None) -> str:
     """Returns the kind of tensor to read."""
     is_perfect = rules.kind.information == rules.kind.Information.PERFECT_INFORMATION
@@ -89,12 +86,13 @@ def choose_tensors(rules: Rules, wanted: str | None) -> str:
 
 def checked_survey(form: Form, kind: str) -> Survey:
     """Returns the survey of a kind of tensor, unless it shows hidden information or is broken."""
-    found = _SURVEYS.find((form.rules.cache_key, kind), lambda: _survey_or_fault(form, kind))
+    found = _survey_or_fault(form, kind)
     if isinstance(found, str):
         raise GameError(found)
     return found
 
 
+@cached(Cache(32), lambda form, kind: (form.rules.cache_key, kind))
 def _survey_or_fault(form: Form, kind: str) -> Survey | str:
     rules = form.rules
     try:

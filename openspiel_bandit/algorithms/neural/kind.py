@@ -1,10 +1,9 @@
 """How the general code seats and restores NeuralOMD."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from openspiel_bandit.algorithms.neural.algorithm import NeuralOMD
-from openspiel_bandit.algorithms.neural.schedules import without_idle_barrier
 from openspiel_bandit.algorithms.neural.seat import NeuralSeat, new_learner
 from openspiel_bandit.algorithms.seats.kinds import KINDS, Kind, Setting
 from openspiel_bandit.core.errors import InputError
@@ -26,9 +25,6 @@ class Neural(Kind):
             seats += [NeuralSeat(setting, p, algorithm, learner, players) for p in players]
         return seats
 
-    def as_stored(self, algorithm: NeuralOMD, form: Form) -> NeuralOMD:
-        return without_idle_barrier(algorithm, form.rules)
-
     def check_change(self, form: Form, changes: Mapping[int, tuple[NeuralOMD, NeuralOMD]]) -> None:
         super().check_change(form, changes)
         for one, other in itertools.combinations(changes.values(), 2):
@@ -37,13 +33,6 @@ class Neural(Kind):
                     "Seats with equal settings share one network, so a run cannot part them or "
                     "join them. Give equal settings to just the seats that had equal ones."
                 )
-
-    def diagnose(self, seats: Sequence[NeuralSeat]) -> str:
-        moves = sum(seat.choices for seat in seats)
-        return (
-            f"This run gave the network {moves:,} moves. It often needs a million or more, and "
-            "far more where uniform play seldom wins or loses. Try a larger --moves."
-        )
 
 
 KINDS[NeuralOMD] = Neural()

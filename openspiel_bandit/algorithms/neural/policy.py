@@ -64,11 +64,6 @@ class Model:
     return_offset: float = 0.0
 
     @property
-    def file_version(self) -> int:
-        """The oldest version of the file formats that can hold it."""
-        return 5 if self.return_offset else 4
-
-    @property
     def num_actions(self) -> int:
         """The number of actions that it has outputs for."""
         return int(self.layers[-1, 1]) - 1
@@ -100,7 +95,6 @@ class NetworkPolicy(SeatPolicy):
         self.player = player
         self.form = OnDemand(rules)
         self.model = model
-        self.file_version = model.file_version
         self.tensors = model.tensors
         self.batch_seconds = _INFOSET_SECONDS + _WEIGHT_SECONDS * model.layers[1:, 1:].prod(1).sum()
         self._local = threading.local()

@@ -1,6 +1,5 @@
 """How the loss, the step and the average change along a run, as one rule of the game's shape."""
 
-import dataclasses
 from typing import NamedTuple
 
 from openspiel_bandit.algorithms.neural.algorithm import NeuralOMD
@@ -64,12 +63,6 @@ def schedule_for(algorithm: NeuralOMD, rules: Rules, length: float) -> Schedule:
     if algorithm.barrier is not None:
         schedule = schedule._replace(barrier=algorithm.barrier)
     return schedule
-
-
-def without_idle_barrier(algorithm: NeuralOMD, rules: Rules) -> NeuralOMD:
-    """Spells out the default barrier in a game where that is none."""
-    is_idle = algorithm.barrier is None and not _must_mix(rules)
-    return dataclasses.replace(algorithm, barrier=0.0) if is_idle else algorithm
 
 
 def _must_mix(rules: Rules) -> bool:

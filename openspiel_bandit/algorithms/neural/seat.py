@@ -17,7 +17,6 @@ from openspiel_bandit.algorithms.neural.inputs import (
 from openspiel_bandit.algorithms.neural.learner import SharedNetwork, first_model
 from openspiel_bandit.algorithms.neural.policy import TAG, NetworkPolicy
 from openspiel_bandit.algorithms.neural.rounds import ENDED, FULL, LAST, check_round
-from openspiel_bandit.algorithms.neural.schedules import without_idle_barrier
 from openspiel_bandit.algorithms.neural.storage import read_learner
 from openspiel_bandit.algorithms.seats.kinds import Setting
 from openspiel_bandit.algorithms.seats.seat import Seat
@@ -35,7 +34,6 @@ class NeuralSeat(Seat):
     needs_label = False
     keeps_mean = False
     reads_tensors = True
-    file_version = 4
     memory_check_interval = 1024
     _setting: Setting | None = None  # It is kept while the kind of tensor may still change.
     _return_offset = 0.0
@@ -61,8 +59,6 @@ class NeuralSeat(Seat):
         self._num_actions = learner.model.num_actions
         self._return_scale = learner.model.return_scale
         self._return_offset = learner.model.return_offset
-        has_barrier = without_idle_barrier(self.algorithm, self.rules).barrier != 0
-        self.file_version = 5 if has_barrier else learner.model.file_version
 
     @property
     def num_infosets(self) -> int:

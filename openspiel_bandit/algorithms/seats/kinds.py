@@ -55,14 +55,6 @@ class Kind:
         entry = source.entries[player]
         return registry.rebuild(entry["algorithm"], entry, source.path)
 
-    def as_stored(self, algorithm: Any, form: Form) -> Algorithm:
-        """Returns an algorithm that learns this game alike, with former settings where those do.
-
-        Runs that were stored before a default changed are then still runs of the default, in every
-        game where the change makes no difference.
-        """
-        return algorithm
-
     def check_change(self, form: Form, changes: Mapping[int, tuple[Any, Any]]) -> None:
         """Refuses to go on from each seat's first algorithm with its second, if that cannot be."""
         for player, (before, after) in changes.items():
@@ -99,7 +91,7 @@ class Kind:
 
     def identify(self, algorithm: Any, form: Form) -> Json:
         """Returns what a study tells an algorithm's runs on a game apart by, as JSON."""
-        return registry.identify(self.as_stored(algorithm, form))
+        return registry.identify(algorithm)
 
     def code_of(self, algorithm: Any) -> list[object]:
         """Returns the classes and functions that another process must import to run it."""
@@ -117,13 +109,6 @@ class Kind:
             return 0
         parts = [part for part in state._asdict().values() if isinstance(part, np.ndarray)]
         return int(sum(p.nbytes for p in parts if p.flags.writeable) * len(infosets.actions) / end)
-
-    def diagnose(self, seats: Sequence[Any]) -> str:
-        """Says why these seats may have learned nothing, and what a user of `train` can try."""
-        return (
-            "Each of its infosets had to learn alone. More --episodes may help. So may leaving "
-            "--algorithm out: in a large game, the default learns from states that look alike."
-        )
 
 
 KINDS: dict[type, Kind] = {Algorithm: Kind()}  # By the class that its algorithms derive from.

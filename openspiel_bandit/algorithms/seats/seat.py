@@ -25,7 +25,6 @@ class Seat(abc.ABC):
         choices: The moves that it has made since it was set up, where it had more than one action.
         reads_tensors: Whether a tensor is all that it needs, so that `choose_from_tensor` works.
         keeps_mean: Whether `policy(average=True, even=True)` is the mean of its strategies.
-        file_version: The oldest version of checkpoints that can hold it.
         memory_check_interval: The episodes between checks of `nbytes`.
         state: On a tree or a graph, what the compiled loop plays.
     """
@@ -35,7 +34,6 @@ class Seat(abc.ABC):
     choices = 0
     reads_tensors: ClassVar[bool] = False
     keeps_mean: ClassVar[bool] = True
-    file_version = 2
     memory_check_interval: ClassVar[int] = 1
 
     def __init__(self, form: Form, player: int, algorithm: Algorithm) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from openspiel_bandit.algorithms.sharing.keys import FUNCTION, NOTHING, Key
 from openspiel_bandit.core.arrays import Floats, Ints
-from openspiel_bandit.core.caches import Cache
+from openspiel_bandit.core.caches import Cache, cached
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.treeplex.index import InfosetIndex
@@ -28,17 +28,22 @@ class Groups(NamedTuple):
 
 
 _SAMPLED_INFOSETS = 20_000
-_GROUPS: Cache[Groups] = Cache(16, 2**29, lambda groups: groups.members.nbytes + groups.paid.nbytes)
 
 
 def groups_of(compiled: Compiled, key: Key) -> Groups | None:
     """Returns the groups of a player's infosets, or None if nothing is shared."""
     if key.source == NOTHING:
         return None
-    if key.source == FUNCTION:  # A user's function may change, so it is not cached.
-        return _sort(compiled, key)
-    place = compiled.digest, compiled.rules.cache_key, key.player, key.source, key.is_timed
-    return _GROUPS.find(place, lambda: _sort(compiled, key))
+    # A user's function may change, so its groups are not kept.
+    return _sort(compiled, key) if key.source == FUNCTION else _kept_groups(compiled, key)
+
+
+@cached(
+    Cache(16, 2**29, lambda groups: groups.members.nbytes + groups.paid.nbytes),
+    lambda form, key: (form.digest, form.rules.cache_key, key.player, key.source, key.is_timed),
+)
+def _kept_groups(compiled: Compiled, key: Key) -> Groups:
+    return _sort(compiled, key)
 
 
 def _sort(compiled: Compiled, key: Key) -> Groups:

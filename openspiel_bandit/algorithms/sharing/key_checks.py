@@ -16,7 +16,7 @@ from openspiel_bandit.algorithms.sharing.keys import (
     TENSOR,
     Key,
 )
-from openspiel_bandit.core.caches import Cache
+from openspiel_bandit.core.caches import Cache, cached, per_game
 from openspiel_bandit.core.errors import InputError, shortened
 from openspiel_bandit.games import tensors
 from openspiel_bandit.games.forms.compiled import Compiled
@@ -32,9 +32,6 @@ _MOST_INFOSETS = 100_000
 _SAMPLED_INFOSETS = 10_000
 _CLOCK_MOVES = 3000
 _SHORT_EPISODE = 6  # A player's choices.
-_HAS_CLOCK: Cache[bool] = Cache(64)
-_FAULTS: Cache[str | None] = Cache(64)
-_TELLS_MORE: Cache[bool] = Cache(64)
 
 
 def default_key(form: Form, player: int, full_key: bool) -> Key:
@@ -62,10 +59,9 @@ def extended_key(form: Form, player: int) -> Key | None:
         return None
     if rules.is_changed_by_play and not form.is_exact:  # A copy spares the game that will train.
         form = OnDemand(rules_of(rules.origin.spec or rules.game, rules.information))
-    place = form.rules.cache_key, form.mode, player
     plain = _plain_key(rules, player).source
-    needs_tensor = _TELLS_MORE.find(place, lambda: _tensor_tells_more(form, player))
-    needs_time = _HAS_CLOCK.find(place, lambda: _has_short_clock(form.rules, player))
+    needs_tensor = _tensor_tells_more(form, player)
+    needs_time = _has_short_clock(form.rules, player)
     sources = [BOTH, plain] if needs_tensor else [plain]
     for source, is_timed in itertools.product(sources, [True, False] if needs_time else [False]):
         tried = Key(form.rules, player, source, is_timed=is_timed)
@@ -78,6 +74,7 @@ def _plain_key(rules: Rules, player: int) -> Key:
     return Key(rules, player, OBSERVATION if rules.kind.provides_observation_string else TENSOR)
 
 
+@per_game()
 def _has_short_clock(rules: Rules, player: int) -> bool:
     """Whether play comes back to an observation, and yet always ends within a few moves.
 
@@ -113,6 +110,7 @@ def is_fair(form: Form, key: Key) -> bool:
     return _fault(form, Key(form.rules, key.player, key.source, is_timed=key.is_timed)) is None
 
 
+@cached(Cache(64), lambda form, player: (form.rules.cache_key, form.mode, player))
 def _tensor_tells_more(form: Form, player: int) -> bool:
     rules = form.rules
     if not (rules.kind.provides_observation_string and rules.kind.provides_observation_tensor):
@@ -147,12 +145,10 @@ def _some_states(form: Form, player: int) -> Iterator[pyspiel.State]:
     return (state for _, state in form.states(player, chosen))
 
 
+@cached(
+    Cache(64), lambda form, k: (form.rules.cache_key, form.mode, k.player, k.source, k.is_timed)
+)
 def _fault(form: Form, key: Key) -> str | None:
-    place = form.rules.cache_key, form.mode, key.player, key.source, key.is_timed
-    return _FAULTS.find(place, lambda: _find_fault(form, key))
-
-
-def _find_fault(form: Form, key: Key) -> str | None:
     try:
         if key.source != OBSERVATION:
             tensors.check_survives(form.rules, tensors.OBSERVATION)

@@ -68,11 +68,6 @@ class Key:
         """Whether it has more than one observation's string, or than its tensor."""
         return self.source == BOTH or self.is_timed
 
-    @property
-    def file_version(self) -> int:
-        """The oldest version of the file formats that knows such a key."""
-        return 5 if self.is_extended else 3
-
     def reader(self) -> Callable[[pyspiel.State], str]:
         """Returns the function that gives the key of a state of the turn-based game."""
         read = self._untimed_reader()

@@ -1,16 +1,13 @@
 """How the general code seats, restores and describes SharedOMD."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
-
-import numpy as np
+from collections.abc import Mapping
 
 from openspiel_bandit.algorithms.base import registry
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.algorithms.seats.kinds import KINDS, Kind, Setting
 from openspiel_bandit.algorithms.sharing.algorithm import SharedOMD, key_for, key_of
 from openspiel_bandit.algorithms.sharing.growing_seat import GrowingSharedSeat
-from openspiel_bandit.algorithms.sharing.key_checks import extended_key
 from openspiel_bandit.algorithms.sharing.keys import FUNCTION, Key
 from openspiel_bandit.algorithms.sharing.seat import CompiledSharedSeat, SharedSeat
 from openspiel_bandit.algorithms.sharing.storage import keys_in
@@ -50,13 +47,6 @@ class Sharing(Kind):
         settings = entry["settings"] | {"key": keys_in(source)[player].function}
         return registry.rebuild(entry["algorithm"], entry | {"settings": settings}, source.path)
 
-    def as_stored(self, algorithm: SharedOMD, form: Form) -> SharedOMD:
-        if algorithm.full_key and algorithm.key is None:
-            players = range(form.rules.num_players)
-            if any(extended_key(checkable(form), player) for player in players):
-                return algorithm
-        return dataclasses.replace(algorithm, full_key=False)
-
     def identify(self, algorithm: SharedOMD, form: Form) -> Json:
         """A user's key is known by its code and its answers, as well as by its name."""
         rules = form.rules
@@ -77,18 +67,6 @@ class Sharing(Kind):
     def state_bytes(self, algorithm: SharedOMD, infosets: Infosets) -> int:
         # A key needs a game, and hardly changes the size.
         return super().state_bytes(dataclasses.replace(algorithm, key=None), infosets)
-
-    def diagnose(self, seats: Sequence[SharedSeat]) -> str:
-        found = [visits for seat in seats if (visits := seat.visits()) is not None]
-        way_out = (
-            "A key that groups more states together would help: name one with extend.register_key, "
-            "and pass --algorithm='shared_omd(key=NAME)' and --imports. So may more --episodes."
-        )
-        if not found:
-            return f"Each of its infosets had to learn alone. {way_out}"
-        visits = np.concatenate(found)
-        repeated = (visits > 1).sum()
-        return f"Of its {len(visits):,} groups, {repeated:,} were seen twice or more. {way_out}"
 
 
 KINDS[SharedOMD] = Sharing()

@@ -90,7 +90,6 @@ class SharedTable(Table):
         )
         self.own = own
         self.shared = shared
-        self.file_version = shared.key.file_version
 
     def __reduce__(self) -> tuple[object, ...]:
         return SharedTable, (self.own, self.shared)

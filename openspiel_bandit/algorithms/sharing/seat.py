@@ -7,9 +7,8 @@ from openspiel_bandit.algorithms.sharing import kernels
 from openspiel_bandit.algorithms.sharing.algorithm import SharedOMD, new_shared_state
 from openspiel_bandit.algorithms.sharing.grouping import Groups, groups_of
 from openspiel_bandit.algorithms.sharing.kernels import SharedOMDState
-from openspiel_bandit.algorithms.sharing.keys import NOTHING, Key
+from openspiel_bandit.algorithms.sharing.keys import Key
 from openspiel_bandit.algorithms.sharing.policy import GroupRows, SharedGraphTable
-from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import FileError
 from openspiel_bandit.core.files import Arrays, Json
 from openspiel_bandit.games.forms.compiled import Compiled, hash_arrays
@@ -25,23 +24,16 @@ class SharedSeat(TableSeat):
     state: SharedOMDState
     # A step changes the policy at all the infosets of a group, which no sum could keep up with.
     keeps_mean = False
-    file_version = 3
 
     def __init__(
         self, form: Form, algorithm: SharedOMD, recall: str, key: Key, spread: float
     ) -> None:
         self.key = key
-        self.file_version = key.file_version
         self._spread = spread
         super().__init__(form, key.player, algorithm, recall)
 
     def store(self, arrays: Arrays, name: str) -> Json:
         return super().store(arrays, name) | {"grouped_by": self.key.describe()}
-
-    def visits(self) -> Floats | None:
-        """Returns how often the learner has met each group that it has met, if it has groups."""
-        visits = self.state.groups["visits"]
-        return None if self.key.source == NOTHING else visits[visits > 0]
 
     def _state_for(self, groups: Groups | None, depth: int) -> SharedOMDState:
         is_alone = self.rules.num_players == 1

@@ -32,7 +32,9 @@ def plain_log_ticks(axis: "Axis", most: int = 9) -> None:
     from matplotlib import ticker
 
     low, high = axis.get_view_interval()
-    locators = [ticker.LogLocator(subs=marks, numticks=99) for marks in ((1, 2, 5), (1, 3), (1,))]
+    locators: list[ticker.Locator] = [
+        ticker.LogLocator(subs=marks, numticks=99) for marks in ((1, 2, 5), (1, 3), (1,))
+    ]
     locators += [ticker.LogLocator(numticks=most), ticker.MaxNLocator(most // 2 + 1, min_n_ticks=2)]
     for locator in locators:
         if 2 <= sum(low <= tick <= high for tick in locator.tick_values(low, high)) <= most:

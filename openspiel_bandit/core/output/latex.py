@@ -2,102 +2,34 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Sequence
+
+from pylatexenc import latexencode
 
 from openspiel_bandit.core.output.text import printable
 
-_COMMANDS = {
-    "\\": "textbackslash",
-    "~": "textasciitilde",
-    "^": "textasciicircum",
-    "<": "textless",
-    ">": "textgreater",
-    "|": "textbar",
-    "`": "textasciigrave",
+# What pylatexenc leaves alone or gets wrong. Two hyphens would become a dash, and a bracket or a
+# star an option of the line break before. Its commands for Cyrillic need a font of their own.
+_OWN_RULES = {
+    "-(?=-)": "-{}",
+    r"[][*]": r"{\g<0>}",
+    "`": r"\\textasciigrave{}",
+    r"\|": r"\\textbar{}",
+    '["\u0400-\u04ff]': r"\g<0>",
 }
-# In braces, these cannot be read as an option of the line break before.
-_BRACED = "[]*"
-_GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (\w+)")
-_OWN_CAPITALS = "GAMMA DELTA THETA LAMDA XI PI SIGMA UPSILON PHI PSI OMEGA"
-_LATIN_TWINS = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
-_VARIANTS = {"ς": "varsigma", "ϑ": "vartheta", "ϖ": "varpi", "ϱ": "varrho"}
-# By the name of a combining mark, its command in text and in mathematics.
-_ACCENTS = {
-    "GRAVE ACCENT": ("`", "grave"),
-    "ACUTE ACCENT": ("'", "acute"),
-    "CIRCUMFLEX ACCENT": ("^", "hat"),
-    "TILDE": ("~", "tilde"),
-    "GREEK PERISPOMENI": ("~", "tilde"),
-    "MACRON": ("=", "bar"),
-    "BREVE": ("u", "breve"),
-    "DOT ABOVE": (".", "dot"),
-    "DIAERESIS": ('"', "ddot"),
-    "RING ABOVE": ("r", "mathring"),
-    "CARON": ("v", "check"),
-    "DOUBLE ACUTE ACCENT": ("H", None),
-    "DOT BELOW": ("d", None),
-    "CEDILLA": ("c", None),
-    "COMMA BELOW": ("textcommabelow", None),
-    "MACRON BELOW": ("b", None),
-}
-_ALWAYS_KNOWN = set("ßæÆœŒøØłŁıȷ¡¿§¶©®°±µ·×÷£¥¢€–—‘’“”…†‡•")  # To pdfLaTeX, with no package.
-_KNOWN_WITH_T1 = set("ðÐþÞđĐŋŊąĄęĘįĮųŲǫǪ«»‹›„‚")
+_RULE = latexencode.UnicodeToLatexConversionRule(
+    latexencode.RULE_REGEX, [(re.compile(found), own) for found, own in _OWN_RULES.items()]
+)
+_ENCODER = latexencode.UnicodeToLatexEncoder(
+    conversion_rules=[_RULE, "defaults"], unknown_char_warning=False
+)
+_NEEDS_T1 = re.compile(r"\\(k|th|dh|dj|ng|guil\w+|quot\w+base)\b", re.IGNORECASE)
 _NOISE = 1e-12  # A figure that is this share of the others is a rounding error.
 
 
 def escape(text: str) -> str:
     """Returns LaTeX that prints some text as it is."""
-    escaped = "".join(map(_character, unicodedata.normalize("NFC", printable(text))))
-    return re.sub(r"-(?=-)", "-{}", escaped)  # Two hyphens would become a dash.
-
-
-def _character(character: str) -> str:
-    if character in "&%$#_{}":
-        return f"\\{character}"
-    if character in _COMMANDS:
-        return f"\\{_COMMANDS[character]}{{}}"
-    if character in _BRACED:
-        return f"{{{character}}}"
-    if character.isascii() or character in _ALWAYS_KNOWN | _KNOWN_WITH_T1:
-        return character
-    if character in _VARIANTS:
-        return f"$\\{_VARIANTS[character]}$"
-    return _composed(character) or character
-
-
-def _composed(character: str) -> str | None:
-    """Returns commands for a Latin or a Greek letter, with any accents on it."""
-    if unicodedata.decomposition(character).startswith(("<super>", "<sub>")):
-        plain = unicodedata.normalize("NFKC", character)
-        place = "super" if "super" in unicodedata.decomposition(character) else "sub"
-        return f"\\text{place}script{{{escape(plain)}}}"
-    base, *marks = list(unicodedata.normalize("NFKD", character))
-    if not all(map(unicodedata.combining, marks)):  # A ligature, or the like.
-        return "".join(map(_character, [base, *marks]))
-    accents = [_ACCENTS.get(unicodedata.name(mark).removeprefix("COMBINING ")) for mark in marks]
-    symbol = _greek_symbol(base)
-    written = symbol or _LATIN_TWINS.get(base, base)
-    if not (written.isascii() or written in _ALWAYS_KNOWN):
-        return None
-    if not marks and not symbol:
-        return _character(written)
-    for accent in accents:
-        command = accent and accent[bool(symbol)]
-        if command is None:
-            return None
-        written = f"\\{command}{{{written}}}"
-    return f"${written}$" if symbol else written
-
-
-def _greek_symbol(letter: str) -> str | None:
-    greek = _GREEK.fullmatch(unicodedata.name(letter, ""))
-    if greek is None or letter in _LATIN_TWINS:
-        return None
-    name = greek[2].lower().replace("lamda", "lambda")
-    if greek[1] == "SMALL":
-        return f"\\{name}" if "α" <= letter <= "ω" else None
-    return f"\\{name.capitalize()}" if greek[2] in _OWN_CAPITALS.split() else None
+    return _ENCODER.unicode_to_latex(printable(text))
 
 
 def without_noise(value: float, scale: float) -> float:
@@ -131,12 +63,11 @@ def _rounded(value: float, places: int, power: int) -> str:
 
 def _needs(text: str) -> str:
     """Returns a comment on what a document must have, to print some LaTeX."""
-    others = {character for character in text if not character.isascii()} - _ALWAYS_KNOWN
-    if others - _KNOWN_WITH_T1:
+    if not text.isascii():
         return (
             r"% It needs \usepackage{booktabs}, and XeLaTeX or LuaLaTeX with a font for its names."
         )
-    fonts = r" and \usepackage[T1]{fontenc}" if others else ""
+    fonts = r" and \usepackage[T1]{fontenc}" if _NEEDS_T1.search(text) else ""
     return rf"% It needs \usepackage{{booktabs}}{fonts}."
 
 

@@ -52,7 +52,7 @@ def write_csv(path: PathLike, columns: Sequence[str], rows: Iterable[Sequence[ob
 
 def read_csv(path: PathLike, columns: Sequence[str]) -> Iterator[tuple[int, dict[str, str]]]:
     """Yields each row's line and its cells by name. The header must have these columns."""
-    text = files.read_text(path, fallback="cp1252").replace("\r\n", "\n").replace("\r", "\n")
+    text = files.read_text(path).replace("\r\n", "\n").replace("\r", "\n")
     csv.field_size_limit(max(csv.field_size_limit(), min(len(text), _MAX_CELL)))
     above, delimiter = _find_header(text, columns, path)
     lines = itertools.islice(io.StringIO(text), above, None)

@@ -45,7 +45,7 @@ _LEARNS = (
 
 
 def _played(part: PlayerLike) -> PlayerLike:
-    return part if is_learning(part) else policy_behind(part)
+    return policy_behind(part) if not is_learning(part) else cast(PlayerLike, part)
 
 
 class Contestant:
@@ -58,12 +58,10 @@ class Contestant:
         policies: By seat, the policy, if it is given as one in every seat. Otherwise None.
         notes: What a reader of its results should know.
         recipe: What it is made by, if it was given by name.
-        is_shared: Whether one C++ bot that cannot be copied plays in several places.
         may_peek: Whether the user lets it use hidden information.
     """
 
     recipe: Recipe | None = None
-    is_shared = False
     may_peek = False
 
     def __init__(
@@ -94,6 +92,14 @@ class Contestant:
             self.policies = cast(dict[int, PolicyLike], self._parts) if are_policies else None
             for seat, part in self._parts.items():
                 self._check(seat, part)
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether it is one of our policies or built-in players, which a fork can play."""
+        if self.recipe:
+            return self.recipe.is_built_in
+        policies = [self._policy(seat, part) for seat, part in self._parts.items()]
+        return all(policy is not None and policy.is_storable for policy in policies)
 
     def check_policies(self) -> None:
         """Refuses a policy that cannot play a match here, or that would cheat."""
@@ -131,7 +137,6 @@ class Contestant:
                 "seat would carry over to another. Give a function of the seat that makes one."
             )
         # OpenSpiel's C++ bots forget each episode, but for their random numbers.
-        self.is_shared = True
         self._note(Note(f"{self.name} cannot be copied, so its draws follow the order of play."))
 
     @contextlib.contextmanager

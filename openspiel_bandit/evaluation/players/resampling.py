@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import pyspiel
 
-from openspiel_bandit.core.caches import Cache
+from openspiel_bandit.core.caches import per_game
 from openspiel_bandit.core.errors import Error
 from openspiel_bandit.core.system import processes
 from openspiel_bandit.games.forms.look_alikes import look_alike_pairs
@@ -17,23 +17,20 @@ from openspiel_bandit.games.sources.poker import POKER
 _DRAWS = 40
 _MOST_PAIRS = 60
 _GAP = 0.8  # Two fair samples of so many draws differ by this share less than once in 10**13.
-_LEAKS: Cache[bool] = Cache(32)
 
 
+@per_game()
 def resampling_leaks(rules: Rules) -> bool:
     """Whether the states that the game draws for an infoset depend on which one is the true one.
 
     That is tried on a sample, and in a child, as it may crash.
     """
-
-    def find() -> bool:
-        try:
-            return processes.in_child(functools.partial(_leaks, rules))
-        except Error:  # Whoever resamples it must have a way of its own.
-            return False
-
-    # Poker's resampler is fair, and too slow to try: it lists every hand for each draw.
-    return rules.kind.short_name != POKER and _LEAKS.find(rules.cache_key, find)
+    if rules.kind.short_name == POKER:  # It is fair, and lists every hand for each draw.
+        return False
+    try:
+        return processes.in_child(functools.partial(_leaks, rules))
+    except Error:  # Whoever resamples it must have a way of its own.
+        return False
 
 
 def _leaks(rules: Rules) -> bool:

@@ -12,7 +12,7 @@ from open_spiel.python.algorithms import ismcts as openspiel_ismcts
 from open_spiel.python.algorithms import mcts as openspiel_mcts
 
 from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.core.caches import Cache
+from openspiel_bandit.core.caches import per_game
 from openspiel_bandit.core.errors import Error, InputError, check_count, check_flag, check_number
 from openspiel_bandit.core.rng import pick
 from openspiel_bandit.core.system import processes
@@ -27,7 +27,6 @@ from openspiel_bandit.policies.policy import Joint, read_joint
 
 _UCT_C = 2.0  # For returns from -1 to 1.
 _LEAST_REACH = 1e-3  # ISMCTS counts values within 1e-5 as equal.
-_PROBLEMS: Cache[str] = Cache(32)
 _MCTS_MEMORY_MB = 1000
 _TRIAL_MOVES = 1500
 _TRIAL_SIMULATIONS = 4
@@ -177,10 +176,7 @@ def ismcts(
             f"The returns of {rules} differ so little that OpenSpiel's ISMCTS would take its moves "
             "for equally good. Scale them up."
         )
-    problem = "its moves are simultaneous"
-    if not rules.converted:
-        problem = _PROBLEMS.find(rules.cache_key, lambda: _resampling_problem(rules))
-    if problem:
+    if problem := "its moves are simultaneous" if rules.converted else _resampling_problem(rules):
         raise InputError(
             "ISMCTS needs a turn-based game that can draw a state from an infoset, with "
             f"resample_from_infostate, and {rules} is not one: {problem}. Use q_learner or uniform."
@@ -211,6 +207,7 @@ def _new_ismcts(
     return bot
 
 
+@per_game()
 def _resampling_problem(rules: Rules) -> str:
     """Returns why ISMCTS cannot play, or nothing. It is tried in a child, as it may crash."""
     try:

@@ -15,9 +15,9 @@ import numpy as np
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import InputError
 from openspiel_bandit.evaluation.matches import t_quantile
-from openspiel_bandit.evaluation.public_trees.betting import END
-from openspiel_bandit.evaluation.public_trees.walk import Opened, Walk, Worth
+from openspiel_bandit.evaluation.public_trees.walk import BoardValues, Settled, Walk
 from openspiel_bandit.games.forms.form import MAX_MEMORY
+from openspiel_bandit.games.public_trees.betting import END
 
 MIN_BOARDS = 2
 
@@ -57,21 +57,20 @@ class Stratum(NamedTuple):
         return self.places.stop - self.places.start
 
 
-def sample_boards(walk: Walk, boards: int, seed: int) -> tuple[NashConvInterval, Floats]:
-    """Returns the interval, and an estimate of what a real response gains for each player."""
-    walk.check_reach(boards)
+def sample_boards(walk: Walk, boards: int, seed: int) -> NashConvInterval:
+    """Walks so many of the first boards, or all if there are no more."""
     total = len(walk.tree.first.boards)
     if boards >= walk.tree.size.boards:
         gains = walk.gains_and_returns()[0]
-        return NashConvInterval(float(gains.sum()), float(gains.sum()), total, total), gains
+        return NashConvInterval(float(gains.sum()), float(gains.sum()), total, total)
     strata = _strata(boards, total)
     draws = random.Random(seed)
     chosen = [board for one in strata for board in draws.sample(one.boards, one.draws)]
     with walk.opened() as first:
         if (most := MAX_MEMORY // (2 * first.reach.nbytes)) < boards:
             raise InputError(f"The values of {boards:,} boards do not fit in memory. Try {most:,}.")
-        worths = list(walk.pieces(first, chosen, keeps_each=True))
-    return _interval(first, worths, strata)
+        board_values = list(walk.pieces(first, chosen, keeps_each=True))
+    return _interval(first, board_values, strata)
 
 
 def _strata(boards: int, total: int) -> list[Stratum]:
@@ -84,11 +83,11 @@ def _strata(boards: int, total: int) -> list[Stratum]:
 
 
 def _interval(
-    first: Opened, worths: list[Worth], strata: list[Stratum]
-) -> tuple[NashConvInterval, Floats]:
-    boards = len(worths)
-    values = np.array([worth.values for worth in worths])
-    returns = np.array([worth.returns for worth in worths])
+    first: Settled, board_values: list[BoardValues], strata: list[Stratum]
+) -> NashConvInterval:
+    boards = len(board_values)
+    values = np.array([one.values for one in board_values])
+    returns = np.array([one.returns for one in board_values])
     for one in strata:  # So that the mean of the sample stands for the sum of all the boards.
         scale = boards * len(one.boards) / one.draws
         values[one.places] *= scale
@@ -104,7 +103,7 @@ def _interval(
     lowest = _mean_within(low.sum(axis=1), strata)[0]
     highest = _mean_within(high.sum(axis=1), strata)[1]
     ends = sorted([max(lowest, 0.0), max(highest, 0.0)])
-    return NashConvInterval(ends[0], ends[1], boards, strata[-1].boards.stop), low.mean(axis=0)
+    return NashConvInterval(ends[0], ends[1], boards, strata[-1].boards.stop)
 
 
 def _mean_within(sample: Floats, strata: list[Stratum]) -> tuple[float, float]:
@@ -122,9 +121,9 @@ def _mean_within(sample: Floats, strata: list[Stratum]) -> tuple[float, float]:
     return mean - noise - rare, mean + noise + rare
 
 
-def _responses(first: Opened, believed: Floats, values: Floats) -> Floats:
+def _responses(first: Settled, believed: Floats, values: Floats) -> Floats:
     """Returns [boards, players] what the best responses to `believed` values get on some boards."""
-    betting = first.round.betting
+    betting = first.board.betting
     table = first.closed(believed)
     reach = np.zeros(table.shape, np.bool_)
     reach[0] = True

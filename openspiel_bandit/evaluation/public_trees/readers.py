@@ -1,4 +1,4 @@
-"""Reading one player's policy in a round: not at all, state by state, or in batches of tensors."""
+"""Reading one player's policy in a board: not at all, state by state, or in batches of tensors."""
 
 import abc
 import itertools
@@ -11,7 +11,7 @@ import numpy as np
 from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.evaluation.public_trees.tensors import Tensors, tensors_of
-from openspiel_bandit.evaluation.public_trees.tree import PublicTree, Round, Sampled
+from openspiel_bandit.games.public_trees.tree import Board, PublicTree, Sampled
 from openspiel_bandit.games.tensors import Tensor
 from openspiel_bandit.policies.rows import BatchError, fault
 from openspiel_bandit.policies.seat_policy import Batch, SeatPolicy
@@ -21,11 +21,11 @@ Item = TypeVar("Item")
 STATE_SECONDS = {False: 12e-6, True: 150e-6}  # To make a state and ask at it, by `Rules.is_slow`.
 _BATCH_INFOSETS = 2**16
 _BATCH_ENTRIES = 2**22
-_LONG_ROUND = 10_000  # A round of so many nodes shows its own progress.
+_LONG_BOARD = 10_000  # A board of so many nodes shows its own progress.
 
 
-class Reader(abc.ABC):
-    """Writes a policy into a round's table."""
+class PolicyReader(abc.ABC):
+    """Writes a policy into a board's table."""
 
     def __init__(self, tree: PublicTree, seat: SeatPolicy) -> None:
         self._tree = tree
@@ -41,35 +41,35 @@ class Reader(abc.ABC):
         """Refuses a policy that reads hidden information."""
 
     @abc.abstractmethod
-    def read(self, current: Round, shares: Floats) -> None:
+    def read(self, current: Board, shares: Floats) -> None:
         """Gives each child of the player's nodes its probability, in a [nodes, hands] array.
 
         The roots already hold the player's reach.
         """
 
-    def _shown(self, current: Round, items: Sequence[Item]) -> Iterable[Item]:
-        if len(current.betting) < _LONG_ROUND:
+    def _shown(self, current: Board, items: Sequence[Item]) -> Iterable[Item]:
+        if len(current.betting) < _LONG_BOARD:
             return items
-        return counted(f"Reading player {self._player}'s policy", items, len(items), is_steady=True)
+        return counted(f"Reading player {self._player}'s policy", items, len(items))
 
 
-def reader_for(tree: PublicTree, seat: SeatPolicy, will_learn: bool) -> Reader:
+def reader_for(tree: PublicTree, seat: SeatPolicy) -> PolicyReader:
     """Returns the quickest reader of a policy. It asks the policy nothing yet."""
-    if seat.is_uniform and not will_learn:
+    if seat.is_uniform:
         return _Uniform(tree, seat)
     return (_ByTensors if seat.tensors and not tree.rules.converted else _ByStates)(tree, seat)
 
 
-class _Uniform(Reader):
+class _Uniform(PolicyReader):
     seconds = 0.0
 
-    def read(self, current: Round, shares: Floats) -> None:
+    def read(self, current: Board, shares: Floats) -> None:
         betting = current.betting
         _, children = betting.children(betting.decisions[self._player])
         shares[children] = 1 / betting.counts[betting.parents[children], None]
 
 
-class _ByStates(Reader):
+class _ByStates(PolicyReader):
     """Skips what the player's own choices never reach, where a policy need have no entry."""
 
     @property
@@ -79,7 +79,7 @@ class _ByStates(Reader):
     def prepare(self) -> None:
         self._seat.check(Sampled(self._tree), is_exact=True)
 
-    def read(self, current: Round, shares: Floats) -> None:
+    def read(self, current: Board, shares: Floats) -> None:
         betting = current.betting
         if not len(betting.decisions[self._player]):
             return
@@ -97,7 +97,7 @@ class _ByStates(Reader):
             shares[:, hand] = column
 
 
-class _ByTensors(Reader):
+class _ByTensors(PolicyReader):
     _tensors: Tensors
 
     @property
@@ -109,7 +109,7 @@ class _ByTensors(Reader):
         assert self._seat.tensors
         self._tensors = tensors_of(self._tree, self._player, self._seat.tensors)
 
-    def read(self, current: Round, shares: Floats) -> None:
+    def read(self, current: Board, shares: Floats) -> None:
         if not len(current.betting.decisions[self._player]):
             return
         if self._tensors.of_hands is None:
@@ -117,7 +117,7 @@ class _ByTensors(Reader):
         else:
             self._read_sums(current, shares, self._tensors.of_hands)
 
-    def _read_sums(self, current: Round, shares: Floats, of_hands: Tensor) -> None:
+    def _read_sums(self, current: Board, shares: Floats, of_hands: Tensor) -> None:
         live = current.live[self._player]
         places = current.decisions(self._player, int(live[0]), random.Random(0))
         size = self._batch_size(len(live))
@@ -126,7 +126,7 @@ class _ByTensors(Reader):
             children, answer = self._ask(current, nodes, tensors, of_hands[live], live[None])
             shares[children[:, None], live] = answer
 
-    def _read_each(self, current: Round, shares: Floats) -> None:
+    def _read_each(self, current: Board, shares: Floats) -> None:
         live = current.live[self._player]
         draws = random.Random(0)
         infosets = itertools.chain.from_iterable(
@@ -148,7 +148,7 @@ class _ByTensors(Reader):
         return max(min(infosets // hands, _BATCH_ENTRIES // self._tensors.width), 1)
 
     def _ask(
-        self, current: Round, nodes: Ints, of_nodes: Tensor, of_hands: Tensor, hands: Ints
+        self, current: Board, nodes: Ints, of_nodes: Tensor, of_hands: Tensor, hands: Ints
     ) -> tuple[Ints, Floats]:
         """Returns the nodes' children, and their probabilities. `hands` names a faulty infoset."""
         places, children = current.betting.children(nodes)

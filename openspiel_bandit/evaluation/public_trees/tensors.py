@@ -13,10 +13,10 @@ import numpy as np
 import pyspiel
 
 from openspiel_bandit.core.arrays import Ints
-from openspiel_bandit.core.caches import Cache
-from openspiel_bandit.evaluation.public_trees.tree import PublicTree, Sampled
+from openspiel_bandit.core.caches import Cache, cached
 from openspiel_bandit.games.episodes import replayed
 from openspiel_bandit.games.forms.hidden_information import refuse_leaking_tensors
+from openspiel_bandit.games.public_trees.tree import PublicTree, Sampled
 from openspiel_bandit.games.tensors import Tensor, network_reader, not_finite
 from openspiel_bandit.games.trees.compiler import checkable
 
@@ -73,8 +73,8 @@ class Tensors:
         self._is_private = (parts != parts[0]).any(axis=0)
         parts[:, ~self._is_private] = 0
         for infoset in tree.sample[player]:
-            other = int(infoset.round.live[player][0])
-            state = infoset.round.state_at(infoset.node, player, other, draws)
+            other = int(infoset.board.live[player][0])
+            state = infoset.board.state_at(infoset.node, player, other, draws)
             public = self.public_parts([(0, state)], 1)[1]
             real = self.whole([(0, replayed(self._rules, infoset.histories[0]))], 1)[1]
             if not np.array_equal(real, public + parts[infoset.hand]):
@@ -82,10 +82,7 @@ class Tensors:
         return parts
 
 
-_KNOWN: Cache[Tensors] = Cache(8)
-
-
+@cached(Cache(8), lambda *arguments: (*arguments, threading.get_ident()))
 def tensors_of(tree: PublicTree, player: int, kind: str) -> Tensors:
     """Returns a player's tensors, which are checked once. Each thread has its own."""
-    key = tree, player, kind, threading.get_ident()
-    return _KNOWN.find(key, lambda: Tensors(tree, player, kind))
+    return Tensors(tree, player, kind)

@@ -9,7 +9,7 @@ from openspiel_bandit.core.system import processes
 from openspiel_bandit.experiments.peers.solvers import (
     EXTERNAL_SAMPLING,
     OUTCOME_SAMPLING,
-    Solver,
+    PeerRun,
     SolverKind,
 )
 from openspiel_bandit.games.contract import observer_fault
@@ -113,7 +113,7 @@ def _failure_in_trial(rules: Rules, kind: SolverKind) -> str | None:
         if processes.CAN_FORK:
             os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # OpenSpiel prints what it also raises.
         affordable = max(_TRIAL_MOVES // max(rules.game.max_game_length(), 1), 20)
-        Solver(kind, rules.game, 0, {}).train(min(_TRIAL_ITERATIONS[rules.is_slow], affordable))
+        PeerRun(kind, rules, 0, {}).train(min(_TRIAL_ITERATIONS[rules.is_slow], affordable))
 
     try:
         processes.in_child(trial)

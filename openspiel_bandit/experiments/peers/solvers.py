@@ -1,6 +1,7 @@
 """Solvers in OpenSpiel's style, which enter a study under a name: OpenSpiel's own, and a user's."""
 
 import dataclasses
+import math
 import random
 import re
 from collections.abc import Callable
@@ -14,7 +15,9 @@ from openspiel_bandit.algorithms.base.registry import ALGORITHMS
 from openspiel_bandit.core.errors import InputError, check_count, check_flag, check_number
 from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.signatures import parameters_of, takes_any_keyword
+from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.policy import PolicyLike
+from openspiel_bandit.training.pacing import Pacer
 
 OUTCOME_SAMPLING = "openspiel_os_mccfr"
 EXTERNAL_SAMPLING = "openspiel_es_mccfr"
@@ -44,16 +47,22 @@ class SolverKind:
             check_settings(self.name, settings, [name for name in accepted if name != "seed"])
 
 
-class Solver:
-    """A solver at work, behind the interface of a Trainer."""
+class PeerRun:
+    """A solver at work, which is trained as a session is. Its `episodes` count its iterations."""
 
-    def __init__(self, kind: SolverKind, game: pyspiel.Game, seed: int, settings: Json) -> None:
+    episodes = 0
+    moves = 0
+
+    def __init__(self, kind: SolverKind, rules: Rules, seed: int, settings: Json) -> None:
+        self._rules = rules
+        self._pacer = Pacer()
         if "seed" in parameters_of(kind.build):
             settings = settings | {"seed": seed}
         elif not kind.deterministic:  # OpenSpiel's Python solvers draw from the global generators.
             random.seed(seed)
             np.random.seed(seed % 2**32)  # noqa: NPY002
-        self._solver = kind.build(game, **settings)
+        with rules.playing():
+            self._solver = kind.build(rules.game, **settings)
         names = [kind.iteration] if kind.iteration else _ITERATION_METHODS
         methods = [m for name in names if callable(m := getattr(self._solver, name, None))]
         if not methods or not hasattr(self._solver, "average_policy"):
@@ -64,11 +73,26 @@ class Solver:
             )
         self._iterate = methods[0]
 
-    def train(self, iterations: int) -> None:
-        """Runs more iterations."""
+    @property
+    def seconds(self) -> float:
+        """How long it has trained."""
+        return self._pacer.seconds
+
+    def train(
+        self, episodes: int, *_: float, total_seconds: float = math.inf, must_move: bool = False
+    ) -> None:
+        """Runs more iterations, until `seconds` reaches a total."""
+        end = self.episodes + episodes
+        with self._rules.playing():
+            while self.episodes < end and self.seconds < total_seconds:
+                self._pacer.run(self._run, end - self.episodes, total_seconds)
+
+    def _run(self, iterations: int) -> int:
         iterate = self._iterate
         for _ in range(iterations):
             iterate()
+        self.episodes += iterations
+        return iterations
 
     def average_policy(self) -> PolicyLike:
         """Returns what may be a live view, which must not outlive this object."""

@@ -5,13 +5,12 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
-import warnings
 from collections.abc import Generator, Mapping
 
 import numpy as np
 from open_spiel.python.rl_environment import ObservationType
 
-from openspiel_bandit.core.errors import Error, GameWarning, PlayerError, check_count
+from openspiel_bandit.core.errors import Error, PlayerError, check_count
 from openspiel_bandit.core.output.notes import Note
 from openspiel_bandit.core.output.text import printable
 from openspiel_bandit.core.progress import counted
@@ -108,20 +107,9 @@ class Tournament:
         self, pairs: list[Pair], jobs: int
     ) -> Generator[tuple[Pair, Sample | Error], None, None]:
         calls = {pair: functools.partial(self._sample, *pair) for pair in pairs}
-        if jobs > 1 and processes.CAN_FORK:
-            # An object that cannot be copied may hold anything, and stays in this process.
-            apart = [
-                pair for pair in pairs if not any(self._contestants[k].is_shared for k in pair)
-            ]
-            ends = processes.forked(((pair, calls[pair]) for pair in apart), jobs, is_patient=False)
-            try:
-                with contextlib.closing(ends):
-                    for pair, sample in ends:
-                        del calls[pair]
-                        yield pair, sample
-            except processes.UnforkableError as error:
-                message = f"{error} The remaining pairs are played in this process, as with jobs=1."
-                warnings.warn(message, GameWarning, stacklevel=2)
+        ours = [pair for pair in pairs if all(self._contestants[k].is_ours for k in pair)]
+        if jobs > 1:
+            yield from processes.forked([(pair, calls.pop(pair)) for pair in ours], jobs)
         yield from ((pair, call()) for pair, call in calls.items())
 
     def _names(self, i: int, j: int) -> list[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from open_spiel.python.rl_environment import ObservationType
 
@@ -78,7 +78,12 @@ def tournament(
         opening=opening,
         observation_type=observation_type,
     )
-    event = new_event(open_game(game), players, seed, terms)
+    if not (isinstance(players, Mapping) and players and all(isinstance(n, str) for n in players)):
+        raise InputError(
+            "Give the players as a dict by name, such as {'ours': policy, 'random': 'uniform'}; "
+            f"got {players!r:.80}."
+        )
+    event = new_event(open_game(game), with_snapshots(players.items())[0], seed, terms)
     try:
         event.play(jobs)
     except PlayerError as error:
@@ -91,7 +96,6 @@ def new_event(
     form: Form, players: Mapping[str, PlayerLike], seed: int, terms: Terms
 ) -> Tournament | Series:
     """Returns a tournament, or if a study is among the players, one for each of its seeds."""
-    players = _with_snapshots(players)
     if not any(map(is_study, players.values())):
         return Tournament(form, players, seed, terms)
     seeds = Seeds(check_count("seed", seed), "series")
@@ -99,26 +103,21 @@ def new_event(
     return Series([Tournament(form, one, seeds.draw(), terms) for one in lineups], notes)
 
 
-def _with_snapshots(players: Mapping[str, PlayerLike]) -> dict[str, PlayerLike]:
-    """Returns the players, with a folder of snapshots replaced by the policies in it."""
-    if (
-        not isinstance(players, Mapping)
-        or not players
-        or not all(isinstance(name, str) for name in players)
-    ):
-        raise InputError(
-            "Give the players as a dict by name, such as {'ours': policy, 'random': 'uniform'}; "
-            f"got {players!r:.80}."
-        )
-    found: list[tuple[str, PlayerLike]] = []
-    for name, given in players.items():
-        saved = snapshots.saved_in(given) if isinstance(given, str | os.PathLike) else {}
-        found += [(snapshot_name(name, episodes), path) for episodes, path in saved.items()] or [
-            (name, given)
-        ]
-    if len(dict(found)) < len(found):
-        raise InputError("A player has the name of another's snapshot. Give it another.")
-    return dict(found)
+def with_snapshots(
+    entries: Iterable[tuple[str, PlayerLike]],
+) -> tuple[dict[str, PlayerLike], dict[str, list[int]]]:
+    """Returns the players, with one for each snapshot of a folder, and those runs' episodes."""
+    players: dict[str, PlayerLike] = {}
+    runs = {}
+    for name, given in entries:
+        entered = {name: given}
+        if saved := snapshots.saved_in(given) if isinstance(given, str | os.PathLike) else {}:
+            entered = {snapshot_name(name, episodes): path for episodes, path in saved.items()}
+            runs[name] = list(saved)
+        if twice := entered.keys() & players.keys():
+            raise InputError(f"The players list {min(twice)} twice. Give each a name of its own.")
+        players |= entered
+    return players, runs
 
 
 def snapshot_name(name: str, episodes: int) -> str:

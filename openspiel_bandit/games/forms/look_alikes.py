@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import pyspiel
 
-from openspiel_bandit.core.caches import Cache
+from openspiel_bandit.core.caches import Cache, cached
 from openspiel_bandit.games.episodes import possible_actions
 from openspiel_bandit.games.random_play import Stop, random_episode
 from openspiel_bandit.games.rules import Rules
@@ -17,15 +17,10 @@ _BUDGETS = {False: (20_000, 300), True: (3000, 60)}  # (moves, pairs), by `Rules
 _MAX_FORK = 150
 _MAX_STEPS = 60
 
-_PAIRS: Cache[Pairs] = Cache(8)
 
-
+@cached(Cache(8), lambda rules: rules)
 def look_alike_pairs(rules: Rules) -> Pairs:
     """Returns a seeded sample. Each play is forked by one move, which a player may fail to see."""
-    return _PAIRS.find(rules, lambda: _sample(rules))
-
-
-def _sample(rules: Rules) -> Pairs:
     pairs: Pairs = [[] for _ in range(rules.num_players)]
     draws = random.Random(0)
     (moves, most) = _BUDGETS[rules.is_slow]

@@ -63,7 +63,7 @@ def open_stored(game: GameLike, information: str | None) -> Form:
 
 
 def _from_string(text: str, information: str) -> Rules:
-    known = _PINNED.get((text, information))
+    known = _PINNED.recall((text, information))
     # A Python game may have been registered under a built-in one's name since.
     if known and known.origin.parameters and game_strings.completed(known.origin.parameters):
         return known
@@ -75,7 +75,7 @@ def _from_string(text: str, information: str) -> Rules:
 
 
 def _from_object(game: pyspiel.Game, information: str) -> Rules:
-    known = _OBJECTS.get((id(game), information))
+    known = _OBJECTS.recall((id(game), information))
     if known and known.origin.attributes == known.origin.read_attributes():
         return known
     return _OBJECTS.put((id(game), information), _adopted(Rules(game, information, None, None)))

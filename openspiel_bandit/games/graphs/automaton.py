@@ -94,12 +94,12 @@ class Builder:
     def run(self) -> Automata:
         """Returns every player's automaton."""
         players = range(len(self._links))
-        with working("Finding the infosets, beliefs") as task:
+        with working("Finding the infosets", unit="beliefs") as task:
             for player in players:
                 waiting = self._link(player, player, {0: (0, ())})
                 while waiting:
                     waiting += self._expand(player, waiting.pop())
-                    task.done += 1
+                    task.n += 1
         return self._finish(players)
 
     def _expand(self, player: int, belief: tuple[int, ...]) -> list[tuple[int, ...]]:

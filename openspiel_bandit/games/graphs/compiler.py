@@ -91,7 +91,9 @@ def find_graph(
     nodes = MAX_NODES if max_nodes is None else check_count("max_nodes", max_nodes, 1)
     memory = MAX_MEMORY if max_memory is None else check_count("max_memory", max_memory, 1)
     key = rules.cache_key, nodes, memory
-    if refusal := sampled_chance_refusal(rules) or (not GRAPHS.get(rules) and _REFUSALS.get(key)):
+    if refusal := sampled_chance_refusal(rules) or (
+        not GRAPHS.get(rules) and _REFUSALS.recall(key)
+    ):
         return refusal
     try:
         with rules.lock:

@@ -115,7 +115,7 @@ class Merger:
         root = self._rules.game.new_initial_state()
         depth = 0
         self._arrive(root, self._labeller.start(root))
-        with working(f"Merging the states of {self._rules}, nodes") as task:
+        with working(f"Merging the states of {self._rules}", unit="nodes") as task:
             while self._layer:
                 waiting = list(self._layer.values())[::-1]
                 self._layer = {}
@@ -128,7 +128,7 @@ class Merger:
                 while waiting:
                     self._add(waiting.pop())
                     self._depths.append(depth)
-                    task.done = self._size
+                    task.n = self._size
                 depth += 1
         return self._finish(depth)
 

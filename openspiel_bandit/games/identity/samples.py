@@ -5,7 +5,7 @@ import math
 import random
 
 from openspiel_bandit.core import source
-from openspiel_bandit.core.caches import Cache
+from openspiel_bandit.core.caches import Cache, cached
 from openspiel_bandit.core.files import Json
 from openspiel_bandit.games.random_play import random_episode
 from openspiel_bandit.games.rules import Rules
@@ -18,16 +18,14 @@ CODE_CHANGED = "its source code or its attributes have changed"
 TREE_CHANGED = "its moves, chances, payoffs or infosets differ"
 
 _MOVES = 2000
-_SAMPLED: Cache[Identity] = Cache(32)
 _REASONS = {"files": "its file has changed", "sample": "it plays differently", "code": CODE_CHANGED}
 
 
+@cached(Cache(32), lambda rules: rules)
 def sampled_identity(rules: Rules) -> Identity:
     """Returns digests that can show that two games differ, but never that they are one."""
-    if known := _SAMPLED.get(rules):
-        return known
     found = rules.origin.files_digest, sample_digest(rules), code_digest(rules)
-    return _SAMPLED.put(rules, dict(zip(_REASONS, found, strict=True)))
+    return dict(zip(_REASONS, found, strict=True))
 
 
 def sampled_difference(identity: Identity, rules: Rules) -> str | None:

@@ -26,7 +26,7 @@ def completed(parameters: Parameters) -> Parameters | None:
         return inner["game"]
     if inner or loading.data_files(parameters):
         return parameters | inner
-    if slow := _SLOW.get(key_of(parameters)):
+    if slow := _SLOW.recall(key_of(parameters)):
         return slow
     game = loading.load_parameters(parameters)
     if is_python(game):

@@ -192,7 +192,7 @@ def _rewritten(kind: str, path: str, scratch: Path) -> Path:
 
 
 def _gambit_text(path: str) -> str:
-    return files.read_text(path, fallback="cp1252").replace("\r\n", "\n").replace("\r", "\n")
+    return files.read_text(path).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _checked(parameters: Parameters, text: str) -> Parameters:

@@ -117,7 +117,7 @@ def _check_stacks(settings: dict[str, str], path: str) -> None:
 
 def _definition(path: str) -> list[tuple[int, str]]:
     """Returns the numbered lines between GAMEDEF and END GAMEDEF, without comments."""
-    text = files.read_text(path, fallback="cp1252")
+    text = files.read_text(path)
     lines = [" ".join(line.partition("#")[0].split()) for line in text.splitlines()]
     words = [line.lower() for line in lines]
     if "gamedef" not in words or "end gamedef" not in words:

@@ -114,7 +114,7 @@ def quick_tree(rules: Rules, max_nodes: int | None = None) -> Tree | None:
     limit = max_nodes or _QUICK_NODES[has_python]
     with rules.lock:
         tree = TREES.get(rules)
-        if tree or rules.sampled_chance or _NOT_QUICK.get((rules.cache_key, limit)):
+        if tree or rules.sampled_chance or _NOT_QUICK.recall((rules.cache_key, limit)):
             return tree
         if not is_vast(rules, limit):
             affordable = min(limit, _affordable_nodes(rules)) if has_python else limit
@@ -157,7 +157,7 @@ def _compile(rules: Rules, max_nodes: int, estimate: bool) -> Tree | Refusal:
     is_probed = estimate and max_nodes > _WALK_UNPROBED
     if is_probed and (size := size_beside(rules, max_nodes)).exceed(max_nodes):
         return _too_large(rules, size.describe(), max_nodes)
-    if (_KNOWN_TO_EXCEED.get(rules.cache_key) or 0) < max_nodes:
+    if (_KNOWN_TO_EXCEED.recall(rules.cache_key) or 0) < max_nodes:
         try:
             with rules.playing(), watching_generators(rules):
                 tree = walk(rules, max_nodes)

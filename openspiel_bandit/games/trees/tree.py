@@ -10,7 +10,7 @@ import numpy as np
 import pyspiel
 
 from openspiel_bandit.core.arrays import Floats, Ints, Records
-from openspiel_bandit.core.caches import Cache
+from openspiel_bandit.core.caches import Cache, cached
 from openspiel_bandit.core.errors import GameError, check_player
 from openspiel_bandit.core.files import Array
 from openspiel_bandit.core.jit import kernel, pinned
@@ -26,7 +26,6 @@ if TYPE_CHECKING:
 
 
 _MAX_KEPT = 20_000
-_STATES: Cache[list[tuple[int, pyspiel.State]]] = Cache(16)
 
 
 class Leaves(NamedTuple):
@@ -174,8 +173,11 @@ class Tree(Compiled):
         """Yields the infosets and the states of some nodes. A small game's states are kept."""
         if self.num_nodes > _MAX_KEPT or self.rules.origin.has_python:
             return self._walk_to(nodes)
-        key = self.rules, nodes.tobytes()
-        return iter(_STATES.find(key, lambda: list(self._walk_to(nodes))))
+        return iter(self._kept_states(nodes))
+
+    @cached(Cache(16), lambda tree, nodes: (tree.rules, nodes.tobytes()))
+    def _kept_states(self, nodes: Ints) -> list[tuple[int, pyspiel.State]]:
+        return list(self._walk_to(nodes))
 
     def _walk_to(self, nodes: Ints) -> Iterator[tuple[int, pyspiel.State]]:
         table = self.nodes.table

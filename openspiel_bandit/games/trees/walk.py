@@ -25,7 +25,7 @@ def walk(rules: Rules, max_nodes: int) -> Tree | None:
     Outcomes of probability 0 are kept, since OpenSpiel's own tools want a policy for what follows
     them. They are left out if there are too many, or if they cannot be played.
     """
-    with working(f"Compiling {rules}, nodes") as task:
+    with working(f"Compiling {rules}", unit="nodes") as task:
         first = _Walk(rules, prune=False)
         try:
             tree = first.run(max_nodes, task)
@@ -104,7 +104,7 @@ class _Walk:
                 child = clone(state) if offset else state
                 remembered = labeller.apply(child, player, actions[offset], memory)
                 stack.append((num_nodes + offset, child, remembered, *outcomes[offset]))
-            task.done = num_nodes = num_nodes + len(actions)
+            task.n = num_nodes = num_nodes + len(actions)
         return self._tree()
 
     def _watch_for_loop(self, state: pyspiel.State) -> None:

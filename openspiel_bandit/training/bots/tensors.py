@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyspiel
 
-from openspiel_bandit.core.caches import Cache
+from openspiel_bandit.core.caches import Cache, cached
 from openspiel_bandit.core.errors import GameError
 from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.rules import Rules
@@ -47,14 +47,11 @@ class TensorTable:
         return int(self._infosets[place]) if known else None
 
 
-_TABLES: Cache[list[TensorTable]] = Cache(32)
-
-
+@cached(Cache(32), lambda compiled, *which: (compiled.rules.cache_key, compiled.name, *which))
 def tensor_tables(compiled: Compiled, player: int, length: int) -> list[TensorTable]:
     """Returns a table for each kind of tensor of a length. An environment's usual kind is first."""
-    key = compiled.rules.cache_key, compiled.name, player, length
     readers = _readers(compiled.rules, player, length)
-    return _TABLES.find(key, lambda: [TensorTable(compiled, player, read) for read in readers])
+    return [TensorTable(compiled, player, reader) for reader in readers]
 
 
 def _hash(tensor: Sequence[float], legal: Sequence[int]) -> int:

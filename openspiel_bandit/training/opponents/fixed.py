@@ -38,7 +38,6 @@ class Fixed(Opponent):
         self.player = policy.player
         self.settings = Joint(form.rules, [policy])
         self.state = fixed_state(policy.on(form)) if isinstance(form, Compiled) else None
-        self.file_version = policy.file_version
         self._policy = policy
 
     def policy(self, average: bool = False) -> SeatPolicy:

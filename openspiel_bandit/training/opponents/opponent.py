@@ -25,7 +25,6 @@ class Opponent(abc.ABC):
         every: Its policy may change when the episodes so far are a multiple of this. 0 is never.
         first_answers: Those of each policy that is a user's own code, which may change.
         has_policy: Whether its probabilities are known. Those of a bot are not.
-        file_version: The oldest version of checkpoints that can hold it.
     """
 
     player: int
@@ -34,7 +33,6 @@ class Opponent(abc.ABC):
     every = 0
     first_answers: Sequence[FirstAnswers | None] = ()
     has_policy = True
-    file_version = 4
 
     @property
     def period(self) -> int:

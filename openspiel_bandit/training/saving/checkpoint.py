@@ -68,11 +68,9 @@ def taken_apart(session: Session) -> tuple[Json, Arrays]:
     sample = session.reservoir
     entries = [seat.store(arrays, f"seat{seat.player}") for seat in session.seats]
     for seat in session.learners:
-        algorithm = kind_of(seat.algorithm).as_stored(seat.algorithm, session.form)
+        algorithm = seat.algorithm
         entries[seat.player] |= {"algorithm": algorithm.name} | registry.identify(algorithm)
     header = FORMAT.header() | {
-        # It takes the oldest version that can hold it, so that earlier releases may open it.
-        "version": max(2, *(seat.file_version for seat in session.seats)),
         "written_by": VERSION,
         "mode": session.form.mode,
         "mode_reason": session.mode_reason,
@@ -199,6 +197,4 @@ def _roster(
 
 def _algorithm(source: stored.Source, form: Form, player: int) -> Algorithm:
     kind = kind_of(registry.ALGORITHMS.get(source.entries[player]["algorithm"], Algorithm))
-    found = kind.rebuild(source, player)
-    usual = registry.with_todays_defaults(found)
-    return usual if kind.as_stored(usual, form) == found else found
+    return kind.rebuild(source, player)

@@ -48,7 +48,7 @@ def retuned(
                 "algorithm, or start another run."
             )
         # What an algorithm has gained since the run began stays off, unless it is asked for.
-        usual = registry.with_todays_defaults(algorithm)
+        usual = type(algorithm)  # A dataclass holds its defaults.
         lacking = registry.full_settings(before.name, {}).keys() - entries[player]["settings"]
         kept = [name for name in lacking if getattr(algorithm, name) == getattr(usual, name)]
         algorithms[player] = dataclasses.replace(algorithm, **{n: getattr(before, n) for n in kept})

@@ -81,9 +81,9 @@ def test_a_useless_tensor_is_refused_and_a_bound_does_without(observer, problem)
     assert 0.7 < bound.nash_conv < 1.1
 
 
-def test_a_tensor_that_never_changes_gets_a_warning():
+def test_a_tensor_that_never_changes_is_refused():
     blind = type("Blind", (DrawnObserver,), {"set_from": lambda *arguments: None})
-    with pytest.warns(ob.GameWarning, match="never changed"):
+    with pytest.raises(ob.GameError, match="never changed"):
         learned(drawn(signs(), 1, observer=blind), 1)
 
 

@@ -70,12 +70,13 @@ def test_a_released_run_keeps_its_key():
     )
 
 
-def test_a_released_study_keeps_its_key_where_that_matters(tmp_path):
+def test_a_released_study_keeps_its_key(tmp_path):
     folder = shutil.copytree(support.DATA / "released" / "string_key" / "study", tmp_path / "study")
     assert experiments.compare(out=folder).reused == 2
     rows = experiments.compare(algorithms="shared_omd", out=folder).rows
     assert {(row["game"] == POKER, row["algorithm"]) for row in rows} == {
         (False, "shared_omd"),
+        (False, "shared_omd(full_key=False)"),
         (True, "shared_omd"),
         (True, "shared_omd(full_key=False)"),
     }

@@ -107,8 +107,7 @@ def test_a_key_that_fails_late_loses_no_training(tmp_path):
     with pytest.raises(ob.InputError, match="ZeroDivisionError"):
         trainer.train(10)
     trainer.save(tmp_path / "checkpoint.npz")
-    with pytest.warns(ob.GameWarning, match="has changed"):  # It may be mended.
-        mended = ob.Trainer.load(tmp_path / "checkpoint.npz", key=own_card)
+    mended = ob.Trainer.load(tmp_path / "checkpoint.npz", key=own_card, trust_code=True)
     assert (mended.episodes, mended.average_policy().to_dict()) == (200, before)
 
 
@@ -117,7 +116,9 @@ def test_a_key_that_fails_late_loses_no_training(tmp_path):
     "game", ["nim", "dots_and_boxes", "markov_soccer(horizon=6)", "2048(max_tile=8)"]
 )
 def test_a_saved_policy_plays_the_same_at_infosets_never_seen(game, suffix, tmp_path, quiet):
-    policy = support.trained(game, 300, ob.SharedOMD(), mode="on_demand").average_policy()
+    wider = (0, 200) if game.startswith("2048") else None  # It pays more than it declares.
+    trainer = support.trained(game, 300, ob.SharedOMD(), mode="on_demand", utility_bounds=wider)
+    policy = trainer.average_policy()
     policy.save(tmp_path / f"policy.{suffix}")
     loaded, learned = ob.load_policy(tmp_path / f"policy.{suffix}", game), 0
     for state, player in support.decisions(pyspiel.load_game(game), 10):
@@ -142,8 +143,9 @@ def test_a_file_needs_its_key_and_refuses_another(name, tmp_path):
     with pytest.raises(ob.FileError, match="another key"):
         load(key=is_king)
     expected = trainer.average_policy().to_dict()
-    with pytest.warns(ob.GameWarning, match="same answers"):
-        assert load(key=nearly_own_card).to_dict() == expected
+    with pytest.raises(ob.FileError, match="trust_code"):
+        load(key=nearly_own_card)
+    assert load(key=nearly_own_card, trust_code=True).to_dict() == expected
     assert load(key=own_card).to_dict() == expected
     assert load(key=lambda state: state.information_state_string()[0]).to_dict() == expected
     extend.register_key("own_card", own_card)
@@ -258,7 +260,5 @@ def test_groups_of_another_game_are_not_played_as_uniform(tmp_path):
     trainer.train(100)
     trainer.average_policy().save(tmp_path / "policy.csv")
     ob.load_policy(tmp_path / "policy.csv", "pig(winscore=20)")
-    with pytest.warns(ob.GameWarning, match="another game"):
-        policy = ob.load_policy(tmp_path / "policy.csv", "kuhn_poker")
-    with pytest.raises(ob.PolicyError, match="match no infoset"):
-        ob.nash_conv("kuhn_poker", policy)
+    with pytest.raises(ob.PolicyError, match="another game"):
+        ob.load_policy(tmp_path / "policy.csv", "kuhn_poker")

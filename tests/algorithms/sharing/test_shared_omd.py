@@ -182,7 +182,11 @@ def test_it_follows_its_formulas(name, mode, key):
     ids=str,
 )
 def test_the_forms_agree(game):
-    tree, *others = (support.trained(game, 1000, ob.SharedOMD(), mode=m) for m in support.MODES)
+    bounds = None if isinstance(game, str) else (-1, 1)  # A tree would tighten loose ones.
+    tree, *others = (
+        support.trained(game, 1000, ob.SharedOMD(), mode=mode, utility_bounds=bounds)
+        for mode in support.MODES
+    )
     for other in others:
         for read in (ob.Trainer.average_policy, ob.Trainer.current_policy):
             ours = read(other).to_dict()
@@ -253,13 +257,15 @@ def test_regret_is_close_to_the_sum_over_every_episode(tmp_path):
         won += ob.expected_returns(game, [trainer.current_policy(), uniform])[0]
         trainer.train(1)
         if episode == 100:
-            assert trainer.regret(0) == pytest.approx(0.5 * episode - won, abs=1e-9)
+            assert trainer.regret(0, realized=False) == pytest.approx(0.5 * episode - won, abs=1e-9)
     trainer.save(tmp_path / "run")
     with pytest.warns(ob.GameWarning, match="rests on a sample"):
-        assert ob.Trainer.load(tmp_path / "run").regret(0) == pytest.approx(500 - won, abs=2)
+        assert ob.Trainer.load(tmp_path / "run").regret(0, realized=False) == pytest.approx(
+            500 - won, abs=2
+        )
     grown = ob.Trainer(game, [ob.SharedOMD(), uniform], mode="on_demand")
     assert grown.regret(0, realized=True) == 0
-    assert grown.regret(0) == 0
+    assert grown.regret(0, realized=False) == 0
 
 
 def test_counts_of_infosets_that_never_come_again_take_bounded_memory(monkeypatch):

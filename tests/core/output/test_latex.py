@@ -6,11 +6,9 @@ from openspiel_bandit.core.output import latex
 @pytest.mark.parametrize(
     ("name", "written"),
     [
-        ("ϵ-greedy", r"$\epsilon$-greedy"),
-        ("Αλφα", r"A$\lambda$$\phi$$\alpha$"),
-        ("ές", r"$\acute{\epsilon}$$\varsigma$"),
+        ("ϵ-greedy", r"\ensuremath{\epsilon}-greedy"),
         ("Erdo\u030bs", r"Erd\H{o}s"),
-        ("ế²", r"\'{\^{e}}\textsuperscript{2}"),
+        ('a--b [*] `|"', r"a-{}-b {[}{*}{]} \textasciigrave{}\textbar{}" + '"'),
     ],
 )
 def test_letters_become_commands_that_need_no_package(name, written):
@@ -18,7 +16,7 @@ def test_letters_become_commands_that_need_no_package(name, written):
 
 
 @pytest.mark.parametrize(
-    ("name", "need"), [("é", "booktabs}."), ("þą", "fontenc"), ("棋", "XeLaTeX")]
+    ("name", "need"), [("é", "booktabs}."), ("þą", "fontenc"), ("棋", "XeLaTeX"), ("Ж", "XeLaTeX")]
 )
 def test_the_first_line_says_what_the_names_need(name, need):
     assert need in latex.table([latex.escape(name)], [], []).splitlines()[0]

@@ -24,16 +24,19 @@ MARKUP = "</script><img src=x onerror=\"document.title='ran'\">&amp;\x1b[2J"
 )
 def test_costs_add_up_to_the_gain_and_the_csv_loads(game, form, quiet, tmp_path):
     policy = support.trained(game, 500).average_policy()
-    rows, gains = ob.show_policy(form(game), policy), ob.nash_conv(game, policy, False)[1]
+    rows, gains = (
+        ob.show_policy(form(game), policy),
+        ob.nash_conv(game, policy, False, recall="refine")[1],
+    )
     for player, gain in enumerate(gains):
         assert sum(row["cost"] for row in rows if row["player"] == player) == pytest.approx(
             gain, abs=1e-12
         )
     assert min(row["cost"] for row in rows) >= 0
     rows.save(tmp_path / "p.csv")
-    assert ob.nash_conv(game, ob.load_policy(tmp_path / "p.csv", game)) == pytest.approx(
-        gains.sum()
-    )
+    assert ob.nash_conv(
+        game, ob.load_policy(tmp_path / "p.csv", game), recall="refine"
+    ) == pytest.approx(gains.sum())
 
 
 def test_reach_is_that_of_a_plain_walk():
@@ -97,7 +100,8 @@ def test_with_no_exact_score_the_cost_is_left_out(cli):
     with Path("p.csv").open() as table:
         first = next(csv.DictReader(table))
     assert (list(first)[-3:], first["reach"]) == (["probability", "reach", "value"], "1.0")
-    support.assert_same_play(ob.load_policy("p.csv", "connect_four"), ob.load_policy("run"))
+    with pytest.raises(ob.PolicyError, match="has no entry"):  # A sample is no policy.
+        ob.load_policy("p.csv", "connect_four")
 
 
 def marked_up():

@@ -131,6 +131,8 @@ def searchers():
 
 
 @pytest.mark.parametrize("number", range(3))
-def test_whatever_searches_the_true_state_is_flagged(number):
-    with pytest.warns(ob.GameWarning, match="hidden information"):
+def test_whatever_searches_the_true_state_is_refused_unless_allowed(number):
+    with pytest.raises(ob.PlayerError, match="hidden information"):
         ob.head_to_head("kuhn_poker", [searchers()[number], "uniform"], 2)
+    allowed = ob.Peeking(searchers()[number])
+    assert ob.head_to_head("kuhn_poker", [allowed, "uniform"], 2).episodes == 2

@@ -5,14 +5,12 @@ import random
 import subprocess
 import sys
 import threading
-import time
 
 import numpy as np
 import pyspiel
 import pytest
 
 import openspiel_bandit as ob
-from openspiel_bandit.core.system import workers
 from tests.support import REPEATED
 
 BETS = lambda state: {1: 1.0}  # noqa: E731
@@ -71,12 +69,11 @@ def test_copies_of_a_bot_draw_different_numbers():
     assert abs(ob.head_to_head("matrix_mp", Imitator(0.5), 1000).means[0]) < 0.2
 
 
-def test_a_bot_that_cannot_be_copied_is_reported():
+def test_a_bot_that_cannot_be_copied_is_refused():
     bot = Imitator()
     bot.lock = threading.Lock()
-    with pytest.warns(ob.GameWarning, match="cannot be copied"):
-        table = ob.tournament("kuhn_poker", {"bot": bot, "bets": BETS}, 4)
-    assert "bot cannot be copied" in str(table)
+    with pytest.raises(ob.PlayerError, match="cannot be copied"):
+        ob.tournament("kuhn_poker", {"bot": bot, "bets": BETS}, 4)
 
 
 @pytest.mark.parametrize("opening", [0, 1])
@@ -114,7 +111,7 @@ def test_a_state_that_a_bot_keeps_outlives_its_episode():
     assert {tuple(state.history()) for state in kept} == {(1, 0, 1, 0)}
 
 
-def test_pairs_that_hang_in_a_worker_are_played_at_home():
+def test_a_bot_that_needs_a_thread_plays_with_any_number_of_jobs():
     with concurrent.futures.ThreadPoolExecutor(1) as pool:
 
         class Threaded(pyspiel.Bot):
@@ -123,13 +120,11 @@ def test_pairs_that_hang_in_a_worker_are_played_at_home():
 
         players = {"bot": Threaded(), "random": "uniform"}
         alone = ob.tournament("kuhn_poker", players, 40)
-        with pytest.warns(ob.GameWarning, match="threads"):
-            forked = ob.tournament("kuhn_poker", players, 40, jobs=2)
+        forked = ob.tournament("kuhn_poker", players, 40, jobs=2)
     np.testing.assert_array_equal(alone.means, forked.means)
 
 
-@pytest.mark.parametrize("is_held", [True, False])
-def test_workers_do_not_share_the_pipe_to_an_engine(is_held, quiet):
+def test_workers_do_not_share_the_pipe_to_an_engine():
     program = "import sys\nfor line in sys.stdin: print(line.split()[-1], flush=True)"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", program], **pipes) as engine:
@@ -139,22 +134,7 @@ def test_workers_do_not_share_the_pipe_to_an_engine(is_held, quiet):
                 print(*state.legal_actions(), file=engine.stdin, flush=True)
                 return int(engine.stdout.readline())
 
-        bot = Asking()
-        bot.engine = engine if is_held else None
-        players = {"engine": bot, "one": "uniform", "two": "uniform"}
+        players = {"engine": Asking(), "one": "uniform", "two": "uniform"}
         options = {"episodes": 40, "mode": "on_demand"}
         tables = [ob.tournament("tic_tac_toe", players, jobs=jobs, **options) for jobs in (1, 2)]
     np.testing.assert_array_equal(tables[0].means, tables[1].means)
-
-
-def test_a_bot_that_waits_for_its_answer_is_not_taken_for_hung(monkeypatch):
-    monkeypatch.setattr(workers, "_REPORT_SECONDS", 0.02)
-    monkeypatch.setattr(workers, "_IDLE_SHARE", 2)
-
-    class Slow(pyspiel.Bot):
-        def step(self, state):
-            time.sleep(0.25)
-            return 0
-
-    players = {"slow": lambda seat: Slow(), "random": "uniform"}
-    assert not np.isnan(ob.tournament("matrix_rps", players, 2, jobs=2).means).any()

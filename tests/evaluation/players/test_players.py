@@ -115,10 +115,12 @@ def test_agents_see_what_the_environment_shows_and_only_evaluate(game):
         assert dict(step.observations) == environment.get_time_step().observations
 
 
-def test_a_match_teaches_nobody():
+def test_a_match_teaches_no_frozen_bot_and_no_agent():
     learners = [ob.LearningBot(KUHN, seat, ob.IXOMD(), 0) for seat in range(2)]
     for seed in range(50):
         pyspiel.evaluate_bots(KUHN.new_initial_state(), learners, seed)
+    for learner in learners:
+        learner.freeze()
     agents, twin = [agent_that_evaluates(seat) for seat in range(2)], copy.deepcopy(learners[0])
     ob.tournament(KUHN, {"bots": learners, "agents": agents}, 200)
     assert learners[0].episodes == 50
@@ -183,7 +185,7 @@ def test_mcts_is_kept_from_hidden_information():
     )
     for bot in own:
         ob.clear_cache()
-        with pytest.warns(ob.GameWarning, match="sees hidden information"):
+        with pytest.raises(ob.PlayerError, match="sees hidden information"):
             ob.head_to_head(KUHN, [bot, "uniform"], 2)
 
 

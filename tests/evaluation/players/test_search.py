@@ -50,10 +50,12 @@ def test_a_false_highest_return_is_not_taken_for_a_proof():
     assert ob.head_to_head(game, "mcts(solve=False,max_simulations=9)", 2).means[0] == 5
 
 
-def test_ismcts_is_flagged_where_resampling_keeps_the_undealt_cards():
+def test_ismcts_is_refused_where_resampling_keeps_the_undealt_cards():
     game = "oh_hell(players=3,num_suits=1,num_cards_per_suit=6,num_tricks_fixed=1)"
-    with pytest.warns(ob.GameWarning, match="which cards were dealt"):
-        table = ob.tournament(game, {"it": "ismcts(max_simulations=2)", "u": "uniform"}, 2)
+    bot = "ismcts(max_simulations=2)"
+    with pytest.raises(ob.PlayerError, match="which cards were dealt"):
+        ob.tournament(game, {"it": bot, "u": "uniform"}, 2)
+    table = ob.tournament(game, {"it": ob.Peeking(bot), "u": "uniform"}, 2)
     assert "it sees hidden information" in table.latex()
 
 

@@ -1,9 +1,11 @@
 """Games that are written to fool the public tree get the right score, or are refused."""
 
+import functools
+
 import pytest
 
 import openspiel_bandit as ob
-from openspiel_bandit.evaluation.public_trees import asking
+from openspiel_bandit.games.public_trees import asking
 from tests import support
 from tests.evaluation.public_trees.dealt_games import CHANCE, Bids, bids, hashed_policy, poker
 
@@ -13,8 +15,8 @@ PUBLIC = {"engine": "public_tree"}
 @pytest.fixture
 def as_if_large(monkeypatch):
     """Makes a small game be sampled. A policy's own check then sees all of it."""
-    for is_slow, budget in asking._BUDGETS.items():
-        monkeypatch.setitem(asking._BUDGETS, is_slow, budget._replace(proof=40))
+    for is_slow, budget in asking._ALLOWANCES.items():
+        monkeypatch.setitem(asking._ALLOWANCES, is_slow, budget._replace(proof=40))
 
 
 @pytest.fixture(params=["proved", "sampled"])
@@ -147,8 +149,8 @@ def test_tensors_that_are_no_sums_are_read_one_by_one(as_if_large, quiet):
     assert ours == pytest.approx(ob.nash_conv(ob.compile_game(game), policy), abs=1e-5)
 
 
-def test_a_game_that_forgets_is_refined_and_says_so():
-    with pytest.warns(ob.GameWarning, match="imperfect recall"):
-        ours = ob.nash_conv(support.FORGETFUL, hashed_policy, **PUBLIC)
-    with pytest.warns(ob.GameWarning, match="imperfect recall"):
-        assert ours == pytest.approx(ob.nash_conv(support.FORGETFUL, hashed_policy), abs=1e-9)
+def test_a_game_that_forgets_is_scored_only_as_the_refined_game():
+    with pytest.raises(ob.GameError, match="recall='refine'"):
+        ob.nash_conv(support.FORGETFUL, hashed_policy, **PUBLIC)
+    score = functools.partial(ob.nash_conv, support.FORGETFUL, hashed_policy, recall="refine")
+    assert score(**PUBLIC) == pytest.approx(score(), abs=1e-9)

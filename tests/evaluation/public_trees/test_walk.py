@@ -2,6 +2,7 @@
 
 import os
 import random
+from unittest import mock
 
 import numpy as np
 import pyspiel
@@ -9,9 +10,10 @@ import pytest
 from open_spiel.python import policy as openspiel_policy
 
 import openspiel_bandit as ob
-from openspiel_bandit.evaluation.public_trees import cards, walk
-from openspiel_bandit.evaluation.public_trees.choice import public_tree
+from openspiel_bandit.evaluation.public_trees import walk
 from openspiel_bandit.games.forms.opening import rules_of
+from openspiel_bandit.games.public_trees import cards
+from openspiel_bandit.games.public_trees.finding import public_tree
 from tests import support
 from tests.evaluation.public_trees.dealt_games import bids, hashed_policy, poker
 
@@ -59,12 +61,10 @@ def test_it_agrees_with_our_tree_and_with_openspiel(name):
 
 
 @pytest.mark.parametrize("limit", [{}, {"betting": "nolimit", "stack": "4 6"}])
-def test_three_rounds_are_the_refined_game(limit):
+def test_three_rounds_have_recall_by_the_rules(limit):
     game = poker(numRounds=3, maxRaises="1 1 1", numRanks=5, numSuits=1, **limit)
-    with pytest.warns(ob.GameWarning, match="imperfect recall"):
-        ours = ob.nash_conv(game, hashed_policy, **PUBLIC)
-    with pytest.warns(ob.GameWarning, match="imperfect recall"):
-        assert ours == pytest.approx(ob.nash_conv(ob.compile_game(game), hashed_policy), abs=1e-9)
+    ours = ob.nash_conv(game, hashed_policy, **PUBLIC)
+    assert ours == pytest.approx(ob.nash_conv(ob.compile_game(game), hashed_policy), abs=1e-9)
 
 
 def test_a_python_game_and_a_file(tmp_path):
@@ -177,30 +177,27 @@ def test_a_policy_that_reads_hidden_cards_is_refused(score, quiet):
         score("big_leduc", peeks)
 
 
-def test_the_result_does_not_depend_on_jobs(monkeypatch, tmp_path):
-    monkeypatch.setattr(walk, "_WORTH_A_FORK", 1e-9)
-
-    def noting(state):
-        (tmp_path / str(os.getpid())).touch()
-        return hashed_policy(state)
-
+def test_the_result_does_not_depend_on_jobs(monkeypatch):
+    monkeypatch.setattr(walk, "_PIECE_SECONDS", 1e-9)
+    monkeypatch.setattr(os, "fork", fork := mock.Mock(wraps=os.fork))
     game = poker()
-    alone, shared = (ob.nash_conv(game, noting, jobs=jobs, **PUBLIC) for jobs in (1, 3))
-    assert alone == shared
-    assert len([*tmp_path.iterdir()]) > 1
-    assert len({ob.nash_conv_interval(game, noting, boards=4, jobs=jobs) for jobs in (1, 2)}) == 1
+    policy = support.trained(game, mode="on_demand").average_policy()
+    alone = ob.nash_conv(game, policy, **PUBLIC)
+    fork.reset_mock()
+    assert ob.nash_conv(game, policy, jobs=3, **PUBLIC) == alone
+    assert fork.call_count > 1
+    assert len({ob.nash_conv_interval(game, policy, boards=4, jobs=jobs) for jobs in (1, 2)}) == 1
 
 
-def test_a_policy_that_fails_in_a_worker_is_scored_here(monkeypatch):
-    monkeypatch.setattr(walk, "_WORTH_A_FORK", 1e-9)
+def test_a_users_own_policy_is_asked_in_this_process(monkeypatch):
+    monkeypatch.setattr(walk, "_PIECE_SECONDS", 1e-9)
     parent = os.getpid()
 
     def homebound(state):
         assert os.getpid() == parent
         return hashed_policy(state)
 
-    with pytest.warns(ob.GameWarning, match="goes on with it alone"):
-        found = ob.nash_conv(poker(), homebound, jobs=2, **PUBLIC)
+    found = ob.nash_conv(poker(), homebound, jobs=2, **PUBLIC)
     assert found == ob.nash_conv(poker(), hashed_policy, **PUBLIC)
 
 

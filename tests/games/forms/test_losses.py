@@ -12,10 +12,10 @@ def test_very_loose_bounds_get_a_warning_and_can_be_overridden():
         ob.Trainer(game, ob.LocalOMD())
 
 
-def test_returns_outside_given_bounds_are_reported():
+def test_returns_outside_given_bounds_are_refused():
     with pytest.raises(ob.InputError, match="leaves out returns"):
         ob.Trainer("kuhn_poker", ob.LocalOMD(), utility_bounds=(-1, 1))
-    with pytest.warns(ob.GameWarning, match="clipped"):
+    with pytest.raises(ob.GameError, match="wider utility_bounds"):
         support.trained("kuhn_poker(players=5)", 50, mode="on_demand", utility_bounds=(-1, 1))
 
 

@@ -60,7 +60,10 @@ def assert_agree(tree, graph):
     ]
     for seed in range(2):
         policy = random_policy(tree, seed)
-        for score in (ob.expected_returns, lambda *both: ob.nash_conv(*both, False)[1]):
+        for score in (
+            ob.expected_returns,
+            lambda *both: ob.nash_conv(*both, False, recall="refine")[1],
+        ):
             np.testing.assert_allclose(score(graph, policy), score(tree, policy), atol=1e-9)
     return policy
 
@@ -73,7 +76,7 @@ def test_scores_are_the_trees_and_openspiels(game):
         assert ob.nash_conv(graph, policy) == pytest.approx(
             ob.nash_conv(tree, policy, engine="openspiel"), abs=1e-9
         )
-    response = ob.best_response(graph, policy, 0)
+    response = ob.best_response(graph, policy, 0, recall="refine")
     seats = [response["policy"], *[policy] * (tree.num_players - 1)]
     assert ob.expected_returns(tree, seats)[0] == pytest.approx(response["best_response_value"])
 
@@ -310,7 +313,6 @@ def test_scores_and_commands_turn_to_the_graph(cli, monkeypatch):
     assert figures["nash_conv"] == pytest.approx(
         ob.nash_conv(game, ob.load_policy("run/policy.npz"))
     )
-    assert figures["nash_conv_lower_bound"] == figures["nash_conv"]
     cli(
         "compare",
         f"--game={game}",

@@ -31,7 +31,11 @@ RETYPED = "\ufeff# Ours.\r\n" + ACPC.upper().replace(" = ", "\t").replace("\n", 
 def test_an_acpc_file_is_openspiels_game_and_a_policy_does_not_need_it(text, tmp_path):
     path = tmp_path / "small.game"
     path.write_text(text, newline="")
-    game = pyspiel.universal_poker.load_universal_poker_from_acpc_gamedef(ACPC)
+    game = pyspiel.load_game(
+        "universal_poker(betting=nolimit,bettingAbstraction=fullgame,numPlayers=2,numRounds=2,"
+        "stack=5 5,blind=2 1,firstPlayer=2 1,numSuits=2,numRanks=2,numHoleCards=1,"
+        "numBoardCards=0 1)"
+    )
     expected = pyspiel.nash_conv(game, pyspiel.UniformRandomPolicy(game), True)
     assert ob.nash_conv(path, ob.uniform_policy(path)) == pytest.approx(expected)
     policy = support.trained(path, 100).average_policy()

@@ -135,7 +135,7 @@ def test_several_environments_at_once_are_refused(player, count, full_state):
     ]
     agent = ob.Agent(game, player, ob.IXOMD())
     with (
-        pytest.raises(ob.InputError, match="several episodes at once"),
+        pytest.raises(ob.InputError, match=r"several.* at once"),
         warnings.catch_warnings(action="ignore"),
     ):
         for _ in range(50):
@@ -149,11 +149,11 @@ def test_several_environments_at_once_are_refused(player, count, full_state):
                 agent.step(step)
 
 
-def test_an_agent_that_is_never_shown_the_end_warns():
+def test_an_agent_that_is_never_shown_the_end_stops():
     environment, agent = (
         rl_environment.Environment("kuhn_poker"),
         ob.Agent("kuhn_poker", 0, ob.IXOMD()),
     )
-    with pytest.warns(ob.GameWarning, match="not shown the end"):
+    with pytest.raises(ob.InputError, match="from start to end"):
         for _ in range(20):
             agent.step(environment.reset())

@@ -224,10 +224,10 @@ def test_bots_with_no_seed_draw_afresh():
         assert len({make(seed=0).step(root) for _ in range(5)}) == 1
 
 
-def test_a_bot_that_is_never_shown_the_end_warns():
+def test_a_bot_that_is_never_shown_the_end_stops():
     game = pyspiel.load_game("matrix_mp")
     game, bot = pyspiel.convert_to_turn_based(game), ob.LearningBot(game, 0, ob.IXOMD())
-    with pytest.warns(ob.GameWarning, match="not shown the end"):
+    with pytest.raises(ob.InputError, match="from start to end"):
         for _ in range(20):
             state = game.new_initial_state()
             state.child(bot.step(state)).child(0)

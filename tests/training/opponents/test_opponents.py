@@ -48,7 +48,7 @@ def plain_loop(game, trainer, player, episodes):
 def check_regret(game, seats, player=0, mode="auto"):
     trainer = ob.Trainer(game, seats, mode=mode)
     best, earned, slack = plain_loop(game, trainer, player, 60)
-    assert trainer.regret(player) == pytest.approx(best - earned, abs=1e-9)
+    assert trainer.regret(player, realized=False) == pytest.approx(best - earned, abs=1e-9)
     return trainer, best, slack
 
 

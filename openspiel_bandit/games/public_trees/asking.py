@@ -9,16 +9,16 @@ import functools
 from typing import NamedTuple
 
 from openspiel_bandit.core.progress import working
-from openspiel_bandit.evaluation.public_trees import survey
-from openspiel_bandit.evaluation.public_trees.deals import BEFORE_THE_DEAL, Deal, Dealer, DoubtError
-from openspiel_bandit.evaluation.public_trees.probing import Plan, first_round
-from openspiel_bandit.evaluation.public_trees.survey import misshapen, too_large
-from openspiel_bandit.evaluation.public_trees.tree import PublicTree, Round, Size
 from openspiel_bandit.games.contract import watching_generators
+from openspiel_bandit.games.public_trees import survey
+from openspiel_bandit.games.public_trees.deals import BEFORE_THE_DEAL, Deal, Dealer, DoubtError
+from openspiel_bandit.games.public_trees.probing import Probing, first_board
+from openspiel_bandit.games.public_trees.survey import misshapen, too_large
+from openspiel_bandit.games.public_trees.tree import Board, PublicTree, Size
 from openspiel_bandit.games.rules import Rules
 
 
-class Budget(NamedTuple):
+class Allowance(NamedTuple):
     """How much a game may be asked.
 
     Attributes:
@@ -36,9 +36,9 @@ class Budget(NamedTuple):
     seconds: float
 
 
-_BUDGETS = {  # By `Rules.is_slow`.
-    False: Budget(300_000, 10_000_000, 1_000_000, 25_000_000, 4e-6),
-    True: Budget(50_000, 1_500_000, 200_000, 5_000_000, 60e-6),
+_ALLOWANCES = {  # By `Rules.is_slow`.
+    False: Allowance(300_000, 10_000_000, 1_000_000, 25_000_000, 4e-6),
+    True: Allowance(50_000, 1_500_000, 200_000, 5_000_000, 60e-6),
 }
 _MOST_HELD = 20_000  # A proof holds a state for each deal, and OpenSpiel's can be large.
 _RECALLED_MOVES = (2, 4)  # How many last moves may decide an end's column, at each attempt.
@@ -49,7 +49,7 @@ class AskedTree(PublicTree):
 
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
-        self._budget = budget = _BUDGETS[rules.is_slow]
+        self._budget = budget = _ALLOWANCES[rules.is_slow]
         self._estimate = found = survey.estimate(rules)
         self.is_sampled = not self._is_provable(budget.proof)
         if self.is_sampled and rules.num_first_moves <= budget.deals:
@@ -81,7 +81,7 @@ class AskedTree(PublicTree):
         return self._histories <= histories and self._estimate.deals <= _MOST_HELD
 
     @functools.cached_property
-    def first(self) -> Round:
+    def first(self) -> Board:
         doubt = None
         for recalled in _RECALLED_MOVES if self.is_sampled else ():
             try:
@@ -101,7 +101,7 @@ class AskedTree(PublicTree):
         self.is_sampled = self.allows_sums = False
         return first
 
-    def _build(self, recalled: int | None) -> Round:
+    def _build(self, recalled: int | None) -> Board:
         rules = self.rules
         dealer = Dealer(rules, merges=recalled is not None, budget=10 * self._budget.nodes)
         triples = max(int(self._budget.proof / (3 * self._estimate.nodes)), 1)
@@ -109,11 +109,11 @@ class AskedTree(PublicTree):
         with (
             rules.playing(),
             watching_generators(rules),
-            working(what, self._estimate.nodes, is_steady=True) as task,
+            working(what, self._estimate.nodes) as task,
         ):
-            plan = Plan(dealer, recalled or 0, triples, task)
-            first = first_round(plan, _first_boards(dealer))
-        self.forgets = plan.forgets
+            probing = Probing(dealer, recalled or 0, triples, task)
+            first = first_board(probing, _first_boards(dealer))
+        self.forgets = probing.forgets
         rules.origin.attributes = rules.origin.read_attributes()  # It may keep notes as it plays.
         return first
 

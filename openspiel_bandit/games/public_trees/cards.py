@@ -15,19 +15,19 @@ import numpy as np
 import pyspiel
 
 from openspiel_bandit.core.arrays import Floats, Ints
-from openspiel_bandit.evaluation.public_trees import kernels
-from openspiel_bandit.evaluation.public_trees.betting import END, Betting, Grower
-from openspiel_bandit.evaluation.public_trees.ranking import MAX_CARDS, rank_hands
-from openspiel_bandit.evaluation.public_trees.survey import misshapen, too_large
-from openspiel_bandit.evaluation.public_trees.tree import (
+from openspiel_bandit.games.episodes import replayed
+from openspiel_bandit.games.public_trees import kernels
+from openspiel_bandit.games.public_trees.betting import END, Betting, Grower
+from openspiel_bandit.games.public_trees.ranking import MAX_CARDS, rank_hands
+from openspiel_bandit.games.public_trees.survey import misshapen, too_large
+from openspiel_bandit.games.public_trees.tree import (
+    Board,
     PublicTree,
-    Round,
     Runs,
     Size,
     history_of,
     most_nodes,
 )
-from openspiel_bandit.games.episodes import replayed
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.sources.poker import POKER
 
@@ -181,17 +181,17 @@ class CardTree(PublicTree):
         self.size = Size(len(deck.hands), len(self.first.boards), nodes, infosets, widest)
 
     @functools.cached_property
-    def first(self) -> Round:
+    def first(self) -> Board:
         hands = len(self.deck.hands)
         others = math.comb(self.deck.size - self.deck.hole_cards, self.deck.hole_cards)
-        return CardRound(self, None, [], 1 / (hands * others))
+        return CardBoard(self, None, [], 1 / (hands * others))
 
 
-class CardRound(Round):
+class CardBoard(Board):
     """One board. `chance` is the probability of it together with any two hands that it allows."""
 
     def __init__(
-        self, tree: CardTree, parent: Round | None, dealt: list[list[int]], chance: float
+        self, tree: CardTree, parent: Board | None, dealt: list[list[int]], chance: float
     ) -> None:
         self._deck = deck = tree.deck
         self._street = tree.streets[len(dealt)]
@@ -214,12 +214,12 @@ class CardRound(Round):
     def _next_draw(self) -> int:
         return self._deck.draws[len(self._dealt)]
 
-    def next_round(self, number: int) -> "CardRound":
+    def next_board(self, number: int) -> "CardBoard":
         """Returns the round on one of the boards that can follow."""
         unseen = len(self._free) - 2 * self._deck.hole_cards
         chance = self._chance / math.comb(unseen, self._next_draw)
         cards = [self._free[place] for place in _combination(number, self._next_draw)]
-        return CardRound(self._tree, self, [*self._dealt, cards], chance)
+        return CardBoard(self._tree, self, [*self._dealt, cards], chance)
 
     def settle(self, table: Floats) -> Floats:
         street = self._street
@@ -249,16 +249,16 @@ class CardRound(Round):
         return [others + own if player else own + others, *boards]
 
 
-class _Boards(Sequence[Round]):
-    def __init__(self, parent: CardRound, count: int) -> None:
+class _Boards(Sequence[Board]):
+    def __init__(self, parent: CardBoard, count: int) -> None:
         self._parent = parent
         self._numbers = range(count)
 
     def __len__(self) -> int:
         return len(self._numbers)
 
-    def __getitem__(self, number: int) -> Round:  # type: ignore[override]
-        return self._parent.next_round(self._numbers[number])
+    def __getitem__(self, number: int) -> Board:  # type: ignore[override]
+        return self._parent.next_board(self._numbers[number])
 
 
 def _combination(number: int, size: int) -> list[int]:

@@ -1,4 +1,4 @@
-"""The public nodes of one round, as flat arrays."""
+"""The public nodes of one board, as flat arrays."""
 
 import dataclasses
 import functools
@@ -9,14 +9,14 @@ import numpy as np
 
 from openspiel_bandit.core.arrays import Ints
 
-# The movers of a round's leaves, as OpenSpiel numbers them.
+# The movers of a board's leaves, as OpenSpiel numbers them.
 DEAL = -1
 END = -4
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Betting:
-    """A forest, with a root for each way into the round. A node's children lie together, after it.
+    """A forest, with a root for each way into the board. A node's children lie together, after it.
 
     Attributes:
         num_roots: The roots are the first nodes.
@@ -64,7 +64,7 @@ class Betting:
 
 
 class Grower:
-    """Collects a round's nodes, in any order in which a parent comes before its children."""
+    """Collects a board's nodes, in any order in which a parent comes before its children."""
 
     def __init__(self, num_roots: int) -> None:
         self._num_roots = num_roots
@@ -86,7 +86,7 @@ class Grower:
         return first
 
     def finish(self) -> Betting:
-        """Returns the round, once every node has been added."""
+        """Returns the board, once every node has been added."""
         nodes = np.array(self._nodes)
         counts = np.array(self._counts)
         firsts = self._num_roots + np.cumsum(counts, dtype=np.int32) - counts

@@ -10,10 +10,11 @@ import pyspiel
 
 from openspiel_bandit.core.errors import Error, GameError, GameTooLargeError, refused, shortened
 from openspiel_bandit.core.source import describe_failure
-from openspiel_bandit.evaluation.public_trees.betting import DEAL
-from openspiel_bandit.evaluation.public_trees.tree import child_of
 from openspiel_bandit.games.episodes import possible_actions, replayed
+from openspiel_bandit.games.estimates import Line, beam
 from openspiel_bandit.games.forms.look_alikes import look_alike_pairs
+from openspiel_bandit.games.public_trees.betting import DEAL
+from openspiel_bandit.games.public_trees.tree import child_of
 from openspiel_bandit.games.rules import Rules
 
 LOWER_BOUND = (
@@ -145,12 +146,6 @@ class Estimate(NamedTuple):
     widest: float
 
 
-class _Path(NamedTuple):
-    state: pyspiel.State
-    weight: float  # How many nodes on one board it stands for.
-    boards: float
-
-
 def estimate(rules: Rules) -> Estimate:
     """Returns Knuth's estimates, from a seeded beam of paths. Near the limits it is wider."""
     rough = _estimate(rules, _BEAM)
@@ -162,29 +157,19 @@ def _estimate(rules: Rules, width: int) -> Estimate:
     draws = random.Random(0)
     starts = [_dealt(rules, draws) for _ in range(10)]
     deals = sum(ways for _, ways in starts) / len(starts)
-    beam = [_Path(state, 1 / len(starts), 1.0) for state, _ in starts]
+    roots = [Line(state, 1 / len(starts), 1.0) for state, _ in starts]
     nodes = decisions = boards = widest = 0.0
-    for _ in range(MAX_DEPTH):
-        moves = []
-        for path in beam:
-            actions = possible_actions(rules, path.state)
-            boards = max(boards, path.boards)
-            if rules.mover(path.state) == DEAL:
-                moves.append((path, draws.choice(actions), len(actions)))
-                continue
-            widest += path.weight
-            nodes += path.weight * path.boards
-            decisions += path.weight * path.boards if actions else 0.0
-            moves += [(path, action, 1) for action in actions]
-        if not moves or nodes > _HOPELESS:
-            return Estimate(deals, nodes, decisions, boards, widest)
-        kept = draws.sample(moves, min(len(moves), width))
-        growth = len(moves) / len(kept)
-        beam = [
-            _Path(child_of(rules, path.state, action), path.weight * growth, path.boards * ways)
-            for path, action, ways in kept
-        ]
-    raise too_large(rules, f"lines of over {MAX_DEPTH} moves")
+    for depth, line, actions in beam(rules, roots, width, draws, one_outcome=True):
+        if depth == MAX_DEPTH:
+            raise too_large(rules, f"lines of over {MAX_DEPTH} moves")
+        if nodes > _HOPELESS:
+            break
+        boards = max(boards, line.outcomes)
+        if rules.mover(line.state) != DEAL:
+            widest += line.weight
+            nodes += line.weight * line.outcomes
+            decisions += line.weight * line.outcomes if actions else 0.0
+    return Estimate(deals, nodes, decisions, boards, widest)
 
 
 def _dealt(

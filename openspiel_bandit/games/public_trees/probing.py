@@ -1,4 +1,4 @@
-"""Makes a round by playing its public moves after some deals, the *probes*, which must agree."""
+"""Makes a board by playing its public moves after some deals, the *probes*, which must agree."""
 
 import collections
 import dataclasses
@@ -12,17 +12,12 @@ import pyspiel
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.progress import Task
-from openspiel_bandit.evaluation.public_trees import kernels
-from openspiel_bandit.evaluation.public_trees.betting import DEAL, END, Betting, Grower
-from openspiel_bandit.evaluation.public_trees.deals import Deal, Dealer, DoubtError, Outcome
-from openspiel_bandit.evaluation.public_trees.ends import Ends
-from openspiel_bandit.evaluation.public_trees.survey import (
-    MAX_DEPTH,
-    check_alike,
-    misshapen,
-    too_large,
-)
-from openspiel_bandit.evaluation.public_trees.tree import Round, Runs, child_of, history_of
+from openspiel_bandit.games.public_trees import kernels
+from openspiel_bandit.games.public_trees.betting import DEAL, END, Betting, Grower
+from openspiel_bandit.games.public_trees.deals import Deal, Dealer, DoubtError, Outcome
+from openspiel_bandit.games.public_trees.ends import Ends
+from openspiel_bandit.games.public_trees.survey import MAX_DEPTH, check_alike, misshapen, too_large
+from openspiel_bandit.games.public_trees.tree import Board, Runs, child_of, history_of
 from openspiel_bandit.games.rules import Rules
 
 _WATCHED_LABELS = 500_000
@@ -30,8 +25,8 @@ _FRESH_EVERY = 32  # So many nodes pass before new probes are drawn.
 
 
 @dataclasses.dataclass
-class Plan:
-    """How closely a game is asked, and what all its rounds have shown.
+class Probing:
+    """How closely a game is asked, and what all its boards have shown.
 
     Attributes:
         recalled: How many last moves are taken to decide an end's column of returns.
@@ -70,7 +65,7 @@ class _Place(NamedTuple):
 
 
 class _Draw(NamedTuple):
-    """What chance does at some of a round's leaves.
+    """What chance does at some of a board's leaves.
 
     Attributes:
         digests: For each deal, a hash of its outcomes.
@@ -83,8 +78,8 @@ class _Draw(NamedTuple):
     leaves: dict[int, _Place]
 
 
-class AskedRound(Round):
-    """A round that holds its deals, and what its ends pay for each."""
+class AskedBoard(Board):
+    """A board that holds its deals, and what its ends pay for each."""
 
     def __init__(
         self, rules: Rules, betting: Betting, deals: list[Deal], payoffs: kernels.Payoffs
@@ -93,7 +88,7 @@ class AskedRound(Round):
         self.betting = betting
         self.parent = None
         self.entries = np.zeros(1, np.int64)
-        self.boards: list[Round] = []
+        self.boards: list[Board] = []
         self.live = [np.unique(hands).astype(np.int64) for hands in payoffs.hands.T]
         self._deals = deals
         self._payoffs = payoffs
@@ -112,16 +107,16 @@ class AskedRound(Round):
         return _by_hand(self._deals)
 
 
-def first_round(plan: Plan, boards: list[list[Deal]]) -> Round:
-    """Returns the round that the first deal leads to, or one that only leads to several."""
+def first_board(probing: Probing, boards: list[list[Deal]]) -> Board:
+    """Returns the board that the first deal leads to, or one that only leads to several."""
     start = _Place([()], (), ({}, {}), (False, False))
-    rounds = [_Prober(plan, deals, [start]).finish() for deals in boards]
+    rounds = [_Prober(probing, deals, [start]).finish() for deals in boards]
     if len(rounds) == 1:
         return rounds[0]
     grower = Grower(1)
     grower.add(0, DEAL)
-    no_ends = Ends(plan.dealer, boards[0]).finish()
-    prelude = AskedRound(plan.dealer.rules, grower.finish(), boards[0], no_ends)
+    no_ends = Ends(probing.dealer, boards[0]).finish()
+    prelude = AskedBoard(probing.dealer.rules, grower.finish(), boards[0], no_ends)
     prelude.boards += rounds
     return prelude
 
@@ -136,26 +131,26 @@ def _by_hand(deals: list[Deal]) -> dict[tuple[int, int], list[int]]:
 
 
 class _Prober:
-    """Goes through one round depth first, so that it holds few states."""
+    """Goes through one board depth first, so that it holds few states."""
 
-    def __init__(self, plan: Plan, deals: list[Deal], roots: list[_Place]) -> None:
-        self._plan = plan
-        self._dealer = plan.dealer
-        self._rules = plan.dealer.rules
+    def __init__(self, probing: Probing, deals: list[Deal], roots: list[_Place]) -> None:
+        self._probing = probing
+        self._dealer = probing.dealer
+        self._rules = probing.dealer.rules
         self._deals = deals
         self._by_hand = _by_hand(deals)
         self._grower = Grower(len(roots))
-        self._ends = Ends(plan.dealer, deals)
+        self._ends = Ends(probing.dealer, deals)
         self._draws: list[_Draw] = []
-        self._takes_all = not plan.dealer.merges or 3 * plan.triples >= len(deals)
+        self._takes_all = not probing.dealer.merges or 3 * probing.triples >= len(deals)
         self._age = 0
         for root, place in enumerate(roots):
             self._visit(root, place, *self._fresh_probes(place))
 
-    def finish(self) -> AskedRound:
-        """Returns the round, with all that follow it."""
+    def finish(self) -> AskedBoard:
+        """Returns the board, with all that follow it."""
         betting = self._grower.finish()
-        made = AskedRound(self._rules, betting, self._deals, self._ends.finish())
+        made = AskedBoard(self._rules, betting, self._deals, self._ends.finish())
         for draw in self._draws:
             entries = np.searchsorted(betting.deals, [*draw.leaves])
             roots = [
@@ -163,7 +158,7 @@ class _Prober:
                 for place in draw.leaves.values()
             ]
             for deals in draw.boards:
-                following = _Prober(self._plan, deals, roots).finish()
+                following = _Prober(self._probing, deals, roots).finish()
                 following.parent = made
                 following.entries = entries
                 made.boards.append(following)
@@ -174,7 +169,7 @@ class _Prober:
         draws = self._dealer.draws
         probes: Sequence[int] = range(len(self._deals))
         if not self._takes_all:
-            firsts = draws.sample(probes, self._plan.triples)
+            firsts = draws.sample(probes, self._probing.triples)
             hands = (pair for first in firsts for pair in enumerate(self._deals[first].hands))
             probes = [*{*firsts, *(draws.choice(self._by_hand[pair]) for pair in hands)}]
         return probes, [self._dealer.replay(self._deals[p].twin, place.played) for p in probes]
@@ -183,7 +178,7 @@ class _Prober:
         self, node: int, place: _Place, probes: Sequence[int], states: list[pyspiel.State]
     ) -> None:
         rules = self._rules
-        self._plan.task.done += 1
+        self._probing.task.n += 1
         self._age += 1
         mover, actions = check_alike(rules, states)
         first = self._grower.add(node, mover, actions)
@@ -208,7 +203,7 @@ class _Prober:
 
     def _after(self, place: _Place, mover: int, action: int) -> _Place:
         played = [*place.played[:-1], (*place.played[-1], action)]
-        recent = (*place.recent, (mover, action))[-self._plan.recalled :]
+        recent = (*place.recent, (mover, action))[-self._probing.recalled :]
         if mover == 0:
             return _Place(played, recent, ({}, place.met[1]), (True, place.has_moved[1]))
         return _Place(played, recent, (place.met[0], {}), (place.has_moved[0], True))
@@ -242,7 +237,7 @@ class _Prober:
                 earlier = history_of(*met[key])
                 raise misshapen(self._rules, fault, earlier, state.history())
             met[key] = deal.twin, place.played
-            self._plan.note_infoset(mover, label)
+            self._probing.note_infoset(mover, label)
 
     def _draw_at(self, place: _Place, probes: Sequence[int], states: list[pyspiel.State]) -> _Draw:
         """Returns what chance does at a leaf. It asks every deal, unless the probes know it."""

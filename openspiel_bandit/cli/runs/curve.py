@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from openspiel_bandit.algorithms.base.names import format_algorithm
-from openspiel_bandit.cli.scoring.points import COLUMNS
 from openspiel_bandit.core import files
 from openspiel_bandit.core.errors import FileError, shortened
 from openspiel_bandit.core.files import Json
@@ -27,6 +26,7 @@ from openspiel_bandit.training.base_session import Session
 TABLE = "curve.csv"
 PLOT = "curve.png"
 
+COLUMNS = (*scores.METRICS, scores.LOW, scores.HIGH, AGAINST_UNIFORM, HALF_WIDTH)
 _DRAWING_SECONDS = 10  # The time between drawings while the run goes on.
 # An exact score is clearly worse if it has risen by these shares of the best and of the worst.
 _OF_THE_BEST = 0.25
@@ -46,17 +46,26 @@ class Band(NamedTuple):
         return " to ".join(ends)
 
 
-class Curve:
+class RunCurve:
     """The points of the run in a folder."""
 
-    def __init__(self, folder: Path, session: Session, unit: str, is_resumed: bool) -> None:
+    def __init__(self, folder: Path, session: Session, unit: str) -> None:
         self._folder = folder
         self._session = session
         self._unit = unit
         self._drawn = time.monotonic()
-        stored = _read(folder / TABLE) if is_resumed and (folder / TABLE).exists() else []
-        # A run that was killed may have points beyond its last checkpoint.
-        self._rows = [row for row in stored if row["episodes"] <= session.episodes]
+        self._rows = _read(folder / TABLE) if session.episodes and (folder / TABLE).exists() else []
+
+    @property
+    def has_point(self) -> bool:
+        """Whether it has a point for the run as it is now."""
+        return bool(self._rows) and self._rows[-1]["episodes"] == self._session.episodes
+
+    def keep_until(self, episodes: int) -> None:
+        """Drops the later points, which a run that was cut short may have left."""
+        if (kept := [row for row in self._rows if row["episodes"] <= episodes]) != self._rows:
+            self._rows = kept
+            self._write()
 
     def add(self, figures: Json, seconds: float | None) -> None:
         """Writes a point for the run as it is now."""
@@ -65,15 +74,18 @@ class Curve:
         row: Json = {"episodes": session.episodes, "moves": session.moves, "seconds": seconds}
         row |= {name: figures[name] for name in COLUMNS if name in figures}
         row["algorithm"] = " and ".join(names)
-        if self._rows and self._rows[-1]["episodes"] == session.episodes:
+        if self.has_point:
             row = self._rows.pop() | {name: row[name] for name in COLUMNS if name in row}
         self._rows.append(row)
+        self._write()
+        if time.monotonic() - self._drawn >= _DRAWING_SECONDS:
+            self.draw()
+
+    def _write(self) -> None:
         used = [name for name in COLUMNS if any(name in one for one in self._rows)]
         columns = ("episodes", "moves", "seconds", *used, "algorithm")
         lines = ([one.get(name) for name in columns] for one in self._rows)
         spreadsheets.write_csv(self._folder / TABLE, columns, lines)
-        if time.monotonic() - self._drawn >= _DRAWING_SECONDS:
-            self.draw()
 
     def draw(self) -> None:
         """Writes the picture, if there is a point to draw."""

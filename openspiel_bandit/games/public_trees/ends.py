@@ -1,4 +1,4 @@
-"""The payoffs of a round that has to be asked for.
+"""The payoffs of a board that has to be asked for.
 
 Ends that follow the same last moves usually pay `scale · column + shift`, for one column of returns
 over the deals. So we read the first such end for every deal. At each later one we fit the two
@@ -13,12 +13,12 @@ import numpy as np
 
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import GameError
-from openspiel_bandit.evaluation.public_trees.betting import END
-from openspiel_bandit.evaluation.public_trees.deals import Deal, Dealer, DoubtError
-from openspiel_bandit.evaluation.public_trees.kernels import Payoffs
-from openspiel_bandit.evaluation.public_trees.survey import misshapen
-from openspiel_bandit.evaluation.public_trees.tree import Runs, history_of
 from openspiel_bandit.games.episodes import replayed
+from openspiel_bandit.games.public_trees.betting import END
+from openspiel_bandit.games.public_trees.deals import Deal, Dealer, DoubtError
+from openspiel_bandit.games.public_trees.kernels import Payoffs
+from openspiel_bandit.games.public_trees.survey import misshapen
+from openspiel_bandit.games.public_trees.tree import Runs, history_of
 
 Seen = dict[int, list[float]]  # The returns of some deals at one end.
 
@@ -36,7 +36,7 @@ class _Column:
 
 
 class Ends:
-    """Collects the ends of one round."""
+    """Collects the ends of one board."""
 
     def __init__(self, dealer: Dealer, deals: Sequence[Deal]) -> None:
         self._dealer = dealer

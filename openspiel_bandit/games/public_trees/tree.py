@@ -11,13 +11,13 @@ import pyspiel
 
 from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.errors import GameError
-from openspiel_bandit.evaluation.public_trees.betting import Betting
 from openspiel_bandit.games.episodes import replayed
-from openspiel_bandit.games.forms.form import MAX_MEMORY, LookAlikes, check_scorable
+from openspiel_bandit.games.forms.form import MAX_MEMORY, LookAlikes
 from openspiel_bandit.games.forms.on_demand import OnDemand
+from openspiel_bandit.games.public_trees.betting import Betting
 from openspiel_bandit.games.rules import Rules
 
-Runs = Sequence[Sequence[int]]  # For each round so far, the moves of chance or of the players.
+Runs = Sequence[Sequence[int]]  # For each board so far, the moves of chance or of the players.
 
 SAMPLED = (
     "This result rests on a sample. {rules} is too large to check at every history that its hands "
@@ -37,7 +37,7 @@ def history_of(dealt: Runs, played: Runs) -> list[int]:
 
 
 def most_nodes(hands: int) -> float:
-    """Returns how many nodes of one round fit in memory, with a number for each player's hands."""
+    """Returns how many nodes of one board fit in memory, with a number for each player's hands."""
     return MAX_MEMORY / (2 * hands * 8)
 
 
@@ -50,22 +50,22 @@ def child_of(rules: Rules, state: pyspiel.State, action: int) -> pyspiel.State:
     return child
 
 
-class Round(abc.ABC):
+class Board(abc.ABC):
     """All the play on one board.
 
     Attributes:
-        parent: The round before, if there is one.
+        parent: The board before, if there is one.
         entries: [roots] the place of each root in the parent's `betting.deals`.
         live: For each player, the hands that it can hold on this board.
-        boards: The rounds that can follow.
+        boards: The boards that can follow.
     """
 
     rules: Rules
     betting: Betting
-    parent: "Round | None"
+    parent: "Board | None"
     entries: Ints
     live: Sequence[Ints]
-    boards: "Sequence[Round]"
+    boards: "Sequence[Board]"
 
     @abc.abstractmethod
     def settle(self, table: Floats) -> Floats:
@@ -127,11 +127,11 @@ class Size(NamedTuple):
 
     Attributes:
         hands: The most that one player can be dealt.
-        boards: How many can follow the first round, if all are equally likely and have the same
+        boards: How many can follow the first board, if all are equally likely and have the same
             stakes, so that a sample can stand for them. Otherwise 0.
         nodes: The public nodes, on all boards.
         infosets: Those of both players.
-        widest: The nodes of the largest round.
+        widest: The nodes of the largest board.
         seconds: Roughly how long one core takes to make the tree.
     """
 
@@ -146,7 +146,7 @@ class Size(NamedTuple):
 class Infoset(NamedTuple):
     """A hand at a node, and two histories that lead there."""
 
-    round: Round
+    board: Board
     node: int
     hand: int
     histories: list[list[int]]
@@ -169,18 +169,13 @@ class PublicTree(abc.ABC):
 
     @property
     @abc.abstractmethod
-    def first(self) -> Round:
-        """The first round, with one root. Making it may show that the game does not fit."""
+    def first(self) -> Board:
+        """The first board, with one root. Making it may show that the game does not fit."""
 
     @property
     def notes(self) -> list[str]:
         """What a reader of its figures should know."""
         return [SAMPLED.format(rules=self.rules)] if self.is_sampled else []
-
-    def check_scorable(self, recall: str) -> None:
-        """Makes the tree, and refuses one that `forgets` unless the refined game is asked for."""
-        self.first  # noqa: B018
-        check_scorable(self.rules, self.forgets, recall)
 
     def fault(self) -> GameError | None:
         """Makes the tree, and returns why the game does not fit, if that only shows now."""

@@ -8,15 +8,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pyspiel
 
-from openspiel_bandit.evaluation.public_trees.betting import DEAL, END
-from openspiel_bandit.evaluation.public_trees.survey import (
-    MAX_DEPTH,
-    labels_of,
-    misshapen,
-    too_large,
-)
-from openspiel_bandit.evaluation.public_trees.tree import Runs, child_of
 from openspiel_bandit.games.episodes import possible_actions
+from openspiel_bandit.games.public_trees.betting import DEAL, END
+from openspiel_bandit.games.public_trees.survey import MAX_DEPTH, labels_of, misshapen, too_large
+from openspiel_bandit.games.public_trees.tree import Runs, child_of
 from openspiel_bandit.games.rules import Rules
 
 Labels = tuple[str, str]  # What each player knows.

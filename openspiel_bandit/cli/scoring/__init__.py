@@ -1,1 +1,0 @@
-"""The scores that `train` and `exploitability` print."""
