@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pyspiel
 
+from openspiel_bandit.core import progress
 from openspiel_bandit.core.errors import GameError, shortened
 from openspiel_bandit.core.system import processes
 from openspiel_bandit.games.episodes import possible_actions, replayed

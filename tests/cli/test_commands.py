@@ -191,3 +191,20 @@ def test_after_ctrl_c_a_study_says_how_to_go_on(cli, monkeypatch):
         "compare", "--game=kuhn_poker", "--algorithms=mccfr", "--out=o", "--overwrite", status=130
     )
     assert "run the same command without --overwrite again" in printed.err
+
+
+def test_show_replaces_no_file_unasked(cli, refused):
+    command = "show", "--game=kuhn_poker", "--policy=uniform", "--out=mine.csv"
+    Path("mine.csv").write_text("mine")
+    assert "--overwrite" in refused(*command)
+    assert Path("mine.csv").read_text() == "mine"
+    cli(*command, "--overwrite")
+
+
+def test_a_study_remembers_that_it_does_not_confirm(cli, refused):
+    grid = "compare", "--game=kuhn_poker", "--algorithms=mccfr", "--episodes=9", "--out=study"
+    assert "at most 10,000" in refused(*grid, "--seeds=20240101")
+    cli(*grid, "--seeds=1", "--noconfirm", "--plot_format=pdf")
+    cli("compare", "--out=study", "--seeds=2")
+    assert not any(row["openspiel_nash_conv"] for row in experiments.redraw("study").rows)
+    assert b"/Type3" not in Path("study/plot.pdf").read_bytes()

@@ -30,6 +30,20 @@ GRID = (
     "--seeds=2",
 )
 
+THREADED = """
+import concurrent.futures
+from open_spiel.python.algorithms import cfr
+from openspiel_bandit import extend
+
+POOL = concurrent.futures.ThreadPoolExecutor(1)
+
+class Threaded(cfr.CFRSolver):
+    def iteration(self):
+        POOL.submit(self.evaluate_and_update_policy).result()
+
+extend.register_solver("threaded", Threaded, deterministic=True)
+"""
+
 
 def start(*arguments):
     command = [sys.executable, "-m", "openspiel_bandit", *arguments]
@@ -141,3 +155,24 @@ def test_what_a_forked_run_prints_comes_out_once():
 def test_openspiel_need_not_be_known_to_pip(tmp_path, monkeypatch):
     monkeypatch.setattr("importlib.metadata.Distribution.discover", lambda **options: iter(()))
     assert versions()["open_spiel"] == pyspiel.__version__
+
+
+def test_ctrl_c_in_a_hook_of_the_fork_is_not_lost(monkeypatch):
+    fork = os.fork
+
+    def with_a_hook():
+        with contextlib.suppress(KeyboardInterrupt):  # As Python does with a hook's error.
+            signal.raise_signal(signal.SIGINT)
+        return fork()
+
+    monkeypatch.setattr(os, "fork", with_a_hook)
+    with pytest.raises(KeyboardInterrupt):
+        processes.in_child(int)
+
+
+def test_a_users_solver_that_needs_a_thread_runs_with_jobs(tmp_path, cli):
+    (tmp_path / "threaded.py").write_text(THREADED)
+    flags = "--imports=threaded.py", "--algorithms=threaded(iterations=3)", "--game=kuhn_poker"
+    cli("compare", *flags, "--out=here")
+    cli("compare", *flags, "--out=jobs", "--jobs=2")
+    assert figures("jobs") == figures("here")

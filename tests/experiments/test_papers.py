@@ -148,3 +148,12 @@ def test_a_regret_study_takes_opponents_that_change(text, opponent, cli, refused
         [trainer.regret(0, realized=False)]
     )
     assert "opponent was" in refused("regret", *flags, "--opponent=best_responder")
+
+
+def test_the_table_the_latex_and_the_figure_show_the_same_scores(tmp_path):
+    small = {"episodes": 300, "seeds": 2}
+    both = experiments.compare(KUHN, "mccfr", out=tmp_path / "a", iterate="average,last", **small)
+    regrets = experiments.regret(KUHN, "mccfr", out=tmp_path / "b", opponent="uniform", **small)
+    for study, words in ((both, "last iterate"), (regrets, "as played")):
+        labels = " ".join(panel.get_ylabel() for panel in study.figure().axes)
+        assert all(words in text for text in (str(study), study.latex(), labels))

@@ -102,7 +102,7 @@ class SharedTable(Table):
         self.shared.key.check(quickly=True)
         return super().at_state(state, legal)
 
-    def check(self, form: Form, *, is_exact: bool = False, only_warn: bool = False) -> None:
+    def check(self, form: Form, *, is_exact: bool = False) -> None:
         if is_exact:
             self.shared.check_fair(form)
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pyspiel
 import pytest
 
 import openspiel_bandit as ob
@@ -30,8 +31,11 @@ def test_it_holds_the_truth(name, policies):
 
 
 def test_all_the_boards_give_the_exact_figure():
-    truth = ob.nash_conv(GAME, "uniform")
-    assert ob.nash_conv_interval(GAME, "uniform") == pytest.approx((truth, truth, 66, 66))
+    game = pyspiel.load_game(poker())
+    truth = pyspiel.nash_conv(game, pyspiel.UniformRandomPolicy(game), True)
+    found = ob.nash_conv_interval(game, "uniform")
+    assert (found.low, found.high) == pytest.approx((truth, truth))
+    assert found.boards == found.total_boards > 1
     assert ob.nash_conv_interval("kuhn_poker", "uniform") == pytest.approx((11 / 12, 11 / 12, 0, 0))
 
 

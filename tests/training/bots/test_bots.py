@@ -231,3 +231,9 @@ def test_a_bot_that_is_never_shown_the_end_stops():
         for _ in range(20):
             state = game.new_initial_state()
             state.child(bot.step(state)).child(0)
+
+
+def test_a_bot_that_learns_also_learns_in_a_match():
+    bot = ob.LearningBot("kuhn_poker", 0, ob.IXOMD(), seed=0)
+    match = ob.head_to_head("kuhn_poker", [bot, lambda state: {0: 1.0}], 2000)
+    assert (bot.episodes, match.means[0] > 0.8) == (2000, True)  # Uniform play wins 0.5.
