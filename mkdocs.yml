@@ -41,4 +41,4 @@ nav:
   - Working with other code: [your_own.md, plugging_in.md]
   - Running experiments: [commands.md, studies.md]
   - Measured figures: [benchmarks.md, papers.md]
-  - Details to look up: [reference.md, formats.md, architecture.md]
+  - Details to look up: [reference.md, formats.md, architecture.md, CHANGELOG.md]

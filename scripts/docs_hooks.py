@@ -11,8 +11,9 @@ _SCRIPT_LINK = r"\]\(\.\./(scripts/[\w.]+)\)"
 
 
 def on_files(files: Files, config: Any) -> Files:
-    """Adds the README as the home page, and a page for each script that the manual links to."""
+    """Adds the README as the home page, the changelog, and each script that the manual links to."""
     files.append(File.generated(config, "index.md", content=_read(ROOT / "README.md")))
+    files.append(File.generated(config, "CHANGELOG.md", content=_read(ROOT / "CHANGELOG.md")))
     pages = "".join(map(_read, (ROOT / "docs").glob("*.md")))
     for path in sorted(set(re.findall(_SCRIPT_LINK, pages))):
         language = "python" if path.endswith(".py") else "text"

@@ -39,9 +39,17 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-def words_of(output):
-    """Figures may differ between processors, and with them the order of a ranking."""
-    return set(re.sub(r"[+-]?\d[\d.,]*(e[+-]\d+)?", "#", output).split())
+def assert_same_output(shown, printed):
+    """Every word is the same. A figure may differ a little between processors, and a time more."""
+    number = r"[+-]?\d[\d.,]*\d|[+-]?\d"
+    for ours, theirs in zip(shown.splitlines(), printed.splitlines(), strict=True):
+        assert re.sub(number, "#", ours).split() == re.sub(number, "#", theirs).split()
+        figures = [
+            [float(n.replace(",", "")) for n in re.findall(number, t)] for t in (ours, theirs)
+        ]
+        if "200,000" in ours:  # The study's third figure is its seconds.
+            figures = [one[:2] + one[3:] for one in figures]
+        assert figures[0] == pytest.approx(figures[1], rel=0.1, abs=0.05), theirs
 
 
 def pages_with(find):
@@ -58,7 +66,7 @@ def test_python_runs(page, tmp_path, monkeypatch, capsys):
     assert bool(printed) == ("print(" in program)
     assert not re.search(r"\bnan\b", printed)
     if page.name == "tutorial.md":
-        assert words_of("".join(blocks(page, "text"))) <= words_of(printed)
+        assert_same_output("".join(blocks(page, "text")), printed)
 
 
 # What each command is for, as it shows in what is printed.

@@ -19,7 +19,7 @@ from openspiel_bandit.treeplex.treeplex import maximize, sequence_form
 # Strategies are read at every episode until that has cost about as much as visiting so many nodes.
 _EXACT_WORK = 4 * 10**9
 _WORK_A_READ = 20_000
-_ON_DEMAND_WORK = 10  # How much dearer a read is there.
+_ON_DEMAND_WORK = 10  # The cost of reading a strategy on demand, as a multiple of that on a tree.
 _QUICK_EPISODES = 1000
 _STRIDE_GROWTH = 8  # After that, strides grow so that each e-fold of episodes costs this share.
 

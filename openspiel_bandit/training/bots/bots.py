@@ -184,8 +184,8 @@ class LearningBot(_Bot, Learning):
         seed: Equal seeds give equal play, and bots of different players may share one. With no
             seed, the bot draws afresh.
         take_turns: Whether an off-policy learner explores and learns only in its own share of the
-            episodes, so that learners do not learn to beat each other's exploration. Against fixed
-            opponents, False uses them all.
+            episodes, so that learners do not learn to beat each other's exploration. With False
+            it learns sooner against a fixed opponent, but wins less meanwhile.
         mode: As for Trainer, and so are `information`, `max_nodes`, `recall`, `utility_bounds` and
             `max_memory`.
 
