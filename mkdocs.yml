@@ -38,7 +38,7 @@ nav:
   - Learning a policy: [trainer.md, algorithms.md, sharing.md, neural.md, correlated.md]
   - Scoring and ranking: [evaluation.md, poker.md, tournaments.md]
   - Games: [games.md, large_games.md, all_games.md]
-  - Working with other code: [your_own.md, plugging_in.md]
+  - Working with other code: [your_own.md, plugging_in.md, treeplexes.md]
   - Running experiments: [commands.md, studies.md]
   - Measured figures: [benchmarks.md, papers.md]
   - Details to look up: [reference.md, formats.md, architecture.md, CHANGELOG.md]

@@ -67,10 +67,12 @@ from openspiel_bandit.policies.policy import (
     joint_policy,
     load_policy,
     policy_from_strategies,
+    strategies_of,
     uniform_policy,
 )
 from openspiel_bandit.training.bots.agent import Agent
 from openspiel_bandit.training.bots.bots import LearningBot, PolicyBot
+from openspiel_bandit.training.bots.solver import Solver
 from openspiel_bandit.training.opponents.adversaries import BestResponder, Switching
 from openspiel_bandit.training.responder import LowerBound, nash_conv_lower_bound
 from openspiel_bandit.training.solving import solve
@@ -124,6 +126,7 @@ __all__ = [
     "PolicyLike",
     "PolicyReport",
     "SharedOMD",
+    "Solver",
     "Switching",
     "TournamentTable",
     "Trainer",
@@ -152,6 +155,7 @@ __all__ = [
     "policy_from_tensors",
     "show_policy",
     "solve",
+    "strategies_of",
     "tournament",
     "uniform_policy",
 ]

@@ -6,11 +6,13 @@ python scripts/all_games.py --out=docs/all_games.md --jobs=2
 import functools
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import pyspiel
 import tqdm
 from absl import app, flags, logging
+from open_spiel.python import rl_environment
 from registered import game_names
 
 import openspiel_bandit as ob
@@ -31,6 +33,8 @@ MAX_NODES = flags.DEFINE_integer("max_nodes", None, "The largest game to compile
 GRAPHS = flags.DEFINE_bool("graphs", True, "Try the graph of each C++ game that runs on demand.")
 
 _SLOWNESS = 5
+
+_PLUGGED_EPISODES = 4
 _LEARNERS = ob.SharedOMD(), ob.NeuralOMD()
 _LABELS = {
     "information_state": "strings",
@@ -45,6 +49,9 @@ Of those {total}, {trained} train. [Games](games.md) explains the forms and the 
 commands use the [graph](large_games.md) where the table gives one. On demand, imperfect recall is
 noted only if {episodes} episodes showed it.
 
+An `Agent` learns in OpenSpiel's default environment in {agents} of the {with_tensors} games that
+have tensors. A `LearningBot` learns in `pyspiel.evaluate_bots` in {bots} of the {total} games.
+
 The last two columns show where we learn. `SharedOMD()` and `NeuralOMD()` each train for {moves:,}
 moves, with one seed. A game that is written in Python gets a fifth of that. The figure
 is the return against uniform play, averaged over the seats. What uniform play itself gets follows a
@@ -57,8 +64,8 @@ Of the {on_demand} games that run on demand, `SharedOMD` leads in {shared}. `Neu
 
 `python scripts/all_games.py --out=docs/all_games.md --jobs=2` writes this page.
 
-| Game | Players | Form | Graph | Labels | Notes | `SharedOMD` | `NeuralOMD` |
-|---|---|---|---|---|---|---|---|
+| Game | Players | Form | Graph | Labels | Notes | Agent | Bot | `SharedOMD` | `NeuralOMD` |
+|---|---|---|---|---|---|---|---|---|---|
 """
 
 
@@ -107,6 +114,43 @@ def learned_cell(name: str, algorithm: ob.Algorithm) -> str:
     return f"{mark}{figure}{mark}" + (f"; {rounded(uniform, 3)}" if abs(uniform) > 1e-9 else "")
 
 
+def plugs_in(name: str) -> list[str]:
+    """Returns whether agents learn in a default environment, and bots in `evaluate_bots`."""
+    game = pyspiel.load_game(name)
+    seats = range(game.num_players())
+
+    def agents() -> list[Any]:
+        environment = rl_environment.Environment(game)
+        players = [ob.Agent(environment, seat, ob.LocalOMD()) for seat in seats]
+        for _ in range(_PLUGGED_EPISODES):
+            step = environment.reset()
+            while not step.last():
+                movers = (
+                    players if step.is_simultaneous_move() else [players[step.current_player()]]
+                )
+                step = environment.step([one.step(step).action for one in movers])
+            for one in players:
+                one.step(step)
+        return players
+
+    def bots() -> list[Any]:
+        players = [ob.LearningBot(game, seat, ob.LocalOMD(), seed=0) for seat in seats]
+        for seed in range(_PLUGGED_EPISODES):
+            pyspiel.evaluate_bots(game.new_initial_state(), players, seed)
+        return players
+
+    def cell(play: Callable[[], list[Any]]) -> str:
+        with warnings.catch_warnings(action="ignore"):
+            outcome = processes.attempt(play)
+        if isinstance(outcome, ob.Error):
+            return "no"
+        return "yes" if all(one.episodes == _PLUGGED_EPISODES for one in outcome) else "no"
+
+    kind = game.get_type()
+    has_tensor = kind.provides_information_state_tensor or kind.provides_observation_tensor
+    return [cell(agents) if has_tensor else "no tensor", cell(bots)]
+
+
 def try_game(name: str, episodes: int, max_nodes: int | None) -> list[str]:
     """Trains on a game, and returns its row."""
     try:
@@ -115,7 +159,7 @@ def try_game(name: str, episodes: int, max_nodes: int | None) -> list[str]:
             trainer = ob.Trainer(name, ob.LocalOMD(), max_nodes=max_nodes)
             trainer.train(episodes)
     except ob.GameError as error:
-        return [name, "", "refused", "", "", str(error), "", ""]
+        return [name, "", "refused", "", "", str(error), *plugs_in(name), "", ""]
     rules, said = unwrap(trainer).rules, " ".join(str(warning.message) for warning in caught)
     notes = {
         "simultaneous": rules.converted,
@@ -130,10 +174,11 @@ def try_game(name: str, episodes: int, max_nodes: int | None) -> list[str]:
         warnings.simplefilter("always", ob.GameWarning)
         learned = [learned_cell(name, one) if MOVES.value else "" for one in _LEARNERS]
     notes["observations unfit to share"] = any("shares nothing" in str(w.message) for w in caught)
+    plugged = plugs_in(name)
     ob.clear_cache()
     noted = "; ".join(note for note, holds in notes.items() if holds)
     form, labels = f"{nodes} nodes" if nodes else "on demand", _LABELS[rules.labeller.source]
-    return [name, str(rules.num_players), form, graph, labels, noted, *learned]
+    return [name, str(rules.num_players), form, graph, labels, noted, *plugged, *learned]
 
 
 def main(argv: Sequence[str]) -> None:
@@ -148,7 +193,7 @@ def main(argv: Sequence[str]) -> None:
         else ((n, call()) for n, call in calls)
     )
     rows = sorted(
-        [name, "", "failed", "", "", str(row), "", ""] if isinstance(row, ob.Error) else row
+        [name, "", "failed", "", "", str(row), *[""] * 4] if isinstance(row, ob.Error) else row
         for name, row in tqdm.tqdm(ends, total=len(calls), disable=None)
     )
     large = [row for row in rows if row[2] == "on demand"]
@@ -159,6 +204,9 @@ def main(argv: Sequence[str]) -> None:
         episodes=EPISODES.value,
         moves=MOVES.value,
         seconds=SECONDS.value,
+        with_tensors=sum(row[6] != "no tensor" for row in rows),
+        agents=sum(row[6] == "yes" for row in rows),
+        bots=sum(row[7] == "yes" for row in rows),
         on_demand=len(large),
         shared=sum(row[-2].startswith("**") for row in large),
         neural=sum(row[-1].startswith("**") for row in large),

@@ -29,7 +29,8 @@ import pyspiel
 import pytorch_peers
 from absl import app, flags, logging
 from example_variant import Fading
-from open_spiel.python.algorithms import outcome_sampling_mccfr
+from open_spiel.python import rl_environment
+from open_spiel.python.algorithms import outcome_sampling_mccfr, tabular_qlearner
 from open_spiel.python.bots.uniform_random import UniformRandomBot
 
 import openspiel_bandit as ob
@@ -477,6 +478,33 @@ def matches() -> Iterator[Row]:
         yield f"Episodes that pairing saves: LocalOMD against {name}", game, f"{1 - share:.0%}"
 
 
+def plugging_in() -> Iterator[Row]:
+    """Plugging in: an episode of two agents against QLearner, and an iteration against C++"""
+
+    def loop(environment: rl_environment.Environment, agents: list[Any]) -> Work:
+        def episode() -> None:
+            step = environment.reset()
+            while not step.last():
+                step = environment.step([agents[step.current_player()].step(step).action])
+            for agent in agents:
+                agent.step(step)
+
+        return repeating(episode)
+
+    games = sized((LEDUC, "tic_tac_toe", "connect_four"), (KUHN,))
+    for game, algorithm in itertools.product(games, ("local_omd", "shared_omd")):
+        environment = rl_environment.Environment(game)
+        actions = environment.action_spec()["num_actions"]
+        ours = loop(environment, [ob.Agent(environment, p, algorithm) for p in range(2)])
+        theirs = loop(environment, [tabular_qlearner.QLearner(p, actions) for p in range(2)])
+        yield versus(f"`Agent` with `{algorithm}`", game, *seconds_each(ours, theirs))
+    game = sized(LEDUC, KUHN)
+    for algorithm in ("local_omd", "shared_omd"):
+        peer = pyspiel.OutcomeSamplingMCCFRSolver(pyspiel.load_game(game), seed=0)
+        works = repeating(ob.Solver(game, algorithm).iteration), repeating(peer.run_iteration)
+        yield versus(f"`Solver` with `{algorithm}`", game, *seconds_each(*works))
+
+
 def adversaries() -> Iterator[Row]:
     """Time per episode against `BestResponder(every=100)`, and of a variant, against the usual"""
     game = sized(LEDUC, KUHN)
@@ -572,6 +600,7 @@ SECTIONS = {
         growth,
         sharing,
         matches,
+        plugging_in,
         adversaries,
         neural,
         lite_efg,

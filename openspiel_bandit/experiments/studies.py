@@ -16,6 +16,7 @@ from openspiel_bandit.core.errors import (
     InputError,
     TransientError,
     check_choice,
+    check_count,
     check_number,
     suggest,
 )
@@ -101,6 +102,8 @@ class Study(Facade[Findings]):
         panels: Sequence[str] | None = None,
         width: float | None = None,
         bands: str = "range",
+        columns: int | None = None,
+        metric: str | None = None,
     ) -> Figure:
         """Returns the plot as a new Matplotlib figure, to restyle or to save.
 
@@ -108,12 +111,15 @@ class Study(Facade[Findings]):
             panels: What to plot each score against: "episodes", "seconds" or, by default, both.
             width: The figure's width in inches, such as 3.3 for one column of a paper.
             bands: "range" draws the median over the seeds, in a band from the least to the
-                greatest. "interval" draws the mean, in its 95% interval.
+                greatest. "interval" draws the mean, in its 95% interval. On a logarithmic axis
+                that is cut off at half of the least seed's figure, and the legend then says so.
+            columns: How many panels stand side by side. By default, as many as fit.
+            metric: "exploitability" shows NashConv divided by the number of players.
 
         Raises:
             InputError: No run has finished, or an option is not valid.
         """
-        games = self._curves()
+        games = self._curves(metric)
         axes = None if panels is None else list(dict.fromkeys(listed("panels", panels)))
         for axis in axes or ():
             check_choice("Each panel", axis, plots.AXES)
@@ -121,20 +127,29 @@ class Study(Facade[Findings]):
             raise InputError("These runs play no episodes. Pass panels=['seconds'].")
         check_choice("bands", bands, plots.BANDS)
         inches = None if width is None else check_number("width", width, 1.5, 50)
-        return plots.draw_curves(games, axes, inches, bands)
+        across = None if columns is None else check_count("columns", columns, 1, 20)
+        return plots.draw_curves(games, axes, inches, bands, across)
 
-    def latex(self) -> str:
-        """Returns the final figures as a LaTeX table for booktabs, with the best in bold.
+    def latex(self, *, metric: str | None = None) -> str:
+        """Returns the final figures as a LaTeX table for booktabs.
+
+        Among runs of equal budget, the best is in bold.
+
+        Args:
+            metric: As for `figure`.
 
         Raises:
-            InputError: No run has finished.
+            InputError: No run has finished, or the study has no such metric.
         """
-        return tables.latex_table(self._curves())
+        return tables.latex_table(self._curves(metric))
 
-    def _curves(self) -> dict[str, list[Curve]]:
-        if not self._inner.results:
+    def _curves(self, metric: str | None) -> dict[str, list[Curve]]:
+        results = self._inner.results
+        if not results:
             raise InputError("No run has finished, so there is nothing to draw.")
-        return curves_by_game(self._inner.results)
+        for own in {result["run"]["metric"] for result in results} if metric is not None else ():
+            check_choice("metric", metric, [own, "exploitability"] if own == "nash_conv" else [own])
+        return curves_by_game(results, per_player=metric == "exploitability")
 
     def __str__(self) -> str:
         blocks = map(tables.game_table, curves_by_game(self._inner.results).values())

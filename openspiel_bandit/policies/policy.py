@@ -22,6 +22,7 @@ from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.forms.opening import GameLike, open_game, rules_of
 from openspiel_bandit.games.identity.comparison import same_game
+from openspiel_bandit.games.labels import turn_based_prefix
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies import files
 from openspiel_bandit.policies.agents import AgentPolicy, is_agent, policy_behind
@@ -32,7 +33,7 @@ from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.stored import NO_CODE, Code, GivenKeys
 from openspiel_bandit.policies.strings import merged_table
 from openspiel_bandit.policies.table import Table, tabulate, uniform_table, whole_table
-from openspiel_bandit.treeplex.treeplex import checked_vector, normalize
+from openspiel_bandit.treeplex.treeplex import checked_strategies, normalize, sequence_form
 
 Row: TypeAlias = Mapping[Any, float] | Sequence[float] | Sequence[tuple[int, float]] | Floats
 
@@ -195,11 +196,14 @@ class Policy(openspiel_policy.Policy, Facade[Joint]):
     ) -> openspiel_policy.TabularPolicy:
         """Returns a Python table for `self.game`. It raises what `to_dict` does.
 
+        The table also answers for the states of a simultaneous game itself.
+
         Args:
             states: The states to list, as for OpenSpiel's `TabularPolicy`. The default is all.
         """
         rows = self.to_dict()
-        tabular = openspiel_policy.TabularPolicy(self.game, self.player_ids, states=states)
+        kind = _TurnBasedTable if self._inner.rules.converted else openspiel_policy.TabularPolicy
+        tabular = kind(self.game, self.player_ids, states=states)
         for key, index in tabular.state_lookup.items():
             tabular.action_probability_array[index, list(rows[key])] = list(rows[key].values())
         return tabular
@@ -214,6 +218,16 @@ class Policy(openspiel_policy.Policy, Facade[Joint]):
             FileError: The file cannot be written. Any earlier one is unchanged.
         """
         self._inner.save(path)
+
+
+class _TurnBasedTable(openspiel_policy.TabularPolicy):
+    """A table of a game that was made turn-based, whose strings have a prefix."""
+
+    def _state_key(self, state: pyspiel.State, player: int | None) -> str:
+        key = super()._state_key(state, player)
+        if isinstance(state, pyspiel.TurnBasedSimultaneousState):
+            return key
+        return turn_based_prefix(state.current_player() if player is None else player) + key
 
 
 def load_policy(
@@ -340,24 +354,33 @@ def policy_from_strategies(game: GameLike, strategies: Sequence[ArrayLike]) -> P
         0.917
     """
     compiled = exact_form(open_game(game))
-    is_listed = isinstance(strategies, list | tuple) or getattr(strategies, "ndim", 0) == 2
-    if not is_listed or len(strategies) != len(compiled.players):
-        raise InputError(
-            f"strategies must be a list of {len(compiled.players)} vectors, one for each player."
-        )
-    behaviorals = {}
-    for player, treeplex in enumerate(compiled.treeplexes):
-        name = f"Player {player}'s strategy"
-        vector = checked_vector(treeplex, name, strategies[player], non_negative=True)
-        sums = np.add.reduceat(vector, treeplex.starts[:-1])
-        if not np.allclose([vector[0], *sums], [1, *vector[treeplex.parents]], 0, 1e-6):
-            raise InputError(
-                f"{name} is not in sequence form: entry 0 must be 1, and each infoset's entries "
-                "must sum to its parent's. Convert a behavioural vector with to_sequence_form."
-            )
+    vectors = checked_strategies(compiled.treeplexes, strategies)
+    for treeplex, vector in zip(compiled.treeplexes, vectors, strict=True):
         normalize(treeplex.starts, vector)
-        behaviorals[player] = vector
-    return policy_on(compiled, behaviorals).public()
+    return policy_on(compiled, dict(enumerate(vectors))).public()
+
+
+def strategies_of(game: GameLike, policy: PolicyLike) -> list[Floats]:
+    """Turns a policy into sequence-form strategies. It is the inverse of `policy_from_strategies`.
+
+    Args:
+        game: A game that can be compiled, or that compiled game.
+        policy: Any `PolicyLike`, such as a policy, a function, a dict, a path or "uniform".
+
+    Returns:
+        For each player, a vector with an entry for each sequence of its treeplex.
+
+    Raises:
+        PolicyError: The policy does not fit the game, or it reads hidden information.
+        GameTooLargeError: The game cannot be compiled.
+
+    Examples:
+        >>> strategies_of("matrix_rps", lambda state: [0.5, 0.5, 0.0])[0].tolist()
+        [1.0, 0.5, 0.5, 0.0]
+    """
+    # Not the form that the policy was made on: a graph numbers its sequences otherwise than a tree.
+    compiled = exact_form(open_game(game))
+    return list(map(sequence_form, compiled.treeplexes, behaviorals_of(compiled, policy)))
 
 
 def seats_of(rules: Rules, policy: PolicyLike, only_to_play: bool = False) -> list[SeatPolicy]:

@@ -9,12 +9,19 @@ from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.errors import InputError, check_choice
 from openspiel_bandit.core.jit import kernel
 from openspiel_bandit.treeplex.shape import infoset_sums, spread, subtree_sums
-from openspiel_bandit.treeplex.treeplex import Treeplex, checked_vector
+from openspiel_bandit.treeplex.treeplex import (
+    Treeplex,
+    check_sequence_form,
+    checked_vector,
+    sequence_form,
+)
 
 WEIGHTS = ("paper", "unit")
 
 # The paper's weights double with each level. Long before this one, a step moves no probability.
 _MAX_WEIGHT = 1e150
+
+_TINY = 1e-300
 
 
 class DilatedEntropy:
@@ -99,6 +106,34 @@ class DilatedEntropy:
         _softmax_up(self.treeplex.parents, self.treeplex.starts, self.weights, values)
         values[0] = 1.0  # The empty sequence holds the maximum itself.
         return self.treeplex.to_sequence_form(values)
+
+    def prox(self, strategy: ArrayLike, loss: ArrayLike) -> Floats:
+        """Returns the strategy z that minimises `loss @ z + D(z, strategy)`: one mirror step.
+
+        D is the Bregman divergence of φ. The step may be of any size. An entry that is 0 in
+        `strategy` stays 0, and any other stays at least 1e-300, so that it can grow again.
+
+        Args:
+            strategy: A strategy in sequence form.
+            loss: A number for each sequence, already multiplied by the step size.
+
+        Raises:
+            InputError: A vector has the wrong length, or an entry that is not allowed.
+
+        Examples:
+            >>> entropy = DilatedEntropy(Treeplex.from_parents([0], [2]), weights="unit")
+            >>> entropy.prox([1, 0.5, 0.5], [0, math.log(3), 0]).round(9).tolist()
+            [1.0, 0.25, 0.75]
+        """
+        treeplex = self.treeplex
+        x = self._point(strategy, interior=False)
+        check_sequence_form(treeplex, "strategy", x)
+        odds = treeplex.to_behavioral(x) * spread(treeplex, treeplex.num_actions, 1)
+        with np.errstate(divide="ignore"):
+            values = spread(treeplex, self.weights, 0) * np.log(odds)
+        values -= checked_vector(treeplex, "loss", loss)
+        _softmax_up(treeplex.parents, treeplex.starts, self.weights, values)
+        return np.maximum(sequence_form(treeplex, values), _TINY * (x > 0))
 
     def dual_norm(self, vector: ArrayLike, strategy: ArrayLike) -> float:
         """Returns √(zᵀ ∇²φ(x)⁻¹ z) for z = vector, at a sequence-form strategy x with no zero.

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import operator
 from collections.abc import Iterator, Sequence
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,9 @@ from openspiel_bandit.core.files import Arrays
 from openspiel_bandit.core.jit import threaded_kernel
 from openspiel_bandit.core.rounding import SOLVER_TOLERANCE
 from openspiel_bandit.treeplex.index import MISSING, InfosetIndex
+
+if TYPE_CHECKING:
+    import scipy.sparse
 
 _ARRAYS = "parents", "starts", "actions"
 
@@ -285,6 +288,25 @@ class Treeplex(Facade[Infosets]):
         pure[best] = 1.0
         return value, self.to_sequence_form(pure)
 
+    def constraints(self) -> "tuple[scipy.sparse.csr_array, Floats]":
+        """Returns a sparse matrix E and a vector e. The strategies are the x ≥ 0 with `E @ x == e`.
+
+        Row 0 says that the empty sequence is 1. Row j + 1 says that the sequences of infoset j add
+        up to its parent.
+
+        Examples:
+            >>> E, e = Treeplex.from_parents([0], num_actions=[2]).constraints()
+            >>> E.toarray().tolist(), e.tolist()
+            ([[1.0, 0.0, 0.0], [-1.0, 1.0, 1.0]], [1.0, 0.0])
+        """
+        import scipy.sparse  # Slow to import, and seldom needed.
+
+        rows = np.concatenate([self.infosets, np.arange(self.num_infosets)]) + 1
+        columns = np.concatenate([np.arange(self.num_sequences), self.parents])
+        signs = np.repeat([1.0, -1.0], [self.num_sequences, self.num_infosets])
+        shape = self.num_infosets + 1, self.num_sequences
+        return scipy.sparse.csr_array((signs, (rows, columns)), shape), np.eye(1, shape[0])[0]
+
     def _children(self, sequence: int) -> list[int]:
         return np.flatnonzero(self.parents == sequence).tolist()
 
@@ -338,6 +360,36 @@ def checked_vector(
         rule = "finite and not negative" if non_negative else "finite"
         raise InputError(f"{name} must be {rule}, but entry {bad} is {vector[bad]}.")
     return vector
+
+
+def check_sequence_form(treeplex: Treeplex, name: str, vector: Floats) -> None:
+    """Refuses a checked vector whose infosets do not add up to their parents."""
+    sums = np.add.reduceat(vector, treeplex.starts[:-1])
+    if not np.allclose(np.append(sums, vector[0]), np.append(vector[treeplex.parents], 1), 0, 1e-6):
+        raise InputError(
+            f"{name} is not in sequence form: entry 0 must be 1, and each infoset's entries must "
+            "sum to its parent's. Convert a behavioural vector with to_sequence_form."
+        )
+
+
+def checked_strategies(
+    treeplexes: Sequence[Treeplex], strategies: Sequence[ArrayLike], unread: int | None = None
+) -> list[Floats]:
+    """Returns checked copies of a sequence-form strategy for each player but one that is unread."""
+    is_listed = isinstance(strategies, list | tuple) or getattr(strategies, "ndim", 0) == 2
+    if not is_listed or len(strategies) != len(treeplexes):
+        raise InputError(
+            f"strategies must be a list of {len(treeplexes)} vectors, one for each player."
+        )
+    vectors = []
+    for player, treeplex in enumerate(treeplexes):
+        if player == unread:
+            vectors.append(np.zeros(treeplex.num_sequences))
+            continue
+        name = f"Player {player}'s strategy"
+        vectors.append(checked_vector(treeplex, name, strategies[player], non_negative=True))
+        check_sequence_form(treeplex, name, vectors[-1])
+    return vectors
 
 
 @threaded_kernel

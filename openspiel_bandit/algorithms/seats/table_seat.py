@@ -13,7 +13,7 @@ from openspiel_bandit.algorithms.base.frozen import check_unchanged
 from openspiel_bandit.algorithms.base.learner import start
 from openspiel_bandit.algorithms.base.state import STEP, StateMethods, act, defines, record
 from openspiel_bandit.algorithms.seats.seat import Seat
-from openspiel_bandit.core.arrays import Floats, Records, with_room
+from openspiel_bandit.core.arrays import Floats, Records, signed, with_room
 from openspiel_bandit.core.errors import GameError
 from openspiel_bandit.core.files import Array, Arrays, Json
 from openspiel_bandit.core.jit import pinned, without_kernels
@@ -32,6 +32,8 @@ class TableSeat(Seat):
         state: What the kernels work on.
         sequence: The player's last sequence in the episode under way.
     """
+
+    _count = 0  # The actions at its last move.
 
     def __init__(self, form: Form, player: int, algorithm: Algorithm, recall: str) -> None:
         super().__init__(form, player, algorithm)
@@ -79,6 +81,10 @@ class TableSeat(Seat):
     @functools.cached_property
     def _end(self) -> Callable[..., None]:
         return self._kernel(calls.end_episode, self._path, 0, 0.0)
+
+    @functools.cached_property
+    def _read(self) -> Callable[..., None]:
+        return self._kernel(_probabilities, self._path, 0, False, np.zeros(0))
 
     @property
     def treeplex(self) -> Treeplex:
@@ -142,15 +148,14 @@ class TableSeat(Seat):
             self.state, self._path, depth, infoset, first, count, is_new, self._exploring, rng
         )
         self._length = depth + 1
+        self._count = count
         self.sequence = first + position
         return position
 
     def last_probabilities(self) -> list[float]:
-        step = self._path[self._length - 1]
-        probabilities = np.zeros(step["count"])
-        read = calls.bind(_probabilities, self.state)
-        read(self.state, int(step["first"]), self._exploring, probabilities)
-        return probabilities.tolist()
+        row = np.empty(self._count)
+        self._read(self.state, self._path, self._length - 1, self._exploring, row)
+        return row.tolist()
 
     def check_recall(self) -> None:
         if self._watch_recall and self._has_grown and self.finder.index.labels_repeat:
@@ -192,6 +197,9 @@ def _move(
     return position
 
 
-def _probabilities(state: StateMethods, first: int, exploring: bool, row: Records) -> None:
+def _probabilities(
+    state: StateMethods, path: Records, depth: int, exploring: bool, row: Floats
+) -> None:
+    first = signed(path[depth].first)
     for position in range(len(row)):
         row[position] = state.probability(first + position, len(row), exploring)

@@ -13,9 +13,9 @@ from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.output import spreadsheets
 from openspiel_bandit.core.output.drawing import (
     COLORS,
+    label_axes,
     literal,
     new_figure,
-    plain_log_ticks,
     save_figure,
 )
 from openspiel_bandit.experiments import scores
@@ -106,12 +106,10 @@ class RunCurve:
             label += ", with 95% intervals"
         panel.set(xscale="log", xlabel=self._unit, ylabel=label)
         panel.set_title(literal(shortened(self._session.rules, 60)), fontsize=10)
-        is_narrow = max(positions) < 5 * min(positions)  # It may hold no power of ten.
-        panel.tick_params(axis="x", which="minor", labelbottom=is_narrow)
         panel.grid(alpha=0.3)
         if name != AGAINST_UNIFORM and 0 < 3 * min(middles) < max(middles):
             panel.set_yscale("log")
-            plain_log_ticks(panel.yaxis)
+        label_axes(figure)
         save_figure(figure, self._folder / PLOT)
         self._drawn = time.monotonic()
 

@@ -1,7 +1,11 @@
 """What all our plots share: their colours, their text, and how they are saved."""
 
+import math
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from openspiel_bandit.core import files
 
@@ -27,21 +31,51 @@ def save_figure(figure: "Figure", path: Path) -> None:
         figure.savefig(stream, format=path.suffix[1:], dpi=130)
 
 
-def plain_log_ticks(axis: "Axis", most: int = 9) -> None:
-    """Labels a logarithmic axis in plain numbers: at least two, and seldom over `most`."""
-    from matplotlib import ticker
+def label_axes(figure: "Figure") -> None:
+    """Gives each logarithmic axis at least two labels, and no more than fit side by side."""
+    for _ in range(2):  # The labels change the layout, and that the room for them.
+        figure.draw_without_rendering()
+        for panel in figure.axes:
+            _, _, width, height = panel.get_position().bounds
+            for axis, inches in (
+                (panel.xaxis, width * figure.get_figwidth()),
+                (panel.yaxis, height * figure.get_figheight()),
+            ):
+                if axis.get_scale() == "log":
+                    _label(axis, 72 * inches)
 
+
+def _label(axis: "Axis", points: float) -> None:
     low, high = axis.get_view_interval()
-    locators: list[ticker.Locator] = [
-        ticker.LogLocator(subs=marks, numticks=99) for marks in ((1, 2, 5), (1, 3), (1,))
-    ]
-    locators += [ticker.LogLocator(numticks=most), ticker.MaxNLocator(most // 2 + 1, min_n_ticks=2)]
-    for locator in locators:
-        if 2 <= sum(low <= tick <= high for tick in locator.tick_values(low, high)) <= most:
-            break
-    axis.set_major_locator(locator)
-    axis.set_major_formatter("{x:.4g}")
-    axis.set_minor_formatter(ticker.NullFormatter())
+    size = axis.get_major_ticks(1)[0].label1.get_size()
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    finer = ((1, 2, 5), (1, 3)) if high < 500 * low else ()
+    choices = [[m * 10.0**p for p in powers for m in marks] for marks in finer]
+    choices += [[10.0**p for p in powers[::step]] for step in range(1, len(powers))]
+    ends = low**0.85 * high**0.15, low**0.15 * high**0.85  # For a range with few round numbers.
+    choices += [[float(f"{end:.{digits}g}") for end in ends] for digits in range(1, 9)]
+    tried = []
+    for choice in choices:
+        ticks = sorted({tick for tick in choice if low <= tick <= high})
+        texts = _written(ticks)
+        widths = [0.65 * len(re.sub(r"[$^{}]|\\cdot", "", text)) + 0.6 for text in texts]
+        room = size * (max(widths, default=0) if axis.axis_name == "x" else 1.6)
+        gaps = np.diff(np.log(ticks)) * points / math.log(high / low)
+        if len(ticks) >= 2:
+            tried.append((gaps.min() >= room and len(ticks) <= 9, gaps.min() / room, ticks))
+    fitting = [ticks for fits, _, ticks in tried if fits] or [max(tried)[2]]
+    axis.set_ticks(fitting[0], _written(fitting[0]))
+    axis.set_minor_formatter("")
+
+
+def _written(ticks: list[float]) -> list[str]:
+    """Returns plain numbers, unless some would be long."""
+    plain = [f"{tick:.9g}" for tick in ticks]
+    parts = [f"{tick:.8e}".split("e") for tick in ticks]
+    if all(1e-3 <= tick < 1e4 for tick in ticks) or any(len(d.rstrip("0")) > 3 for d, _ in parts):
+        return plain
+    factors = ["" if float(digits) == 1 else rf"{float(digits):g}{{\cdot}}" for digits, _ in parts]
+    return [f"${factor}10^{{{int(p)}}}$" for factor, (_, p) in zip(factors, parts, strict=True)]
 
 
 def literal(text: str) -> str:

@@ -14,6 +14,7 @@ from openspiel_bandit.core.errors import Error
 from openspiel_bandit.experiments.records import Point, Result
 from openspiel_bandit.experiments.runs import REGRET, has_own_budget
 from openspiel_bandit.experiments.scores import AGAINST_UNIFORM, HIGH, LOW, LOWER_BOUND
+from openspiel_bandit.games.forms.opening import rules_of
 
 AS_PLAYED = "as_played"
 LEARNED_REGRET = "average_regret"  # Of the policies that were learned.
@@ -39,6 +40,20 @@ class Curve:
     game: str
     algorithm: str
     results: list[Result]
+    per_player: bool = False  # Whether NashConv has been divided by the number of players.
+
+    def name_of(self, column: str) -> str:
+        """Returns what tables and plots call a column."""
+        return NAMES[column].replace(
+            "NashConv", "exploitability" if self.per_player else "NashConv"
+        )
+
+    @property
+    def effort(self) -> object:
+        """What its final figures were given. Only curves that had the same can be ranked."""
+        episodes = self.budget("episodes")
+        seconds = self.budget("seconds")
+        return (episodes, None) if episodes else (None, seconds) if seconds else self.algorithm
 
     @property
     def metric(self) -> str:
@@ -106,16 +121,29 @@ class Curve:
         return None
 
 
-def curves_by_game(results: Iterable[Result]) -> dict[str, list[Curve]]:
+def curves_by_game(results: Iterable[Result], per_player: bool = False) -> dict[str, list[Curve]]:
     """Groups results, in the order that they come."""
     games: dict[str, dict[str, Curve]] = {}
     for result in results:
         game = result.get("title", result["run"]["game"])
         game += ", refined for perfect recall" if result["points"][-1].get("refined") else ""
         algorithm = result.get("name", result["run"]["algorithm"])
-        curve = games.setdefault(game, {}).setdefault(algorithm, Curve(game, algorithm, []))
-        curve.results.append(result)
+        curve = games.setdefault(game, {}).setdefault(
+            algorithm, Curve(game, algorithm, [], per_player)
+        )
+        curve.results.append(_per_player(result) if per_player else result)
     return {game: list(curves.values()) for game, curves in games.items()}
+
+
+def _per_player(result: Result) -> Result:
+    run = result["run"]
+    players = result.get("players") or rules_of(run.get("game_string", run["game"])).num_players
+    sums = "nash_conv", LAST_NASH_CONV, LOW, HIGH, LOWER_BOUND
+    points = [
+        point | {name: point[name] / players for name in sums if point.get(name)}
+        for point in result["points"]
+    ]
+    return result | {"points": points}
 
 
 def scores_of(curves: Sequence[Curve]) -> list[str]:

@@ -8,14 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from openspiel_bandit.core.arrays import Floats
+from openspiel_bandit.core.errors import InputError
 from openspiel_bandit.core.files import Json
-from openspiel_bandit.core.output.drawing import (
-    COLORS,
-    MARKERS,
-    literal,
-    new_figure,
-    plain_log_ticks,
-)
+from openspiel_bandit.core.output.drawing import COLORS, MARKERS, label_axes, literal, new_figure
 from openspiel_bandit.core.output.text import printable
 from openspiel_bandit.evaluation.matches import t_quantile
 from openspiel_bandit.experiments.reports.curves import MIDDLE, NAMES, Curve, common_end, scores_of
@@ -28,7 +23,10 @@ if TYPE_CHECKING:
 _PANEL_INCHES = 4.6, 3.3
 _DASHES = ("-", (0, (5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (2, 1.2)))
 _SPANS = {"episodes": 1000, "seconds": 300}  # The first milliseconds are mostly overhead.
-_NARROWEST_INCHES = 2.2  # Narrower panels go one above another.
+_NARROWEST_INCHES = 2.1  # Narrower panels go one above another.
+_LEAST_INCHES = 1.2
+
+_CUT = "cut"  # Marks a band that is cut off below.
 _SMALL_INCHES = 4.0  # Narrower panels get smaller type.
 _SMALL_POINTS = 8.0
 _BARS = "; bars are 95% intervals from a sample of boards"
@@ -45,6 +43,7 @@ def draw_curves(
     axes: Sequence[str] | None = None,
     width: float | None = None,
     bands: str = "range",
+    columns: int | None = None,
 ) -> "Figure":
     """Draws a panel for each game, score and horizontal axis. `Study.figure` has the options."""
     every = [curve for curves in games.values() for curve in curves]
@@ -56,9 +55,11 @@ def draw_curves(
         for column in scores_of(curves)
         if (shown := [curve for curve in curves if curve.has(column)])
     ]
-    columns = len(axes) * (2 if len(views) > 3 else 1)
-    while width and columns > 1 and width / columns < _NARROWEST_INCHES:
-        columns //= 2
+    columns = columns or _columns(len(views), len(axes), width)
+    if width and width / columns < _LEAST_INCHES:
+        raise InputError(
+            f"{columns} panels do not fit side by side in {width:g} inches. Pass fewer columns."
+        )
     figure, grid = _new_figure(math.ceil(len(views) * len(axes) / columns), columns, width)
     panels = list(grid.flat)
     for panel in panels[len(views) * len(axes) :]:
@@ -70,8 +71,8 @@ def draw_curves(
             if panel is not group[0]:
                 panel.sharey(group[0])
             lines |= _panel(panel, axis, column, curves, algorithms, bands)
-            _finish(panel, game, AXES[axis], NAMES[column])
-        if column != AGAINST_UNIFORM:
+            _finish(panel, game, AXES[axis], curves[0].name_of(column))
+        if _is_logarithmic(curves, column):
             _scale(group)
     order = sorted(lines, key=algorithms.index)
     points = 10.0
@@ -79,8 +80,25 @@ def draw_curves(
         points = _SMALL_POINTS
         _shrink(panels, figure.get_figwidth() / columns)
     bars = _BARS if any(curve.metric == MIDDLE for curve in every) else ""
-    _legend(figure, {name: lines[name] for name in order}, BANDS[bands] + bars, points)
+    is_cut = any(band.get_gid() == _CUT for panel in panels for band in panel.collections)
+    title = BANDS[bands] + (", cut off at half of the least seed's figure" if is_cut else "")
+    _legend(figure, {name: lines[name] for name in order}, title + bars, points)
+    label_axes(figure)
     return figure
+
+
+def _columns(views: int, axes: int, width: float | None) -> int:
+    """Keeps a view's panels together, and fills the rows evenly."""
+    fitting = int(width / _NARROWEST_INCHES) if width else 4 if views > 3 else 3
+    if fitting < axes:
+        return 1
+    rows = math.ceil(views / (fitting // axes))
+    return axes * math.ceil(views / rows)
+
+
+def _is_logarithmic(curves: Sequence[Curve], column: str) -> bool:
+    values = [curve.at("seconds", curve.positions("seconds"), column) for curve in curves]
+    return column != AGAINST_UNIFORM and all(one.mean(axis=0).min() >= -1e-9 for one in values)
 
 
 def _shrink(panels: Sequence["Axes"], inches: float) -> None:
@@ -106,6 +124,7 @@ def draw_search(
         _band(panel, np.array(rates), finals, _style(0) | {"markevery": 1})
         _finish(panel, game, setting, NAMES[curves[0].metric])
         _scale([panel])
+    label_axes(figure)
     return figure
 
 
@@ -121,6 +140,7 @@ def _panel(
     if not curves:
         return {}
     end = common_end(curves, axis)
+    is_logarithmic = _is_logarithmic(curves, column)
     lines = {}
     start = max(min(curve.span(axis)[0] for curve in curves), end / _SPANS[axis])
     late = max(curve.span(axis)[0] for curve in curves)
@@ -134,7 +154,7 @@ def _panel(
         positions = np.unique(np.clip([low, *curve.positions(axis), high], low, high))
         style = _style(algorithms.index(curve.algorithm))
         values = curve.at(axis, positions, column)
-        lines[curve.algorithm] = _band(panel, positions, values, style, bands)
+        lines[curve.algorithm] = _band(panel, positions, values, style, bands, is_logarithmic)
         if column == MIDDLE:
             over_seeds = np.mean if bands == "interval" else np.median
             lows, highs = (
@@ -187,16 +207,26 @@ def _style(number: int) -> Json:
 
 
 def _band(
-    panel: "Axes", positions: Floats, values: Floats, style: Json, bands: str = "range"
+    panel: "Axes",
+    positions: Floats,
+    values: Floats,
+    style: Json,
+    bands: str = "range",
+    is_logarithmic: bool = True,
 ) -> object:
     middle = np.median(values, axis=0)
     low, high = values.min(axis=0), values.max(axis=0)
+    gid = None
     if bands == "interval" and len(values) > 1:
         middle = values.mean(axis=0)
         error = values.std(axis=0, ddof=1) / math.sqrt(len(values))
         reach = t_quantile(len(values), 0.975) * error
         low, high = middle - reach, middle + reach
-    panel.fill_between(positions, low, high, color=style["color"], alpha=0.15, linewidth=0)
+        if is_logarithmic:  # The interval of a few seeds may reach 0, which is endlessly far down.
+            floor = values.min(axis=0) / 2
+            gid = _CUT if (low < floor).any() else None
+            low = np.maximum(low, floor)
+    panel.fill_between(positions, low, high, color=style["color"], alpha=0.15, linewidth=0, gid=gid)
     style = style | ({"markevery": 1} if len(positions) < 9 else {})
     return panel.plot(positions, middle, markersize=5, linewidth=1.4, **style)[0]
 
@@ -205,22 +235,15 @@ def _finish(panel: "Axes", title: str, x_label: str, y_label: str) -> None:
     panel.set(xscale="log", xlabel=x_label, ylabel=y_label)
     panel.set_title(literal(textwrap.fill(title, 52, max_lines=2)), fontsize=10)
     panel.grid(alpha=0.3)
-    low, high = panel.get_xlim()
-    if high > 100 * low:  # Labels between the powers of ten would run into each other.
-        panel.tick_params(axis="x", which="minor", labelbottom=False)
-    else:
-        plain_log_ticks(panel.xaxis, 4)
 
 
 def _scale(panels: Sequence["Axes"]) -> None:
-    """Makes a shared vertical axis logarithmic, with plain numbers as often as its range allows."""
+    """Makes a shared vertical axis logarithmic, and fits it to the lines, not to their bands."""
     values = np.concatenate([[], *(line.get_ydata() for panel in panels for line in panel.lines)])
     if not len(values) or values.min() < -1e-9 or values.max() <= 1e-12:
         return
     panel = panels[0]
     panel.set_yscale("log")
-    if values.min() <= 1e-12:  # A game was solved to within rounding error.
-        panel.set_ylim(values[values > 1e-12].min() / 2, 2 * values.max())
-    if values.min() > 20 * panel.get_ylim()[0]:  # An interval reaches almost to 0.
-        panel.set_ylim(values.min() / 4, None)
-    plain_log_ticks(panel.yaxis)
+    low, high = panel.get_ylim()
+    least = values[values > 1e-12].min()  # A game may be solved to within rounding error.
+    panel.set_ylim(max(low, least / 4), min(high, 4 * values.max()))

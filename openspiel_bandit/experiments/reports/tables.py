@@ -78,7 +78,7 @@ def latex_table(games: Mapping[str, Sequence[Curve]]) -> str:
     rows = [[latex.escape(name)] for name in names]
     for game, curves in games.items():
         for column in scores_of(curves):
-            head.append(rf"\shortstack[r]{{{latex.escape(game)}\\{{}}{NAMES[column]}}}")
+            head.append(rf"\shortstack[r]{{{latex.escape(game)}\\{{}}{curves[0].name_of(column)}}}")
             cells = _latex_cells([curve for curve in curves if curve.has(column)], column)
             for name, row in zip(names, rows, strict=True):
                 row.append(cells.get(name, "--"))
@@ -100,15 +100,19 @@ def _latex_cells(curves: Sequence[Curve], column: str) -> dict[str, str]:
         return {name: " to ".join(map(latex.figure, pair)) for name, pair in ends.items()}
     finals = {curve.algorithm: curve.final(column) for curve in curves}
     means = {name: float(values.mean()) for name, values in finals.items()}
-    best = (max if column == AGAINST_UNIFORM else min)(means.values())
+    best_of_all = max if column == AGAINST_UNIFORM else min
+    bold = set()
+    for curve in curves if column != LOWER_BOUND else ():
+        rivals = [means[one.algorithm] for one in curves if one.effort == curve.effort]
+        if means[curve.algorithm] == best_of_all(rivals) and len(rivals) >= min(len(curves), 2):
+            bold.add(curve.algorithm)
     points = (point for curve in curves for result in curve.results for point in result["points"])
     scale = max(abs(point.get(column) or 0.0) for point in points)
     cells = {}
     for name, values in finals.items():
         error = float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else None
-        is_best = column != LOWER_BOUND and means[name] == best
         mean = latex.without_noise(means[name], scale)
-        cells[name] = latex.figure(mean, error and latex.without_noise(error, scale), is_best)
+        cells[name] = latex.figure(mean, error and latex.without_noise(error, scale), name in bold)
     return cells
 
 
@@ -117,7 +121,7 @@ def _latex_budget(curves: Sequence[Curve]) -> str:
         budget, *others = {curve.budget(axis) for curve in curves}
         if budget and not others and (axis == "episodes" or not curves[0].budget("episodes")):
             return f"Each run had {budget:,.10g} {axis}."
-    return "The runs did not all have the same budget."
+    return "The runs did not all have the same budget. Bold is the best among those that did."
 
 
 def _is_sampled(curve: Curve) -> bool:

@@ -7,18 +7,22 @@ import functools
 import hashlib
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pyspiel
+from numpy.typing import ArrayLike
 
 from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
-from openspiel_bandit.core.errors import GameError
+from openspiel_bandit.core.errors import GameError, check_player
 from openspiel_bandit.core.facade import Facade, Outer, wrap
 from openspiel_bandit.core.files import Array, Json
 from openspiel_bandit.games.forms.form import Form, check_scorable, report_imperfect_recall
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.treeplex.treeplex import Infosets, Treeplex
+from openspiel_bandit.treeplex.treeplex import Infosets, Treeplex, checked_strategies
+
+if TYPE_CHECKING:
+    import scipy.sparse
 
 # A node's `player` is a player's number, or one of these.
 CHANCE = -1
@@ -258,6 +262,34 @@ class CompiledGame(Facade[Compiled]):
     def refined(self) -> bool:
         """Whether imperfect recall made it necessary to split information states."""
         return self._inner.refined
+
+    def gradient(self, player: int, strategies: Sequence[ArrayLike]) -> Floats:
+        """Returns the vector g for which `g @ x` is the expected return of a player's strategy x.
+
+        Args:
+            player: The player's number.
+            strategies: For each player, a strategy in sequence form. The player's own is not read,
+                and may be None.
+
+        Raises:
+            InputError: There is no such player, or another's strategy is not in sequence form.
+        """
+        player = check_player(player, self.num_players)
+        return self._inner.gradient(player, checked_strategies(self.treeplexes, strategies, player))
+
+    def payoff_matrix(self, player: int) -> "scipy.sparse.csr_array":
+        """Returns a tree's payoff matrix. Any other compiled game has `gradient` in its place.
+
+        Args:
+            player: The player's number.
+
+        Raises:
+            GameError: The game is not a tree.
+        """
+        raise GameError(
+            f"{self!r} has no payoff matrix, which needs an entry for each of its histories. "
+            "gradient(player, strategies) gives that matrix times the other player's strategy."
+        )
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._inner.rules}, {self.num_nodes} nodes)"

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 import pyspiel
-from open_spiel.python import rl_agent
+from open_spiel.python import rl_agent, rl_environment
 
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.core.errors import GameError, InputError
+from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.games.choice import Limits
 from openspiel_bandit.games.forms.compiled import require_exact
 from openspiel_bandit.games.forms.form import MAX_MEMORY
@@ -19,10 +21,19 @@ from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.stakes import rewards_add_up
 from openspiel_bandit.policies.agents import policy_behind
 from openspiel_bandit.policies.policy import Policy
+from openspiel_bandit.policies.stored import Code, GivenKeys
+from openspiel_bandit.training.bots.environments import present_state
 from openspiel_bandit.training.bots.participant import Participant
 from openspiel_bandit.training.bots.tensors import AMBIGUOUS, read_state, tensor_tables
 
-_PASS_STATE = "Make the environment with rl_environment.Environment(game, include_full_state=True)."
+_PASS_STATE = (
+    "Give the agent its environment, as in Agent(environment, player, algorithm). Or make the "
+    "environment with include_full_state=True."
+)
+_NOT_PRESENT = (
+    "This is not the time step that the agent's environment has now. Step the agent on each time "
+    "step as the environment returns it, and give each environment agents of its own."
+)
 
 
 class TimeStep(Protocol):
@@ -47,13 +58,16 @@ class TimeStep(Protocol):
 class Agent(rl_agent.AbstractAgent):
     """Learns in the usual loop: step it on its turns, and once more on the last time step.
 
-    It reads the serialised state if the environment includes one. Otherwise it reads the tensor,
-    provided that tensors identify the game's infosets; if they do not, it says so. With
-    `is_evaluation=True` it plays its average policy and changes nothing, so `RLAgentPolicy` works.
-    It learns undiscounted returns, and refuses an environment that has a discount.
+    Given its environment, it reads its own player's information from that environment's state, and
+    learns from the game's own returns. It refuses a discount, since scores have none. With
+    `is_evaluation=True` it plays its average policy and changes nothing.
+
+    Given only a game, it reads each time step's serialised state, or else its tensor, if tensors
+    identify the game's infosets. That is also how it evaluates a time step that is not its
+    environment's present one, so `RLAgentPolicy` works in such games.
 
     Args:
-        game: Any game, as for Trainer.
+        game: An `rl_environment.Environment`, or any game, as for Trainer.
         player: The agent's player.
         algorithm: Any algorithm that learns from sampled play.
         seed: Equal seeds give equal play. Agents of different players may share one.
@@ -66,14 +80,19 @@ class Agent(rl_agent.AbstractAgent):
     Examples:
         >>> from open_spiel.python import rl_environment
         >>> from openspiel_bandit import LocalOMD
-        >>> step = rl_environment.Environment("kuhn_poker").reset()
-        >>> Agent("kuhn_poker", 0, LocalOMD()).step(step).probs.tolist()
+        >>> environment = rl_environment.Environment("kuhn_poker")
+        >>> Agent(environment, 0, LocalOMD()).step(environment.reset()).probs.tolist()
         [0.5, 0.5]
     """
 
+    _environment: rl_environment.Environment | None = None
+    _rewards = 0.0
+    _learnable = True
+    _last_step: TimeStep | None = None
+
     def __init__(
         self,
-        game: GameLike,
+        game: rl_environment.Environment | GameLike,
         player: int,
         algorithm: Algorithm | str,
         seed: int = 0,
@@ -86,14 +105,18 @@ class Agent(rl_agent.AbstractAgent):
         utility_bounds: tuple[float, float] | None = None,
         max_memory: int = MAX_MEMORY,
     ) -> None:
-        form = open_game(game, information)
+        form = open_game(self._adopt(game), information)
         limits = Limits(mode, max_nodes, max_memory, recall)
         self._participant = Participant(
             form, player, algorithm, seed, limits, utility_bounds, take_turns
         )
-        self._rewards = 0.0
-        self._learnable = True
-        self._last_step: TimeStep | None = None
+
+    def _adopt(self, given: rl_environment.Environment | GameLike | None) -> Any:
+        """Keeps an environment, and returns the game."""
+        if not isinstance(given, rl_environment.Environment):
+            return given
+        self._environment = given
+        return given.game
 
     @property
     def player_id(self) -> int:
@@ -113,6 +136,48 @@ class Agent(rl_agent.AbstractAgent):
         """Returns a snapshot of this seat's current policy, without exploration."""
         return self._participant.policy(average=False)
 
+    def save(self, path: PathLike) -> None:
+        """Writes a checkpoint, atomically. It leaves out any episode that is under way.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            FileError: The file cannot be written. Any earlier one is unchanged.
+        """
+        self._participant.save(path, {})
+
+    @classmethod
+    def load(
+        cls,
+        path: PathLike,
+        environment: rl_environment.Environment | GameLike | None = None,
+        *,
+        key: GivenKeys = None,
+        trust_code: bool = False,
+    ) -> Self:
+        """Reads a checkpoint. Playing on from it equals an unbroken run.
+
+        Args:
+            path: A file from an agent's or a bot's `save`.
+            environment: The environment to play in. Or else the game, or None for the file's own.
+            key: As for `Trainer.load`.
+            trust_code: As for `Trainer.load`.
+
+        Returns:
+            The agent, as it was when it was saved.
+
+        Raises:
+            FileError: The file is missing, damaged, too new or of another game; or the algorithm's
+                code or a key has changed.
+        """
+        agent = cls.__new__(cls)
+        agent._restore(path, environment, Code(key, trust_code))  # noqa: SLF001
+        return agent
+
+    def _restore(self, path: PathLike, environment: Any, code: Code) -> None:
+        self._participant, _ = Participant.load(path, self._adopt(environment), code)
+
     def step(self, time_step: TimeStep, is_evaluation: bool = False) -> rl_agent.StepOutput | None:
         """Returns a `StepOutput`, with `probs` indexed by action, or None on the last time step.
 
@@ -122,19 +187,21 @@ class Agent(rl_agent.AbstractAgent):
 
         Raises:
             GameError: The time step does not identify the infoset. The message says what to pass.
-            InputError: The environment has a discount, or several episodes run at once.
+            InputError: The environment has a discount, the time step is not its present one, or
+                several episodes run at once.
         """
         participant = self._participant
+        player = participant.player
         observations = time_step.observations
-        state = _state_of(participant.rules, time_step)
+        state = self._state_of(time_step, is_evaluation)
         if not is_evaluation:
             self._account(time_step, state)
         if time_step.last():
             return None
-        legal = sorted(observations["legal_actions"][self.player_id])
-        if not legal and observations["current_player"] == self.player_id:
+        legal = sorted(observations["legal_actions"][player])
+        if not legal and observations["current_player"] == player:
             raise GameError(
-                f"{participant.rules} gives player {self.player_id} a turn with no legal action."
+                f"{participant.rules} gives player {player} a turn with no legal action."
             )
         if not legal:  # Not this player's turn. In a joint action, its entry is ignored.
             idle = pyspiel.INVALID_ACTION if time_step.is_simultaneous_move() else None
@@ -146,25 +213,36 @@ class Agent(rl_agent.AbstractAgent):
         else:
             if not is_evaluation:
                 _refuse_hidden_rewards(participant.rules, time_step)
-            tensor = observations["info_state"][self.player_id]
+            tensor = observations["info_state"][player]
             action, row = self._act_on(tensor, legal, is_evaluation)
         # chat_game has more actions than it declares.
-        probabilities = np.zeros(max(participant.rules.game.num_distinct_actions(), max(legal) + 1))
-        probabilities[legal] = row or participant.seat.last_probabilities()
-        return rl_agent.StepOutput(action=action, probs=probabilities)
+        probabilities = np.zeros(max(self._num_actions, legal[-1] + 1))
+        probabilities.put(legal, row or participant.seat.last_probabilities())
+        return rl_agent.StepOutput(action, probabilities)
+
+    @functools.cached_property
+    def _num_actions(self) -> int:
+        return self._participant.rules.game.num_distinct_actions()
+
+    def _state_of(self, time_step: TimeStep, is_evaluation: bool) -> pyspiel.State | None:
+        if self._environment is not None:
+            state = present_state(self._environment, time_step, self._participant.player)
+            if state is not None:
+                return state
+            if not is_evaluation:
+                raise InputError(_NOT_PRESENT)
+        return _serialized_state(self._participant.rules, time_step)
 
     def _account(self, time_step: TimeStep, state: pyspiel.State | None) -> None:
         """Keeps the episode's books: its start, its rewards and its end."""
         participant = self._participant
         if time_step is self._last_step:
             return
-        if (
-            not time_step.last()
-            and time_step.discounts is not None
-            and any(d != 1 for d in time_step.discounts)
-        ):
+        is_last = time_step.last()
+        discounts = time_step.discounts
+        if not is_last and discounts is not None and min(discounts) != 1:
             raise InputError(
-                f"The environment has the discount {time_step.discounts[0]:g}, but an Agent learns "
+                f"The environment has the discount {min(discounts):g}, but an Agent learns "
                 "the game's undiscounted returns, which are what scores measure. Make the "
                 "environment with discount=1.0."
             )
@@ -174,8 +252,8 @@ class Agent(rl_agent.AbstractAgent):
             self._rewards = 0.0
             self._learnable = True
         elif time_step.rewards is not None:
-            self._rewards += time_step.rewards[self.player_id]
-        if not time_step.last():
+            self._rewards += time_step.rewards[participant.player]
+        if not is_last:
             return
         if state is not None:
             participant.finish_at(state)
@@ -212,7 +290,7 @@ class Agent(rl_agent.AbstractAgent):
 
     def _infoset(self, tensor: list[float], legal: list[int], is_evaluation: bool) -> int:
         rules = self._participant.rules
-        way_out = _PASS_STATE
+        way_out = _NOT_PRESENT if self._environment else _PASS_STATE
         if is_evaluation:
             way_out += " RLAgentPolicy passes no state: use agent.average_policy() in its place."
         form = require_exact(self._participant.form, "Telling infosets by their tensors", way_out)
@@ -222,7 +300,7 @@ class Agent(rl_agent.AbstractAgent):
         else:
             raise GameError(
                 f"Player {self.player_id} of {rules} never sees this tensor. "
-                "Is the environment for another game?"
+                f"Is the environment for another game? {way_out}"
             )
         if infoset == AMBIGUOUS or not (table.identifies or is_evaluation):
             raise GameError(
@@ -232,7 +310,7 @@ class Agent(rl_agent.AbstractAgent):
         return infoset
 
 
-def _state_of(rules: Rules, time_step: TimeStep) -> pyspiel.State | None:
+def _serialized_state(rules: Rules, time_step: TimeStep) -> pyspiel.State | None:
     """Returns the state, or None where the time step has none, or its rewards serve better."""
     serialized = time_step.observations.get("serialized_state")
     paid_now = time_step.last() and not rules.pays_early

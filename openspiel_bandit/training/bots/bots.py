@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import copy
 import secrets
-from typing import Self
+from typing import Any, Self, cast
 
 import numpy as np
 import pyspiel
 
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.core import files
 from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.core.errors import InputError, check_count
+from openspiel_bandit.core.errors import FileError, InputError, check_count
 from openspiel_bandit.core.facade import Facade, unwrap
-from openspiel_bandit.core.files import Json
+from openspiel_bandit.core.files import Json, PathLike
 from openspiel_bandit.core.rng import branched, new_rng, pick, uniform
 from openspiel_bandit.evaluation.players.copies import Learning
 from openspiel_bandit.games.choice import Limits
@@ -22,6 +23,7 @@ from openspiel_bandit.games.forms.opening import GameLike, open_game, rules_of
 from openspiel_bandit.policies.agents import policy_behind
 from openspiel_bandit.policies.policy import Policy, PolicyLike, seat_of
 from openspiel_bandit.policies.seat_policy import SeatPolicy
+from openspiel_bandit.policies.stored import Code, GivenKeys
 from openspiel_bandit.training.bots.participant import Participant
 
 ActionsAndProbabilities = list[tuple[int, float]]
@@ -79,6 +81,9 @@ def _blank(kind: type[_Bot]) -> _Bot:
 class PolicyBot(_Bot, Facade[PolicyLike]):
     """Plays any policy: OpenSpiel's in Python or C++, a function, or a dict.
 
+    It also takes OpenSpiel's order, `PolicyBot(player, rng, policy)`, and draws its seed from that
+    NumPy generator.
+
     Args:
         player: The bot's player.
         policy: What it plays.
@@ -96,6 +101,9 @@ class PolicyBot(_Bot, Facade[PolicyLike]):
     """
 
     def __init__(self, player: int, policy: PolicyLike, seed: int | None = None) -> None:
+        given: Any = policy
+        if given is np.random or isinstance(given, np.random.RandomState | np.random.Generator):
+            policy, seed = cast(PolicyLike, seed), int(given.random() * 2**53)
         super().__init__(check_count("player", player))
         self._inner = policy
         self._rng = new_rng(_or_fresh(seed), _POLICY_BOT_STREAM, self._player)
@@ -222,10 +230,15 @@ class LearningBot(_Bot, Learning):
     ) -> None:
         form = open_game(game, information)
         limits = Limits(mode, max_nodes, max_memory, recall)
-        self._participant = Participant(
-            form, player, algorithm, _or_fresh(seed), limits, utility_bounds, take_turns
+        self._seat(
+            Participant(
+                form, player, algorithm, _or_fresh(seed), limits, utility_bounds, take_turns
+            )
         )
-        super().__init__(self._participant.player)
+
+    def _seat(self, participant: Participant) -> None:
+        super().__init__(participant.player)
+        self._participant = participant
         self._frozen = False
         self._state: pyspiel.State | None = None
         # A history's length, and the next action or joint action.
@@ -288,6 +301,56 @@ class LearningBot(_Bot, Learning):
         """Returns a snapshot of this seat's current policy, without exploration."""
         self.flush()
         return self._participant.policy(average=False)
+
+    def save(self, path: PathLike) -> None:
+        """Writes a checkpoint, atomically. It leaves out any episode that is under way.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            FileError: The file cannot be written. Any earlier one is unchanged.
+        """
+        notes = {"returns": self.returns.tolist(), "frozen": self._frozen, "clones": self._clones}
+        self._participant.save(path, notes)
+
+    @classmethod
+    def load(
+        cls,
+        path: PathLike,
+        game: GameLike | None = None,
+        *,
+        key: GivenKeys = None,
+        trust_code: bool = False,
+    ) -> Self:
+        """Reads a checkpoint. Playing on from it equals an unbroken run.
+
+        Args:
+            path: A file from `save`.
+            game: The game, if it cannot be rebuilt from its string.
+            key: As for `Trainer.load`.
+            trust_code: As for `Trainer.load`.
+
+        Returns:
+            The bot, as it was when it was saved.
+
+        Raises:
+            FileError: The file is missing, damaged or too new; or the game, the algorithm's code or
+                a key has changed.
+        """
+        bot = cls.__new__(cls)
+        bot._restore(path, game, Code(key, trust_code))  # noqa: SLF001  (It is of this very class.)
+        return bot
+
+    def _restore(self, path: PathLike, game: GameLike | None, code: Code) -> None:
+        participant, notes = Participant.load(path, game, code)
+        if "returns" not in notes:
+            raise FileError(f"{path} holds an agent, which keeps no returns. Use Agent.load.")
+        self._seat(participant)
+        with files.parsing(path):
+            self._won = np.array(notes["returns"], float)
+            self._frozen = bool(notes["frozen"])
+            self._clones = check_count("clones", notes["clones"])
 
     def flush(self) -> None:
         """Learns from the last episode now, if it has ended. Other methods do this themselves."""

@@ -1,21 +1,38 @@
 """A learner in episodes that someone else's loop runs. Bots and agents share it."""
 
+from collections.abc import Iterator
+from typing import Self
+
 import pyspiel
 
+from openspiel_bandit.algorithms.base import registry
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.algorithms.base.names import algorithm_from
 from openspiel_bandit.algorithms.seats.kinds import Setting
 from openspiel_bandit.algorithms.seats.seat import check_memory
 from openspiel_bandit.algorithms.seats.seating import form_for, scale_for, seat_learners
 from openspiel_bandit.algorithms.seats.table_seat import TableSeat
-from openspiel_bandit.core.errors import InputError, check_flag, check_player
+from openspiel_bandit.core import VERSION, files
+from openspiel_bandit.core.errors import (
+    FileError,
+    InputError,
+    check_count,
+    check_flag,
+    check_player,
+)
+from openspiel_bandit.core.files import Array, Json, PathLike
 from openspiel_bandit.core.rng import branched, new_rng, pick, uniform
 from openspiel_bandit.games.choice import Limits
 from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.forms.on_demand import OnDemand
+from openspiel_bandit.games.forms.opening import GameLike
+from openspiel_bandit.games.identity.naming import find_compiled, find_game, name_game
 from openspiel_bandit.games.replay import Follower, is_unconverted, may_lose_history, present_label
+from openspiel_bandit.policies import stored
 from openspiel_bandit.policies.policy import Policy
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.table import Table
+from openspiel_bandit.training.saving import checkpoint
 
 _PLAY_STREAM = 3
 _EVALUATION_STREAM = 4
@@ -28,6 +45,8 @@ class Participant:
     """Follows the episodes of one seat, and learns from those that it played from start to end."""
 
     _lost = 0  # The episodes that taught it nothing, since that was last reported.
+    _seed = 0
+    _recall = "refine"
 
     def __init__(
         self,
@@ -38,6 +57,7 @@ class Participant:
         limits: Limits,
         utility_bounds: tuple[float, float] | None,
         take_turns: bool,
+        source: stored.Source | None = None,
     ) -> None:
         self.rules = rules = given.rules
         self.player = check_player(player, rules.num_players)
@@ -51,9 +71,11 @@ class Participant:
         self._rng = new_rng(seed, _PLAY_STREAM, self.player)
         self._evaluation_rng = new_rng(seed, _EVALUATION_STREAM, self.player)
         self._max_memory = limits.max_memory
+        self._seed = int(seed)
+        self._recall = limits.recall
         self.form = form_for(given, [algorithm], limits)
         self._scale = scale_for(self.form, [algorithm], utility_bounds)
-        setting = Setting(self.form, self._scale, limits.recall, seed, self._max_memory)
+        setting = Setting(self.form, self._scale, limits.recall, seed, self._max_memory, source)
         self.seat = seat_learners(setting, {self.player: algorithm})[self.player]
         converts = rules.converted and self.seat.needs_history
         self._follower = Follower(rules) if rules.labeller.needs_history or converts else None
@@ -61,6 +83,56 @@ class Participant:
         self._snapshots: dict[bool, SeatPolicy] = {}
         self.episodes = 0
         self.drop()
+
+    def save(self, path: PathLike, notes: Json) -> None:
+        """Writes a checkpoint of this one seat, with its owner's notes."""
+        seat = self.seat
+        arrays = dict(self._learned())
+        entry = seat.store(arrays, f"seat{self.player}") | {"algorithm": seat.algorithm.name}
+        own = {"player": self.player, "take_turns": self._cycle > 1, "lost": self._lost}
+        header = checkpoint.FORMAT.header() | name_game(self.form, path)
+        header |= {
+            "written_by": VERSION,
+            "compiled": self.form.describe(),
+            "seed": self._seed,
+            "episodes": self.episodes,
+            "recall": self._recall,
+            "utility_bounds": self._scale.bounds,
+            "max_memory": self._max_memory,
+            checkpoint.PARTICIPANT: own | {"seat": entry | registry.identify(seat.algorithm)},
+            "notes": notes,
+        }
+        files.write_archive(path, header, arrays)
+
+    @classmethod
+    def load(cls, path: PathLike, game: "GameLike | None", code: stored.Code) -> tuple[Self, Json]:
+        """Returns what `save` wrote, and the notes."""
+        check_flag("trust_code", code.is_trusted)
+        header, arrays = files.read_archive(path, checkpoint.FORMAT)
+        if not (own := header.get(checkpoint.PARTICIPANT)):
+            raise FileError(f"{path} holds a whole trainer. Use Trainer.load.")
+        with files.parsing(path):
+            given = OnDemand(find_game(header, path, game, arrays, code.is_trusted).rules)
+            player = own["player"]
+            source = stored.Source(
+                path, given, {player: own["seat"]}, arrays, code.key, trust_code=code.is_trusted
+            )
+            layout = header["compiled"]
+            form = find_compiled(given.rules, layout, path) if layout else given
+            limits = Limits(form.mode, None, header["max_memory"], header["recall"])
+            algorithm = checkpoint.algorithm_in(source, player)
+            settings = header["seed"], limits, header["utility_bounds"], own["take_turns"]
+            loaded = cls(form, player, algorithm, *settings, source)
+            loaded.episodes = check_count("episodes", header["episodes"])
+            loaded._lost = check_count("lost", own["lost"])
+            loaded.seat.restore(own["seat"], arrays, f"seat{player}")
+            checkpoint.fill(loaded._learned(), arrays, path)
+            return loaded, dict(header["notes"])
+
+    def _learned(self) -> Iterator[tuple[str, Array]]:
+        yield from (("rng", self._rng), ("evaluation.rng", self._evaluation_rng))
+        for name, array in self.seat.learned():
+            yield f"seat{self.player}.{name}", array
 
     def reseed(self, branch: int) -> None:
         """Gives a copy random numbers of its own."""

@@ -1,7 +1,7 @@
 """Checkpoints: a JSON header and plain arrays in one .npz file. docs/formats.md describes them."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -25,7 +25,8 @@ from openspiel_bandit.training.opponents.seating import OpponentLike, Roster, st
 from openspiel_bandit.training.saving import retuning
 from openspiel_bandit.training.sessions import new_session
 
-FORMAT = files.Format("checkpoint", 5)
+FORMAT = files.Format("checkpoint", 6)
+PARTICIPANT = "participant"  # The field of a bot's or an agent's checkpoint.
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -56,6 +57,8 @@ def read(path: PathLike, game: "GameLike | None", supplied: Supplied) -> tuple[S
     """Returns the run in a file, and its notes."""
     with working(f"Reading {path}"):
         header, arrays = files.read_archive(path, FORMAT)
+    if PARTICIPANT in header:
+        raise FileError(f"{path} holds one seat's learner. Use Agent.load or LearningBot.load.")
     with files.parsing(path):
         rules = find_game(header, path, game, arrays, supplied.trust_code).rules
         return put_together(rules, header, arrays, supplied, path), dict(header["notes"])
@@ -131,15 +134,20 @@ def put_together(
         session.reservoir.threshold = float(device["threshold"])
     for seat in session.learners:
         seat.restore(seats[seat.player], arrays, f"seat{seat.player}")
-    for name, target in _learned(session):
-        if arrays[name].shape != target.shape or not np.isfinite(arrays[name]).all():
-            raise FileError(f"{path} is damaged: its array {name} does not fit the trainer.")
-        target[...] = arrays[name]
+    fill(_learned(session), arrays, path)
     if session.sampled_mean and session.sampled_mean.next_round < session.episodes:
         raise FileError(f"{path} is damaged: its array mean.marks does not fit the trainer.")
     for opponent in session.opponents:  # One may read the learners, so they come first.
         opponent.restore(session.episodes, arrays, session.strategy)
     return session
+
+
+def fill(targets: Iterable[tuple[str, Array]], arrays: Arrays, path: PathLike) -> None:
+    """Copies a file's arrays into those of the same names."""
+    for name, target in targets:
+        if arrays[name].shape != target.shape or not np.isfinite(arrays[name]).all():
+            raise FileError(f"{path} is damaged: its array {name} does not fit the learner.")
+        target[...] = arrays[name]
 
 
 def _learned(session: Session) -> Iterator[tuple[str, Array]]:
@@ -165,10 +173,10 @@ def _algorithms(
     """Returns by seat the algorithms that the run had, and those that it goes on with."""
     learners = [player for player, entry in source.entries.items() if "algorithm" in entry]
     if supplied.settings is None:
-        before = {p: supplied.algorithms.get(p) or _algorithm(source, form, p) for p in learners}
+        before = {p: supplied.algorithms.get(p) or algorithm_in(source, p) for p in learners}
         return before, before
     given = retuning.by_seat(supplied.settings, learners, len(source.entries))
-    before = {player: _algorithm(source, form, player) for player in learners}
+    before = {player: algorithm_in(source, player) for player in learners}
     return before, retuning.retuned(form, before, given, source.entries)
 
 
@@ -195,6 +203,7 @@ def _roster(
     return roster
 
 
-def _algorithm(source: stored.Source, form: Form, player: int) -> Algorithm:
+def algorithm_in(source: stored.Source, player: int) -> Algorithm:
+    """Returns the algorithm that a checkpoint has in a seat."""
     kind = kind_of(registry.ALGORITHMS.get(source.entries[player]["algorithm"], Algorithm))
     return kind.rebuild(source, player)
