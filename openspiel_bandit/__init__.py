@@ -58,6 +58,8 @@ from openspiel_bandit.experiments.tournaments.table import TournamentTable
 from openspiel_bandit.experiments.tournaments.tournament import tournament
 from openspiel_bandit.games.graphs.compiler import compile_graph
 from openspiel_bandit.games.graphs.graph import GameGraph
+from openspiel_bandit.games.public_trees.compiled import PublicGameTree
+from openspiel_bandit.games.public_trees.compiler import compile_public_tree
 from openspiel_bandit.games.trees.compiler import compile_game
 from openspiel_bandit.games.trees.tree import GameTree
 from openspiel_bandit.policies.device import CorrelationDevice
@@ -125,6 +127,7 @@ __all__ = [
     "PolicyError",
     "PolicyLike",
     "PolicyReport",
+    "PublicGameTree",
     "SharedOMD",
     "Solver",
     "Switching",
@@ -140,6 +143,7 @@ __all__ = [
     "clear_cache",
     "compile_game",
     "compile_graph",
+    "compile_public_tree",
     "draw_treeplex",
     "efce_gains",
     "efce_gap",

@@ -121,7 +121,7 @@ def plugs_in(name: str) -> list[str]:
 
     def agents() -> list[Any]:
         environment = rl_environment.Environment(game)
-        players = [ob.Agent(environment, seat, ob.LocalOMD()) for seat in seats]
+        players: list[Any] = [ob.Agent(environment, seat, ob.LocalOMD()) for seat in seats]
         for _ in range(_PLUGGED_EPISODES):
             step = environment.reset()
             while not step.last():
@@ -177,7 +177,8 @@ def try_game(name: str, episodes: int, max_nodes: int | None) -> list[str]:
     plugged = plugs_in(name)
     ob.clear_cache()
     noted = "; ".join(note for note, holds in notes.items() if holds)
-    form, labels = f"{nodes} nodes" if nodes else "on demand", _LABELS[rules.labeller.source]
+    form = f"{nodes} nodes" if nodes else trainer.mode.replace("_", " ")
+    labels = _LABELS[rules.labeller.source]
     return [name, str(rules.num_players), form, graph, labels, noted, *plugged, *learned]
 
 

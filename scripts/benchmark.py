@@ -42,6 +42,7 @@ KUHN, LEDUC, LIARS = "kuhn_poker", "leduc_poker", "liars_dice"
 
 EQUAL_SECONDS = 15
 SMALL_LEDUC = "leduc_poker(suit_isomorphism=True)"
+DEALT = "big_leduc", "liars_dice(numdice=2,dice_sides=4)", "flop_holdem(numRanks=4,maxRaises=3 3)"
 PHANTOM, ABRUPT = "phantom_ttt", "phantom_ttt(gameversion=abrupt)"
 
 Row = tuple[str, ...]  # What, the game, and ours; then any peer's figure, and the ratio.
@@ -103,9 +104,8 @@ def repeating(step: Callable[[], object], units_per_step: int = 1) -> Work:
 
 def cpp_sampling(game: str) -> Work:
     """An iteration of either outcome-sampling solver is an episode for each of two players."""
-    return repeating(
-        pyspiel.OutcomeSamplingMCCFRSolver(pyspiel.load_game(game), seed=0).run_iteration, 2
-    )
+    solver = pyspiel.OutcomeSamplingMCCFRSolver(ob.uniform_policy(game).game, seed=0)
+    return repeating(solver.run_iteration, 2)
 
 
 def python_sampling(game: str) -> Work:
@@ -286,6 +286,7 @@ def walk_cost(game: str, score: str, before: str = "pass") -> str:
     program = (
         "import time, warnings; warnings.simplefilter('ignore'); "
         "[ob.nash_conv(g, 'uniform', engine='public_tree') for g in ('kuhn_poker', 'big_leduc')]; "
+        "ob.solve(ob.compile_public_tree('kuhn_poker'), 0.1); "
         f"ob.clear_cache(); game, policy = '{game}', 'uniform'; {before}; start = time.time(); "
         f"{score}; print(time.time() - start)"
     )
@@ -306,6 +307,27 @@ def public_trees() -> Iterator[Row]:
     for jobs in (2, 1):
         interval = f"ob.nash_conv_interval(game, policy, jobs={jobs})"
         yield f"A network's interval, with jobs={jobs}", flop, walk_cost(flop, interval, NETWORK)
+
+
+def compiled_public_trees() -> Iterator[Row]:
+    """Compiled public trees: an episode against OpenSpiel's C++ outcome sampling, and whole jobs"""
+    for game in sized(DEALT, (KUHN,)):
+        for algorithm in (ob.LocalOMD(), ob.SharedOMD()):
+            trainer = ob.Trainer(game, algorithm, mode="public_tree")
+            works = trainer.train, cpp_sampling(game)
+            yield versus(type(algorithm).__name__, game, *seconds_each(*works))
+        ob.clear_cache()
+    game = sized(DEALT[0], KUHN)
+    yield "Making the form", game, duration(timed(ob.compile_public_tree, game))
+    trainer = ob.Trainer(game, ob.LocalOMD(), mode="public_tree")
+    trainer.train(100_000)
+    score = repeating(functools.partial(ob.nash_conv, game, trainer.average_policy()))
+    yield "An exact score of a table", game, duration(*seconds_each(score))
+    yield "`solve` to 0.005, from the start", game, walk_cost(game, "ob.solve(game, 5e-3)")
+    dice, count = sized(("liars_dice(numdice=2,dice_sides=5)", 10**8), (KUHN, 10))
+    train = f"t = ob.Trainer(game, ob.LocalOMD(), mode='public_tree'); t.train({count})"
+    score_it = f"{train}; ob.nash_conv(game, t.average_policy())"
+    yield f"LocalOMD: {count:,} episodes and a score", dice, walk_cost(dice, score_it)
 
 
 def flop_network() -> Iterator[Row]:
@@ -594,6 +616,7 @@ SECTIONS = {
         equilibrium,
         evaluation,
         public_trees,
+        compiled_public_trees,
         flop_network,
         compiling,
         on_demand,

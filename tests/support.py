@@ -165,11 +165,17 @@ def matrix_game(payoffs):
 
 
 MODES = ("compiled", "graph", "on_demand")
+DEALT_MODES = (*MODES, "public_tree")  # For games of hands and public moves.
 
 
 def in_form(game, mode):
-    """The game as a tree, as a graph, or as it is, which `mode="on_demand"` then plays."""
-    return {"compiled": ob.compile_game, "graph": ob.compile_graph}.get(mode, lambda g: g)(game)
+    """The game in a compiled form, or as it is, which `mode="on_demand"` then plays."""
+    compilers = {
+        "compiled": ob.compile_game,
+        "graph": ob.compile_graph,
+        "public_tree": ob.compile_public_tree,
+    }
+    return compilers[mode](game) if mode in compilers else game
 
 
 def powers_of_average(algorithm, treeplex):

@@ -192,7 +192,7 @@ def policy(values: Values) -> Joint:
     information = given(values, "information")
     game = open_game(values.game, information) if values.game and information else values.game
     if game is not None and given(values, "max_nodes"):  # So that a plain file can be read.
-        choose_form(open_game(game), limits(values), graphs=False)
+        choose_form(open_game(game), limits(values), graphs=False, public=False)
     if values.policy != "uniform":
         return read_joint(values.policy, game, information)
     require(values, "game")

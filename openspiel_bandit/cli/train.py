@@ -92,7 +92,9 @@ def define(values: Values) -> None:
         FILE_TYPES,
         "The policy's file type. npz is quickest in a large game.",
     )
-    about = "How the game is stored: as a tree, as a graph, or not at all. auto tries each."
+    about = (
+        "How the game is stored: as a tree, a public tree, a graph, or not at all. auto tries each."
+    )
     options.choice(values, "mode", MODES, about)
     options.choice(
         values,
@@ -100,7 +102,7 @@ def define(values: Values) -> None:
         ("refine", "strict"),
         "Let players remember what the game forgets, or refuse it.",
     )
-    about = "The most bytes that the learners may use, on demand or on a graph."
+    about = "The most bytes that the learners may use, except on a tree."
     options.count(values, "max_memory", MAX_MEMORY, about)
     options.define_game_options(values)
 
@@ -220,10 +222,10 @@ def _start(values: Values, folder: Path) -> tuple[RunFolder, str]:
 
     try:
         return start_on(form)
-    except GameTooLargeError:  # The learners do not fit on the graph.
+    except GameTooLargeError:  # The learners do not fit on the graph or the public tree.
         if needs_whole or values.mode != "auto":
             raise
-        return start_on(choose_form(given, limits, graphs=False))
+        return start_on(choose_form(given, limits, graphs=False, public=False))
 
 
 def _train(values: Values, folder: RunFolder, scorer: Scorer, caught: list[int]) -> str:

@@ -1,4 +1,4 @@
-"""The two engines for a tree or a graph. Each gives a policy's returns, and best responses."""
+"""The two engines for a compiled game. Each gives a policy's returns, and best responses."""
 
 import functools
 from collections.abc import Callable

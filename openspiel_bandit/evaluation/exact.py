@@ -115,7 +115,7 @@ def nash_conv(
     The arguments are those of OpenSpiel's function of this name.
 
     Args:
-        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        game: A game string, a Gambit file, a pyspiel.Game or a compiled game.
         policy: Any `PolicyLike`, such as a policy, a function, a dict, a path or "uniform".
         return_only_nash_conv: False also returns each player's gain.
         use_cpp_br: OpenSpiel's argument. It changes nothing here.
@@ -156,7 +156,7 @@ def exploitability(
     """Returns NashConv divided by the number of players, as OpenSpiel defines it.
 
     Args:
-        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        game: A game string, a Gambit file, a pyspiel.Game or a compiled game.
         policy: Any `PolicyLike`, such as a policy, a function, a dict, a path or "uniform".
         engine: As for `nash_conv`.
         jobs: As for `nash_conv`.
@@ -197,7 +197,7 @@ def expected_returns(
     """Computes what each player wins on average when all follow a policy.
 
     Args:
-        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        game: A game string, a Gambit file, a pyspiel.Game or a compiled game.
         policy: Any `PolicyLike`, such as a policy, a function, a dict, a path or "uniform".
         engine: As for `nash_conv`.
         jobs: As for `nash_conv`.
@@ -282,7 +282,7 @@ def best_response(
     """Finds one player's best response to the other players' policies.
 
     Args:
-        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        game: A game string, a Gambit file, a pyspiel.Game or a compiled game.
         policy: Any `PolicyLike`, such as a policy, a function, a dict, a path or "uniform".
         player: The player who responds.
         engine: "sequence_form" for our pass over the compiled game, or "openspiel" for OpenSpiel's
@@ -300,7 +300,7 @@ def best_response(
 
     Raises:
         PolicyError: The policy does not fit the game, or it reads hidden information.
-        GameTooLargeError: The game has neither a tree nor a graph.
+        GameTooLargeError: The game is too large to compile.
         InputError: There is no such player.
 
     Examples:
@@ -397,7 +397,8 @@ class _BestResponse(dict[str, object]):
 
 def _engine(method: Method, policy: PolicyLike) -> Engine:
     compiled = require_exact(method.form)
-    return new_engine(method.engine, compiled, behaviorals_of(compiled, policy))
+    name = "sequence_form" if method.engine == PUBLIC_TREE else method.engine
+    return new_engine(name, compiled, behaviorals_of(compiled, policy))
 
 
 def _exact_method(
@@ -415,6 +416,6 @@ def _exact_method(
 
 def _checked(method: Method, recall: str) -> Method:
     check_scorable(method.form.rules, method.forgets, recall)
-    for note in method.tree.notes if method.tree else ():
+    for note in method.tree.notes if method.tree else require_exact(method.form).warns_of:
         warnings.warn(note, GameWarning, stacklevel=4)
     return method

@@ -41,7 +41,7 @@ def efce_gap(game: GameLike, device: DeviceLike, *, recall: str = "strict") -> f
     way.
 
     Args:
-        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        game: A game string, a Gambit file, a pyspiel.Game or a compiled game.
         device: A CorrelationDevice, or a list of (weight, policy) whose weights sum to 1.
         recall: As for `nash_conv`.
 
@@ -50,7 +50,7 @@ def efce_gap(game: GameLike, device: DeviceLike, *, recall: str = "strict") -> f
 
     Raises:
         PolicyError: The device does not fit the game.
-        GameTooLargeError: The game has neither a tree nor a graph.
+        GameTooLargeError: The game is too large to compile.
 
     Examples:
         >>> from openspiel_bandit import uniform_policy
@@ -64,7 +64,7 @@ def efce_gains(game: GameLike, device: DeviceLike, *, recall: str = "strict") ->
     """Computes what each player gains by its best trigger deviation. See `efce_gap`.
 
     Args:
-        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        game: A game string, a Gambit file, a pyspiel.Game or a compiled game.
         device: A CorrelationDevice, or a list of (weight, policy) whose weights sum to 1.
         recall: As for `nash_conv`.
 
@@ -73,7 +73,7 @@ def efce_gains(game: GameLike, device: DeviceLike, *, recall: str = "strict") ->
 
     Raises:
         PolicyError: The device does not fit the game.
-        GameTooLargeError: The game has neither a tree nor a graph.
+        GameTooLargeError: The game is too large to compile.
     """
     return np.array([trigger.gain for trigger in best_triggers(game, device, recall=recall)])
 
@@ -82,7 +82,7 @@ def best_triggers(game: GameLike, device: DeviceLike, *, recall: str = "strict")
     """Finds the recommendation at which each player gains most by deviating. See `efce_gap`.
 
     Args:
-        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        game: A game string, a Gambit file, a pyspiel.Game or a compiled game.
         device: A CorrelationDevice, or a list of (weight, policy) whose weights sum to 1.
         recall: As for `nash_conv`.
 
@@ -92,7 +92,7 @@ def best_triggers(game: GameLike, device: DeviceLike, *, recall: str = "strict")
 
     Raises:
         PolicyError: The device does not fit the game.
-        GameTooLargeError: The game has neither a tree nor a graph.
+        GameTooLargeError: The game is too large to compile.
     """
     return triggers_of(mixture_on(game, device, recall))
 
@@ -109,7 +109,7 @@ def cce_gap(game: GameLike, device: DeviceLike, *, recall: str = "strict") -> fl
     """Returns how far a device is from a coarse correlated equilibrium (CCE).
 
     Args:
-        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        game: A game string, a Gambit file, a pyspiel.Game or a compiled game.
         device: A CorrelationDevice, or a list of (weight, policy) whose weights sum to 1.
         recall: As for `nash_conv`.
 
@@ -119,7 +119,7 @@ def cce_gap(game: GameLike, device: DeviceLike, *, recall: str = "strict") -> fl
 
     Raises:
         PolicyError: The device does not fit the game.
-        GameTooLargeError: The game has neither a tree nor a graph.
+        GameTooLargeError: The game is too large to compile.
 
     Examples:
         >>> from openspiel_bandit import uniform_policy
@@ -134,7 +134,7 @@ def cce_gains(game: GameLike, device: DeviceLike, *, recall: str = "strict") -> 
     """Computes what each player gains by ignoring a device. See `cce_gap`.
 
     Args:
-        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        game: A game string, a Gambit file, a pyspiel.Game or a compiled game.
         device: A CorrelationDevice, or a list of (weight, policy) whose weights sum to 1.
         recall: As for `nash_conv`.
 
@@ -143,7 +143,7 @@ def cce_gains(game: GameLike, device: DeviceLike, *, recall: str = "strict") -> 
 
     Raises:
         PolicyError: The device does not fit the game.
-        GameTooLargeError: The game has neither a tree nor a graph.
+        GameTooLargeError: The game is too large to compile.
     """
     return coarse_gains(mixture_on(game, device, recall))
 

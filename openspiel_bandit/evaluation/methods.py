@@ -8,11 +8,12 @@ from openspiel_bandit.core.errors import Error, GameError, GameTooLargeError
 from openspiel_bandit.evaluation.public_trees.walk import MAX_SECONDS, USUAL_BOARDS, Walk
 from openspiel_bandit.games.choice import Limits, at_hand, best_of, choose_form
 from openspiel_bandit.games.forms.compiled import Compiled, require_exact
-from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.forms.form import MAX_MEMORY, Form
 from openspiel_bandit.games.forms.on_demand import OnDemand
-from openspiel_bandit.games.public_trees.finding import hides_hands, is_large_poker, public_tree
+from openspiel_bandit.games.public_trees.compiled import Public
+from openspiel_bandit.games.public_trees.compiler import may_have_public_tree, usual_public_form
+from openspiel_bandit.games.public_trees.finding import is_large_poker, public_tree
 from openspiel_bandit.games.public_trees.tree import PublicTree
-from openspiel_bandit.games.trees.compiler import MAX_NODES
 from openspiel_bandit.policies.policy import PolicyLike, form_of, seats_of
 
 EXACT = "exact"
@@ -59,8 +60,9 @@ class Method:
 
     @property
     def tree(self) -> PublicTree | None:
-        """The public tree, if that is walked."""
-        return public_tree(self.form.rules) if self.engine == PUBLIC_TREE else None
+        """The public tree, if that is walked and not compiled."""
+        is_walked = self.engine == PUBLIC_TREE and not self.form.is_exact
+        return public_tree(self.form.rules) if is_walked else None
 
     @property
     def notes(self) -> list[str]:
@@ -80,9 +82,18 @@ class Method:
         return Walk(public_tree(rules), [] if policy is None else seats_of(rules, policy), jobs)
 
     def suited_to(self, policy: PolicyLike) -> "Method":
-        """Returns a game's quick method for one policy. One that is soon read gets more boards."""
-        found = _on_public_tree(self.form, policy, QUICK) if self.kind == INTERVAL else self
-        return self if found.kind == BOUND else found
+        """Returns the method for one policy, given that for any table.
+
+        A network is read far faster on a walk. Where that is an interval, a policy that is soon
+        read gets more boards.
+        """
+        rules = self.form.rules
+        if self.kind == INTERVAL:
+            found = _on_public_tree(self.form, policy, QUICK)
+            return self if found.kind == BOUND else found
+        if self.engine == PUBLIC_TREE and any(seat.tensors for seat in seats_of(rules, policy)):
+            return dataclasses.replace(self, form=OnDemand(rules))
+        return self
 
 
 def choose_method(
@@ -97,7 +108,8 @@ def choose_method(
     """Returns the best score that a policy gets in time.
 
     An exact score comes from the tree, or else the public tree, or else the graph. Large poker
-    skips the tree, since its public tree is far quicker, and rests on no sample.
+    skips the tree, since its public tree is far quicker, and rests on no sample. A public tree is
+    compiled if it fits, and else walked.
 
     Args:
         given: The game, as `open_game` returned it.
@@ -112,7 +124,12 @@ def choose_method(
     """
     rules = given.rules
     if boards or engine == PUBLIC_TREE:
-        return _insisted_on(OnDemand(rules), policy, boards)
+        is_compiled = isinstance(given, Public) and not boards
+        return (
+            _exactly(given, policy)
+            if is_compiled
+            else _insisted_on(OnDemand(rules), policy, boards)
+        )
     made_on = None if policy is None else form_of(policy)
     limits = Limits(max_nodes=max_nodes)
     find_form = functools.partial(
@@ -121,19 +138,26 @@ def choose_method(
     if engine != "auto":
         return Method(EXACT, require_exact(find_form()), engine)
     walked = Method(BOUND, given)
-    if hides_hands(rules) and (max_nodes or MAX_NODES) >= MAX_NODES:
+    if may_have_public_tree(rules, max_nodes):
         is_at_hand = best_of([at_hand(given), made_on]).is_exact
         skips_tree = not (is_at_hand or max_nodes) and is_large_poker(rules)
-        if skips_tree or not find_form(graphs=is_at_hand).is_exact:
+        if skips_tree or not find_form(graphs=is_at_hand, public=False).is_exact:
             walked = _on_public_tree(OnDemand(rules), policy, patience)
     if walked.kind == EXACT:
-        return walked
-    if (form := find_form()).is_exact:
-        return Method(EXACT, form)
+        is_network = policy is not None and any(seat.tensors for seat in seats_of(rules, policy))
+        form: Form | None = None if is_network else usual_public_form(rules, MAX_MEMORY, True)
+        return _exactly(form, None) if form else walked
+    if (form := find_form(public=False)).is_exact:
+        return _exactly(form, policy)
     obstacle = form.why_not_exact("", "")
     if walked.obstacle:
         obstacle = GameTooLargeError(f"{obstacle} {walked.obstacle}")
     return dataclasses.replace(walked, form=form, obstacle=obstacle)
+
+
+def _exactly(form: Form, policy: PolicyLike | None) -> Method:
+    method = Method(EXACT, form, require_exact(form).engine)
+    return method if policy is None else method.suited_to(policy)
 
 
 def _insisted_on(form: Form, policy: PolicyLike | None, boards: int | None) -> Method:

@@ -31,7 +31,7 @@ def policy_from_tensors(
 ) -> Policy:
     """Makes a policy of a network, which is called on batches of infosets.
 
-    On a tree or a graph it is called now, at every infoset. The tensors are read once and kept, so
+    On a compiled game it is called now, at every infoset. The tensors are read once and kept, so
     a second call on the same game is much faster. A game that has only a public tree has too many
     infosets for that. There the network is called whenever the policy is scored or played, so do
     not train it meanwhile, and save the network itself.
@@ -47,7 +47,7 @@ def policy_from_tensors(
         max_memory: The most bytes for one player's tensors. The default is 4 GiB.
 
     Returns:
-        An ordinary policy. On a tree or a graph, it is a table of the network's answers.
+        An ordinary policy. On a compiled game, it is a table of the network's answers.
 
     Raises:
         GameError: The game has no such tensors, or they show more than the infoset.
@@ -71,7 +71,10 @@ def policy_from_tensors(
     asking = Asking(network, tensors, batch_size, max_memory)
     chosen = range(rules.num_players) if players is None else players
     seats = [UsersNetwork(rules, check_player(one, rules.num_players), asking) for one in chosen]
-    has_tables = at_hand(form).is_exact or choose_form(form, graphs=False, patient=True).is_exact
+    has_tables = (
+        at_hand(form).is_exact
+        or choose_form(form, graphs=False, public=False, patient=True).is_exact
+    )
     if not has_tables and has_public_tree(rules):
         return Policy(rules, seats)
     found = exact_form(form)

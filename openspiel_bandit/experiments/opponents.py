@@ -139,7 +139,7 @@ def _is_fixed(given: object) -> bool:
 
 
 def _nash(compiled: Compiled, solves: bool) -> tuple[PolicyLike, float]:
-    spread = float(compiled.nodes.payoffs.max() - compiled.nodes.payoffs.min())
+    spread = float(compiled.payoffs.max() - compiled.payoffs.min())
     target = TREATMENTS[compiled.mode].nash_share * spread
     solver = functools.partial(equilibrium, max_rounds=_MAX_ROUNDS) if solves else _by_cfr_plus
     policy, value = solver(compiled, target)

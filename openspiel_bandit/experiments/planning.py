@@ -200,10 +200,10 @@ def _arena(
     for iterate in iterates:
         check_choice("iterate", iterate, ITERATES)
     rules = form.rules
-    # If the stored runs were scored without the graph, the new ones must be too.
+    # New runs take the form that the stored ones had.
     mode = stored.get("form", "auto") if is_known else "auto"
     limit = form.sizes().get("nodes", options.max_nodes if mode == "auto" else None)
-    form = choose_form(form, Limits(mode, limit), graphs=not is_known)
+    form = choose_form(form, Limits(mode, limit), graphs=not is_known, public=not is_known)
     if metric != "nash_conv":
         require_exact(form, metric)
     if not form.is_exact:

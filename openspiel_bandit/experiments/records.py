@@ -21,6 +21,7 @@ class Treatment(NamedTuple):
 TREATMENTS = {
     "compiled": Treatment(13, 3, 1e-5, 2, quick_rounds=True),
     "graph": Treatment(7, 3, 1e-3, 1, stored_as="graph"),
+    "public_tree": Treatment(7, 3, 1e-4, 1, stored_as="public_tree"),
     "on_demand": Treatment(3, 2, 1e-3, 1),
 }
 
@@ -46,7 +47,7 @@ class Description(TypedDict, total=False):
     grade: str  # "exact" or "interval", if the game is scored on its public tree.
     information: str
     iterate: list[str]
-    form: str  # "graph", if the game runs as one.
+    form: str  # "graph" or "public_tree", if the game runs as one.
     game_string: str
     identity: Json
     fingerprint: str  # What version 1 had for `identity`.

@@ -175,7 +175,7 @@ def confirm(compiled: Compiled, policy: PolicyLike, ours: float) -> float | None
     except (PolicyError, GameError):
         return None
     if not math.isclose(
-        ours, theirs, rel_tol=1e-7, abs_tol=1e-7 * max(1, abs(compiled.nodes.payoffs).max())
+        ours, theirs, rel_tol=1e-7, abs_tol=1e-7 * max(1, abs(compiled.payoffs).max())
     ):
         raise Error(f"Our NashConv is {ours!r} but OpenSpiel's is {theirs!r}. Please report this.")
     return theirs

@@ -1,6 +1,7 @@
-"""The one choice between a tree, a graph, and play on demand."""
+"""The one choice between a tree, a public tree, a graph, and play on demand."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Iterable
 
@@ -10,8 +11,16 @@ from openspiel_bandit.games.forms.form import MAX_MEMORY, Form
 from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.forms.refusals import Refusal
 from openspiel_bandit.games.graphs.compiler import GRAPHS, find_graph
+from openspiel_bandit.games.public_trees.compiled import Public
+from openspiel_bandit.games.public_trees.compiler import (
+    may_have_public_tree,
+    public_form,
+    usual_public_form,
+)
+from openspiel_bandit.games.public_trees.finding import is_poker_beyond
 from openspiel_bandit.games.rules import check_recall
 from openspiel_bandit.games.trees.compiler import (
+    MAX_NODES,
     TREES,
     find_tree,
     quick_tree,
@@ -19,7 +28,7 @@ from openspiel_bandit.games.trees.compiler import (
     usual_limit,
 )
 
-MODES = ("auto", "compiled", "on_demand", "graph", "tree")
+MODES = ("auto", "compiled", "on_demand", "graph", "tree", "public_tree")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,6 +65,7 @@ def choose_form(
     limits: Limits = NO_LIMITS,
     *,
     graphs: bool = True,
+    public: bool = True,
     patient: bool = False,
     made_on: Form | None = None,
 ) -> Form:
@@ -65,6 +75,7 @@ def choose_form(
         given: The game, as `open_game` returned it.
         limits: The mode, and the sizes allowed.
         graphs: Whether "auto" may build a graph. It never builds that of a Python game.
+        public: Whether "auto" may take the public tree. With `graphs`, it waits longer for one.
         patient: Whether the caller needs a compiled form, and will wait for a slow game's.
         made_on: The form of a policy that is to be scored, which may save compiling another.
     """
@@ -81,10 +92,23 @@ def choose_form(
             return known
     if mode == "graph":
         return required(find_graph(rules, max_nodes, max_memory))
-    usual = None if patient or mode != "auto" else usual_limit(rules)
-    tree = find_tree(rules, max_nodes or usual)
-    if mode != "auto" or not isinstance(tree, Refusal):
-        return required(tree)
+    if mode == Public.mode:
+        return public_form(rules, max_nodes, max_memory)
+    if mode != "auto":
+        return required(find_tree(rules, max_nodes))
+    # Vectors that a user has from a graph of this game must go on fitting it.
+    public = (
+        public and may_have_public_tree(rules, max_nodes) and not (graphs and GRAPHS.get(rules))
+    )
+    find_public = functools.partial(usual_public_form, rules, max_memory, graphs or patient)
+    has_no_tree = public and not TREES.get(rules) and is_poker_beyond(rules, max_nodes or MAX_NODES)
+    if has_no_tree and (form := find_public()):
+        return form
+    tree = find_tree(rules, max_nodes or (None if patient else usual_limit(rules)))
+    if not isinstance(tree, Refusal):
+        return tree
+    if public and (form := find_public()):
+        return form
     may_build = not (rules.origin.has_python or rules.sampled_chance)
     if not (graphs and (may_build or (patient and GRAPHS.get(rules)))):
         return OnDemand(rules, [tree])

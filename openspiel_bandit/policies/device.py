@@ -55,7 +55,7 @@ class CorrelationDevice(Sequence[tuple[float, Policy]], Facade[Mixture]):
 
     Raises:
         PolicyError: A policy does not fit the game, or the weights are not a distribution.
-        GameTooLargeError: The game has neither a tree nor a graph.
+        GameTooLargeError: The game is too large to compile.
 
     Examples:
         >>> from openspiel_bandit import uniform_policy

@@ -14,7 +14,7 @@ from openspiel_bandit.policies import csv_files, json_files, stored
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.stored import Code, Source
 
-FORMAT = files.Format("policy", 5)
+FORMAT = files.Format("policy", 6)
 FILE_TYPES = ("json", "npz", "csv")
 
 

@@ -61,7 +61,7 @@ class Joint:
 
     @property
     def form(self) -> Form:
-        """The tree or the graph that the policy was made on, or else play on demand."""
+        """The compiled game that the policy was made on, or else play on demand."""
         return best_of([OnDemand(self.rules), *(seat.form for seat in self.seats.values())])
 
     def public(self) -> Policy:
@@ -286,7 +286,7 @@ def uniform_policy(game: GameLike) -> Policy:
     """Makes the policy that plays all legal actions equally often, in a game of any size.
 
     Args:
-        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        game: A game string, a Gambit file, a pyspiel.Game or a compiled game.
 
     Returns:
         The policy, for all players.
@@ -310,7 +310,7 @@ def joint_policy(game: GameLike, policies: Sequence[SinglePolicy]) -> Policy:
     """Combines one policy for each player into one policy for all.
 
     Args:
-        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        game: A game string, a Gambit file, a pyspiel.Game or a compiled game.
         policies: A list in which entry i is the policy of player i, in any form.
 
     Returns:
@@ -336,7 +336,7 @@ def policy_from_strategies(game: GameLike, strategies: Sequence[ArrayLike]) -> P
     """Turns sequence-form strategies into a policy, so that a loop of your own can be scored.
 
     Args:
-        game: A game that compiles to a tree or a graph, or that tree or graph.
+        game: A game that can be compiled, or its compiled form.
         strategies: For each player, a vector with an entry for each sequence of its treeplex.
 
     Returns:
@@ -344,7 +344,7 @@ def policy_from_strategies(game: GameLike, strategies: Sequence[ArrayLike]) -> P
 
     Raises:
         InputError: There is not one vector for each player, or one is not in sequence form.
-        GameTooLargeError: The game has neither a tree nor a graph.
+        GameTooLargeError: The game is too large to compile.
 
     Examples:
         >>> from openspiel_bandit import compile_game, nash_conv

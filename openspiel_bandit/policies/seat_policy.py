@@ -36,7 +36,7 @@ class SeatPolicy(abc.ABC):
     """One player's part of a policy. Ours never change, and several threads may read them.
 
     Attributes:
-        form: The tree or the graph that it was made on, or else play on demand.
+        form: The compiled game that it was made on, or else play on demand.
         is_storable: Whether `store` can put it in a file. If not, it is a user's own code.
         is_random: Whether `check` has seen it give two answers in one state.
         tensors: The kind of tensor that `at_batch` reads, if the policy has that method.

@@ -18,7 +18,7 @@ from openspiel_bandit.games.episodes import PolicyPlayer
 from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.on_demand import OnDemand
-from openspiel_bandit.games.graphs.graph import Graph
+from openspiel_bandit.games.forms.unlabelled import Unlabelled
 from openspiel_bandit.games.replay import Follower, Move, may_lose_history, present_label
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.rows import NoEntryError, fault, refuse_reached
@@ -37,7 +37,7 @@ class Table(SeatPolicy):
     Attributes:
         complete: Whether the treeplex is the player's whole one. If not, play elsewhere is uniform.
         by_label: Whether information-state strings alone identify the table's infosets.
-        form: The tree or the graph that the infosets belong to, or else play on demand.
+        form: The compiled game that the infosets belong to, or else play on demand.
     """
 
     def __init__(
@@ -273,9 +273,9 @@ class Table(SeatPolicy):
 
 
 class GraphTable(Table):
-    """A table on a graph, which keeps no labels and finds an infoset by its history."""
+    """A table on a graph or a public tree, which finds an infoset by its history."""
 
-    form: Graph
+    form: Unlabelled
 
     def __reduce__(self) -> tuple[object, ...]:
         return whole_table, (self.form, self.player, self.behavioral)
@@ -317,7 +317,7 @@ def store_index(infosets: Infosets, arrays: Arrays, name: str) -> None:
 
 def table_on(form: Form, player: int, infosets: Infosets, behavioral: Floats) -> Table:
     """Returns the table for a vector on the infosets that a form's finder has."""
-    kind = GraphTable if isinstance(form, Graph) else Table
+    kind = GraphTable if isinstance(form, Unlabelled) else Table
     return kind(form, player, infosets, behavioral, complete=not form.pruned)
 
 

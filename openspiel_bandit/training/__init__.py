@@ -2,7 +2,7 @@
 
 - `trainer` is the public `Trainer`. It holds a *session*, a run in progress: `base_session` has
   what every run has, and `sessions` the two ways to play its episodes.
-- `compiled_loop` plays episodes on a tree or a graph, and `rounds` gives full feedback. `turns`
+- `compiled_loop` plays episodes on a compiled game, and `rounds` gives full feedback. `turns`
   says who explores when, and `pacing` keeps Ctrl-C answered.
 - `watching` spends a budget, and calls a user's callback. `saving/` stores a run, and `regret`,
   `sampled_mean` and `reservoir` sum it up.

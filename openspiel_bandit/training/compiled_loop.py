@@ -8,11 +8,12 @@ from numba import types
 from numba.extending import overload
 
 from openspiel_bandit.algorithms.base.state import State, StateMethods, act, finish, record
-from openspiel_bandit.core.arrays import Floats, Records, record_type
+from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
 from openspiel_bandit.core.jit import INLINE_OPTIONS, inline
 from openspiel_bandit.core.rng import Rng, uniform
 from openspiel_bandit.games.forms.compiled import TERMINAL, UNIFORM_CHANCE, Nodes
 from openspiel_bandit.games.graphs.automaton import Links, follow
+from openspiel_bandit.games.public_trees.dealing import Deals, deal, payoff_row, start
 from openspiel_bandit.training.opponents.fixed import FixedState  # noqa: F401  (Old pickles look here.)
 from openspiel_bandit.training.turns import Turns
 
@@ -58,10 +59,12 @@ def play_episodes(
     states: tuple[State, ...],
     nodes: Nodes,
     links: Links | None,
+    deals: Deals | None,
     losses: Floats,
     turns: Turns,
     paths: Records,
     cursors: Records,
+    held: Ints,
     returns: Floats,
     rng: Rng,
     done: int,
@@ -79,6 +82,8 @@ def play_episodes(
             cursor.infoset = 0
             _begin_seat(states, player, rng)
         node = table[0]
+        if deals is not None:
+            start(held)
         explorer = turns.explorers[turn]
         while node.player != TERMINAL:
             player = node.player
@@ -93,6 +98,9 @@ def play_episodes(
                     cursor.sequence += link.sequences
                     infoset = cursor.infoset
                     first = cursor.sequence
+                if deals is not None:
+                    infoset += np.uint32(held[player])
+                    first += np.uint32(held[player]) * node.count
                 position = _act_seat(
                     states, player, infoset, first, node.count, player == explorer, rng
                 )
@@ -102,6 +110,9 @@ def play_episodes(
                 if links is not None:
                     cursor.slot += position
                     cursor.sequence += position
+            elif deals is not None:
+                node = table[deal(deals, node, held, rng)]
+                continue
             elif player == UNIFORM_CHANCE:
                 position = int(uniform(rng) * node.count)
             else:
@@ -113,10 +124,11 @@ def play_episodes(
             if links is not None:
                 edge = links.targets[edge]
             node = table[edge]
+        row = node.child if deals is None else payoff_row(deals, node, held)
         for player in range(len(states)):
-            returns[player] += nodes.payoffs[node.child, player]
+            returns[player] += nodes.payoffs[row, player]
             if turns.learns[turn, player]:
                 length = cursors[player].length
-                loss = losses[node.child, player]
+                loss = losses[row, player]
                 _finish_seat(states, player, paths[player], length, loss)
         turn = turn + 1 if turn + 1 < len(turns.explorers) else 0

@@ -85,7 +85,7 @@ def nash_conv_lower_bound(
     that is too rare to have been seen, so loose utility bounds weaken it.
 
     Args:
-        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        game: A game string, a Gambit file, a pyspiel.Game or a compiled game.
         policy: An OpenSpiel policy, a function of the state, or a dict by information state. Or any
             player that `tournament` takes, such as "mcts". Or a list with one for each seat.
         training_episodes: How long each responder trains.

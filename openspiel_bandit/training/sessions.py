@@ -21,7 +21,7 @@ from openspiel_bandit.evaluation.players.seeds import global_seeds, seed_globals
 from openspiel_bandit.games.episodes import play_episode
 from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.form import Form
-from openspiel_bandit.games.graphs.automaton import Links
+from openspiel_bandit.games.public_trees.dealing import HELD
 from openspiel_bandit.policies.stored import Source
 from openspiel_bandit.training.base_session import Options, Session
 from openspiel_bandit.training.compiled_loop import CURSOR, play_episodes
@@ -48,12 +48,14 @@ class CompiledSession(Session):
 
     def __init__(self, form: Form, roster: Roster, options: Options, source: Source | None) -> None:
         super().__init__(form, roster, options, source)
-        self._losses = self.scale.losses(self.form.nodes.payoffs)
+        self._losses = self.scale.losses(self.form.payoffs)
         self._states = tuple(cast(State, seat.state) for seat in self.seats)
         self._full = {
             p: one for p, one in enumerate(self.algorithms) if one and one.feedback == "full"
         }
         self.rounds = Rounds(self._states, self.form.treeplexes, self._full)
+        self.paths = np.zeros((len(self.seats), self.form.depth), STEP)  # Of the last episode.
+        self.cursors = np.zeros(len(self.seats), CURSOR)
         self._fixed_gradient: Floats | None = None
         if len(self.learners) == 1 and not self.learners[0].keeps_mean:
             self.sampled_mean = SampledMean(self.form.treeplexes[self.learners[0].player])
@@ -92,12 +94,11 @@ class CompiledSession(Session):
     @functools.cached_property
     def _play(self) -> Callable[[int, int], None]:
         form = self.form
-        size = len(self.seats)
-        cursors = np.zeros(size, CURSOR)
-        scratch = np.zeros((size, form.depth), STEP), cursors
-        fixed = self._states, form.nodes, form.links, self._losses, self.turns, *scratch
+        cursors = self.cursors
+        scratch = self.paths, cursors, np.zeros(HELD, np.int64)
+        fixed = self._states, form.nodes, form.links, form.deals, self._losses, self.turns, *scratch
         totals = self.returns, self.rng
-        kinds = [*map(type, self._states), Links] if form.links else map(type, self._states)
+        kinds = map(type, (*self._states, *filter(None, (form.links, form.deals))))
         kernel = specialize(play_episodes, *kinds)
         with abandonable():  # Compiling takes seconds, and need not hold up Ctrl-C.
             run = functools.partial(pinned(kernel, *fixed, *totals, 0, 0), *fixed, *totals)

@@ -41,7 +41,7 @@ def solve(
     that is ahead gets most of the rounds. Without a time limit, the result never varies.
 
     Args:
-        game: A game that compiles to a tree or a graph.
+        game: A game that can be compiled.
         nash_conv: The target. It stops at the first check that meets it.
         time_limit: The most seconds, without those for compiling the game and the code. If it
             falls short, it warns, and returns its best policy.
@@ -52,7 +52,7 @@ def solve(
 
     Raises:
         GameError: The game is not two-player constant-sum.
-        GameTooLargeError: The game has neither a tree nor a graph.
+        GameTooLargeError: The game is too large to compile.
 
     Examples:
         >>> from openspiel_bandit import expected_returns
@@ -69,7 +69,7 @@ def solve(
             f"solve needs a two-player constant-sum game, and {rules} is not one: elsewhere "
             "self-play need not approach a Nash equilibrium. Use Trainer, and check nash_conv."
         )
-    floor = _ROUNDING * float(abs(compiled.nodes.payoffs).max())
+    floor = _ROUNDING * float(abs(compiled.payoffs).max())
     policy, value = equilibrium(compiled, max(target, floor), working_time() + limit)
     if value > target:
         cause = "the limit of rounding" if value <= floor else f"its time limit of {limit:g} s"
@@ -84,7 +84,7 @@ def solve(
 
 def can_solve(compiled: Compiled) -> bool:
     """Whether there are two players whose returns have one sum, whatever the game declares."""
-    payoffs = compiled.nodes.payoffs
+    payoffs = compiled.payoffs
     return payoffs.shape[1] == 2 and np.ptp(payoffs.sum(axis=1)) <= 1e-9 * abs(payoffs).max()
 
 
@@ -98,7 +98,7 @@ class _Racer:
         self._states = [start(algorithm, treeplex) for treeplex in compiled.treeplexes]
         self._loop = Rounds(self._states, compiled.treeplexes, {0: algorithm, 1: algorithm})
         self._loop.played.clear()  # Only regret needs those sums.
-        payoffs = compiled.nodes.payoffs  # The solvers' steps do not depend on the scale.
+        payoffs = compiled.payoffs  # The solvers' steps do not depend on the scale.
         self._losses = compiled.duel_gradients(-payoffs / (abs(payoffs).max() or 1.0))
         self.rounds: list[int] = []
         self.values: list[float] = []

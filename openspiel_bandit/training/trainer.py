@@ -52,23 +52,24 @@ class Trainer(Facade[Session]):
     explores and learns.
 
     Args:
-        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        game: A game string, a Gambit file, a pyspiel.Game or a compiled game.
         seats: One algorithm for every seat, or a list with an algorithm or an opponent for each.
             An algorithm may be given by its name, such as "local_omd(learning_rate=2)".
             An opponent is a policy, a BestResponder, a Switching, or any player that `tournament`
             takes. Against a bot or an agent, training runs on demand. On a compiled game a function
             is read once, and refused if its answers change. Switching is an opponent that changes.
         seed: A whole number, at least 0.
-        mode: "tree" (or "compiled") walks the game's tree once, and "graph" its distinct states.
-            "on_demand" adds infosets as play meets them, and is much slower. "auto" takes the form
-            that was passed, or else the tree if its estimated size allows, or else runs on demand.
+        mode: "tree" (or "compiled") walks the game's tree once, "public_tree" the moves that all
+            players see, and "graph" its distinct states. "on_demand" adds infosets as play meets
+            them, and is much slower. "auto" takes the form that was passed, or else the tree or
+            the public tree if it is soon made, or else runs on demand.
         information: "own_observations" lets a player know only its observations at its own turns,
             and its own actions. The default is "information_state".
         max_nodes: The largest game to compile. The default is 5,000,000 nodes; for a Python game
             that could run on demand, "auto" stops at 200,000.
         recall: "refine" splits infosets that lack perfect recall, and warns. "strict" refuses.
         utility_bounds: The (lowest, highest) return, in place of the game's own bounds.
-        max_memory: The most bytes for the learners, on demand or on a graph. The default is 4 GiB.
+        max_memory: The most bytes for the learners, except on a tree. The default is 4 GiB.
         keep_device: Whether to sample the rounds for `correlation_device`. By default, only when an
             EFCE learner plays.
         device_size: The most joint policies in that sample; giving it turns `keep_device` on. By
@@ -128,7 +129,7 @@ class Trainer(Facade[Session]):
 
     @property
     def mode(self) -> str:
-        """One of "compiled", "graph" and "on_demand"."""
+        """One of "compiled", "public_tree", "graph" and "on_demand"."""
         return self._inner.form.mode
 
     @property
@@ -260,7 +261,7 @@ class Trainer(Facade[Session]):
         Raises:
             InputError: The player does not learn, another seat is a bot, or playing the run again
                 gave other episodes.
-            GameTooLargeError: The game has neither a tree nor a graph.
+            GameTooLargeError: The game is too large to compile.
         """
         check_flag("realized", realized)
         return regrets.regret(self._inner, player, realized)
@@ -273,7 +274,7 @@ class Trainer(Facade[Session]):
 
         Raises:
             InputError: The player is not the only learner, or on demand it cannot keep that mean.
-            GameTooLargeError: The game has neither a tree nor a graph.
+            GameTooLargeError: The game is too large to compile.
         """
         treeplex, strategy, gradient = self._inner.against_fixed(player)
         regrets.check_opponents(self._inner)

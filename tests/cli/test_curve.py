@@ -22,7 +22,7 @@ def curve(column=None):
     return rows if column is None else [float(row[column]) for row in rows]
 
 
-@pytest.mark.parametrize("mode", support.MODES)
+@pytest.mark.parametrize("mode", support.DEALT_MODES)
 def test_each_point_is_the_score_of_the_run_so_far(mode, cli):
     cli(*KUHN, "--episodes=3000", f"--mode={mode}", "--algorithm=local_omd")
     assert curve("episodes") == [*(2**power for power in range(2, 12)), 3000]

@@ -30,7 +30,7 @@ def use(game, policy, mode):
     return ob.nash_conv(support.in_form(game, mode), policy)
 
 
-@pytest.mark.parametrize("mode", support.MODES)
+@pytest.mark.parametrize("mode", support.DEALT_MODES)
 @pytest.mark.parametrize("wrap", [lambda function, game: function, as_class])
 def test_a_peek_at_one_deal_is_refused(mode, wrap):
     for deal in ([0, 1], [3, 2], [5, 4]):
@@ -52,7 +52,7 @@ def test_a_peek_in_a_large_game_is_found_by_a_sample():
         ob.head_to_head(BIG_DICE, peeks_at_dice, 10)
 
 
-@pytest.mark.parametrize("mode", support.MODES)
+@pytest.mark.parametrize("mode", support.DEALT_MODES)
 @pytest.mark.parametrize("game", [KUHN, "nim(pile_sizes=1;2)"])
 def test_random_answers_get_no_exact_score(game, mode):
     draws = random.Random(0)

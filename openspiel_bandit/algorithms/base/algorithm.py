@@ -42,10 +42,6 @@ class Algorithm(abc.ABC):
     correlates: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
-        for hook in ("check", "new_state", "alternates", "correlates"):
-            # Subclasses may spell these with a leading underscore.
-            if f"_{hook}" in vars(cls) and hook not in vars(cls):
-                setattr(cls, hook, vars(cls)[f"_{hook}"])
         registry.register(cls)
 
     def __post_init__(self) -> None:

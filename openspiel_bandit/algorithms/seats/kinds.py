@@ -38,7 +38,7 @@ class Kind:
     Attributes:
         fixed_settings: The settings that a run cannot change once it has begun. If a kind lists
             none, they are found by comparing its first states.
-        runs_compiled: Whether it can train on a tree or a graph. Its seats there are TableSeats.
+        runs_compiled: Whether it can train on a compiled game. Its seats there are TableSeats.
         takes_losses: Whether it sees returns as losses, and so needs the game's utility bounds.
     """
 

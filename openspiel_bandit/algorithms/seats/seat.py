@@ -26,7 +26,7 @@ class Seat(abc.ABC):
         reads_tensors: Whether a tensor is all that it needs, so that `choose_from_tensor` works.
         keeps_mean: Whether `policy(average=True, even=True)` is the mean of its strategies.
         memory_check_interval: The episodes between checks of `nbytes`.
-        state: On a tree or a graph, what the compiled loop plays.
+        state: On a compiled game, what the compiled loop plays.
     """
 
     needs_label: bool

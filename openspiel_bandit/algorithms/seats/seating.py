@@ -14,7 +14,7 @@ from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.losses import UNBOUNDED, LossScale, loss_scale
 from openspiel_bandit.games.forms.on_demand import OnDemand
-from openspiel_bandit.games.graphs.graph import Graph
+from openspiel_bandit.games.forms.unlabelled import Unlabelled
 
 
 def form_for(
@@ -29,6 +29,9 @@ def form_for(
     uncompiled = [one.name for one in algorithms if not kind_of(one).runs_compiled]
     if not uncompiled and not bot:
         form = choose_form(given, limits, graphs=graphs, patient=patient)
+        is_optional = limits.mode == "auto" and not (patient or given.is_exact)
+        if is_optional and _bytes_on(form, dict(enumerate(algorithms))) > limits.max_memory:
+            form = choose_form(given, limits, graphs=False, public=False)
         return form.report_recall(limits.recall) if isinstance(form, Compiled) else form
     need = f"{bot or uncompiled[0]} plays through OpenSpiel"
     if limits.mode not in ("auto", OnDemand.mode):
@@ -54,7 +57,7 @@ def seat_learners(
 ) -> dict[int, Seat]:
     """Returns a seat for each player's algorithm, if they fit the form and the memory."""
     check_form(setting.form, algorithms.values())
-    _check_graph_memory(setting.form, algorithms, setting.max_memory, device_size)
+    _check_memory(setting.form, algorithms, setting.max_memory, device_size)
     for algorithm in algorithms.values():
         _check_own_state(algorithm)
     seats: list[Seat] = []
@@ -89,15 +92,13 @@ def _check_own_state(algorithm: Algorithm) -> None:
         )
 
 
-def _check_graph_memory(
+def _check_memory(
     compiled: Form, algorithms: Mapping[int, Algorithm], max_memory: int, device_size: int
 ) -> None:
-    """Refuses learners, and a correlation device, that would pass the limit on a graph."""
-    if not isinstance(compiled, Graph):
+    """Refuses learners and a correlation device that would pass the limit. A tree has its own."""
+    if not isinstance(compiled, Unlabelled):
         return
-    states = sum(
-        kind_of(one).state_bytes(one, compiled.infosets[p]) for p, one in algorithms.items()
-    )
+    states = _bytes_on(compiled, algorithms)
     device = 8 * device_size * sum(treeplex.num_sequences for treeplex in compiled.treeplexes)
     if states + device > max_memory:
         names = " and ".join(dict.fromkeys(map(format_algorithm, algorithms.values())))
@@ -107,3 +108,9 @@ def _check_graph_memory(
             f"max_memory={max_memory:,}.{share if device else ''} Raise max_memory, choose a "
             "lighter algorithm such as mccfr, or use mode='on_demand'."
         )
+
+
+def _bytes_on(form: Form, algorithms: Mapping[int, Algorithm]) -> int:
+    if not isinstance(form, Unlabelled):
+        return 0
+    return sum(kind_of(one).state_bytes(one, form.infosets[p]) for p, one in algorithms.items())

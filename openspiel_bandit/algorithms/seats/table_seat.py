@@ -83,7 +83,7 @@ class TableSeat(Seat):
         return self._kernel(calls.end_episode, self._path, 0, 0.0)
 
     @functools.cached_property
-    def _read(self) -> Callable[..., None]:
+    def _read_row(self) -> Callable[..., None]:
         return self._kernel(_probabilities, self._path, 0, False, np.zeros(0))
 
     @property
@@ -154,7 +154,7 @@ class TableSeat(Seat):
 
     def last_probabilities(self) -> list[float]:
         row = np.empty(self._count)
-        self._read(self.state, self._path, self._length - 1, self._exploring, row)
+        self._read_row(self.state, self._path, self._length - 1, self._exploring, row)
         return row.tolist()
 
     def check_recall(self) -> None:

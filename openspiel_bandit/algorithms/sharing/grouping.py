@@ -68,11 +68,12 @@ def _ask(
     rules = compiled.rules
     read = key.reader()
     player = key.player
-    places = {infoset: place for place, infoset in enumerate(infosets.tolist())}
-    members = np.zeros(len(places), np.int32)
-    paid = np.zeros(len(places) if rules.pays_early else 0)
+    places = np.zeros(len(compiled.infosets[player]), np.int32)
+    places[infosets] = np.arange(len(infosets))
+    members = np.zeros(len(infosets), np.int32)
+    paid = np.zeros(len(infosets) if rules.pays_early else 0)
     states = counted(
-        f"Grouping player {player}'s infosets", compiled.states(player, infosets), len(places)
+        f"Grouping player {player}'s infosets", compiled.states(player, infosets), len(infosets)
     )
     with rules.playing():
         for infoset, state in states:

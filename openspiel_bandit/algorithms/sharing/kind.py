@@ -13,10 +13,13 @@ from openspiel_bandit.algorithms.sharing.seat import CompiledSharedSeat, SharedS
 from openspiel_bandit.algorithms.sharing.storage import keys_in
 from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.source import data_digest
+from openspiel_bandit.games.forms.compiled import GameInfosets
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.trees.compiler import checkable
 from openspiel_bandit.policies.stored import Source
 from openspiel_bandit.treeplex.treeplex import Infosets
+
+_KEY_BYTES = 300  # While infosets are being grouped, each may have a key of its own.
 
 
 class Sharing(Kind):
@@ -65,8 +68,10 @@ class Sharing(Kind):
         return [type(algorithm), key_of(algorithm)]
 
     def state_bytes(self, algorithm: SharedOMD, infosets: Infosets) -> int:
-        # A key needs a game, and hardly changes the size.
-        return super().state_bytes(dataclasses.replace(algorithm, key=None), infosets)
+        # A key needs a game, and hardly changes the size of the rows.
+        rows = super().state_bytes(dataclasses.replace(algorithm, key=None), infosets)
+        has_few_keys = isinstance(infosets, GameInfosets) and infosets.compiled.has_kinds
+        return rows + (0 if has_few_keys else _KEY_BYTES * len(infosets))
 
 
 KINDS[SharedOMD] = Sharing()

@@ -47,7 +47,7 @@ def label_axes(figure: "Figure") -> None:
 
 def _label(axis: "Axis", points: float) -> None:
     low, high = axis.get_view_interval()
-    size = axis.get_major_ticks(1)[0].label1.get_size()
+    size = float(axis.get_major_ticks(1)[0].label1.get_fontsize())
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     finer = ((1, 2, 5), (1, 3)) if high < 500 * low else ()
     choices = [[m * 10.0**p for p in powers for m in marks] for marks in finer]
@@ -59,7 +59,7 @@ def _label(axis: "Axis", points: float) -> None:
         ticks = sorted({tick for tick in choice if low <= tick <= high})
         texts = _written(ticks)
         widths = [0.65 * len(re.sub(r"[$^{}]|\\cdot", "", text)) + 0.6 for text in texts]
-        room = size * (max(widths, default=0) if axis.axis_name == "x" else 1.6)
+        room = size * (max(widths, default=0) if axis is axis.axes.xaxis else 1.6)
         gaps = np.diff(np.log(ticks)) * points / math.log(high / low)
         if len(ticks) >= 2:
             tried.append((gaps.min() >= room and len(ticks) <= 9, gaps.min() / room, ticks))

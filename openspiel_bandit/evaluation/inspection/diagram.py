@@ -30,7 +30,7 @@ def draw_treeplex(game: GameLike, player: int) -> Figure:
     """Draws one player's treeplex. Boxes are its infosets, and numbered circles its sequences.
 
     Args:
-        game: A small game: a string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        game: A small game: a string, a Gambit file, a pyspiel.Game or a compiled game.
         player: The player's number.
 
     Returns:

@@ -57,7 +57,7 @@ def exact_figures(
             shape.action_values(compiled.treeplexes[player], tables[player].behavioral, gradient)
         )
     # With every payoff 1, a sequence's return is the probability that play ends after it.
-    endings = compiled.gradients(players, strategies, np.ones_like(compiled.nodes.payoffs))
+    endings = compiled.gradients(players, strategies, np.ones_like(compiled.payoffs))
     found = []
     for player, ending, cost, value in zip(players, endings, costs, returns, strict=True):
         treeplex = compiled.treeplexes[player]

@@ -99,7 +99,7 @@ def show_policy(
         player: Whose infosets to show. The default is everyone's.
         contains: Text that an infoset's string, or the name of one of its actions, must have.
         sort: "cost" or "reach". The greatest comes first.
-        limit: The most infosets. The default is all, or 10,000 on a graph.
+        limit: The most infosets. The default is all, or 10,000 if the game has no tree.
         episodes: In a game that is not compiled, how many episodes to sample.
         seed: The seed of those.
 

@@ -164,8 +164,8 @@ def _meaning(curves: Sequence[Curve]) -> str:
             f"OpenSpiel's best response confirmed the final NashConv of {', '.join(confirmed)}. "
             "It cannot score the other policies, whose figures are from the sequence-form engine."
         )
-    if curves[0].results[0]["run"].get("form") == "graph":
-        return "NashConv is from the game's graph. OpenSpiel's best response cannot score it."
+    if form := curves[0].results[0]["run"].get("form", "").replace("_", " "):
+        return f"NashConv is from the game's {form}. OpenSpiel's best response cannot score it."
     return (
         "OpenSpiel's best response cannot score these policies, as where strings do not identify "
         "infosets; the figures are from the sequence-form engine."

@@ -35,15 +35,15 @@ def score_exactly(
     compiled = choose_form(form, limits, made_on=best_of([form, *forms]))
     if not isinstance(compiled, Compiled):
         return
-    results.bounds = compiled.nodes.payoffs.min(), compiled.nodes.payoffs.max()
-    results.see(compiled.nodes.payoffs)
+    results.bounds = compiled.payoffs.min(), compiled.payoffs.max()
+    results.see(compiled.payoffs)
     strategies: Strategies = {}
     for i, by_seat in policies.items():
         if found := _strategies(compiled, contestants[i].name, by_seat, results.notes):
             strategies[i] = found
     if strategies:
         results.notes += map(Note, compiled.notes)
-    payoffs = sides.returns(compiled.nodes.payoffs)
+    payoffs = sides.returns(compiled.payoffs)
     tables = [sides.for_each_seat(table) for table in (payoffs, *results.outcomes(payoffs))]
     for j in counted("Scoring exactly", strategies, len(strategies)):
         columns = [_against(compiled, sides, strategies, j, table) for table in tables]

@@ -33,11 +33,11 @@ def tournament(
 ) -> TournamentTable:
     """Plays every player against every other, in every seat.
 
-    Two policies in a game that has a tree or a graph are scored exactly. Any other pair plays
+    Two policies in a game that can be compiled are scored exactly. Any other pair plays
     episodes in which the seats rotate, and each rotation meets the same chance outcomes.
 
     Args:
-        game: A game string, a Gambit file, a pyspiel.Game, a GameTree or a GameGraph.
+        game: A game string, a Gambit file, a pyspiel.Game or a compiled game.
         players: The players, by name. Each is a policy, the path of a saved policy or of the folder
             that `train` wrote, an OpenSpiel bot, an RL agent, or a built-in player such as "mcts".
             Give one that is tied to a seat as a list with one for each seat, or as a function of

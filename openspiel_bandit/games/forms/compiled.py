@@ -1,4 +1,4 @@
-"""What a game's two compiled forms, the tree and the graph, have in common."""
+"""What a game's compiled forms have in common: the tree, the graph and the public tree."""
 
 import abc
 import copy
@@ -6,6 +6,7 @@ import dataclasses
 import functools
 import hashlib
 import itertools
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
@@ -14,7 +15,7 @@ import pyspiel
 from numpy.typing import ArrayLike
 
 from openspiel_bandit.core.arrays import Floats, Ints, Records, record_type
-from openspiel_bandit.core.errors import GameError, check_player
+from openspiel_bandit.core.errors import GameError, GameWarning, check_player
 from openspiel_bandit.core.facade import Facade, Outer, wrap
 from openspiel_bandit.core.files import Array, Json
 from openspiel_bandit.games.forms.form import Form, check_scorable, report_imperfect_recall
@@ -46,15 +47,28 @@ class Nodes(NamedTuple):
     payoffs: Floats  # [distinct returns, players]
 
 
+class Leaves(NamedTuple):
+    """A tree's terminal histories."""
+
+    sequences: Ints  # [players, terminals] each player's last sequence.
+    chance: Floats  # [terminals] chance's share of the probability of reaching each.
+    payoff_rows: Ints  # [terminals] rows of `Nodes.payoffs`.
+
+
 class Compiled(Form):
     """A whole game as arrays.
 
     Attributes:
-        name: What files call the form: "tree" or "graph".
+        name: What files call the form: "tree", "graph" or "public_tree".
         max_named: The most infosets to name unasked. Naming a graph's takes a replay for each.
         num_histories: The number of histories that the arrays stand for.
         depth: At least the most moves that a player makes in an episode.
         links: How an episode finds its infosets, or None if each node has its own.
+        deals: How an episode deals the hands, or None if chance has nodes of its own.
+        leaves: Every terminal history, or None if there are too many to list.
+        engine: What reports call our exact scores on it.
+        has_kinds: Whether `kinds` knows any.
+        warns_of: What every result on it must say, if it rests on a sample.
     """
 
     name: ClassVar[str]
@@ -62,6 +76,11 @@ class Compiled(Form):
     is_exact = True
     depth: int
     links: object = None
+    deals: object = None
+    leaves: "Leaves | None" = None
+    engine: ClassVar[str] = "sequence_form"
+    has_kinds: ClassVar[bool] = False
+    warns_of: Sequence[str] = ()
 
     def __init__(
         self, rules: Rules, infosets: Iterable[Infosets], nodes: Nodes, pruned: bool, histories: int
@@ -92,6 +111,11 @@ class Compiled(Form):
         return range(self.rules.num_players)
 
     @property
+    def payoffs(self) -> Floats:
+        """[distinct returns, players] all that the game pays."""
+        return self.nodes.payoffs
+
+    @property
     def num_nodes(self) -> int:
         """The number of nodes."""
         return len(self.nodes.table)
@@ -107,8 +131,10 @@ class Compiled(Form):
         return self.refined and not self.rules.recalls_by_rules
 
     def scorable(self, recall: str) -> Self:
-        """Returns itself, if it has perfect recall or `recall` asks for the refined game."""
+        """Returns itself for a score, if it has perfect recall or the refined game is asked for."""
         check_scorable(self.rules, self.forgets, recall)
+        for note in self.warns_of:
+            warnings.warn(note, GameWarning, stacklevel=3)
         return self
 
     @property
@@ -149,7 +175,9 @@ class Compiled(Form):
             yield from zip(self.labels(player, batch), map(names.__getitem__, batch), strict=True)
 
     def report_recall(self, recall: str) -> Self:
-        """Warns if any infosets are refined, or refuses that if `recall` is "strict"."""
+        """Warns of a sample, and of refined infosets, which a `recall` of "strict" refuses."""
+        for note in self.warns_of:
+            self.rules.warn_once("sampled form", note)
         for player, infosets in enumerate(self.infosets):
             report_imperfect_recall(self.rules, recall, player, infosets)
         return self
@@ -226,7 +254,7 @@ def require_exact(form: Form, purpose: str = "", way_out: str = "") -> Compiled:
 
 
 class CompiledGame(Facade[Compiled]):
-    """What GameTree and GameGraph share."""
+    """What GameTree, GameGraph and PublicGameTree share."""
 
     @property
     def game(self) -> pyspiel.Game:

@@ -1,4 +1,4 @@
-"""What the three forms of a game answer: a tree, a graph, and play on demand."""
+"""What the forms of a game answer: a tree, a graph, a public tree, and play on demand."""
 
 import abc
 from collections.abc import Iterable, Iterator, Sequence
@@ -126,7 +126,7 @@ def report_imperfect_recall(rules: Rules, recall: str, player: int, infosets: In
     if not (rules.has_infostates and infosets.labels_repeat):
         return
     rules.saw_forgetting = not rules.recalls_by_rules
-    if recall != "strict" and (rules.recalls_by_rules or rules.has_warned("recall")):
+    if rules.recalls_by_rules or (recall != "strict" and rules.has_warned("recall")):
         return
     example = repr(infosets.repeated_label()[:200]) if infosets.is_stored else "one string"
     fault = (

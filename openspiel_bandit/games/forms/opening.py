@@ -17,7 +17,7 @@ from openspiel_bandit.games.labels import DEFAULT_INFORMATION, INFORMATION
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.sources import game_strings, loading
 
-# A string, a Gambit file's path, a pyspiel.Game, a GameTree or a GameGraph; or an opened one.
+# A string, a Gambit file's path, a pyspiel.Game or a compiled game; or an opened one.
 GameLike: TypeAlias = "PathLike | pyspiel.Game | CompiledGame | Form"
 
 _PINNED: Cache[Rules] = Cache(128)
@@ -26,7 +26,7 @@ _OBJECTS: Cache[Rules] = Cache(32)
 
 
 def open_game(game: GameLike, information: str | None = None) -> Form:
-    """Returns the tree or the graph that was passed, or else the game to be played on demand.
+    """Returns the compiled game that was passed, or else the game to be played on demand.
 
     An object is played as it is, and a string is loaded now.
     """
@@ -48,7 +48,7 @@ def open_game(game: GameLike, information: str | None = None) -> Form:
         return OnDemand(_from_object(game, information or DEFAULT_INFORMATION))
     raise GameError(
         "A game is a string such as 'kuhn_poker', the path of a Gambit file, a pyspiel.Game, a "
-        f"GameTree or a GameGraph; got {type(game).__name__}."
+        f"compiled game; got {type(game).__name__}."
     )
 
 

@@ -1,7 +1,6 @@
 """A whole game as the graph of its distinct states, with treeplexes that store no strings."""
 
-import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,20 +9,19 @@ import pyspiel
 from openspiel_bandit.core.arrays import Floats, Ints, read_only
 from openspiel_bandit.core.files import Array, Json
 from openspiel_bandit.core.jit import kernel
-from openspiel_bandit.core.progress import counted
-from openspiel_bandit.games.episodes import possible_actions, replayed
-from openspiel_bandit.games.forms.compiled import Compiled, CompiledGame, Nodes
-from openspiel_bandit.games.forms.form import Finder, LookAlikes
+from openspiel_bandit.games.forms.compiled import CompiledGame, Nodes
+from openspiel_bandit.games.forms.unlabelled import ByHistory, ReplayedNames, Unlabelled
 from openspiel_bandit.games.graphs.automaton import Automata, Links, follow, unfold, write_histories
 from openspiel_bandit.games.graphs.gradients import Gradients
 from openspiel_bandit.games.graphs.product import Product
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.treeplex.index import MISSING, InfosetIndex
+from openspiel_bandit.treeplex.index import MISSING
 from openspiel_bandit.treeplex.treeplex import Infosets
 
 _BATCH = 4096
 _TWINS = 20_000
-_MAX_WALKED = 300_000
+
+_ByHistory, _Names = ByHistory, ReplayedNames  # What stored pickles call these.
 
 
 class Facts(NamedTuple):
@@ -61,12 +59,12 @@ class GameGraph(CompiledGame):
         return f"GameGraph({self._inner.rules}, {self.num_nodes} nodes, {checks})"
 
 
-class Graph(Compiled):
+class Graph(Unlabelled):
     """What a GameGraph holds."""
 
     name = "graph"
     mode = "graph"
-    max_named = 10_000
+    has_kinds = True
     links: Links
 
     def __init__(self, rules: Rules, tables: Tables, facts: Facts) -> None:
@@ -75,18 +73,13 @@ class Graph(Compiled):
         self.links = tables.automata.links
         self.depth = facts.depth
         self._gradients = Gradients(tables.product, self.links, facts.depth, facts.num_histories)
-        self._names = [_Names(self, player) for player in range(rules.num_players)]
+        self._names = [ReplayedNames(self, player) for player in range(rules.num_players)]
         self.examples: list[Ints] = []  # For each player, an infoset for each link, or MISSING.
         infosets = map(self._unfold, range(rules.num_players))
         super().__init__(rules, infosets, tables.nodes, facts.pruned, facts.num_histories)
 
     def __reduce__(self) -> tuple[object, ...]:
         return Graph, (self.rules, self.tables, self.facts)
-
-    def __copy__(self) -> "Graph":
-        twin = Graph.__new__(Graph)  # The usual copy would unfold the treeplexes again.
-        twin.__dict__ = self.__dict__.copy()
-        return twin
 
     @property
     def reason(self) -> str:
@@ -105,9 +98,6 @@ class Graph(Compiled):
 
     def sizes(self) -> Json:
         return super().sizes() | {"proved": self.facts.proved}
-
-    def finder(self, player: int) -> Finder:
-        return _ByHistory(self, player)
 
     def contents(self) -> Iterator[Array]:
         yield from (self.tables.actions, *self.links)
@@ -143,19 +133,10 @@ class Graph(Compiled):
             for row, length in zip(moves.tolist(), lengths.tolist(), strict=True):
                 yield row[width - length :]
 
-    def states(
-        self, player: int, infosets: Ints | None = None
-    ) -> Iterator[tuple[int, pyspiel.State]]:
-        every = np.arange(len(self.infosets[player])) if infosets is None else infosets
-        return self._states(player, every, None)
-
-    def look_alikes(self, player: int) -> LookAlikes:
-        if self.num_histories <= _MAX_WALKED:
-            walks = self._every_state(player), itertools.islice(self.states(player), _TWINS)
-            return LookAlikes(itertools.chain(*walks), False)
+    def _sampled_look_alikes(self, player: int) -> Iterator[tuple[int, pyspiel.State]]:
         infosets = np.repeat(self.sample(player, _TWINS // 2), 2)
         members = np.random.default_rng(0).integers(2**31, size=len(infosets))
-        return LookAlikes(self._states(player, infosets, members), True)
+        return self._replayed(infosets, self.histories(player, infosets, members))
 
     def members(self, player: int, most: int) -> tuple[Ints, Ints]:
         """Returns an infoset and a member for each node of each link's belief, up to `most`."""
@@ -167,17 +148,6 @@ class Graph(Compiled):
         owners = np.searchsorted(ends, chosen, "right")
         return self.examples[player][links[owners]], chosen - (ends - sizes)[owners]
 
-    def _every_state(self, player: int) -> Iterator[tuple[int, pyspiel.State]]:
-        rules = self.rules
-        stack = [self.rules.game.new_initial_state()]
-        while stack:
-            state = stack.pop()
-            for action in possible_actions(rules, state):
-                stack.append(rules.clone(state))
-                stack[-1].apply_action(action)
-            if rules.mover(state) == player:
-                yield self.locate(state.history(), player), state
-
     def sample(self, player: int, size: int) -> Ints:
         """Returns infosets, some maybe twice: one for each link, and as many more at random."""
         count = self.treeplexes[player].num_infosets
@@ -187,30 +157,6 @@ class Graph(Compiled):
             np.tile(np.arange(count), 4) if 4 * count <= size else rng.integers(count, size=size)
         )
         return np.concatenate((rng.permutation(examples[examples != MISSING])[:size], extra))
-
-    def labels(self, player: int, infosets: Ints) -> Iterable[str]:
-        if (index := self._names[player].built) is not None:
-            return map(index.label, infosets.tolist())
-        return (self.label_after(history, player) for history in self.histories(player, infosets))
-
-    def label_after(self, history: list[int], player: int) -> str:
-        """Returns the label that a tree would give the player after some moves."""
-        labeller = self.rules.labeller
-        if not labeller.needs_history:
-            return labeller.label(replayed(self.rules, history), player, ())
-        state = self.rules.game.new_initial_state()
-        memory = labeller.start(state)
-        for action in history:
-            memory = labeller.apply(state, self.rules.mover(state), action, memory)
-        return labeller.label(state, player, memory)
-
-    def _states(
-        self, player: int, infosets: Ints, members: Ints | None
-    ) -> Iterator[tuple[int, pyspiel.State]]:
-        states = (
-            replayed(self.rules, moves) for moves in self.histories(player, infosets, members)
-        )
-        return zip(map(int, infosets), states, strict=True)
 
     def kinds(self, player: int) -> tuple[Ints, Ints]:
         """The infosets that one link leads to hold the same merged states."""
@@ -235,54 +181,6 @@ class Graph(Compiled):
         self.examples.append(examples)
         arrays = map(read_only, (parents, starts, actions))
         return Infosets(self._names[player], self.facts.labels_repeat[player], *arrays)
-
-
-class _ByHistory(Finder):
-    """A graph keeps no labels, so it finds an infoset by the moves that led there."""
-
-    needs_history = True
-
-    def __init__(self, graph: Graph, player: int) -> None:
-        super().__init__(InfosetIndex(), grows=False)
-        self._graph = graph
-        self._player = player
-
-    def infosets(self) -> Infosets:
-        return self._graph.infosets[self._player]
-
-    def find(
-        self, state: pyspiel.State, label: str, parent: int, actions: list[int]
-    ) -> tuple[int, int, bool]:
-        infoset = self._graph.locate(state.history(), self._player)
-        treeplex = self._graph.treeplexes[self._player]
-        fits = infoset != MISSING and treeplex.legal_actions(infoset) == actions
-        return infoset if fits else MISSING, int(treeplex.starts[infoset]), False
-
-
-class _Names:
-    """Names an infoset by replaying a history that reaches it."""
-
-    def __init__(self, graph: Graph, player: int) -> None:
-        self._graph = graph
-        self._player = player
-        self.built: InfosetIndex | None = None
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return _Names, (self._graph, self._player)
-
-    def infosets(self) -> Infosets:
-        return self._graph.infosets[self._player]
-
-    def label(self, infoset: int) -> str:
-        return next(iter(self._graph.labels(self._player, np.array([infoset]))))
-
-    def index(self) -> InfosetIndex:
-        if self.built is None:
-            own = self.infosets()
-            what = f"Naming player {self._player}'s infosets"
-            labels = counted(what, self._graph.labels(self._player, np.arange(len(own))), len(own))
-            self.built = InfosetIndex.from_labels(labels, own.parents, own.starts, own.actions)
-        return self.built
 
 
 @kernel

@@ -13,6 +13,8 @@ from openspiel_bandit.games.identity.samples import (
     quick_identity,
     sampled_difference,
 )
+from openspiel_bandit.games.public_trees.compiled import Public
+from openspiel_bandit.games.public_trees.compiler import public_form
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.trees.compiler import find_tree
 
@@ -26,6 +28,8 @@ def compiled_as(rules: Rules, identity: Identity) -> Compiled | None:
     try:
         if identity["form"] == "tree":
             found = find_tree(rules, nodes, estimate=False)
+        elif identity["form"] == Public.name:
+            found = public_form(rules, None, _NO_LIMIT)
         else:
             found = find_graph(rules, max(2 * nodes, 2_000_000), _NO_LIMIT)
     except GameError:

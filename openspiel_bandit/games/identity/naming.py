@@ -78,7 +78,7 @@ def find_game(
 
 
 def find_compiled(rules: Rules, stored: Identity, path: PathLike) -> Compiled:
-    """Returns the tree or the graph that a file's arrays are laid out on."""
+    """Returns the compiled game that a file's arrays are laid out on."""
     if "form" in stored:
         compiled = comparison.compiled_as(rules, stored)
     else:  # Version 1.

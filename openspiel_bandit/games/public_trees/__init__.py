@@ -8,4 +8,6 @@ betting that follows one of them, and can *settle* its terminals: turn reach int
 - `asking` makes that of any other game. After a quick `survey`, `probing` goes through its moves,
   with the help of `deals` and `ends`.
 - `finding` picks one of those two.
+- `compiler` decides whether to make it a form to learn on. `flattening` then lists its boards,
+  `compiled` lays out the treeplexes, and `dealing` has the kernels of episodes and gradients.
 """

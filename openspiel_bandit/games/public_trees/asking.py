@@ -70,6 +70,7 @@ class AskedTree(PublicTree):
             nodes=found.nodes,
             infosets=found.decisions * hands,
             widest=found.widest,
+            sequences=found.nodes * hands,
             seconds=states * budget.seconds,
         )
 
@@ -114,6 +115,7 @@ class AskedTree(PublicTree):
             probing = Probing(dealer, recalled or 0, triples, task)
             first = first_board(probing, _first_boards(dealer))
         self.forgets = probing.forgets
+        self.is_pruned = dealer.has_pruned
         rules.origin.attributes = rules.origin.read_attributes()  # It may keep notes as it plays.
         return first
 

@@ -8,7 +8,7 @@ import functools
 import itertools
 import math
 import random
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -170,21 +170,45 @@ class CardTree(PublicTree):
         boards = 1
         nodes = 0
         infosets = 0
+        sequences = 0
         left = deck.size
         for street, drawn in zip(streets, (0, *deck.draws), strict=True):
             boards *= math.comb(left, drawn)
             left -= drawn
             nodes += boards * len(street.betting)
             decisions = sum(map(len, street.betting.decisions))
-            infosets += boards * decisions * math.comb(left, deck.hole_cards)
+            live = boards * math.comb(left, deck.hole_cards)
+            infosets += live * decisions
+            sequences += live * int(street.betting.counts.sum())
         widest = max(len(street.betting) for street in streets)
-        self.size = Size(len(deck.hands), len(self.first.boards), nodes, infosets, widest)
+        self.size = Size(
+            len(deck.hands), len(self.first.boards), nodes, infosets, widest, sequences
+        )
 
     @functools.cached_property
     def first(self) -> Board:
         hands = len(self.deck.hands)
         others = math.comb(self.deck.size - self.deck.hole_cards, self.deck.hole_cards)
         return CardBoard(self, None, [], 1 / (hands * others))
+
+    @property
+    def num_histories(self) -> int:
+        """The number of nodes in the game's own tree."""
+        deck = self.deck
+        total = 1
+        dealt = 0
+        entries = 1
+        for street, drawn in zip(self.streets, (2 * deck.hole_cards, *deck.draws), strict=True):
+            total += entries * sum(math.perm(deck.size, dealt + some) for some in range(1, drawn))
+            dealt += drawn
+            total += len(street.betting) * math.perm(deck.size, dealt)
+            entries = len(street.betting.deals)
+        return total
+
+    @property
+    def labels_repeat(self) -> bool:
+        """A string does not tell in which round each board card came."""
+        return any(map(len, (own for one in self.streets[2:] for own in one.betting.decisions)))
 
 
 class CardBoard(Board):
@@ -194,20 +218,20 @@ class CardBoard(Board):
         self, tree: CardTree, parent: Board | None, dealt: list[list[int]], chance: float
     ) -> None:
         self._deck = deck = tree.deck
-        self._street = tree.streets[len(dealt)]
+        self.street = tree.streets[len(dealt)]
         self._dealt = dealt
-        self._chance = chance
-        self._board = [*itertools.chain(*dealt)]
-        self._free = [card for card in range(deck.size) if card not in self._board]
+        self.chance = chance
+        self.cards = [*itertools.chain(*dealt)]
+        self.free = [card for card in range(deck.size) if card not in self.cards]
         self._tree = tree
         self.rules = tree.rules
-        self.betting = self._street.betting
+        self.betting = self.street.betting
         self.parent = parent
         self.entries = np.arange(self.betting.num_roots)
         is_free = np.ones(deck.size, np.bool_)
-        is_free[self._board] = False
+        is_free[self.cards] = False
         self.live = [np.flatnonzero(np.logical_and.reduce(is_free[deck.hands.T]))] * 2
-        count = math.comb(len(self._free), self._next_draw) if len(self.betting.deals) else 0
+        count = math.comb(len(self.free), self._next_draw) if len(self.betting.deals) else 0
         self.boards = _Boards(self, count) if count else ()
 
     @property
@@ -216,14 +240,22 @@ class CardBoard(Board):
 
     def next_board(self, number: int) -> "CardBoard":
         """Returns the round on one of the boards that can follow."""
-        unseen = len(self._free) - 2 * self._deck.hole_cards
-        chance = self._chance / math.comb(unseen, self._next_draw)
-        cards = [self._free[place] for place in _combination(number, self._next_draw)]
+        unseen = len(self.free) - 2 * self._deck.hole_cards
+        chance = self.chance / math.comb(unseen, self._next_draw)
+        cards = [self.free[place] for place in _combination(number, self._next_draw)]
         return CardBoard(self._tree, self, [*self._dealt, cards], chance)
 
+    def read_next(self, moves: Iterator[int]) -> int:
+        """Takes the cards of the next board from some moves, and returns that board's number."""
+        cards = set(itertools.islice(moves, self._next_draw))
+        places = [place for place, card in enumerate(self.free) if card in cards]
+        if len(places) < self._next_draw:
+            raise LookupError
+        return sum(math.comb(place, count) for count, place in enumerate(places, 1))
+
     def settle(self, table: Floats) -> Floats:
-        street = self._street
-        stakes = street.stakes * self._chance
+        street = self.street
+        stakes = street.stakes * self.chance
         returns = np.zeros(2)
         kernels.settle_cards(self._showdown(), street.ends, stakes, street.is_fold, table, returns)
         return returns
@@ -231,7 +263,7 @@ class CardBoard(Board):
     def _showdown(self) -> kernels.Showdown:
         deck = self._deck
         live = self.live[0]
-        strengths = deck.strengths(deck.hands[live], self._board)
+        strengths = deck.strengths(deck.hands[live], self.cards)
         order = np.argsort(strengths, kind="stable")
         ties = np.flatnonzero(np.diff(strengths[order], prepend=-1, append=-1))
         cards = deck.hands[live[order]]
@@ -243,7 +275,7 @@ class CardBoard(Board):
 
     def deal(self, player: int, hand: int, draws: random.Random) -> Runs:
         own = self._deck.hands[hand].tolist()
-        others = draws.sample([card for card in self._free if card not in own], len(own))
+        others = draws.sample([card for card in self.free if card not in own], len(own))
         draws.shuffle(own)
         boards = (draws.sample(cards, len(cards)) for cards in self._dealt)
         return [others + own if player else own + others, *boards]

@@ -31,12 +31,14 @@ class Deal(NamedTuple):
         chance: The probability of all those orders together.
         runs: The moves of chance in the first of them.
         twin: Those in a random one, which checks use.
+        orders: The last run of each of them.
     """
 
     hands: tuple[int, ...]
     chance: float
     runs: tuple[Run, ...]
     twin: tuple[Run, ...]
+    orders: tuple[Run, ...] = ()
 
 
 BEFORE_THE_DEAL = Deal((), 1.0, (), ())
@@ -56,7 +58,10 @@ class Dealer:
     Attributes:
         merges: Whether one deal stands for all that look alike to both players.
         hands: For each player, the numbers of its hands by their strings.
+        has_pruned: Whether it has left out an outcome of probability 0.
     """
+
+    has_pruned = False
 
     def __init__(self, rules: Rules, merges: bool, budget: int) -> None:
         self.rules = rules
@@ -101,7 +106,9 @@ class Dealer:
                 continue
             if len(run) > MAX_DEPTH:
                 raise too_large(rules, f"runs of over {MAX_DEPTH} chance moves")
-            for action, share in reversed(rules.outcomes(state)):
+            outcomes = rules.outcomes(state)
+            self.has_pruned |= sum(share > 0 for _, share in outcomes) < len(state.legal_actions())
+            for action, share in reversed(outcomes):
                 if share > 0:
                     child = child_of(rules, state, action)
                     stack.append(Outcome((*run, action), chance * share, child))
@@ -144,7 +151,8 @@ class Dealer:
     ) -> Deal:
         chance = parent.chance * sum(share for _, share in group)
         twin = self.draws.choice(group)[0]
-        return Deal(hands, chance, (*parent.runs, group[0][0]), (*parent.twin, twin))
+        orders = tuple(run for run, _ in group)
+        return Deal(hands, chance, (*parent.runs, orders[0]), (*parent.twin, twin), orders)
 
 
 def _number(numbers: dict[Key, int], key: Key) -> int:

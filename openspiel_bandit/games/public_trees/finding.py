@@ -8,7 +8,7 @@ from openspiel_bandit.core.progress import working
 from openspiel_bandit.games.estimates import probe_size
 from openspiel_bandit.games.public_trees import survey
 from openspiel_bandit.games.public_trees.asking import AskedTree
-from openspiel_bandit.games.public_trees.cards import card_tree, is_plain_poker
+from openspiel_bandit.games.public_trees.cards import CardTree, card_tree, is_plain_poker
 from openspiel_bandit.games.public_trees.tree import PublicTree
 from openspiel_bandit.games.rules import Rules
 
@@ -41,6 +41,12 @@ def _surveyed(rules: Rules) -> PublicTree | GameError:
 def is_large_poker(rules: Rules) -> bool:
     """Whether a game is poker whose tree, if it has one, is far slower than its public tree."""
     return hides_hands(rules) and is_plain_poker(rules) and probe_size(rules).nodes > _QUICK_NODES
+
+
+def is_poker_beyond(rules: Rules, max_nodes: int) -> bool:
+    """Whether a game is poker with more histories than that. Counting is quicker than probing."""
+    tree = _surveyed(rules) if is_large_poker(rules) else None
+    return isinstance(tree, CardTree) and tree.num_histories > max_nodes
 
 
 def hides_hands(rules: Rules) -> bool:

@@ -90,21 +90,21 @@ class AskedBoard(Board):
         self.entries = np.zeros(1, np.int64)
         self.boards: list[Board] = []
         self.live = [np.unique(hands).astype(np.int64) for hands in payoffs.hands.T]
-        self._deals = deals
-        self._payoffs = payoffs
+        self.deals = deals
+        self.payoffs = payoffs
 
     def settle(self, table: Floats) -> Floats:
         returns = np.zeros(2)
-        kernels.settle_deals(self._payoffs, table, returns)
+        kernels.settle_deals(self.payoffs, table, returns)
         return returns
 
     def deal(self, player: int, hand: int, draws: random.Random) -> Runs:
-        deal = self._deals[draws.choice(self._by_hand[player, hand])]
+        deal = self.deals[draws.choice(self._by_hand[player, hand])]
         return draws.choice((deal.runs, deal.twin))
 
     @functools.cached_property
     def _by_hand(self) -> dict[tuple[int, int], list[int]]:
-        return _by_hand(self._deals)
+        return _by_hand(self.deals)
 
 
 def first_board(probing: Probing, boards: list[list[Deal]]) -> Board:
@@ -137,7 +137,7 @@ class _Prober:
         self._probing = probing
         self._dealer = probing.dealer
         self._rules = probing.dealer.rules
-        self._deals = deals
+        self.deals = deals
         self._by_hand = _by_hand(deals)
         self._grower = Grower(len(roots))
         self._ends = Ends(probing.dealer, deals)
@@ -150,7 +150,7 @@ class _Prober:
     def finish(self) -> AskedBoard:
         """Returns the board, with all that follow it."""
         betting = self._grower.finish()
-        made = AskedBoard(self._rules, betting, self._deals, self._ends.finish())
+        made = AskedBoard(self._rules, betting, self.deals, self._ends.finish())
         for draw in self._draws:
             entries = np.searchsorted(betting.deals, [*draw.leaves])
             roots = [
@@ -167,12 +167,12 @@ class _Prober:
     def _fresh_probes(self, place: _Place) -> tuple[Sequence[int], list[pyspiel.State]]:
         self._age = 0
         draws = self._dealer.draws
-        probes: Sequence[int] = range(len(self._deals))
+        probes: Sequence[int] = range(len(self.deals))
         if not self._takes_all:
             firsts = draws.sample(probes, self._probing.triples)
-            hands = (pair for first in firsts for pair in enumerate(self._deals[first].hands))
+            hands = (pair for first in firsts for pair in enumerate(self.deals[first].hands))
             probes = [*{*firsts, *(draws.choice(self._by_hand[pair]) for pair in hands)}]
-        return probes, [self._dealer.replay(self._deals[p].twin, place.played) for p in probes]
+        return probes, [self._dealer.replay(self.deals[p].twin, place.played) for p in probes]
 
     def _visit(
         self, node: int, place: _Place, probes: Sequence[int], states: list[pyspiel.State]
@@ -220,7 +220,7 @@ class _Prober:
         met = place.met[mover]
         by_hand: dict[int, tuple[str, pyspiel.State]] = {}
         for probe, state in zip(probes, states, strict=True):
-            deal = self._deals[probe]
+            deal = self.deals[probe]
             hand = deal.hands[mover]
             label = state.information_state_string(mover)
             if hand in by_hand:
@@ -256,7 +256,7 @@ class _Prober:
                 raise misshapen(self._rules, fault, outcomes[0].state.history())
             return deal, outcomes
 
-        draw.boards.extend(dealer.boards(map(ask, self._deals)))
+        draw.boards.extend(dealer.boards(map(ask, self.deals)))
         for probe, digest, state in zip(probes, digests, states, strict=True):
             if draw.digests[probe] != digest:
                 raise DoubtError(state.history())

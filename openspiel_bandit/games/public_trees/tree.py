@@ -132,6 +132,7 @@ class Size(NamedTuple):
         nodes: The public nodes, on all boards.
         infosets: Those of both players.
         widest: The nodes of the largest board.
+        sequences: Those of both players.
         seconds: Roughly how long one core takes to make the tree.
     """
 
@@ -140,6 +141,7 @@ class Size(NamedTuple):
     nodes: float
     infosets: float
     widest: float
+    sequences: float
     seconds: float = 0.0
 
 
@@ -159,6 +161,7 @@ class PublicTree(abc.ABC):
         is_sampled: Whether the game's shape was checked only on a sample of its histories.
         allows_sums: Whether tensors may be put together from parts, if a sample confirms them.
         forgets: Whether a player's strings are known to forget what it once saw.
+        is_pruned: Whether outcomes of probability 0 were left out.
     """
 
     rules: Rules
@@ -166,6 +169,8 @@ class PublicTree(abc.ABC):
     is_sampled = False
     allows_sums = True
     forgets = False
+    is_pruned = False
+    _fault: GameError | None = None
 
     @property
     @abc.abstractmethod
@@ -177,13 +182,18 @@ class PublicTree(abc.ABC):
         """What a reader of its figures should know."""
         return [SAMPLED.format(rules=self.rules)] if self.is_sampled else []
 
+    @property
+    def labels_repeat(self) -> bool:
+        """Whether two infosets have one string."""
+        return self.forgets
+
     def fault(self) -> GameError | None:
         """Makes the tree, and returns why the game does not fit, if that only shows now."""
         try:
-            self.first  # noqa: B018
+            self._fault or self.first  # noqa: B018
         except GameError as error:
-            return error
-        return None
+            self._fault = error
+        return self._fault
 
     @functools.cached_property
     def sample(self) -> list[list[Infoset]]:

@@ -4,7 +4,7 @@ import functools
 import hashlib
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyspiel
@@ -15,7 +15,7 @@ from openspiel_bandit.core.errors import GameError, check_player
 from openspiel_bandit.core.files import Array
 from openspiel_bandit.core.jit import kernel, pinned
 from openspiel_bandit.games.episodes import possible_actions
-from openspiel_bandit.games.forms.compiled import CHANCE, Compiled, CompiledGame, Nodes
+from openspiel_bandit.games.forms.compiled import CHANCE, Compiled, CompiledGame, Leaves, Nodes
 from openspiel_bandit.games.forms.form import MAX_LOOK_ALIKES, Finder, LookAlikes
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.treeplex.index import MISSING
@@ -26,14 +26,6 @@ if TYPE_CHECKING:
 
 
 _MAX_KEPT = 20_000
-
-
-class Leaves(NamedTuple):
-    """What exact evaluation reads."""
-
-    sequences: Ints  # [players, terminals] each player's last sequence.
-    chance: Floats  # [terminals] chance's share of the probability of reaching each.
-    payoff_rows: Ints  # [terminals] rows of `Nodes.payoffs`.
 
 
 class GameTree(CompiledGame):
@@ -73,6 +65,7 @@ class Tree(Compiled):
     name = "tree"
     mode = "compiled"
     is_walkable = True
+    leaves: Leaves
 
     def __init__(
         self, rules: Rules, infosets: Iterable[Infosets], nodes: Nodes, leaves: Leaves, pruned: bool

@@ -8,9 +8,9 @@ import pyspiel
 
 from openspiel_bandit.core.progress import Task, working
 from openspiel_bandit.games.episodes import LOOP_TEST_DEPTH, refuse_loop
-from openspiel_bandit.games.forms.compiled import NODE, TERMINAL, Distributions
+from openspiel_bandit.games.forms.compiled import NODE, TERMINAL, Distributions, Leaves
 from openspiel_bandit.games.rules import Rules
-from openspiel_bandit.games.trees.tree import Leaves, Tree
+from openspiel_bandit.games.trees.tree import Tree
 from openspiel_bandit.treeplex.index import InfosetIndex
 from openspiel_bandit.treeplex.treeplex import Infosets
 

@@ -37,7 +37,7 @@ class Responding(Opponent):
 
     @functools.cached_property
     def _kernels(self) -> tuple[Callable[..., list[Floats]], Callable[[Floats], None]]:
-        harm = -self.compiled.nodes.payoffs[:, [1 - self.player] * 2]
+        harm = -self.compiled.payoffs[:, [1 - self.player] * 2]
         fixed = self._treeplex.parents, self._treeplex.starts, self._response.sequences
         respond = functools.partial(pinned(_respond, *fixed, np.zeros(0)), *fixed)
         return self.compiled.duel_gradients(np.ascontiguousarray(harm)), respond

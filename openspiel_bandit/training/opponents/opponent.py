@@ -21,7 +21,7 @@ class Opponent(abc.ABC):
 
     Attributes:
         settings: What would seat another like it.
-        state: On a tree or a graph, what the compiled loop plays.
+        state: On a compiled game, what the compiled loop plays.
         every: Its policy may change when the episodes so far are a multiple of this. 0 is never.
         first_answers: Those of each policy that is a user's own code, which may change.
         has_policy: Whether its probabilities are known. Those of a bot are not.

@@ -197,7 +197,7 @@ def _roster(
     roster = Roster(source.form, {**algorithms, **opponents}, seed)
     if len(roster.algorithms) > len(algorithms) or (roster.bot and form.is_exact):
         raise InputError(
-            f"The run in {source.path} cannot go on against a learner, nor on a tree or a graph "
+            f"The run in {source.path} cannot go on against a learner, nor on a compiled game "
             "against a bot or an agent. Pass a policy, or start another run."
         )
     return roster

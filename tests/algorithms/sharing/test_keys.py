@@ -15,7 +15,7 @@ from openspiel_bandit import experiments, extend
 from tests import support
 from tests.python_games import State, picks
 
-MODES = pytest.mark.parametrize("mode", support.MODES)
+MODES = pytest.mark.parametrize("mode", support.DEALT_MODES)
 
 
 def own_card(state):

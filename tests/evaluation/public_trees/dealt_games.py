@@ -73,3 +73,64 @@ def hashed_policy(state):
     weights = [zlib.crc32(f"{action} {text}".encode()) % 7 for action in state.legal_actions()]
     weights[0] += not any(weights)
     return [weight / sum(weights) for weight in weights]
+
+
+NO_LIMIT = {"betting": "nolimit", "stack": "7 5"}
+BY_CARDS = {
+    "one round": poker(numRounds=1, numRanks=5),
+    "two rounds": poker(),
+    "two hole cards": poker(numHoleCards=2, numSuits=3, numRanks=2),
+    "a flop": poker(numBoardCards="0 3", numSuits=2, numRanks=3, maxRaises="1 1"),
+    "a board at once": poker(numRounds=1, numBoardCards="2"),
+    "a round with no card": poker(numRounds=3, numBoardCards="0 0 1", maxRaises="1 1 1"),
+    "unequal stacks": poker(**NO_LIMIT),
+    "every bet": poker(**NO_LIMIT, bettingAbstraction="fullgame", numRanks=2),
+    "half pots": poker(betting="nolimit", stack="8 9", bettingAbstraction="fchpa", numRanks=2),
+    "all in at once": poker(betting="nolimit", stack="2 4", numRanks=2),
+}
+ASKED = {
+    "kuhn": "kuhn_poker",
+    "leduc": "leduc_poker",
+    "dice": "liars_dice(dice_sides=3)",
+    "two dice": "liars_dice(numdice=2,dice_sides=2)",
+    "wrapped": f"misere(game={poker(**NO_LIMIT)})",
+    "three hole cards": poker(numRounds=1, numHoleCards=3, numSuits=2, numRanks=3, maxRaises="1"),
+    "general sum": "tiny_hanabi",
+    "noisy general sum": pyspiel.load_game("add_noise(game=kuhn_poker(),epsilon=1.0,seed=1)"),
+    "nothing hidden": "nim(pile_sizes=1;2;3)",
+}
+
+
+def shown_after(count):
+    """The shown card stays hidden from everyone, or from player 1."""
+    return lambda game, moves, player: Bids.sees(
+        game, moves if player < count else moves[: game.board] + moves[game.board + 1 :], player
+    )
+
+
+FITTING = {
+    "plain": {},
+    "an early bid changes who wins": {
+        "payoff": lambda game, moves: Bids.payoff(game, moves) + moves[2] * moves[0] ** 2
+    },
+    "a card that nobody sees": {"sees": shown_after(0)},
+    "the board depends on the bids": {
+        "outcomes": lambda game, moves: (
+            Bids.outcomes(game, moves) if sum(moves[2:]) != 1 else [(0, 0.25), (1, 0.75)]
+        )
+    },
+    "a hand may spare the other player its last move": {
+        "ends": lambda game, moves: len(moves) == game.length - (moves[:1] == [1])
+    },
+    "the board may end the game": {
+        "ends": lambda game, moves: (
+            len(moves) == game.length or moves[game.board : game.board + 1] == [0]
+        )
+    },
+    "the first card is shown, and says who starts": {
+        "sees": lambda game, moves, player: f"{moves[:1]} {Bids.sees(game, moves, player)}",
+        "mover": lambda game, moves: (
+            CHANCE if Bids.mover(game, moves) < 0 else Bids.mover(game, moves) ^ moves[0] % 2
+        ),
+    },
+}

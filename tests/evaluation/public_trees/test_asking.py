@@ -7,7 +7,14 @@ import pytest
 import openspiel_bandit as ob
 from openspiel_bandit.games.public_trees import asking
 from tests import support
-from tests.evaluation.public_trees.dealt_games import CHANCE, Bids, bids, hashed_policy, poker
+from tests.evaluation.public_trees.dealt_games import (
+    FITTING,
+    Bids,
+    bids,
+    hashed_policy,
+    poker,
+    shown_after,
+)
 
 PUBLIC = {"engine": "public_tree"}
 
@@ -23,41 +30,6 @@ def as_if_large(monkeypatch):
 def either_way(request, quiet):
     if request.param == "sampled":
         request.getfixturevalue("as_if_large")
-
-
-def shown_after(count):
-    """The shown card stays hidden from everyone, or from player 1."""
-    return lambda game, moves, player: Bids.sees(
-        game, moves if player < count else moves[: game.board] + moves[game.board + 1 :], player
-    )
-
-
-FITTING = {
-    "plain": {},
-    "an early bid changes who wins": {
-        "payoff": lambda game, moves: Bids.payoff(game, moves) + moves[2] * moves[0] ** 2
-    },
-    "a card that nobody sees": {"sees": shown_after(0)},
-    "the board depends on the bids": {
-        "outcomes": lambda game, moves: (
-            Bids.outcomes(game, moves) if sum(moves[2:]) != 1 else [(0, 0.25), (1, 0.75)]
-        )
-    },
-    "a hand may spare the other player its last move": {
-        "ends": lambda game, moves: len(moves) == game.length - (moves[:1] == [1])
-    },
-    "the board may end the game": {
-        "ends": lambda game, moves: (
-            len(moves) == game.length or moves[game.board : game.board + 1] == [0]
-        )
-    },
-    "the first card is shown, and says who starts": {
-        "sees": lambda game, moves, player: f"{moves[:1]} {Bids.sees(game, moves, player)}",
-        "mover": lambda game, moves: (
-            CHANCE if Bids.mover(game, moves) < 0 else Bids.mover(game, moves) ^ moves[0] % 2
-        ),
-    },
-}
 
 
 @pytest.mark.parametrize("name", FITTING)

@@ -15,33 +15,9 @@ from openspiel_bandit.games.forms.opening import rules_of
 from openspiel_bandit.games.public_trees import cards
 from openspiel_bandit.games.public_trees.finding import public_tree
 from tests import support
-from tests.evaluation.public_trees.dealt_games import bids, hashed_policy, poker
+from tests.evaluation.public_trees.dealt_games import ASKED, BY_CARDS, bids, hashed_policy, poker
 
 PUBLIC = {"engine": "public_tree"}
-NO_LIMIT = {"betting": "nolimit", "stack": "7 5"}
-BY_CARDS = {
-    "one round": poker(numRounds=1, numRanks=5),
-    "two rounds": poker(),
-    "two hole cards": poker(numHoleCards=2, numSuits=3, numRanks=2),
-    "a flop": poker(numBoardCards="0 3", numSuits=2, numRanks=3, maxRaises="1 1"),
-    "a board at once": poker(numRounds=1, numBoardCards="2"),
-    "a round with no card": poker(numRounds=3, numBoardCards="0 0 1", maxRaises="1 1 1"),
-    "unequal stacks": poker(**NO_LIMIT),
-    "every bet": poker(**NO_LIMIT, bettingAbstraction="fullgame", numRanks=2),
-    "half pots": poker(betting="nolimit", stack="8 9", bettingAbstraction="fchpa", numRanks=2),
-    "all in at once": poker(betting="nolimit", stack="2 4", numRanks=2),
-}
-ASKED = {
-    "kuhn": "kuhn_poker",
-    "leduc": "leduc_poker",
-    "dice": "liars_dice(dice_sides=3)",
-    "two dice": "liars_dice(numdice=2,dice_sides=2)",
-    "wrapped": f"misere(game={poker(**NO_LIMIT)})",
-    "three hole cards": poker(numRounds=1, numHoleCards=3, numSuits=2, numRanks=3, maxRaises="1"),
-    "general sum": "tiny_hanabi",
-    "noisy general sum": pyspiel.load_game("add_noise(game=kuhn_poker(),epsilon=1.0,seed=1)"),
-    "nothing hidden": "nim(pile_sizes=1;2;3)",
-}
 
 
 def assert_same_scores(game, policy, engine="sequence_form", atol=1e-9):
@@ -221,6 +197,6 @@ def test_bad_options_are_refused(options):
 
 
 @pytest.mark.parametrize("game", ["big_leduc", "liars_dice(numdice=2,dice_sides=4)"])
-def test_a_game_just_beyond_a_tree_is_not_walked_to_find_that_out(game, monkeypatch):
+def test_a_game_just_beyond_a_tree_is_not_walked_to_find_that_out(game, monkeypatch, quiet):
     monkeypatch.setattr("openspiel_bandit.games.trees.compiler.walk", None)
-    assert ob.Trainer(game, ob.LocalOMD()).mode == "on_demand"
+    assert ob.Trainer(game, ob.LocalOMD()).mode == "public_tree"

@@ -64,7 +64,7 @@ def test_a_best_responder_hurts_the_most_and_regret_is_exact(game, player):
     )
 
 
-@pytest.mark.parametrize("mode", support.MODES)
+@pytest.mark.parametrize("mode", support.DEALT_MODES)
 @pytest.mark.parametrize("opponent", [SWITCHING, ob.BestResponder(3), ob.IXOMD(), ob.LocalOMD()])
 def test_regret_is_exact_in_every_form(opponent, mode):
     check_regret("kuhn_poker", [ob.LocalOMD(), opponent], mode=mode)
@@ -101,7 +101,7 @@ def test_a_long_self_play_regret_is_sampled_and_says_so(monkeypatch):
     assert pieces.regret(0) == pytest.approx(whole.regret(0))
 
 
-@pytest.mark.parametrize("mode", support.MODES)
+@pytest.mark.parametrize("mode", support.DEALT_MODES)
 @pytest.mark.parametrize("opponent", [SWITCHING, ob.BestResponder(7)])
 def test_a_checkpoint_in_mid_block_resumes_exactly(opponent, mode, tmp_path):
     whole, piece = (ob.Trainer("kuhn_poker", [ob.IXOMD(), opponent], mode=mode) for _ in range(2))
@@ -189,7 +189,7 @@ def test_strategies_become_a_policy():
         ob.policy_from_strategies(tree, [one.uniform() for one in tree.treeplexes])
 
 
-@pytest.mark.parametrize("mode", support.MODES)
+@pytest.mark.parametrize("mode", support.DEALT_MODES)
 def test_an_opponent_that_is_passed_takes_the_seat_and_the_past_is_not_rescored(mode, tmp_path):
     passes, bets = (lambda state, action=action: {action: 1.0} for action in (0, 1))
     trainer = support.trained("kuhn_poker", 200, [ob.LocalOMD(), passes], mode=mode)
