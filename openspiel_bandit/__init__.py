@@ -12,6 +12,7 @@ from openspiel_bandit.algorithms.base.learner import Learner
 from openspiel_bandit.algorithms.cfr import DCFR, CFRPlus, PCFRPlus
 from openspiel_bandit.algorithms.dilated_omd import DilatedOMD
 from openspiel_bandit.algorithms.efce_omd import EFCEOMD, BalancedEFCEOMD
+from openspiel_bandit.algorithms.exploiting.algorithm import Exploiter
 from openspiel_bandit.algorithms.implicit_exploration import IXOMD, BalancedFTRL, BalancedOMD
 from openspiel_bandit.algorithms.local_omd import LocalOMD
 from openspiel_bandit.algorithms.mccfr import MCCFR
@@ -102,6 +103,7 @@ __all__ = [
     "DilatedEntropy",
     "DilatedOMD",
     "Error",
+    "Exploiter",
     "FileError",
     "GameError",
     "GameGraph",

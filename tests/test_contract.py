@@ -18,7 +18,8 @@ from openspiel_bandit.algorithms.seats.kinds import kind_of
 from tests import support
 
 EXPORTED = [kind for kind in ALGORITHMS.values() if kind.__name__ in ob.__all__]
-OURS = [kind for kind in EXPORTED if kind_of(kind).runs_compiled]  # Those that keep a table.
+# Those that learn on a treeplex alone.
+OURS = [k for k in EXPORTED if kind_of(k).runs_compiled and kind_of(k).suits_self_play]
 DEFAULTS = [kind() for kind in OURS] + [ob.EFCEOMD(feedback="full")]
 PUBLISHED = [
     kind.paper(

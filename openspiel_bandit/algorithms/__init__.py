@@ -6,6 +6,6 @@
 - From the loss of every sequence: `dilated_omd` and `cfr`.
 
 `base/` is what they all derive from. `seats/` puts a learner in a *seat*, one player's place in a
-game. Two learners read the game's states, and have packages of their own: `sharing/` is SharedOMD,
-and `neural/` is NeuralOMD.
+game. `equilibrium` races two solvers to a target. Three learners read the game, and have packages
+of their own: `sharing/` is SharedOMD, `neural/` is NeuralOMD, and `exploiting/` is Exploiter.
 """

@@ -70,7 +70,7 @@ def define_opponent(values: Values) -> None:
     """Defines the other side of a regret run."""
     about = (
         "For regret: nash, uniform, a policy file, 'best_responder(every=100)', "
-        "'switching(a.json,b.json,every=1000)', an algorithm, or self."
+        "'switching(a.json,b.json,every=1000)', an algorithm, self, or a bot such as ismcts."
     )
     options.text(values, "opponent", "nash", about)
     options.count(values, "player", 0, "For regret: the learner's seat.", minimum=0)

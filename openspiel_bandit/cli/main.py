@@ -19,7 +19,7 @@ from openspiel_bandit.core.errors import Error, GameWarning, InputError, suggest
 from openspiel_bandit.core.progress import say, showing, working
 from openspiel_bandit.core.source import describe_failure, users_line
 from openspiel_bandit.core.system import imports
-from openspiel_bandit.training.pacing import Terminated, terminating_gently
+from openspiel_bandit.core.system.pacing import Terminated, terminating_gently
 
 PROGRAM = "openspiel-bandit"
 COMMANDS = {

@@ -50,7 +50,7 @@ def define(values: options.Values) -> None:
     )
     about = (
         "The players, with commas between them: policy files, folders that train wrote, studies "
-        "that kept their policies, and "
+        "that kept their policies, algorithms such as exploiter, which learn as they play, and "
         f"{', '.join(BUILT_IN)}. Settings go in brackets: 'mcts(max_simulations=100)'."
     )
     options.texts(values, "players", about)

@@ -1,4 +1,4 @@
-"""Seats you against a saved policy or a built-in player, in the terminal.
+"""Seats you against a saved policy, a built-in player or a learner, in the terminal.
 
 Answer with an action's number or its name. q ends the match.
 
@@ -15,7 +15,7 @@ from openspiel_bandit.core.progress import say, working
 from openspiel_bandit.core.rng import Rng, new_rng
 from openspiel_bandit.evaluation.players.contestant import seat_players
 from openspiel_bandit.evaluation.players.lineups import Lineup
-from openspiel_bandit.evaluation.players.recipes import find_recipe
+from openspiel_bandit.evaluation.players.recipes import find_recipe, names_algorithm
 from openspiel_bandit.evaluation.players.recognising import Peeking, PlayerLike
 from openspiel_bandit.evaluation.players.seated import Seated
 from openspiel_bandit.evaluation.players.seeds import Seeds, global_seeds
@@ -30,7 +30,7 @@ def define(values: options.Values) -> None:
     options.define_policy(
         values,
         "Your opponent: a policy file, the folder that train wrote, or any player that match "
-        "takes, such as uniform or 'mcts(max_simulations=100)'.",
+        "takes, such as 'mcts(max_simulations=100)', or exploiter, which adapts to you.",
     )
     options.define_peeking(values)
     options.count(values, "player", 0, "Your seat.", minimum=0)
@@ -50,7 +50,7 @@ def run(values: options.Values) -> None:
 def _lineup(values: options.Values, seed: int) -> tuple[Rules, Lineup]:
     options.require(values, "policy")
     given: PlayerLike = values.policy
-    if find_recipe(values.policy):
+    if find_recipe(values.policy) or names_algorithm(values.policy):
         options.require(values, "game")
         form = open_game(values.game, options.given(values, "information"))
     else:

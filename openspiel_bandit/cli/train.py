@@ -15,7 +15,7 @@ from pathlib import Path
 
 from openspiel_bandit.algorithms.base.names import format_algorithm, parse_algorithm
 from openspiel_bandit.algorithms.seats.kinds import kind_of
-from openspiel_bandit.algorithms.seats.seating import form_for
+from openspiel_bandit.algorithms.seats.seating import check_self_play, form_for
 from openspiel_bandit.cli import options
 from openspiel_bandit.cli.options import Values
 from openspiel_bandit.cli.runs.folder import (
@@ -40,6 +40,7 @@ from openspiel_bandit.core.errors import (
 from openspiel_bandit.core.files import as_path
 from openspiel_bandit.core.progress import say, working
 from openspiel_bandit.core.system.folders import holding
+from openspiel_bandit.core.system.pacing import Abandoned, abandonable, catching
 from openspiel_bandit.evaluation.methods import BOUND, EXACT, Method
 from openspiel_bandit.experiments import scores
 from openspiel_bandit.games.choice import MODES, Limits, choose_form
@@ -50,7 +51,6 @@ from openspiel_bandit.policies.files import FILE_TYPES
 from openspiel_bandit.training.base_session import NoMovesError, Options
 from openspiel_bandit.training.defaults import choose_learner
 from openspiel_bandit.training.opponents.seating import Roster
-from openspiel_bandit.training.pacing import Abandoned, abandonable, catching
 from openspiel_bandit.training.saving import snapshots
 from openspiel_bandit.training.sessions import new_session
 from openspiel_bandit.training.stops import Marks, Totals, stops
@@ -205,6 +205,7 @@ def _start(values: Values, folder: Path) -> tuple[RunFolder, str]:
     given = open_game(values.game, values.information)
     horizon = settings.horizon
     chosen = None if values.algorithm is None else parse_algorithm(values.algorithm, horizon)
+    chosen = chosen and check_self_play(given.rules, chosen)
     needs_whole = chosen is not None and chosen.needs_whole_treeplex
     limits = Limits(values.mode, values.max_nodes, values.max_memory, values.recall)
     form = form_for(given, [chosen] if chosen else [], limits, graphs=True)

@@ -80,3 +80,8 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
 def at(rows: Records, index: int) -> Record:
     """Returns a row. Unlike `rows[index]`, a kernel spends nothing on a negative index."""
     return rows[np.uint64(index)]
+
+
+def dot(first: Floats, second: Floats) -> float:
+    """Not `@`: BLAS would wake its threads, and the sum's order would depend on their number."""
+    return float((first * second).sum())

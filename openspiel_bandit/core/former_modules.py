@@ -43,6 +43,8 @@ _MOVED = {
     "tournaments.head_to_head": "evaluation.head_to_head",
     "training.bots.bookkeeping": "core.former_modules",
     "training.growing_seat": "algorithms.sharing.growing_seat",
+    "training.pacing": "core.system.pacing",
+    "training.rounds": "algorithms.base.rounds",
     "training.seat": "algorithms.seats.table_seat",
     "training.shared_seat": "algorithms.sharing.seat",
     "training.visit_counts": "algorithms.sharing.visit_counts",

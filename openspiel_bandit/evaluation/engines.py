@@ -7,7 +7,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 import pyspiel
 
-from openspiel_bandit.core.arrays import Floats, Ints
+from openspiel_bandit.core.arrays import Floats, Ints, dot
 from openspiel_bandit.core.errors import (
     GameError,
     GameTooLargeError,
@@ -53,11 +53,6 @@ def new_engine(name: str, compiled: Compiled, behaviorals: list[Floats]) -> Engi
 def sequence_forms(compiled: Compiled, behaviorals: list[Floats]) -> list[Floats]:
     """Returns the sequence forms of behavioural vectors that are known to be valid."""
     return list(map(sequence_form, compiled.treeplexes, behaviorals))
-
-
-def dot(first: Floats, second: Floats) -> float:
-    """Not `@`: BLAS would wake its threads, and the sum's order would depend on their number."""
-    return float((first * second).sum())
 
 
 class _SequenceForm:

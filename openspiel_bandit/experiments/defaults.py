@@ -54,9 +54,10 @@ def default_algorithms(arena: Arena, budget: Budget, notes: list[Note]) -> list[
 def _against(arena: Arena, notes: list[Note]) -> list[str]:
     """Returns the learners of a regret study that can play its opponent."""
     opponent = arena.opponent
-    if not isinstance(opponent, Algorithm) or kind_of(opponent).runs_compiled:
+    runs_compiled = not isinstance(opponent, Algorithm) or kind_of(opponent).runs_compiled
+    if runs_compiled and arena.form.is_exact:
         return list(REGRET_ALGORITHMS)
-    notes.append(Note(f"{opponent.name} plays on demand, so learners that cannot are left out."))
+    notes.append(Note("The episodes are played on demand, so learners that cannot are left out."))
     return [name for name in REGRET_ALGORITHMS if not parse_algorithm(name, 1).needs_whole_treeplex]
 
 

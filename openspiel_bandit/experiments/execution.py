@@ -5,16 +5,21 @@ import functools
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.algorithms.base.names import parse_algorithm
+from openspiel_bandit.algorithms.equilibrium import can_solve, usual_equilibrium
 from openspiel_bandit.algorithms.seats.kinds import kind_of
+from openspiel_bandit.algorithms.seats.seating import check_self_play
+from openspiel_bandit.core.arrays import dot
 from openspiel_bandit.core.errors import InputError, check_player
 from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.system import processes
+from openspiel_bandit.evaluation.engines import sequence_forms
 from openspiel_bandit.evaluation.exact import ExactScore, nash_conv
 from openspiel_bandit.evaluation.methods import INTERVAL
 from openspiel_bandit.experiments import scores
@@ -30,16 +35,17 @@ from openspiel_bandit.experiments.runs import (
     Run,
     versions,
 )
-from openspiel_bandit.games.forms.compiled import Compiled
+from openspiel_bandit.games.forms.compiled import Compiled, require_exact
 from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.sources.poker import big_blind
-from openspiel_bandit.policies.policy import Joint, PolicyLike, seats_of
+from openspiel_bandit.policies.policy import Joint, Policy, PolicyLike, behaviorals_of, seats_of
 from openspiel_bandit.policies.table import tabulate
 from openspiel_bandit.training.defaults import Responder
 from openspiel_bandit.training.opponents.seating import OpponentLike
 from openspiel_bandit.training.regret import UnknownExplorationError, is_sampled
 from openspiel_bandit.training.stops import Marks, Totals, stops
 from openspiel_bandit.training.trainer import Trainer
+from openspiel_bandit.treeplex.treeplex import maximize, sequence_form
 
 
 def new_solver(run: Run) -> Trainer | PeerRun:
@@ -55,6 +61,8 @@ def new_solver(run: Run) -> Trainer | PeerRun:
                 f"{arena.metric}. Our mccfr is outcome sampling, and has."
             )
         return PeerRun(entrant.kind, rules, run.seed, entrant.settings)
+    if arena.metric != REGRET:
+        check_self_play(rules, entrant)
     seats: list[Algorithm | OpponentLike] = [arena.opponent or entrant] * rules.num_players
     seats[check_player(arena.player, rules.num_players)] = entrant
     learners = [seat for seat in seats if isinstance(seat, Algorithm)]
@@ -63,7 +71,7 @@ def new_solver(run: Run) -> Trainer | PeerRun:
         arena.form,
         seats,
         run.seed,
-        mode="auto" if is_choosy else arena.form.mode,
+        mode="auto" if is_choosy or arena.has_bot else arena.form.mode,
         max_nodes=arena.form.sizes().get("nodes", arena.options.max_nodes),
         utility_bounds=arena.options.utility_bounds or arena.bounds,
         keep_device=arena.metric in scores.GAPS,
@@ -76,7 +84,7 @@ def warm_up(run: Run) -> None:
     is_quick = TREATMENTS[run.arena.form.mode].quick_rounds
     if isinstance(solver, Trainer) and (_episodes_per_step(run) or is_quick):
         solver.train(len(solver.algorithms))
-        if run.arena.metric == REGRET and solver.mode == OnDemand.mode:
+        if run.arena.metric == REGRET and solver.mode == OnDemand.mode and not run.arena.has_bot:
             solver.regret(run.arena.player, realized=False)
 
 
@@ -163,11 +171,16 @@ def _steps(run: Run) -> int | None:
 
 def _scorer(run: Run, solver: Trainer | PeerRun) -> Callable[[bool], Point]:
     arena = run.arena
-    if not isinstance(arena.form, Compiled):
-        return lambda is_final: _sampled(arena, solver.average_policy(), run.seed)
     if arena.metric == REGRET:
         assert isinstance(solver, Trainer)
-        return lambda is_final: _regrets(solver, arena.player)
+        if arena.has_bot:
+            return lambda is_final: _winnings(solver, arena.player)
+        marks = _marks(arena)
+        return lambda is_final: (
+            _regrets(solver, arena.player) | _winnings(solver, arena.player) | marks
+        )
+    if not isinstance(arena.form, Compiled):
+        return lambda is_final: _sampled(arena, solver.average_policy(), run.seed)
     return functools.partial(_exact, arena, solver, scores.AgainstUniform(arena.form))
 
 
@@ -178,6 +191,29 @@ def _regrets(trainer: Trainer, player: int) -> Point:
     with contextlib.suppress(UnknownExplorationError):
         point["realized_regret"] = trainer.regret(player, realized=True)
     return point | ({"regret_is_sampled": 1} if is_sampled(unwrap(trainer), player) else {})
+
+
+def _winnings(trainer: Trainer, player: int) -> Point:
+    """Under full feedback, a learner plays no episodes."""
+    if cast(Algorithm, trainer.algorithms[player]).feedback == "full":
+        return {}
+    return {scores.MEAN_RETURN: float(trainer.returns[player]) / trainer.episodes}
+
+
+def _marks(arena: Arena) -> Point:
+    """Returns what a best response, and an equilibrium, win against an opponent that is fixed."""
+    compiled = require_exact(arena.form)
+    player = arena.player
+    if not isinstance(arena.opponent, Joint | Policy):
+        return {}
+    strategies = sequence_forms(compiled, behaviorals_of(compiled, arena.opponent))
+    gradient = compiled.gradient(player, strategies)
+    treeplex = compiled.treeplexes[player]
+    marks = {scores.BEST_RETURN: maximize(treeplex, gradient)[0]}
+    if TREATMENTS[compiled.mode].quick_solving and can_solve(compiled):
+        strategy = sequence_form(treeplex, usual_equilibrium(compiled)[player])
+        marks[scores.EQUILIBRIUM_RETURN] = dot(gradient, strategy)
+    return marks
 
 
 def _exact(

@@ -5,7 +5,9 @@ import hashlib
 import itertools
 import os
 from collections.abc import Mapping
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias, TypeGuard, cast
+
+import pyspiel
 
 from openspiel_bandit.algorithms.base import registry
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
@@ -18,14 +20,18 @@ from openspiel_bandit.algorithms.base.names import (
 )
 from openspiel_bandit.algorithms.base.registry import ALGORITHMS
 from openspiel_bandit.algorithms.cfr import CFRPlus
+from openspiel_bandit.algorithms.equilibrium import can_solve, equilibrium
 from openspiel_bandit.algorithms.seats.kinds import kind_of
 from openspiel_bandit.core.errors import GameError, InputError
 from openspiel_bandit.core.files import Json, as_path
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.source import data_digest
 from openspiel_bandit.evaluation.exact import nash_conv
+from openspiel_bandit.evaluation.players.recipes import find_recipe
 from openspiel_bandit.experiments.records import TREATMENTS
-from openspiel_bandit.games.forms.compiled import Compiled
+from openspiel_bandit.games.forms.compiled import Compiled, require_exact
+from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.policies.agents import policy_behind
 from openspiel_bandit.policies.policy import (
     Joint,
     PolicyLike,
@@ -36,7 +42,6 @@ from openspiel_bandit.policies.policy import (
 from openspiel_bandit.policies.table import tabulate
 from openspiel_bandit.training.opponents.adversaries import BestResponder, Switching
 from openspiel_bandit.training.opponents.seating import OpponentLike
-from openspiel_bandit.training.solving import can_solve, equilibrium
 from openspiel_bandit.training.trainer import Trainer
 
 Rival: TypeAlias = OpponentLike | Algorithm
@@ -46,15 +51,30 @@ _GOOD_ENOUGH = 1e-3  # As a share of the range of the game's returns.
 _MAX_ROUNDS = 2**15
 
 
+def names_bot(opponent: object) -> TypeGuard[str]:
+    """Whether an opponent is a player such as `ismcts`, whose probabilities are not known."""
+    if not isinstance(opponent, str) or os.path.exists(as_path(opponent)):  # noqa: PTH110
+        return False
+    return opponent not in ("uniform", "nash", SELF) and find_recipe(opponent) is not None
+
+
 def find_opponent(
-    compiled: Compiled, opponent: Rival, player: int, stored: Mapping[str, Any]
+    form: Form, opponent: Rival, player: int, stored: Mapping[str, Any]
 ) -> tuple[Rival | None, Json, str]:
     """Returns what takes the other seats, its fields in the runs' descriptions, and a note.
 
     `stored` describes the game's earlier runs, if any. A study goes on against the opponent it had.
     """
-    rules = compiled.rules
+    rules = form.rules
     start = f"The opponent in {rules}"
+    if names_bot(opponent):
+        return opponent, {"opponent": opponent}, f"{start} is {opponent}, so there is no regret."
+    compiled = require_exact(form)
+    if isinstance(opponent, pyspiel.Bot) and policy_behind(opponent) is opponent:
+        raise InputError(
+            "A study takes a bot by its name, so that each run can make its own. Give yours one "
+            "with extend.register_player."
+        )
     if isinstance(opponent, str) and not os.path.exists(as_path(opponent)):  # noqa: PTH110
         opponent = _parsed(opponent)
     if opponent == SELF:
@@ -88,7 +108,8 @@ def find_opponent(
         if not as_path(given).exists():
             raise InputError(
                 "The opponent is nash, uniform, a policy file, best_responder(every=N), "
-                f"switching(FILE,FILE,every=N), self or an algorithm; {given} is none of them."
+                f"switching(FILE,FILE,every=N), self, an algorithm, or a bot such as ismcts; "
+                f"{given} is none of them."
             )
         fields = {"opponent_file": str(as_path(given).absolute())}
         name = str(given)
@@ -135,7 +156,8 @@ def _switching(compiled: Compiled, opponent: Switching, player: int) -> tuple[Sw
 def _is_fixed(given: object) -> bool:
     if isinstance(given, str) and not os.path.exists(as_path(given)):  # noqa: PTH110
         given = _parsed(given)
-    return given != SELF and not isinstance(given, Algorithm | BestResponder | Switching)
+    changes = given == SELF or isinstance(given, Algorithm | BestResponder | Switching)
+    return not (changes or names_bot(given))
 
 
 def _nash(compiled: Compiled, solves: bool) -> tuple[PolicyLike, float]:

@@ -22,7 +22,7 @@ from openspiel_bandit.experiments import scores
 from openspiel_bandit.experiments.defaults import default_algorithms, default_budget
 from openspiel_bandit.experiments.execution import warm_up
 from openspiel_bandit.experiments.grid import Games, Grid, Names, SeedList
-from openspiel_bandit.experiments.opponents import find_opponent
+from openspiel_bandit.experiments.opponents import find_opponent, names_bot
 from openspiel_bandit.experiments.peers import baselines
 from openspiel_bandit.experiments.records import Description
 from openspiel_bandit.experiments.runs import (
@@ -204,7 +204,10 @@ def _arena(
     mode = stored.get("form", "auto") if is_known else "auto"
     limit = form.sizes().get("nodes", options.max_nodes if mode == "auto" else None)
     form = choose_form(form, Limits(mode, limit), graphs=not is_known, public=not is_known)
-    if metric != "nash_conv":
+    opponent = request.opponent
+    if opponent is None:
+        opponent = stored.get("opponent_file") or stored.get("opponent") or "nash"
+    if metric != "nash_conv" and not (metric == REGRET and names_bot(opponent)):
         require_exact(form, metric)
     if not form.is_exact:
         notes.append(Note(f"{rules} runs on demand because {form.reason}."))
@@ -219,7 +222,7 @@ def _arena(
         declared = return_bounds(rules, form.known_returns())
         bounds = stored.get("bounds", declared) if is_known else loss_scale(form, None)
         arena = dataclasses.replace(arena, bounds=(bounds[0], bounds[1]))
-    if not form.is_exact:  # The runs on one game are scored alike.
+    if not form.is_exact and metric != REGRET:  # The runs on one game are scored alike.
         responder = stored.get("responder", FIRST_RESPONDER) if is_known else BEST_RESPONDER
         grade = stored.get("grade", BOUND)
         if not is_known:
@@ -232,11 +235,7 @@ def _arena(
     player = check_player(
         stored.get("player", 0) if request.player is None else request.player, rules.num_players
     )
-    opponent = request.opponent
-    if opponent is None:
-        opponent = stored.get("opponent_file") or stored.get("opponent") or "nash"
-    own = stored if is_known else {}
-    policy, fields, note = find_opponent(require_exact(form), opponent, player, own)
+    policy, fields, note = find_opponent(form, opponent, player, stored if is_known else {})
     notes.append(Note(note))
     return dataclasses.replace(arena, opponent=policy, opponent_fields=fields, player=player)
 

@@ -15,13 +15,14 @@ class Treatment(NamedTuple):
     nash_share: float  # The NashConv of a Nash opponent, as a share of the range of the returns.
     peers: int  # How many of OpenSpiel's samplers can run.
     quick_rounds: bool = False  # Whether a round of full feedback is quick enough to warm up with.
+    quick_solving: bool = False  # Whether an equilibrium is found unasked, to compare with.
     stored_as: str | None = None  # Such a run also has the columns of a run on demand.
 
 
 TREATMENTS = {
-    "compiled": Treatment(13, 3, 1e-5, 2, quick_rounds=True),
+    "compiled": Treatment(13, 3, 1e-5, 2, quick_rounds=True, quick_solving=True),
     "graph": Treatment(7, 3, 1e-3, 1, stored_as="graph"),
-    "public_tree": Treatment(7, 3, 1e-4, 1, stored_as="public_tree"),
+    "public_tree": Treatment(7, 3, 1e-4, 1, quick_solving=True, stored_as="public_tree"),
     "on_demand": Treatment(3, 2, 1e-3, 1),
 }
 
@@ -42,6 +43,7 @@ class Description(TypedDict, total=False):
     key: str  # A digest of the user's key.
     key_answers: str  # A digest of its answers alone.
     key_constants: str  # A digest of the constants that it uses.
+    blueprint: str  # A digest of the user's blueprint.
     bounds: list[float]  # The game's real returns, where learners used those for its own bounds.
     responder: str  # With no exact score, the algorithm behind the lower bound.
     grade: str  # "exact" or "interval", if the game is scored on its public tree.

@@ -124,6 +124,11 @@ class Arena:
         return self.form.rules
 
     @property
+    def has_bot(self) -> bool:
+        """Whether the opponent is a player by name, against whom there are only winnings."""
+        return isinstance(self.opponent, str)
+
+    @property
     def method(self) -> Method:
         """How its policies are scored. A stored study keeps the `grade` that it began with."""
         if self.form.is_exact or self.grade == BOUND:

@@ -6,11 +6,11 @@ import functools
 import math
 from typing import NamedTuple
 
-from openspiel_bandit.core.arrays import Floats
+from openspiel_bandit.core.arrays import Floats, dot
 from openspiel_bandit.core.errors import Error, GameError, PolicyError, check_count
 from openspiel_bandit.core.files import Json
 from openspiel_bandit.evaluation import gaps
-from openspiel_bandit.evaluation.engines import dot, sequence_forms
+from openspiel_bandit.evaluation.engines import sequence_forms
 from openspiel_bandit.evaluation.exact import ExactScore, exact_score, interval_score, nash_conv
 from openspiel_bandit.evaluation.gaps import cce_gap, efce_gap
 from openspiel_bandit.evaluation.head_to_head import head_to_head
@@ -32,6 +32,9 @@ from openspiel_bandit.training.responder import LowerBound
 GAPS = {"cce_gap": cce_gap, "efce_gap": efce_gap}
 METRICS = ("nash_conv", *GAPS)
 LOWER_BOUND = "nash_conv_lower_bound"
+MEAN_RETURN = "mean_return"
+BEST_RETURN = "best_response_return"
+EQUILIBRIUM_RETURN = "equilibrium_return"
 AGAINST_UNIFORM = "return_against_uniform"
 HALF_WIDTH = "return_half_width"
 LOW = "nash_conv_low"

@@ -249,7 +249,7 @@ def regret(
     player: int | None = None,
     **grid: object,
 ) -> Study:
-    """Runs algorithms against an opponent, and writes their regrets to a folder.
+    """Runs algorithms against an opponent, and writes their regrets and winnings to a folder.
 
     Args:
         games: One game or several, as for `compare`.
@@ -257,7 +257,8 @@ def regret(
             learners.
         out: The folder.
         opponent: "nash" (the default), "uniform", a policy file, a policy, a BestResponder, a
-            Switching, an algorithm, or "self" for each learner's like.
+            Switching, an algorithm, or "self" for each learner's like. Or the name of a bot,
+            such as "ismcts", against which there are winnings alone.
         player: The learners' seat. The default is 0.
         **grid: As for `compare`.
 

@@ -29,6 +29,7 @@ from openspiel_bandit.core.system.folders import holding
 from openspiel_bandit.experiments import planning, scores, studies
 from openspiel_bandit.experiments.defaults import EPISODES
 from openspiel_bandit.experiments.grid import Games, Grid, SeedList
+from openspiel_bandit.experiments.opponents import names_bot
 from openspiel_bandit.experiments.reports import plots
 from openspiel_bandit.experiments.reports.curves import NAMES, Curve, curves_by_game
 from openspiel_bandit.experiments.runs import REGRET, Budget, parse_entrant
@@ -114,6 +115,8 @@ def tune(
         FileError: The folder holds a study that differs from this one.
     """
     check_choice("metric", metric, (*scores.METRICS, REGRET))
+    if names_bot(grid.get("opponent")):
+        raise InputError("Against a bot there is no regret to tune for. Give a policy instead.")
     asked = Grid.of(games=games, out=out, metric=metric, episodes=episodes, **grid)
     budget = asked.budget if any(asked.budget) else Budget(EPISODES)
     given = planning.label_of(algorithm)

@@ -430,7 +430,7 @@ def seat_of(
         return uniform_table(rules, player)
     if is_agent(policy) and not hasattr(policy, "action_probabilities"):
         return Foreign(rules, player, AgentPolicy(rules, player, policy))
-    if (joint := _joint_of(policy)) is None:
+    if (joint := joint_of(policy)) is None:
         return Foreign(rules, player, policy)
     theirs = joint.rules
     differs = joint.rules.information != rules.information
@@ -461,7 +461,7 @@ def seat_of(
 
 def form_of(policy: PolicyLike) -> Form | None:
     """Returns the form that one of our own policies was made on."""
-    joint = _joint_of(policy)
+    joint = joint_of(policy)
     return None if joint is None else joint.form
 
 
@@ -475,6 +475,7 @@ def policy_on(compiled: Compiled, behaviorals: Mapping[int, Floats]) -> Joint:
     return Joint(compiled.rules, [whole_table(compiled, p, b) for p, b in behaviorals.items()])
 
 
-def _joint_of(policy: PolicyLike) -> Joint | None:
+def joint_of(policy: PolicyLike) -> Joint | None:
+    """Returns what is inside one of our own policies, or None for any other."""
     inner = unwrap(policy) if isinstance(policy, Policy) else policy
     return inner if isinstance(inner, Joint) else None

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.algorithms.base.rounds import Rounds
 from openspiel_bandit.algorithms.seats.kinds import Setting
 from openspiel_bandit.algorithms.seats.seat import Seat
 from openspiel_bandit.algorithms.seats.seating import check_form, scale_for, seat_learners
@@ -19,6 +20,7 @@ from openspiel_bandit.core.errors import InputError, check_count, check_flag, ch
 from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.jit import without_kernels
 from openspiel_bandit.core.rng import new_rng
+from openspiel_bandit.core.system.pacing import Pacer, catching
 from openspiel_bandit.evaluation.engines import sequence_forms
 from openspiel_bandit.games.choice import exact_form
 from openspiel_bandit.games.forms.compiled import Compiled, require_exact
@@ -30,8 +32,6 @@ from openspiel_bandit.training import reservoir
 from openspiel_bandit.training.opponents.fixed import Fixed
 from openspiel_bandit.training.opponents.opponent import Opponent
 from openspiel_bandit.training.opponents.seating import Roster
-from openspiel_bandit.training.pacing import Pacer, catching
-from openspiel_bandit.training.rounds import Rounds
 from openspiel_bandit.training.sampled_mean import SampledMean
 from openspiel_bandit.training.turns import plan_turns
 from openspiel_bandit.treeplex.treeplex import Treeplex, sequence_form
@@ -86,11 +86,12 @@ class Session(abc.ABC):
         self.mode_reason = form.reason
         players = range(form.rules.num_players)
         algorithms = roster.algorithms
-        check_form(form, algorithms.values())
+        seated_on = roster.seated_on or form
+        check_form(seated_on, algorithms.values())
         size = _device_size(form, algorithms.values(), options)
-        self.scale = scale_for(form, algorithms.values(), options.utility_bounds)
+        self.scale = scale_for(seated_on, algorithms.values(), options.utility_bounds)
         setting = Setting(
-            form, self.scale, options.recall, options.seed, options.max_memory, source
+            seated_on, self.scale, options.recall, options.seed, options.max_memory, source
         )
         learners = seat_learners(setting, algorithms, size)
         self.learners = [learners[player] for player in sorted(learners)]
@@ -236,6 +237,13 @@ class Session(abc.ABC):
         policies = [seat.policy(average) for seat in self.learners]
         policies += [opponent.policy() for opponent in self.opponents if opponent.has_policy]
         return Joint(self.rules, sorted(policies, key=lambda policy: policy.player))
+
+    def opponent_model(self, player: int) -> Joint:
+        """Returns how a learner thinks that the others play."""
+        seat = self.seats[check_player(player, self.rules.num_players)]
+        if not isinstance(seat, Seat):
+            raise InputError(f"Player {player} does not learn. Pass the seat of an Exploiter.")
+        return seat.opponent_model()
 
     def device(self) -> Mixture:
         """Returns the sample of the rounds so far, or before any, the first joint policy."""

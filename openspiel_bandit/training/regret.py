@@ -8,10 +8,9 @@ import weakref
 
 import numpy as np
 
-from openspiel_bandit.core.arrays import Floats
+from openspiel_bandit.core.arrays import Floats, dot
 from openspiel_bandit.core.errors import InputError, check_player
 from openspiel_bandit.core.progress import working
-from openspiel_bandit.evaluation.engines import dot
 from openspiel_bandit.games.choice import exact_form
 from openspiel_bandit.training.base_session import Session
 from openspiel_bandit.treeplex.treeplex import maximize, sequence_form

@@ -14,7 +14,7 @@ from openspiel_bandit.algorithms.base.names import algorithm_from
 from openspiel_bandit.algorithms.seats.kinds import kind_of
 from openspiel_bandit.algorithms.seats.seating import form_for
 from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.core.errors import GameError, check_count
+from openspiel_bandit.core.errors import GameError, InputError, check_count
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.evaluation.matches import (
     HeadToHead,
@@ -193,6 +193,11 @@ def _rare_effect(
 
 
 def _frozen(rules: Rules, player: int, contestant: Contestant) -> Joint | Contestant:
+    if contestant.learns:
+        raise InputError(
+            f"{contestant.name} is an algorithm, and only a policy has a NashConv. Train it with "
+            "Trainer, and give its average_policy()."
+        )
     if contestant.policies is None:
         return contestant
     policy = seat_of(rules, contestant.policies[player], player)

@@ -11,11 +11,13 @@ import numpy as np
 import pyspiel
 
 from openspiel_bandit.algorithms.base import calls
+from openspiel_bandit.algorithms.base.rounds import Losses, Rounds, strategy_reader
 from openspiel_bandit.algorithms.base.state import STEP, State
-from openspiel_bandit.algorithms.seats.seat import check_memory
+from openspiel_bandit.algorithms.seats.seat import Seat, check_memory
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.jit import pinned, specialize
 from openspiel_bandit.core.rng import uniform
+from openspiel_bandit.core.system.pacing import abandonable
 from openspiel_bandit.evaluation.players.lineups import play_with_bots
 from openspiel_bandit.evaluation.players.seeds import global_seeds, seed_globals
 from openspiel_bandit.games.episodes import play_episode
@@ -26,8 +28,6 @@ from openspiel_bandit.policies.stored import Source
 from openspiel_bandit.training.base_session import Options, Session
 from openspiel_bandit.training.compiled_loop import CURSOR, play_episodes
 from openspiel_bandit.training.opponents.seating import Roster
-from openspiel_bandit.training.pacing import abandonable
-from openspiel_bandit.training.rounds import Losses, Rounds, strategy_reader
 from openspiel_bandit.training.sampled_mean import SampledMean
 
 
@@ -105,6 +105,9 @@ class CompiledSession(Session):
         choices = cursors["choices"]
         learners = [seat.player for seat in self.learners if seat.algorithm.feedback != "full"]
 
+        if pausing := [seat for seat in self.learners if seat.pauses]:
+            run = functools.partial(_with_pauses, run, pausing)
+
         def play(done: int, count: int) -> None:
             run(done, count)
             counts = choices.tolist()
@@ -132,6 +135,16 @@ class CompiledSession(Session):
             losses = abandonable()(losses)
         for _ in self.rounds.play(count, losses, lambda: samples and self._play(self.episodes, 1)):
             self.episodes += 1
+
+
+def _with_pauses(run: Callable[[int, int], None], seats: list[Seat], done: int, count: int) -> None:
+    end = done + count
+    while done < end:
+        step = min(end - done, *(seat.runway for seat in seats))
+        run(done, step)
+        done += step
+        for seat in seats:
+            seat.catch_up()
 
 
 class OnDemandSession(Session):

@@ -13,7 +13,7 @@ import pyspiel
 
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.algorithms.base.names import algorithm_from
-from openspiel_bandit.algorithms.seats.seating import form_for
+from openspiel_bandit.algorithms.seats.seating import check_self_play, form_for
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import (
     InputError,
@@ -108,6 +108,7 @@ class Trainer(Facade[Session]):
         limits = Limits(mode, max_nodes, max_memory, recall)
         roster = Roster(given, _by_seat(given.rules, seats), seed)
         form = form_for(given, roster.algorithms.values(), limits, roster.bot)
+        roster.compile_beside_bots(given, limits)
         options = Options(seed, recall, utility_bounds, limits.max_memory, keep_device, device_size)
         self._inner = new_session(form, roster, options)
         _LOG.info("%s runs in %s mode: %s.", form.rules, self.mode, self.mode_reason)
@@ -244,6 +245,17 @@ class Trainer(Facade[Session]):
         """Returns a snapshot of every seat's policy for the next episode, without exploration."""
         return self._inner.policy(average=False).public()
 
+    def opponent_model(self, player: int) -> Policy:
+        """Returns how an Exploiter thinks that the others play. Its own seat has its next policy.
+
+        Args:
+            player: The Exploiter's seat.
+
+        Raises:
+            InputError: That seat keeps no model.
+        """
+        return self._inner.opponent_model(player).public()
+
     def regret(self, player: int, *, realized: bool = True) -> float:
         """Returns a learner's cumulative regret, in the game's utility.
 
@@ -377,7 +389,8 @@ def _by_seat(
     rules: Rules, seats: Algorithm | str | Sequence[Algorithm | OpponentLike]
 ) -> dict[int, Algorithm | OpponentLike]:
     if not isinstance(seats, list | tuple):
-        return dict.fromkeys(range(rules.num_players), algorithm_from(cast(Algorithm, seats)))
+        algorithm = check_self_play(rules, algorithm_from(cast(Algorithm, seats)))
+        return dict.fromkeys(range(rules.num_players), algorithm)
     if len(seats) != rules.num_players:
         raise InputError(
             f"{rules} has {rules.num_players} players, but {len(seats)} seats were given. "

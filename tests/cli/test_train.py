@@ -11,7 +11,8 @@ import pytest
 from numba.core import event
 
 import openspiel_bandit as ob
-from openspiel_bandit.training import base_session, pacing
+from openspiel_bandit.core.system import pacing
+from openspiel_bandit.training import base_session
 from tests import support
 
 KUHN = ("train", "--game=kuhn_poker", "--out=run")

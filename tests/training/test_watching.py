@@ -10,7 +10,7 @@ import pyspiel
 import pytest
 
 import openspiel_bandit as ob
-from openspiel_bandit.training import pacing
+from openspiel_bandit.core.system import pacing
 from tests import support
 
 KUHN = "kuhn_poker"

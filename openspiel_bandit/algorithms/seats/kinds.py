@@ -40,11 +40,15 @@ class Kind:
             none, they are found by comparing its first states.
         runs_compiled: Whether it can train on a compiled game. Its seats there are TableSeats.
         takes_losses: Whether it sees returns as losses, and so needs the game's utility bounds.
+        takes_turns: Whether it sits out the episodes in which another learner explores.
+        suits_self_play: Whether it is offered for every seat at once, as a way to an equilibrium.
     """
 
     fixed_settings: ClassVar[tuple[str, ...]] = ()
     runs_compiled: ClassVar[bool] = True
     takes_losses: ClassVar[bool] = True
+    takes_turns: ClassVar[bool] = True
+    suits_self_play: ClassVar[bool] = True
 
     def new_seats(self, setting: Setting, algorithms: Mapping[int, Any]) -> Sequence[Seat]:
         """Seats all the players whose algorithms are of this kind, so that they may share parts."""

@@ -9,11 +9,12 @@ import pyspiel
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.algorithms.base.state import State
 from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.core.errors import MemoryLimitError
+from openspiel_bandit.core.errors import InputError, MemoryLimitError
 from openspiel_bandit.core.files import Array, Arrays, Json
 from openspiel_bandit.core.rng import Rng
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.losses import LossScale
+from openspiel_bandit.policies.policy import Joint
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 
 
@@ -25,6 +26,7 @@ class Seat(abc.ABC):
         choices: The moves that it has made since it was set up, where it had more than one action.
         reads_tensors: Whether a tensor is all that it needs, so that `choose_from_tensor` works.
         keeps_mean: Whether `policy(average=True, even=True)` is the mean of its strategies.
+        pauses: Whether it has work to do between episodes that the compiled loop cannot do.
         memory_check_interval: The episodes between checks of `nbytes`.
         state: On a compiled game, what the compiled loop plays.
     """
@@ -34,6 +36,7 @@ class Seat(abc.ABC):
     choices = 0
     reads_tensors: ClassVar[bool] = False
     keeps_mean: ClassVar[bool] = True
+    pauses: ClassVar[bool] = False
     memory_check_interval: ClassVar[int] = 1
 
     def __init__(self, form: Form, player: int, algorithm: Algorithm) -> None:
@@ -96,6 +99,19 @@ class Seat(abc.ABC):
     @abc.abstractmethod
     def learn(self, feedback: float) -> None:
         """Learns from the episode under way, which has ended with this `feedback`."""
+
+    @property
+    def runway(self) -> int:
+        """The episodes that the compiled loop may play of a seat that `pauses`, before it must."""
+        raise NotImplementedError
+
+    def catch_up(self) -> None:
+        """Does the work that a seat which `pauses` has left between episodes, if any is due."""
+        raise NotImplementedError
+
+    def opponent_model(self) -> Joint:
+        """Returns how it thinks that the others play, with its own current policy."""
+        raise InputError(f"{type(self.algorithm).__name__} keeps no model. Exploiter does.")
 
     @abc.abstractmethod
     def policy(self, average: bool, even: bool = False) -> SeatPolicy:

@@ -15,6 +15,7 @@ from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.losses import UNBOUNDED, LossScale, loss_scale
 from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.forms.unlabelled import Unlabelled
+from openspiel_bandit.games.rules import Rules
 
 
 def form_for(
@@ -76,6 +77,17 @@ def check_form(form: Form, algorithms: Iterable[Algorithm]) -> None:
             f"{format_algorithm(whole[0])} needs the whole treeplex, but {form.rules} runs on "
             f"demand because {form.reason}. These do not, at their defaults: {others}."
         )
+
+
+def check_self_play(rules: Rules, algorithm: Algorithm) -> Algorithm:
+    """Returns an algorithm that was given for every seat, unless it needs an opponent."""
+    if rules.num_players > 1 and not kind_of(algorithm).suits_self_play:
+        raise InputError(
+            f"{algorithm.name} plays an opponent, and its self-play does not approach an "
+            f"equilibrium. Give Trainer a list, such as ['{algorithm.name}', opponent], or use the "
+            "commands regret, match or play. For an equilibrium, use solve or shared_omd."
+        )
+    return algorithm
 
 
 def _check_own_state(algorithm: Algorithm) -> None:

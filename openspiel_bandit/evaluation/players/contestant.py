@@ -10,13 +10,26 @@ from typing import cast
 from open_spiel.python.rl_environment import ObservationType
 
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
+from openspiel_bandit.algorithms.base.names import algorithm_from
+from openspiel_bandit.algorithms.base.registry import ALGORITHMS
 from openspiel_bandit.core import files
-from openspiel_bandit.core.errors import Error, FileError, InputError, PlayerError, suggest
+from openspiel_bandit.core.errors import Error, FileError, PlayerError, suggest
 from openspiel_bandit.core.files import PathLike
 from openspiel_bandit.core.output.notes import Note
-from openspiel_bandit.evaluation.players.copies import copy_of, is_learning, is_native, may_remember
+from openspiel_bandit.evaluation.players.copies import (
+    copy_of,
+    fresh_learner,
+    is_learning,
+    is_native,
+    may_remember,
+)
 from openspiel_bandit.evaluation.players.peeking import how_it_peeks
-from openspiel_bandit.evaluation.players.recipes import PLAYERS, Recipe, find_recipe
+from openspiel_bandit.evaluation.players.recipes import (
+    PLAYERS,
+    Recipe,
+    find_recipe,
+    names_algorithm,
+)
 from openspiel_bandit.evaluation.players.recognising import Peeking, PlayerLike, acts, takes_seat
 from openspiel_bandit.evaluation.players.seated import (
     Seated,
@@ -101,6 +114,11 @@ class Contestant:
         policies = [self._policy(seat, part) for seat, part in self._parts.items()]
         return all(policy is not None and policy.is_storable for policy in policies)
 
+    @property
+    def learns(self) -> bool:
+        """Whether it is one of our learners, and changes as it plays."""
+        return any(map(is_learning, self._parts.values()))
+
     def check_policies(self) -> None:
         """Refuses a policy that cannot play a match here, or that would cheat."""
         with self._naming_errors():
@@ -165,6 +183,9 @@ class Contestant:
             return self._follow(given, seats, seed)
         if isinstance(given, str) and (recipe := find_recipe(given)):
             return self._follow(recipe.prepared(self._rules), seats, seed)
+        if isinstance(given, Algorithm) or names_algorithm(given):
+            build = functools.partial(fresh_learner, algorithm_from(given), self._form)
+            return {seat: self._make(build, seat, seed) for seat in seats}
         if isinstance(given, str | os.PathLike):
             return dict.fromkeys(seats, _load(given, self._rules))
         if isinstance(given, list | tuple):
@@ -208,10 +229,6 @@ class Contestant:
             self._makers[seat] = maker
 
     def _check(self, seat: int, part: PlayerLike) -> None:
-        if isinstance(part, Algorithm):
-            raise InputError(
-                "It is an algorithm. Train it with Trainer, and give its average_policy()."
-            )
         if acts(part) and (own := own_seat(part)) not in (None, seat):
             raise PlayerError(
                 f"The player {self.name!r} belongs in seat {own}, and cannot take seat {seat}. "
@@ -286,6 +303,6 @@ def _load(path: PathLike, rules: Rules) -> Joint:
         name = str(path).partition("(")[0]
         raise FileError(
             f"There is no such file or folder, and no player has that name. "
-            f"{suggest(name, PLAYERS)} --imports loads players of your own."
+            f"{suggest(name, [*PLAYERS, *ALGORITHMS])} --imports loads players of your own."
         )
     return read_joint(path, OnDemand(rules))

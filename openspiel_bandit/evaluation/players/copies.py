@@ -1,6 +1,7 @@
 """Copies of a bot or an agent, so that what it remembers in one place stays there."""
 
 import copy
+import functools
 import io
 import pickle
 import random
@@ -11,6 +12,7 @@ import numpy as np
 import pyspiel
 
 from openspiel_bandit.core.facade import Facade
+from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.policies.agents import is_agent
 
 _GENERATORS = (random.Random, np.random.RandomState, np.random.Generator)
@@ -37,6 +39,12 @@ class Learning:
 def is_learning(player: object) -> TypeGuard[Learning]:
     """Whether a player is one of our bots, and is not frozen."""
     return isinstance(player, Learning) and not player.frozen
+
+
+@functools.singledispatch
+def fresh_learner(algorithm: object, form: Form, seat: int, seed: int) -> pyspiel.Bot:
+    """Returns a new bot that learns with an algorithm. Our bots, a layer above, supply it."""
+    raise NotImplementedError
 
 
 def is_native(player: pyspiel.Bot) -> bool:

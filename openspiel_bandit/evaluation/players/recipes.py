@@ -1,14 +1,17 @@
 """Players that go by a name, such as `mcts(max_simulations=100)`: OpenSpiel's, and a user's."""
 
 import dataclasses
+import os
 import re
 from collections.abc import Callable, Mapping
+from typing import TypeGuard
 
 import pyspiel
 
 from openspiel_bandit.algorithms.base.names import check_settings, parse_call
+from openspiel_bandit.algorithms.base.registry import ALGORITHMS
 from openspiel_bandit.core.errors import InputError
-from openspiel_bandit.core.files import Json
+from openspiel_bandit.core.files import Json, as_path
 from openspiel_bandit.core.signatures import parameters_of, settings_in, takes_any_keyword
 from openspiel_bandit.evaluation.players import q_learning, search
 from openspiel_bandit.evaluation.players.recognising import PlayerLike
@@ -103,6 +106,12 @@ def find_recipe(text: str) -> Recipe | None:
     if not takes_any_keyword(PLAYERS[name]):
         check_settings(name, settings, settings_in(PLAYERS[name]))
     return Recipe(PLAYERS[name], settings, text)
+
+
+def names_algorithm(given: object) -> TypeGuard[str]:
+    """Whether something is an algorithm's string. A file of that name is meant first."""
+    is_named = isinstance(given, str) and given.partition("(")[0].strip() in ALGORITHMS
+    return is_named and not os.path.exists(as_path(str(given)))  # noqa: PTH110
 
 
 BUILT_IN: dict[str, Build] = {

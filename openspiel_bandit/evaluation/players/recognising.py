@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeAlias, TypeGuard
 
 import pyspiel
 
+from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.core.signatures import parameters_of
 from openspiel_bandit.games.random_play import Stop, random_decisions
 from openspiel_bandit.games.rules import Rules
@@ -43,12 +44,17 @@ class Peeking:
 
 
 PlayerLike: TypeAlias = (
-    PolicyLike | Stepper | Peeking | Callable[[int], "PlayerLike"] | Sequence["PlayerLike"]
+    PolicyLike
+    | Stepper
+    | Algorithm
+    | Peeking
+    | Callable[[int], "PlayerLike"]
+    | Sequence["PlayerLike"]
 )
 """Anything that can play a match.
 
-That is a policy in any form, an OpenSpiel bot, an RL agent, a name such as "mcts", a function from
-a seat to one of these, or a list with one for each seat.
+That is a policy in any form, an OpenSpiel bot, an RL agent, an algorithm, a name such as "mcts" or
+"exploiter", a function from a seat to one of these, or a list with one for each seat.
 """
 
 
@@ -89,4 +95,5 @@ def _may_be_policy(given: object) -> bool:
 def _is_player(answer: object) -> bool:
     if isinstance(answer, Mapping):  # A table of rows, and not one row.
         return any(isinstance(row, Mapping | list) for row in answer.values())
-    return _may_be_policy(answer) or acts(answer) or isinstance(answer, str | os.PathLike)
+    is_named = isinstance(answer, str | os.PathLike | Algorithm)
+    return is_named or _may_be_policy(answer) or acts(answer)

@@ -15,9 +15,9 @@ from openspiel_bandit.algorithms.base.registry import ALGORITHMS
 from openspiel_bandit.core.errors import InputError, check_count, check_flag, check_number
 from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.signatures import parameters_of, takes_any_keyword
+from openspiel_bandit.core.system.pacing import Pacer
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.policy import PolicyLike
-from openspiel_bandit.training.pacing import Pacer
 
 OUTCOME_SAMPLING = "openspiel_os_mccfr"
 EXTERNAL_SAMPLING = "openspiel_es_mccfr"

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -11,9 +12,18 @@ from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.algorithms.base.names import parse_call
 from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.errors import Error
+from openspiel_bandit.evaluation.matches import t_quantile
 from openspiel_bandit.experiments.records import Point, Result
 from openspiel_bandit.experiments.runs import REGRET, has_own_budget
-from openspiel_bandit.experiments.scores import AGAINST_UNIFORM, HIGH, LOW, LOWER_BOUND
+from openspiel_bandit.experiments.scores import (
+    AGAINST_UNIFORM,
+    BEST_RETURN,
+    EQUILIBRIUM_RETURN,
+    HIGH,
+    LOW,
+    LOWER_BOUND,
+    MEAN_RETURN,
+)
 from openspiel_bandit.games.forms.opening import rules_of
 
 AS_PLAYED = "as_played"
@@ -30,7 +40,11 @@ NAMES = {
     LAST_NASH_CONV: "last iterate's NashConv",
     AGAINST_UNIFORM: "return against uniform play",
     AS_PLAYED: "average regret as played",
+    MEAN_RETURN: "mean return so far",
 }
+MARKS = {BEST_RETURN: "best response", EQUILIBRIUM_RETURN: "equilibrium"}  # Beside a mean return.
+RETURNS = AGAINST_UNIFORM, MEAN_RETURN  # The scores of which more is better.
+_AGAINST_OPPONENT = AS_PLAYED, LEARNED_REGRET, MEAN_RETURN
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,7 +74,7 @@ class Curve:
         """The column that scores the runs."""
         metric = self.results[0]["run"]["metric"]
         if metric == REGRET:
-            return AS_PLAYED if self.has(AS_PLAYED) else LEARNED_REGRET
+            return next(filter(self.has, _AGAINST_OPPONENT))
         if self.has(metric):
             return metric
         return MIDDLE if self.has(LOW) else LOWER_BOUND
@@ -149,11 +163,27 @@ def _per_player(result: Result) -> Result:
 def scores_of(curves: Sequence[Curve]) -> list[str]:
     """Returns the scores that a game's table, LaTeX and plot all show, with the main one first."""
     metric = curves[0].metric
-    if metric in (AS_PLAYED, LEARNED_REGRET):
-        columns = [AS_PLAYED, LEARNED_REGRET]
+    if metric in _AGAINST_OPPONENT:
+        columns = list(_AGAINST_OPPONENT)
     else:  # Two lower bounds of 0 say nothing, so they come with the return against uniform play.
         columns = [metric, AGAINST_UNIFORM if metric == LOWER_BOUND else LAST_NASH_CONV]
     return [column for column in columns if any(curve.has(column) for curve in curves)]
+
+
+def marks_of(curves: Sequence[Curve]) -> dict[str, float]:
+    """Returns by name what a best response and an equilibrium win, where the runs know that."""
+    return {
+        name: float(curve.final(column)[0])
+        for column, name in MARKS.items()
+        for curve in curves
+        if curve.has(column)
+    }
+
+
+def half_widths(values: Floats) -> Floats:
+    """Returns the reach of a 95% interval for the mean over the first axis, which has the seeds."""
+    error = values.std(axis=0, ddof=1) / math.sqrt(len(values))
+    return t_quantile(len(values), 0.975) * error
 
 
 def common_end(curves: Sequence[Curve], axis: str) -> float:

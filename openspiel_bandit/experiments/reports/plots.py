@@ -12,9 +12,17 @@ from openspiel_bandit.core.errors import InputError
 from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.output.drawing import COLORS, MARKERS, label_axes, literal, new_figure
 from openspiel_bandit.core.output.text import printable
-from openspiel_bandit.evaluation.matches import t_quantile
-from openspiel_bandit.experiments.reports.curves import MIDDLE, NAMES, Curve, common_end, scores_of
-from openspiel_bandit.experiments.scores import AGAINST_UNIFORM, HIGH, LOW
+from openspiel_bandit.experiments.reports.curves import (
+    MIDDLE,
+    NAMES,
+    RETURNS,
+    Curve,
+    common_end,
+    half_widths,
+    marks_of,
+    scores_of,
+)
+from openspiel_bandit.experiments.scores import HIGH, LOW, MEAN_RETURN
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,6 +31,7 @@ if TYPE_CHECKING:
 _PANEL_INCHES = 4.6, 3.3
 _DASHES = ("-", (0, (5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (2, 1.2)))
 _SPANS = {"episodes": 1000, "seconds": 300}  # The first milliseconds are mostly overhead.
+_RETURN_SPAN = 50  # The mean of a few returns is too noisy to share an axis with the rest.
 _NARROWEST_INCHES = 2.1  # Narrower panels go one above another.
 _LEAST_INCHES = 1.2
 
@@ -82,6 +91,13 @@ def draw_curves(
     bars = _BARS if any(curve.metric == MIDDLE for curve in every) else ""
     is_cut = any(band.get_gid() == _CUT for panel in panels for band in panel.collections)
     title = BANDS[bands] + (", cut off at half of the least seed's figure" if is_cut else "")
+    scores = {column for _, column, _ in views}
+    if MEAN_RETURN in scores and bands != "interval":
+        title = (
+            BANDS["interval"]
+            if len(scores) == 1
+            else f"regret: {title}; return: {BANDS['interval']}"
+        )
     _legend(figure, {name: lines[name] for name in order}, title + bars, points)
     label_axes(figure)
     return figure
@@ -98,7 +114,7 @@ def _columns(views: int, axes: int, width: float | None) -> int:
 
 def _is_logarithmic(curves: Sequence[Curve], column: str) -> bool:
     values = [curve.at("seconds", curve.positions("seconds"), column) for curve in curves]
-    return column != AGAINST_UNIFORM and all(one.mean(axis=0).min() >= -1e-9 for one in values)
+    return column not in RETURNS and all(one.mean(axis=0).min() >= -1e-9 for one in values)
 
 
 def _shrink(panels: Sequence["Axes"], inches: float) -> None:
@@ -142,7 +158,11 @@ def _panel(
     end = common_end(curves, axis)
     is_logarithmic = _is_logarithmic(curves, column)
     lines = {}
-    start = max(min(curve.span(axis)[0] for curve in curves), end / _SPANS[axis])
+    span = _SPANS[axis]
+    if column == MEAN_RETURN:
+        span, bands = _RETURN_SPAN, "interval"
+        _draw_marks(panel, marks_of(curves))
+    start = max(min(curve.span(axis)[0] for curve in curves), end / span)
     late = max(curve.span(axis)[0] for curve in curves)
     start = late if start < late < end / 30 else start
     for curve in curves:
@@ -163,6 +183,15 @@ def _panel(
             panel.vlines(positions, lows, highs, color=style["color"], linewidth=1.4)
     panel.margins(x=0.02)
     return lines
+
+
+def _draw_marks(panel: "Axes", marks: Mapping[str, float]) -> None:
+    """The best response is named above its line and the equilibrium below, as they may meet."""
+    for (name, value), rise in zip(marks.items(), (3, -9), strict=False):
+        panel.axhline(value, color="0.3", linewidth=0.9, linestyle=":")
+        place: Json = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
+        panel.annotate(name, (0.98, value), (0, rise), ha="right", fontsize=8, **place)
+    panel.margins(y=0.1)
 
 
 def _new_figure(rows: int, columns: int, width: float | None = None) -> tuple["Figure", Any]:
@@ -219,8 +248,7 @@ def _band(
     gid = None
     if bands == "interval" and len(values) > 1:
         middle = values.mean(axis=0)
-        error = values.std(axis=0, ddof=1) / math.sqrt(len(values))
-        reach = t_quantile(len(values), 0.975) * error
+        reach = half_widths(values)
         low, high = middle - reach, middle + reach
         if is_logarithmic:  # The interval of a few seeds may reach 0, which is endlessly far down.
             floor = values.min(axis=0) / 2

@@ -14,8 +14,11 @@ from openspiel_bandit.experiments.reports.curves import (
     LEARNED_REGRET,
     MIDDLE,
     NAMES,
+    RETURNS,
     Curve,
     common_end,
+    half_widths,
+    marks_of,
     scores_of,
 )
 from openspiel_bandit.experiments.scores import (
@@ -24,6 +27,7 @@ from openspiel_bandit.experiments.scores import (
     HIGH,
     LOW,
     LOWER_BOUND,
+    MEAN_RETURN,
     ZERO_BOUND,
     milli_blinds,
 )
@@ -59,6 +63,9 @@ def game_table(curves: Sequence[Curve]) -> str:
     columns = [name for name in rows[0] if any(row[name] != "-" for row in rows)]
     lines = [curves[0].game, aligned([columns, *([row[name] for name in columns] for row in rows)])]
     lines.append("Figures are medians over seeds. Seconds are training time alone.")
+    if NAMES[MEAN_RETURN] in columns:
+        marks = (f" The {name} wins {value:.4g}." for name, value in marks_of(curves).items())
+        lines.append(f"The return is a mean over seeds, with a 95% interval.{''.join(marks)}")
     if not all(curve.is_episodic for curve in curves):
         lines.append(
             "An iteration with no episodes beside it is no episode: compare it by seconds."
@@ -100,7 +107,7 @@ def _latex_cells(curves: Sequence[Curve], column: str) -> dict[str, str]:
         return {name: " to ".join(map(latex.figure, pair)) for name, pair in ends.items()}
     finals = {curve.algorithm: curve.final(column) for curve in curves}
     means = {name: float(values.mean()) for name, values in finals.items()}
-    best_of_all = max if column == AGAINST_UNIFORM else min
+    best_of_all = max if column in RETURNS else min
     bold = set()
     for curve in curves if column != LOWER_BOUND else ():
         rivals = [means[one.algorithm] for one in curves if one.effort == curve.effort]
@@ -151,6 +158,8 @@ def _meaning(curves: Sequence[Curve]) -> str:
         return _REGRETS + (
             f" For {', '.join(sampled)} it rests on a sample of the episodes." if sampled else ""
         )
+    if metric == MEAN_RETURN:
+        return "A bot's probabilities are not known, so there are winnings alone, and no regret."
     if metric != "nash_conv":
         return "A gap is exact for the run's device, a uniform sample of its rounds."
     confirmed = [c.algorithm for c in curves if not np.isnan(c.final("openspiel_nash_conv")).any()]
@@ -199,12 +208,21 @@ def _cells(curve: Curve, main: str, equal_time: float | None) -> dict[str, str]:
         cells["mean return" if curve.is_solitary else "against uniform"] = " +/- ".join(against)
     if main == AS_PLAYED:
         cells["without exploration"] = median(LEARNED_REGRET, ".4g")
+    if main in (AS_PLAYED, LEARNED_REGRET, MEAN_RETURN):
+        cells[NAMES[MEAN_RETURN]] = _mean_return(curve)
     if equal_time:
         low, high = curve.span("seconds")
         values = (np.median(curve.at("seconds", [equal_time], end)) for end in ends)
         text = " to ".join(f"{value:.3g}" for value in values)
         cells[f"at {equal_time:.3g} s"] = text if low <= equal_time <= high and is_scored else "-"
     return cells
+
+
+def _mean_return(curve: Curve) -> str:
+    if not curve.has(MEAN_RETURN):
+        return "-"
+    values = curve.final(MEAN_RETURN)
+    return f"{values.mean():+.4g}" + (f" +/- {half_widths(values):.2g}" if len(values) > 1 else "")
 
 
 def _row(result: Result, point: Point) -> Json:

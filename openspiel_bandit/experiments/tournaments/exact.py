@@ -3,10 +3,10 @@
 import statistics
 from collections.abc import Iterator
 
-from openspiel_bandit.core.arrays import Floats
+from openspiel_bandit.core.arrays import Floats, dot
 from openspiel_bandit.core.output.notes import Note
 from openspiel_bandit.core.progress import counted
-from openspiel_bandit.evaluation.engines import dot, sequence_forms
+from openspiel_bandit.evaluation.engines import sequence_forms
 from openspiel_bandit.evaluation.players.contestant import Contestant
 from openspiel_bandit.evaluation.players.seated import explained
 from openspiel_bandit.experiments.tournaments.results import Results

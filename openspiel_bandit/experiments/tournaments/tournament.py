@@ -40,6 +40,7 @@ def tournament(
         game: A game string, a Gambit file, a pyspiel.Game or a compiled game.
         players: The players, by name. Each is a policy, the path of a saved policy or of the folder
             that `train` wrote, an OpenSpiel bot, an RL agent, or a built-in player such as "mcts".
+            An algorithm, or its name, enters a fresh learner in each seat of each match.
             Give one that is tied to a seat as a list with one for each seat, or as a function of
             the seat. A folder of snapshots counts as one player for each, and the folder of a
             study that kept its policies as one for each algorithm.

@@ -68,6 +68,7 @@ class Compiled(Form):
         leaves: Every terminal history, or None if there are too many to list.
         engine: What reports call our exact scores on it.
         has_kinds: Whether `kinds` knows any.
+        weighs_ends: Whether `gradients` takes any weights on sequences, in place of strategies.
         warns_of: What every result on it must say, if it rests on a sample.
     """
 
@@ -80,6 +81,7 @@ class Compiled(Form):
     leaves: "Leaves | None" = None
     engine: ClassVar[str] = "sequence_form"
     has_kinds: ClassVar[bool] = False
+    weighs_ends: ClassVar[bool] = True
     warns_of: Sequence[str] = ()
 
     def __init__(

@@ -64,6 +64,7 @@ class Graph(Unlabelled):
 
     name = "graph"
     mode = "graph"
+    weighs_ends = False
     has_kinds = True
     links: Links
 

@@ -136,6 +136,14 @@ class Agent(rl_agent.AbstractAgent):
         """Returns a snapshot of this seat's current policy, without exploration."""
         return self._participant.policy(average=False)
 
+    def opponent_model(self) -> Policy:
+        """Returns how an Exploiter thinks that the others play. Its own seat has its next policy.
+
+        Raises:
+            InputError: The algorithm keeps no model.
+        """
+        return self._participant.seat.opponent_model().public()
+
     def save(self, path: PathLike) -> None:
         """Writes a checkpoint, atomically. It leaves out any episode that is under way.
 

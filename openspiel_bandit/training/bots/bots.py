@@ -16,9 +16,9 @@ from openspiel_bandit.core.errors import FileError, InputError, check_count
 from openspiel_bandit.core.facade import Facade, unwrap
 from openspiel_bandit.core.files import Json, PathLike
 from openspiel_bandit.core.rng import branched, new_rng, pick, uniform
-from openspiel_bandit.evaluation.players.copies import Learning
+from openspiel_bandit.evaluation.players.copies import Learning, fresh_learner
 from openspiel_bandit.games.choice import Limits
-from openspiel_bandit.games.forms.form import MAX_MEMORY
+from openspiel_bandit.games.forms.form import MAX_MEMORY, Form
 from openspiel_bandit.games.forms.opening import GameLike, open_game, rules_of
 from openspiel_bandit.policies.agents import policy_behind
 from openspiel_bandit.policies.policy import Policy, PolicyLike, seat_of
@@ -302,6 +302,15 @@ class LearningBot(_Bot, Learning):
         self.flush()
         return self._participant.policy(average=False)
 
+    def opponent_model(self) -> Policy:
+        """Returns how an Exploiter thinks that the others play. Its own seat has its next policy.
+
+        Raises:
+            InputError: The algorithm keeps no model.
+        """
+        self.flush()
+        return self._participant.seat.opponent_model().public()
+
     def save(self, path: PathLike) -> None:
         """Writes a checkpoint, atomically. It leaves out any episode that is under way.
 
@@ -481,3 +490,8 @@ def _average_of(bot: LearningBot) -> Policy:
 def _policy_of(bot: PolicyBot) -> PolicyLike | PolicyBot:
     """A subclass may play in its own way."""
     return unwrap(bot) if type(bot) is PolicyBot else bot
+
+
+@fresh_learner.register
+def _fresh_bot(algorithm: Algorithm, form: Form, seat: int, seed: int) -> LearningBot:
+    return LearningBot(form, seat, algorithm, seed)

@@ -6,12 +6,14 @@ from typing import TypeAlias, TypeGuard, cast
 
 from openspiel_bandit.algorithms.base.algorithm import Algorithm
 from openspiel_bandit.algorithms.base.names import algorithm_from
-from openspiel_bandit.algorithms.base.registry import ALGORITHMS
+from openspiel_bandit.algorithms.seats.kinds import kind_of
+from openspiel_bandit.algorithms.seats.seating import form_for
 from openspiel_bandit.core.errors import FileError, InputError
-from openspiel_bandit.core.files import Json, as_path
+from openspiel_bandit.core.files import Json
 from openspiel_bandit.evaluation.players.contestant import Contestant, seat_players
-from openspiel_bandit.evaluation.players.recipes import Recipe, find_recipe
+from openspiel_bandit.evaluation.players.recipes import Recipe, find_recipe, names_algorithm
 from openspiel_bandit.evaluation.players.recognising import Peeking, PlayerLike
+from openspiel_bandit.games.choice import Limits
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.policies import stored
 from openspiel_bandit.policies.policy import Joint, PolicyLike, seat_of
@@ -34,6 +36,7 @@ class Roster:
     Attributes:
         algorithms: By seat, those of the learners.
         bot: The name of an opponent that must be shown states, or nothing.
+        seated_on: The compiled game that the learners are on, if the episodes are not.
     """
 
     def __init__(self, form: Form, given: Mapping[int, _Given], seed: int) -> None:
@@ -50,6 +53,14 @@ class Roster:
         self._contestants = seat_players(form, players, seed)
         bots = [one.name for one in self._contestants.values() if one.policies is None]
         self.bot = bots[0] if bots else ""
+        self.seated_on: Form | None = None
+
+    def compile_beside_bots(self, given: Form, limits: Limits) -> None:
+        """Finds whole treeplexes for learners that need them, where a bot rules out the rest."""
+        learners = self.algorithms.values()
+        can_play = all(one.feedback != "full" and kind_of(one).runs_compiled for one in learners)
+        if self.bot and can_play and any(one.needs_whole_treeplex for one in learners):
+            self.seated_on = form_for(given, learners, limits)
 
     def opponent(self, form: Form, seat: int) -> Opponent:
         """Returns the opponent in a seat, on the form that has been chosen."""
@@ -77,7 +88,7 @@ class Roster:
 def _means_algorithm(given: object) -> TypeGuard[Algorithm | str]:
     """Whether a seat is an algorithm, its name, or a class that was passed in place of one."""
     if isinstance(given, str):
-        return given.partition("(")[0] in ALGORITHMS and not as_path(given).exists()
+        return names_algorithm(given)
     if given is BestResponder or given is Switching:
         raise InputError("Pass an opponent such as BestResponder(every=100), and not its class.")
     return isinstance(given, Algorithm) or (isinstance(given, type) and not hasattr(given, "step"))

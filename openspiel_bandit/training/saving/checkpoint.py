@@ -91,6 +91,9 @@ def taken_apart(session: Session) -> tuple[Json, Arrays]:
         "device": sample
         and {"size": sample.size, "next_round": sample.next_round, "threshold": sample.threshold},
     }
+    for seat in session.learners:
+        if seat.form.is_exact and not session.form.is_exact:
+            header["seated_on"] = seat.form.describe()
     return header, arrays
 
 
@@ -116,6 +119,8 @@ def put_together(
     form = find_compiled(rules, layout, path) if layout else source.form
     before, algorithms = _algorithms(source, form, supplied)
     roster = _roster(source, form, algorithms, supplied.opponents, options.seed)
+    if "seated_on" in header:
+        roster.seated_on = find_compiled(rules, header["seated_on"], path)
     session = new_session(form, roster, options, source)
     session.is_reseated = bool(supplied.opponents or header.get("reseated"))
     session.mode_reason = str(header["mode_reason"])

@@ -10,9 +10,9 @@ import pytest
 from open_spiel.python import rl_environment
 
 import openspiel_bandit as ob
+from openspiel_bandit.core.system import pacing
 from openspiel_bandit.games.graphs import checks, gradients
 from openspiel_bandit.policies.policy import policy_on
-from openspiel_bandit.training import pacing
 from tests import support
 from tests.python_games import picks
 
