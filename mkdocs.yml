@@ -35,7 +35,7 @@ plugins:
 nav:
   - Home: index.md
   - Starting out: [tutorial.md, concepts.md]
-  - Learning a policy: [trainer.md, algorithms.md, sharing.md, neural.md, correlated.md]
+  - Learning a policy: [trainer.md, algorithms.md, sharing.md, neural.md, correlated.md, exploiting.md]
   - Scoring and ranking: [evaluation.md, poker.md, tournaments.md]
   - Games: [games.md, large_games.md, all_games.md]
   - Working with other code: [your_own.md, plugging_in.md, treeplexes.md]

@@ -197,5 +197,6 @@ def powers_of_average(algorithm, treeplex):
 
 def make_impatient(monkeypatch):
     """Makes every quick score of a public tree an interval, on the fewest boards."""
+    monkeypatch.setattr("openspiel_bandit.games.public_trees.compiler._WORKING_BYTES", 1e99)
     for module in (methods, scorer, planning, info):
         monkeypatch.setattr(module, "QUICK", methods.Patience(0, 0, 300))

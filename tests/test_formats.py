@@ -11,8 +11,8 @@ from openspiel_bandit import experiments
 from openspiel_bandit.games.choice import exact_form
 from tests.support import DATA
 
-VERSIONS = [DATA / f"version{n}" for n in range(1, 6)]
-VERSION_1, VERSION_2, VERSION_3, VERSION_4, VERSION_5 = VERSIONS
+VERSIONS = [DATA / f"version{n}" for n in range(1, 7)]
+VERSION_1, VERSION_2, *_, VERSION_6 = VERSIONS
 # What each file scored when it was written.
 FIGURES = {
     folder / name: figure
@@ -97,3 +97,9 @@ def test_a_released_study_on_demand_keeps_its_responder(tmp_path):
     bounds = [[row["nash_conv_lower_bound"] for row in rows] for rows in (before, after)]
     # The responder's gains are the same. Only the allowance for rare returns has grown.
     assert all(0 < old - new < 0.05 for old, new in zip(*bounds, strict=True))
+
+
+def test_bot():
+    bot = ob.LearningBot.load(path := VERSION_6 / "bot.npz")
+    assert bot.episodes == 50
+    assert ob.nash_conv("kuhn_poker", [bot.average_policy(), "uniform"]) == figure_of(path)

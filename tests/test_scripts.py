@@ -88,6 +88,13 @@ def test_variant_example():
     assert built_in != variant < 0.5
 
 
+def test_the_exploiters_figures_are_printed():
+    options = "--only=shares,safety", "--game=kuhn_poker", "--draws=1"
+    early, late, ixomd, hunted, unguarded, _ = figures(run("exploiting.py", *options).stdout)
+    assert ixomd < early < late <= 1
+    assert unguarded < hunted < 0
+
+
 def test_the_networks_figures_are_printed():
     options = "--only=nash_conv,search", "--games=leduc_poker,connect_four", "--scale=0.002"
     printed = run("neural.py", *options, "--seeds=1").stdout

@@ -108,7 +108,7 @@ class Study(Facade[Findings]):
         """Returns the plot as a new Matplotlib figure, to restyle or to save.
 
         Args:
-            panels: What to plot each score against: "episodes", "seconds" or, by default, both.
+            panels: What to plot each score against: "episodes", "seconds" or both.
             width: The figure's width in inches, such as 3.3 for one column of a paper.
             bands: "range" draws the median over the seeds, in a band from the least to the
                 greatest. "interval" draws the mean, in its 95% interval. On a logarithmic axis

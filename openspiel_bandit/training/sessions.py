@@ -14,7 +14,7 @@ from openspiel_bandit.algorithms.base import calls
 from openspiel_bandit.algorithms.base.rounds import Losses, Rounds, strategy_reader
 from openspiel_bandit.algorithms.base.state import STEP, State
 from openspiel_bandit.algorithms.seats.seat import Seat, check_memory
-from openspiel_bandit.core.arrays import Floats
+from openspiel_bandit.core.arrays import Floats, Ints, Records
 from openspiel_bandit.core.jit import pinned, specialize
 from openspiel_bandit.core.rng import uniform
 from openspiel_bandit.core.system.pacing import abandonable
@@ -54,8 +54,6 @@ class CompiledSession(Session):
             p: one for p, one in enumerate(self.algorithms) if one and one.feedback == "full"
         }
         self.rounds = Rounds(self._states, self.form.treeplexes, self._full)
-        self.paths = np.zeros((len(self.seats), self.form.depth), STEP)  # Of the last episode.
-        self.cursors = np.zeros(len(self.seats), CURSOR)
         self._fixed_gradient: Floats | None = None
         if len(self.learners) == 1 and not self.learners[0].keeps_mean:
             self.sampled_mean = SampledMean(self.form.treeplexes[self.learners[0].player])
@@ -92,10 +90,16 @@ class CompiledSession(Session):
         advance(end - self.episodes)
 
     @functools.cached_property
+    def _scratch(self) -> tuple[Records, Records, Ints]:
+        """Each seat's moves in the last episode, how many those were, and the hands."""
+        size = len(self.seats)
+        paths = np.zeros((size, self.form.depth), STEP)
+        return paths, np.zeros(size, CURSOR), np.zeros(HELD, np.int64)
+
+    @functools.cached_property
     def _play(self) -> Callable[[int, int], None]:
         form = self.form
-        cursors = self.cursors
-        scratch = self.paths, cursors, np.zeros(HELD, np.int64)
+        _, cursors, _ = scratch = self._scratch
         fixed = self._states, form.nodes, form.links, form.deals, self._losses, self.turns, *scratch
         totals = self.returns, self.rng
         kinds = map(type, (*self._states, *filter(None, (form.links, form.deals))))

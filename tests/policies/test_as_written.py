@@ -66,8 +66,8 @@ def test_random_answers_get_no_exact_score(game, mode):
 
 def test_a_check_on_a_sample_says_so(monkeypatch):
     monkeypatch.setattr("openspiel_bandit.games.trees.tree.MAX_LOOK_ALIKES", 10)
-    monkeypatch.setattr("openspiel_bandit.games.graphs.graph._MAX_WALKED", 10)
-    for form in (ob.compile_game(LEDUC), ob.compile_graph(LEDUC)):
+    monkeypatch.setattr("openspiel_bandit.games.forms.unlabelled._MAX_WALKED", 10)
+    for form in (ob.compile_game(LEDUC), ob.compile_graph(LEDUC), ob.compile_public_tree(LEDUC)):
         with pytest.warns(ob.GameWarning, match="rests on a sample"):
             ob.nash_conv(form, lambda state: {1: 1.0})
 

@@ -47,6 +47,9 @@ def label_axes(figure: "Figure") -> None:
 
 def _label(axis: "Axis", points: float) -> None:
     low, high = axis.get_view_interval()
+    if high < (1 + 1e-6) * low:  # The figures differ by rounding alone.
+        low, high = low / 1.5, high * 1.5
+        axis.set_view_interval(low, high, ignore=True)
     size = float(axis.get_major_ticks(1)[0].label1.get_fontsize())
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     finer = ((1, 2, 5), (1, 3)) if high < 500 * low else ()

@@ -57,7 +57,7 @@ def draw_curves(
     """Draws a panel for each game, score and horizontal axis. `Study.figure` has the options."""
     every = [curve for curves in games.values() for curve in curves]
     algorithms = list(dict.fromkeys(curve.algorithm for curve in every))
-    axes = axes or [one for one in AXES if one == "seconds" or any(c.is_episodic for c in every)]
+    axes = axes or _usual_axes(every)
     views = [
         (game, column, shown)
         for game, curves in games.items()
@@ -101,6 +101,13 @@ def draw_curves(
     _legend(figure, {name: lines[name] for name in order}, title + bars, points)
     label_axes(figure)
     return figure
+
+
+def _usual_axes(curves: Sequence[Curve]) -> list[str]:
+    """A match against an opponent is counted in episodes, unless it was given seconds."""
+    if all(curve.has(MEAN_RETURN) and not curve.budget("seconds") for curve in curves):
+        return ["episodes"]
+    return [one for one in AXES if one == "seconds" or any(curve.is_episodic for curve in curves)]
 
 
 def _columns(views: int, axes: int, width: float | None) -> int:

@@ -296,6 +296,7 @@ def test_the_disk_cache_is_used_mended_and_optional(tmp_path, monkeypatch):
 
 def test_scores_and_commands_turn_to_the_graph(cli, monkeypatch):
     monkeypatch.setattr("openspiel_bandit.games.trees.compiler.MAX_NODES", 50)
+    monkeypatch.setattr("openspiel_bandit.games.public_trees.compiler.hides_hands", lambda _: False)
     game = "liars_dice(dice_sides=2)"
     expected = pyspiel.nash_conv(
         pyspiel.load_game(game), pyspiel.UniformRandomPolicy(pyspiel.load_game(game))

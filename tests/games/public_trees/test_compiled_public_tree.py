@@ -76,7 +76,7 @@ def test_episodes_end_as_often_as_in_the_tree(name, quiet):
     trainer = ob.Trainer(game, ["uniform", "uniform"], mode="public_tree")
     session = trainer._inner
     names = [names_of(treeplex) for treeplex in session.form.treeplexes]
-    paths, cursors = session.paths, session.cursors
+    paths, cursors, _ = session._scratch
     seen = collections.Counter()
     for _ in range(episodes):
         before = trainer.returns[0]
