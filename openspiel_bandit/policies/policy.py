@@ -13,7 +13,13 @@ from open_spiel.python import policy as openspiel_policy
 from open_spiel.python.algorithms import mcts
 
 from openspiel_bandit.core.arrays import Floats
-from openspiel_bandit.core.errors import InputError, PolicyError, check_flag, shortened
+from openspiel_bandit.core.errors import (
+    GameTooLargeError,
+    InputError,
+    PolicyError,
+    check_flag,
+    shortened,
+)
 from openspiel_bandit.core.facade import Facade, unwrap
 from openspiel_bandit.core.files import PathLike, as_path
 from openspiel_bandit.games.choice import best_of, exact_form
@@ -21,9 +27,11 @@ from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.forms.opening import GameLike, open_game, rules_of
+from openspiel_bandit.games.forms.unlabelled import Unlabelled
 from openspiel_bandit.games.identity.comparison import same_game
 from openspiel_bandit.games.labels import turn_based_prefix
 from openspiel_bandit.games.rules import Rules
+from openspiel_bandit.games.trees.compiler import MAX_NODES
 from openspiel_bandit.policies import files
 from openspiel_bandit.policies.agents import AgentPolicy, is_agent, policy_behind
 from openspiel_bandit.policies.evaluator import Evaluator
@@ -200,7 +208,16 @@ class Policy(openspiel_policy.Policy, Facade[Joint]):
 
         Args:
             states: The states to list, as for OpenSpiel's `TabularPolicy`. The default is all.
+
+        Raises:
+            GameTooLargeError: No `states` were given, and the game is too large for a tree.
         """
+        form = self._inner.form
+        if not states and isinstance(form, Unlabelled) and form.num_histories > MAX_NODES:
+            raise GameTooLargeError(
+                f"OpenSpiel's TabularPolicy would hold all {form.num_histories:,} histories of "
+                f"{form.rules}. Pass the states that you need, or use to_dict or to_pyspiel."
+            )
         rows = self.to_dict()
         kind = _TurnBasedTable if self._inner.rules.converted else openspiel_policy.TabularPolicy
         tabular = kind(self.game, self.player_ids, states=states)

@@ -115,10 +115,12 @@ def _check_memory(
     if states + device > max_memory:
         names = " and ".join(dict.fromkeys(map(format_algorithm, algorithms.values())))
         share = f" Of that, the correlation device takes {device:,}, which keep_device=False saves."
+        can_grow = not any(one.needs_whole_treeplex for one in algorithms.values())
+        on_demand = " Or use mode='on_demand'." if can_grow else ""
         raise GameTooLargeError(
             f"{names} would take about {states + device:,} bytes on {compiled.rules}, over "
-            f"max_memory={max_memory:,}.{share if device else ''} Raise max_memory, choose a "
-            "lighter algorithm such as mccfr, or use mode='on_demand'."
+            f"max_memory={max_memory:,}.{share if device else ''} Raise max_memory, or choose a "
+            f"lighter algorithm such as mccfr.{on_demand}"
         )
 
 

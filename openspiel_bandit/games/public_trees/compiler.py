@@ -52,7 +52,7 @@ def public_form(rules: Rules, max_nodes: int | None, max_memory: int) -> Public:
         raise GameTooLargeError(
             f"The treeplexes of {rules} have about {size.sequences:.2g} sequences, which do not "
             f"fit in max_memory={max_memory:,}. Choose smaller game parameters, or learn it on "
-            "demand with Trainer. nash_conv and nash_conv_interval need no treeplexes."
+            "demand with Trainer. The info command says how a policy for it can be scored."
         )
     if size.nodes > (max_nodes or size.nodes):
         raise GameTooLargeError(

@@ -191,6 +191,8 @@ def test_what_needs_every_history_is_refused_in_words():
         public.payoff_matrix(0)
     with pytest.raises(ob.Error, match="histor"):
         ob.nash_conv(public, "uniform", engine="openspiel")
+    with pytest.raises(ob.GameTooLargeError, match="use to_dict"):
+        ob.Trainer(public, ob.LocalOMD()).average_policy().to_tabular()
 
 
 @pytest.mark.parametrize(
