@@ -137,6 +137,8 @@ def add_gradient(
     by_card = np.zeros(128)
     other = 1 - player
     for end in range(len(ends.boards)):
+        if deals.has_cards and _pays_nothing(deals, ends.nodes[end], payoffs):
+            continue
         board = ends.boards[end]
         last = ends.last[end, other]
         total = 0.0
@@ -152,6 +154,12 @@ def add_gradient(
         last = ends.last[end, player]
         for place in range(deals.sizes[board, player]):
             gradient[sequence_before(deals, last, board, player, place)] += values[place]
+
+@inline
+def _pays_nothing(deals: Deals, node: Record, payoffs: Floats) -> bool:
+    first = signed(node.child)
+    rows = deals.rows
+    return payoffs[rows[first]] == payoffs[rows[first + 1]] == payoffs[rows[first + 2]] == 0
 
 
 @inline
