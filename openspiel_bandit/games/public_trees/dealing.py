@@ -155,6 +155,7 @@ def add_gradient(
         for place in range(deals.sizes[board, player]):
             gradient[sequence_before(deals, last, board, player, place)] += values[place]
 
+
 @inline
 def _pays_nothing(deals: Deals, node: Record, payoffs: Floats) -> bool:
     first = signed(node.child)
