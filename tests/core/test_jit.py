@@ -14,8 +14,7 @@ import pytest
 from numba.core import codegen
 
 import openspiel_bandit as ob
-from openspiel_bandit.algorithms.base import calls
-from openspiel_bandit.algorithms.neural import rounds
+from openspiel_bandit.algorithms.base import calls, rounds
 from openspiel_bandit.algorithms.seats import table_seat
 from openspiel_bandit.core import jit, kernel_cache
 from openspiel_bandit.training import compiled_loop

@@ -140,7 +140,8 @@ def test_regret_is_refused_if_an_opponent_has_changed_its_answers():
         ("kuhn_poker", ["uniform", ob.BestResponder()], "a learner"),
         ("connect_four", [ob.IXOMD(), ob.BestResponder()], "compiled game"),
         ("tic_tac_toe", [ob.IXOMD(), ob.Switching(["mcts"])], "is not one"),
-        ("tic_tac_toe", [ob.BanditOMD(), "mcts"], "plays through OpenSpiel"),
+        ("tic_tac_toe", [ob.CFRPlus(), "mcts"], "plays through OpenSpiel"),
+        ("connect_four", [ob.BanditOMD(), "mcts"], "needs the whole treeplex"),
     ],
 )
 def test_opponents_that_cannot_work_are_refused(game, seats, cause):
