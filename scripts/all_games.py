@@ -114,15 +114,17 @@ def learned_cell(name: str, algorithm: ob.Algorithm) -> str:
     return f"{mark}{figure}{mark}" + (f"; {rounded(uniform, 3)}" if abs(uniform) > 1e-9 else "")
 
 
-def plugs_in(name: str) -> list[str]:
+def plugs_in(name: str, episodes: int, max_nodes: int | None) -> list[str]:
     """Returns whether agents learn in a default environment, and bots in `evaluate_bots`."""
     game = pyspiel.load_game(name)
     seats = range(game.num_players())
 
     def agents() -> list[Any]:
         environment = rl_environment.Environment(game)
-        players: list[Any] = [ob.Agent(environment, seat, ob.LocalOMD()) for seat in seats]
-        for _ in range(_PLUGGED_EPISODES):
+        players: list[Any] = [
+            ob.Agent(environment, seat, ob.LocalOMD(), max_nodes=max_nodes) for seat in seats
+        ]
+        for _ in range(episodes):
             step = environment.reset()
             while not step.last():
                 movers = (
@@ -134,8 +136,10 @@ def plugs_in(name: str) -> list[str]:
         return players
 
     def bots() -> list[Any]:
-        players = [ob.LearningBot(game, seat, ob.LocalOMD(), seed=0) for seat in seats]
-        for seed in range(_PLUGGED_EPISODES):
+        players = [
+            ob.LearningBot(game, seat, ob.LocalOMD(), 0, max_nodes=max_nodes) for seat in seats
+        ]
+        for seed in range(episodes):
             pyspiel.evaluate_bots(game.new_initial_state(), players, seed)
         return players
 
@@ -144,7 +148,7 @@ def plugs_in(name: str) -> list[str]:
             outcome = processes.attempt(play)
         if isinstance(outcome, ob.Error):
             return "no"
-        return "yes" if all(one.episodes == _PLUGGED_EPISODES for one in outcome) else "no"
+        return "yes" if all(one.episodes == episodes for one in outcome) else "no"
 
     kind = game.get_type()
     has_tensor = kind.provides_information_state_tensor or kind.provides_observation_tensor
@@ -153,13 +157,15 @@ def plugs_in(name: str) -> list[str]:
 
 def try_game(name: str, episodes: int, max_nodes: int | None) -> list[str]:
     """Trains on a game, and returns its row."""
+    plugged = plugs_in(name, min(episodes, _PLUGGED_EPISODES), max_nodes)
+    ob.clear_cache()  # So that the game's warnings are given again.
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ob.GameWarning)
             trainer = ob.Trainer(name, ob.LocalOMD(), max_nodes=max_nodes)
             trainer.train(episodes)
     except ob.GameError as error:
-        return [name, "", "refused", "", "", str(error), *plugs_in(name), "", ""]
+        return [name, "", "refused", "", "", str(error), *plugged, "", ""]
     rules, said = unwrap(trainer).rules, " ".join(str(warning.message) for warning in caught)
     notes = {
         "simultaneous": rules.converted,
@@ -174,7 +180,6 @@ def try_game(name: str, episodes: int, max_nodes: int | None) -> list[str]:
         warnings.simplefilter("always", ob.GameWarning)
         learned = [learned_cell(name, one) if MOVES.value else "" for one in _LEARNERS]
     notes["observations unfit to share"] = any("shares nothing" in str(w.message) for w in caught)
-    plugged = plugs_in(name)
     ob.clear_cache()
     noted = "; ".join(note for note, holds in notes.items() if holds)
     form = f"{nodes} nodes" if nodes else trainer.mode.replace("_", " ")

@@ -138,6 +138,7 @@ USES = {
     "graph": lambda *both: scores(*both, ob.compile_graph),
     "openspiel": lambda *both: scores(*both, engine="openspiel"),
     "public tree": lambda *both: scores(*both, engine="public_tree"),
+    "compiled public tree": lambda *both: scores(*both, ob.compile_public_tree),
     "match": match,
     "compiled opponent": lambda *both: opponent(*both, "compiled"),
     "opponent on demand": lambda *both: opponent(*both, "on_demand"),
@@ -156,7 +157,7 @@ def test_every_figure_is_right_or_refused(batch, tmp_path):
             USES[use](case, POLICIES[form](case))
         except Exception as error:
             # Few of these games have a public tree, and a list can be read in two ways.
-            may_refuse = use == "public tree" or "list" in form
+            may_refuse = "public tree" in use or "list" in form
             if not (may_refuse and isinstance(error, ob.Error)):
                 error.add_note(f"Seed {seed}: {source}, {form}, {use}")
                 raise

@@ -51,6 +51,7 @@ def test_every_registered_game_trains():
     rows = [line.split(" | ") for line in page.splitlines() if line.startswith("| `")]
     assert len(rows) >= 119
     assert [row[0] for row in rows if row[2] == "refused"] == ["| `crossword`"]
+    assert [row[0] for row in rows if "no" in row[6:8]] == ["| `crossword`"]
 
 
 def test_benchmark_prints_its_tables():

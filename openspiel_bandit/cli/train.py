@@ -15,7 +15,7 @@ from pathlib import Path
 
 from openspiel_bandit.algorithms.base.names import format_algorithm, parse_algorithm
 from openspiel_bandit.algorithms.seats.kinds import kind_of
-from openspiel_bandit.algorithms.seats.seating import check_self_play, form_for
+from openspiel_bandit.algorithms.seats.seating import check_self_play, for_want_of_memory, form_for
 from openspiel_bandit.cli import options
 from openspiel_bandit.cli.options import Values
 from openspiel_bandit.cli.runs.folder import (
@@ -43,7 +43,7 @@ from openspiel_bandit.core.system.folders import holding
 from openspiel_bandit.core.system.pacing import Abandoned, abandonable, catching
 from openspiel_bandit.evaluation.methods import BOUND, EXACT, Method
 from openspiel_bandit.experiments import scores
-from openspiel_bandit.games.choice import MODES, Limits, choose_form
+from openspiel_bandit.games.choice import MODES, Limits
 from openspiel_bandit.games.forms.compiled import require_exact
 from openspiel_bandit.games.forms.form import MAX_MEMORY, Form
 from openspiel_bandit.games.forms.opening import open_game
@@ -226,7 +226,7 @@ def _start(values: Values, folder: Path) -> tuple[RunFolder, str]:
     except GameTooLargeError:  # The learners do not fit on the graph or the public tree.
         if needs_whole or values.mode != "auto":
             raise
-        return start_on(choose_form(given, limits, graphs=False, public=False))
+        return start_on(for_want_of_memory(form))
 
 
 def _train(values: Values, folder: RunFolder, scorer: Scorer, caught: list[int]) -> str:

@@ -48,7 +48,7 @@ def test_a_named_game_is_saved_as_openspiels_string(tmp_path):
     ("game", "score"),
     [
         ("kuhn_poker", "exact"),
-        ("liars_dice(numdice=2,dice_sides=5)", "exact"),
+        ("big_leduc", "exact"),
         ("flop_holdem", "interval"),
         ("limit_holdem", "lower_bound"),
     ],

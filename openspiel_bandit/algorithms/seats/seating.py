@@ -32,7 +32,7 @@ def form_for(
         form = choose_form(given, limits, graphs=graphs, patient=patient)
         is_optional = limits.mode == "auto" and not (patient or given.is_exact)
         if is_optional and _bytes_on(form, dict(enumerate(algorithms))) > limits.max_memory:
-            form = choose_form(given, limits, graphs=False, public=False)
+            form = for_want_of_memory(form)
         return form.report_recall(limits.recall) if isinstance(form, Compiled) else form
     need = f"{bot or uncompiled[0]} plays through OpenSpiel"
     if limits.mode not in ("auto", OnDemand.mode):
@@ -41,6 +41,12 @@ def form_for(
             "still be scored exactly."
         )
     return OnDemand(given.rules, need=need)
+
+
+def for_want_of_memory(compiled: Form) -> OnDemand:
+    """Returns play on demand, in place of a compiled game that the learners do not fit on."""
+    name = compiled.mode.replace("_", " ")
+    return OnDemand(compiled.rules, need=f"its learners do not fit in max_memory on its {name}")
 
 
 def scale_for(

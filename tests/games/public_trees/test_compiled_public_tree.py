@@ -213,6 +213,8 @@ def test_auto_takes_it_only_beyond_a_tree_and_if_the_learners_fit():
     assert ob.Trainer(poker(), ob.LocalOMD()).mode == "compiled"
     assert ob.Trainer("big_leduc", ob.LocalOMD()).mode == "public_tree"
     assert ob.Trainer("big_leduc", ob.LocalOMD(), max_memory=10**7).mode == "on_demand"
+    cramped = ob.Trainer("big_leduc", ob.SharedOMD(), max_memory=2 * 10**7)
+    assert cramped.mode_reason == "its learners do not fit in max_memory on its public tree"
     assert ob.Trainer("big_leduc", ob.NeuralOMD()).mode == "on_demand"
     assert ob.Trainer("flop_holdem", ob.LocalOMD()).mode == "on_demand"
 
