@@ -6,7 +6,6 @@ from typing import NamedTuple
 from openspiel_bandit.core.files import Json
 from openspiel_bandit.evaluation.exact import ExactScore
 from openspiel_bandit.evaluation.methods import PUBLIC_TREE, Method
-from openspiel_bandit.evaluation.public_trees.interval import NashConvInterval
 from openspiel_bandit.experiments import scores
 from openspiel_bandit.experiments.reports.curves import NAMES
 from openspiel_bandit.games.forms.form import REFINED
@@ -37,7 +36,7 @@ def report_of(method: Method, score: scores.Score) -> Report:
     match score:
         case ExactScore():
             figures, lines, notes = _exact(method, score)
-        case NashConvInterval():
+        case scores.IntervalScore():
             figures, lines, notes = _interval(rules, score)
         case scores.BoundScore():
             figures, lines, notes = _bound(rules, score)
@@ -53,7 +52,7 @@ def report_of(method: Method, score: scores.Score) -> Report:
 
 def headline(rules: Rules, score: scores.Score) -> str:
     """Returns the name and the figure of any score but a bound."""
-    if isinstance(score, NashConvInterval):
+    if isinstance(score, scores.IntervalScore):
         return f"NashConv {_amount(rules, score.low, score.high, digits=4)}"
     ((name, value),) = scores.columns(score).items()
     return f"{NAMES[name]} {_amount(rules, value)}"
@@ -77,7 +76,7 @@ def _exact(method: Method, score: ExactScore) -> Report:
     return Report(figures, lines, ["All the boards were walked, so this is exact."])
 
 
-def _interval(rules: Rules, found: NashConvInterval) -> Report:
+def _interval(rules: Rules, found: scores.IntervalScore) -> Report:
     figures = {"engine": PUBLIC_TREE} | scores.columns(found)
     lines = [("engine", PUBLIC_TREE), ("NashConv", _amount(rules, found.low, found.high, digits=4))]
     if rules.constant_sum:

@@ -26,12 +26,14 @@ from openspiel_bandit.core.errors import (
 )
 from openspiel_bandit.core.files import Json
 from openspiel_bandit.evaluation.engines import ENGINES, Engine, new_engine
-from openspiel_bandit.evaluation.methods import PATIENT, PUBLIC_TREE, Method, choose_method
-from openspiel_bandit.evaluation.public_trees.interval import (
+from openspiel_bandit.evaluation.methods import (
     MIN_BOARDS,
-    NashConvInterval,
-    sample_boards,
+    PATIENT,
+    PUBLIC_TREE,
+    Method,
+    choose_method,
 )
+from openspiel_bandit.evaluation.public_trees.interval import NashConvInterval, sample_boards
 from openspiel_bandit.games.choice import exact_form
 from openspiel_bandit.games.forms.compiled import Compiled, require_exact
 from openspiel_bandit.games.forms.form import check_scorable

@@ -20,6 +20,7 @@ EXACT = "exact"
 INTERVAL = "interval"
 BOUND = "lower_bound"
 PUBLIC_TREE = "public_tree"
+MIN_BOARDS = 2  # For an interval.
 
 
 class Patience(NamedTuple):

@@ -102,7 +102,8 @@ class GapScore:
     policies: int
 
 
-Score = ExactScore | NashConvInterval | BoundScore | GapScore
+IntervalScore = NashConvInterval
+Score = ExactScore | IntervalScore | BoundScore | GapScore
 
 
 def score_policy(

@@ -5,7 +5,6 @@ import numpy as np
 from openspiel_bandit.cli.report import Report, headline
 from openspiel_bandit.evaluation.head_to_head import head_to_head
 from openspiel_bandit.evaluation.matches import t_quantile
-from openspiel_bandit.evaluation.public_trees.interval import NashConvInterval
 from openspiel_bandit.experiments import scores
 from openspiel_bandit.policies.policy import uniform_play
 from openspiel_bandit.training.base_session import Session
@@ -24,7 +23,9 @@ def add_scored(report: Report, ours: scores.Score, theirs: scores.Score, session
     """Adds uniform play's score to a report. An interval is on the same boards."""
     report.lines.append(("uniform play", f"has {headline(session.rules, theirs)}"))
     own, uniform = (
-        score.high if isinstance(score, NashConvInterval) else max(scores.columns(score).values())
+        score.high
+        if isinstance(score, scores.IntervalScore)
+        else max(scores.columns(score).values())
         for score in (ours, theirs)
     )
     if uniform > 1e-9 and abs(own - uniform) < _SHARE * uniform:

@@ -19,8 +19,6 @@ from openspiel_bandit.evaluation.public_trees.walk import BoardValues, Settled, 
 from openspiel_bandit.games.forms.form import MAX_MEMORY
 from openspiel_bandit.games.public_trees.betting import END
 
-MIN_BOARDS = 2
-
 _FOLDS = 10
 _STRATUM_DRAWS = 4
 
