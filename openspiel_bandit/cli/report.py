@@ -36,7 +36,7 @@ def report_of(method: Method, score: scores.Score) -> Report:
     match score:
         case ExactScore():
             figures, lines, notes = _exact(method, score)
-        case scores.IntervalScore():
+        case scores.NashConvInterval():
             figures, lines, notes = _interval(rules, score)
         case scores.BoundScore():
             figures, lines, notes = _bound(rules, score)
@@ -52,7 +52,7 @@ def report_of(method: Method, score: scores.Score) -> Report:
 
 def headline(rules: Rules, score: scores.Score) -> str:
     """Returns the name and the figure of any score but a bound."""
-    if isinstance(score, scores.IntervalScore):
+    if isinstance(score, scores.NashConvInterval):
         return f"NashConv {_amount(rules, score.low, score.high, digits=4)}"
     ((name, value),) = scores.columns(score).items()
     return f"{NAMES[name]} {_amount(rules, value)}"
@@ -76,7 +76,7 @@ def _exact(method: Method, score: ExactScore) -> Report:
     return Report(figures, lines, ["All the boards were walked, so this is exact."])
 
 
-def _interval(rules: Rules, found: scores.IntervalScore) -> Report:
+def _interval(rules: Rules, found: scores.NashConvInterval) -> Report:
     figures = {"engine": PUBLIC_TREE} | scores.columns(found)
     lines = [("engine", PUBLIC_TREE), ("NashConv", _amount(rules, found.low, found.high, digits=4))]
     if rules.constant_sum:

@@ -102,8 +102,7 @@ class GapScore:
     policies: int
 
 
-IntervalScore = NashConvInterval
-Score = ExactScore | IntervalScore | BoundScore | GapScore
+Score = ExactScore | NashConvInterval | BoundScore | GapScore
 
 
 def score_policy(

@@ -24,7 +24,7 @@ def add_scored(report: Report, ours: scores.Score, theirs: scores.Score, session
     report.lines.append(("uniform play", f"has {headline(session.rules, theirs)}"))
     own, uniform = (
         score.high
-        if isinstance(score, scores.IntervalScore)
+        if isinstance(score, scores.NashConvInterval)
         else max(scores.columns(score).values())
         for score in (ours, theirs)
     )
