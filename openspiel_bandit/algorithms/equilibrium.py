@@ -10,13 +10,13 @@ from openspiel_bandit.algorithms.base.calls import average_behavioral
 from openspiel_bandit.algorithms.base.learner import start
 from openspiel_bandit.algorithms.base.rounds import Rounds
 from openspiel_bandit.algorithms.cfr import DCFR, PCFRPlus
-from openspiel_bandit.core.arrays import Floats, dot
+from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.caches import Cache, cached
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.system.pacing import Pacer, working_time
 from openspiel_bandit.games.forms.compiled import Compiled
+from openspiel_bandit.games.forms.values import SequenceFormEngine
 from openspiel_bandit.policies.policy import Joint, policy_on
-from openspiel_bandit.treeplex.treeplex import maximize, sequence_form
 
 _FIRST_ROUNDS = 16
 _SHARE = 8  # The solver that trails gets one round in this many, in case it overtakes.
@@ -93,10 +93,9 @@ def _next(racers: list[_Racer]) -> _Racer:
 
 
 def _nash_conv(compiled: Compiled, behaviorals: list[Floats]) -> float:
-    strategies = [*map(sequence_form, compiled.treeplexes, behaviorals)]
-    gradients = compiled.gradients(compiled.players, strategies)
-    best = [maximize(*pair)[0] for pair in zip(compiled.treeplexes, gradients, strict=True)]
-    return float(np.subtract(best, [*map(dot, gradients, strategies)]).sum())
+    engine = SequenceFormEngine(compiled, behaviorals)
+    best = np.array([engine.best_value(player) for player in compiled.players])
+    return float((best - engine.returns()).sum())
 
 
 @cached(Cache(8), lambda compiled: (compiled.rules.cache_key, compiled.name))

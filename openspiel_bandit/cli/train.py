@@ -217,9 +217,8 @@ def _start(values: Values, folder: Path) -> tuple[RunFolder, str]:
         learner, reason = (chosen, "") if chosen else choose_learner(form, values.max_memory)
         roster = Roster(form, dict.fromkeys(range(given.rules.num_players), learner), values.seed)
         session = new_session(form, roster, chosen_options)
-        return RunFolder(
-            folder, session, settings, 0.0, set()
-        ), "" if form.is_exact else f", because {reason}"
+        why = "" if form.is_exact else f", because {reason}"
+        return RunFolder(folder, session, settings, 0.0, set()), why
 
     try:
         return start_on(form)

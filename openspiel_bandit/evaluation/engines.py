@@ -7,7 +7,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 import pyspiel
 
-from openspiel_bandit.core.arrays import Floats, Ints, dot
+from openspiel_bandit.core.arrays import Floats, Ints
 from openspiel_bandit.core.errors import (
     GameError,
     GameTooLargeError,
@@ -19,8 +19,8 @@ from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.system import processes
 from openspiel_bandit.games.contract import observer_fault
 from openspiel_bandit.games.forms.compiled import Compiled
+from openspiel_bandit.games.forms.values import SequenceFormEngine
 from openspiel_bandit.policies.strings import merged_table
-from openspiel_bandit.treeplex.treeplex import maximize, sequence_form
 
 Value = TypeVar("Value")
 Rows = dict[str, list[tuple[int, float]]]
@@ -47,29 +47,7 @@ class Engine(Protocol):
 def new_engine(name: str, compiled: Compiled, behaviorals: list[Floats]) -> Engine:
     """Returns an engine for every player's behavioural vector."""
     check_choice("engine", name, ENGINES)
-    return (_SequenceForm if name == "sequence_form" else _OpenSpiel)(compiled, behaviorals)
-
-
-def sequence_forms(compiled: Compiled, behaviorals: list[Floats]) -> list[Floats]:
-    """Returns the sequence forms of behavioural vectors that are known to be valid."""
-    return list(map(sequence_form, compiled.treeplexes, behaviorals))
-
-
-class _SequenceForm:
-    def __init__(self, compiled: Compiled, behaviorals: list[Floats]) -> None:
-        self._treeplexes = compiled.treeplexes
-        strategies = sequence_forms(compiled, behaviorals)
-        self._gradients = compiled.gradients(compiled.players, strategies)
-        self._returns = np.array(list(map(dot, self._gradients, strategies)))
-
-    def returns(self) -> Floats:
-        return self._returns
-
-    def best_value(self, player: int) -> float:
-        return maximize(self._treeplexes[player], self._gradients[player])[0]
-
-    def best_sequences(self, player: int) -> Ints:
-        return maximize(self._treeplexes[player], self._gradients[player])[1]
+    return (SequenceFormEngine if name == "sequence_form" else _OpenSpiel)(compiled, behaviorals)
 
 
 class _OpenSpiel:

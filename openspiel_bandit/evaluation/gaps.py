@@ -10,8 +10,8 @@ import numpy as np
 from openspiel_bandit.core.arrays import Floats, Records
 from openspiel_bandit.core.jit import kernel
 from openspiel_bandit.core.progress import counted
-from openspiel_bandit.evaluation.engines import sequence_forms
 from openspiel_bandit.games.forms.opening import GameLike
+from openspiel_bandit.games.forms.values import sequence_forms
 from openspiel_bandit.policies.device import DeviceLike, Mixture, mixture_on
 from openspiel_bandit.treeplex.shape import subtree_sums
 from openspiel_bandit.treeplex.treeplex import Treeplex

@@ -14,6 +14,7 @@ from openspiel_bandit.games.public_trees.compiled import Public
 from openspiel_bandit.games.public_trees.compiler import may_have_public_tree, usual_public_form
 from openspiel_bandit.games.public_trees.finding import is_large_poker, public_tree
 from openspiel_bandit.games.public_trees.tree import PublicTree
+from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.policy import PolicyLike, form_of, seats_of
 
 EXACT = "exact"
@@ -92,7 +93,7 @@ class Method:
         if self.kind == INTERVAL:
             found = _on_public_tree(self.form, policy, QUICK)
             return self if found.kind == BOUND else found
-        if self.engine == PUBLIC_TREE and any(seat.tensors for seat in seats_of(rules, policy)):
+        if self.engine == PUBLIC_TREE and _has_network(rules, policy):
             return dataclasses.replace(self, form=OnDemand(rules))
         return self
 
@@ -145,7 +146,7 @@ def choose_method(
         if skips_tree or not find_form(graphs=is_at_hand, public=False).is_exact:
             walked = _on_public_tree(OnDemand(rules), policy, patience)
     if walked.kind == EXACT:
-        is_network = policy is not None and any(seat.tensors for seat in seats_of(rules, policy))
+        is_network = policy is not None and _has_network(rules, policy)
         form: Form | None = None if is_network else usual_public_form(rules, MAX_MEMORY, True)
         return _exactly(form, None) if form else walked
     if (form := find_form(public=False)).is_exact:
@@ -154,6 +155,10 @@ def choose_method(
     if walked.obstacle:
         obstacle = GameTooLargeError(f"{obstacle} {walked.obstacle}")
     return dataclasses.replace(walked, form=form, obstacle=obstacle)
+
+
+def _has_network(rules: Rules, policy: PolicyLike) -> bool:
+    return any(seat.tensors for seat in seats_of(rules, policy))
 
 
 def _exactly(form: Form, policy: PolicyLike | None) -> Method:

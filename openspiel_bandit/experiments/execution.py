@@ -19,7 +19,6 @@ from openspiel_bandit.core.errors import InputError, check_player
 from openspiel_bandit.core.facade import unwrap
 from openspiel_bandit.core.progress import working
 from openspiel_bandit.core.system import processes
-from openspiel_bandit.evaluation.engines import sequence_forms
 from openspiel_bandit.evaluation.exact import ExactScore, nash_conv
 from openspiel_bandit.evaluation.methods import INTERVAL
 from openspiel_bandit.experiments import scores
@@ -37,6 +36,7 @@ from openspiel_bandit.experiments.runs import (
 )
 from openspiel_bandit.games.forms.compiled import Compiled, require_exact
 from openspiel_bandit.games.forms.on_demand import OnDemand
+from openspiel_bandit.games.forms.values import sequence_forms
 from openspiel_bandit.games.sources.poker import big_blind
 from openspiel_bandit.policies.policy import Joint, Policy, PolicyLike, behaviorals_of, seats_of
 from openspiel_bandit.policies.table import tabulate
@@ -248,9 +248,9 @@ def _sampled(arena: Arena, policy: PolicyLike, seed: int) -> Point:
         None if arena.responder == BEST_RESPONDER else [Responder(parse_algorithm(arena.responder))]
     )
     score = scores.score_policy(method, policy, seed, arena.options, responders=named)
-    if isinstance(score, scores.BoundScore):
-        return scores.columns(score)
     point = scores.columns(score)
+    if isinstance(score, scores.BoundScore):
+        return point
     if arena.grade == INTERVAL and isinstance(score, ExactScore):  # All points are of one kind.
         point = {scores.LOW: score.nash_conv, scores.HIGH: score.nash_conv}
     least = score.nash_conv if isinstance(score, ExactScore) else score.low

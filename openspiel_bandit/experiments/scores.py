@@ -10,7 +10,6 @@ from openspiel_bandit.core.arrays import Floats, dot
 from openspiel_bandit.core.errors import Error, GameError, PolicyError, check_count
 from openspiel_bandit.core.files import Json
 from openspiel_bandit.evaluation import gaps
-from openspiel_bandit.evaluation.engines import sequence_forms
 from openspiel_bandit.evaluation.exact import ExactScore, exact_score, interval_score, nash_conv
 from openspiel_bandit.evaluation.gaps import cce_gap, efce_gap
 from openspiel_bandit.evaluation.head_to_head import head_to_head
@@ -21,6 +20,7 @@ from openspiel_bandit.games.estimates import mean_length
 from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.on_demand import OnDemand
+from openspiel_bandit.games.forms.values import sequence_forms
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.games.tensors import TENSORS, TensorReader, has_tensor
 from openspiel_bandit.policies.device import Mixture

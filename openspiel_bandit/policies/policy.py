@@ -28,6 +28,7 @@ from openspiel_bandit.games.forms.form import Form
 from openspiel_bandit.games.forms.on_demand import OnDemand
 from openspiel_bandit.games.forms.opening import GameLike, open_game, rules_of
 from openspiel_bandit.games.forms.unlabelled import Unlabelled
+from openspiel_bandit.games.forms.values import sequence_forms
 from openspiel_bandit.games.identity.comparison import same_game
 from openspiel_bandit.games.labels import turn_based_prefix
 from openspiel_bandit.games.rules import Rules
@@ -41,7 +42,7 @@ from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.stored import NO_CODE, Code, GivenKeys
 from openspiel_bandit.policies.strings import merged_table
 from openspiel_bandit.policies.table import Table, tabulate, uniform_table, whole_table
-from openspiel_bandit.treeplex.treeplex import checked_strategies, normalize, sequence_form
+from openspiel_bandit.treeplex.treeplex import checked_strategies, normalize
 
 Row: TypeAlias = Mapping[Any, float] | Sequence[float] | Sequence[tuple[int, float]] | Floats
 
@@ -397,7 +398,7 @@ def strategies_of(game: GameLike, policy: PolicyLike) -> list[Floats]:
     """
     # Not the form that the policy was made on: a graph numbers its sequences otherwise than a tree.
     compiled = exact_form(open_game(game))
-    return list(map(sequence_form, compiled.treeplexes, behaviorals_of(compiled, policy)))
+    return sequence_forms(compiled, behaviorals_of(compiled, policy))
 
 
 def seats_of(rules: Rules, policy: PolicyLike, only_to_play: bool = False) -> list[SeatPolicy]:

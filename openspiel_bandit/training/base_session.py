@@ -21,10 +21,10 @@ from openspiel_bandit.core.files import Json
 from openspiel_bandit.core.jit import without_kernels
 from openspiel_bandit.core.rng import new_rng
 from openspiel_bandit.core.system.pacing import Pacer, catching
-from openspiel_bandit.evaluation.engines import sequence_forms
 from openspiel_bandit.games.choice import exact_form
 from openspiel_bandit.games.forms.compiled import Compiled, require_exact
 from openspiel_bandit.games.forms.form import MAX_MEMORY, Form
+from openspiel_bandit.games.forms.values import sequence_forms
 from openspiel_bandit.policies.device import Mixture, mix
 from openspiel_bandit.policies.policy import Joint
 from openspiel_bandit.policies.stored import Source

@@ -12,10 +12,10 @@ from openspiel_bandit.core.arrays import Floats
 from openspiel_bandit.core.files import Array
 from openspiel_bandit.core.progress import counted
 from openspiel_bandit.core.rng import Rng, new_rng
-from openspiel_bandit.evaluation.engines import sequence_forms
 from openspiel_bandit.games.episodes import play_episode
 from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.on_demand import OnDemand
+from openspiel_bandit.games.forms.values import sequence_forms
 from openspiel_bandit.games.rules import Rules
 from openspiel_bandit.policies.seat_policy import SeatPolicy
 from openspiel_bandit.policies.table import Table, tabulate

@@ -44,7 +44,7 @@ NAMES = {
 }
 MARKS = {BEST_RETURN: "best response", EQUILIBRIUM_RETURN: "equilibrium"}  # Beside a mean return.
 RETURNS = AGAINST_UNIFORM, MEAN_RETURN  # The scores of which more is better.
-_AGAINST_OPPONENT = AS_PLAYED, LEARNED_REGRET, MEAN_RETURN
+AGAINST_OPPONENT = AS_PLAYED, LEARNED_REGRET, MEAN_RETURN
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Curve:
         """The column that scores the runs."""
         metric = self.results[0]["run"]["metric"]
         if metric == REGRET:
-            return next(filter(self.has, _AGAINST_OPPONENT))
+            return next(filter(self.has, AGAINST_OPPONENT))
         if self.has(metric):
             return metric
         return MIDDLE if self.has(LOW) else LOWER_BOUND
@@ -163,8 +163,8 @@ def _per_player(result: Result) -> Result:
 def scores_of(curves: Sequence[Curve]) -> list[str]:
     """Returns the scores that a game's table, LaTeX and plot all show, with the main one first."""
     metric = curves[0].metric
-    if metric in _AGAINST_OPPONENT:
-        columns = list(_AGAINST_OPPONENT)
+    if metric in AGAINST_OPPONENT:
+        columns = list(AGAINST_OPPONENT)
     else:  # Two lower bounds of 0 say nothing, so they come with the return against uniform play.
         columns = [metric, AGAINST_UNIFORM if metric == LOWER_BOUND else LAST_NASH_CONV]
     return [column for column in columns if any(curve.has(column) for curve in curves)]

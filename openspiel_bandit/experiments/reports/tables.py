@@ -9,6 +9,7 @@ from openspiel_bandit.core.output import latex, spreadsheets
 from openspiel_bandit.core.output.text import aligned
 from openspiel_bandit.experiments.records import Point, Result
 from openspiel_bandit.experiments.reports.curves import (
+    AGAINST_OPPONENT,
     AS_PLAYED,
     LAST_NASH_CONV,
     LEARNED_REGRET,
@@ -208,7 +209,7 @@ def _cells(curve: Curve, main: str, equal_time: float | None) -> dict[str, str]:
         cells["mean return" if curve.is_solitary else "against uniform"] = " +/- ".join(against)
     if main == AS_PLAYED:
         cells["without exploration"] = median(LEARNED_REGRET, ".4g")
-    if main in (AS_PLAYED, LEARNED_REGRET, MEAN_RETURN):
+    if main in AGAINST_OPPONENT:
         cells[NAMES[MEAN_RETURN]] = _mean_return(curve)
     if equal_time:
         low, high = curve.span("seconds")

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from openspiel_bandit.core.arrays import Floats, dot
 from openspiel_bandit.core.output.notes import Note
 from openspiel_bandit.core.progress import counted
-from openspiel_bandit.evaluation.engines import sequence_forms
 from openspiel_bandit.evaluation.players.contestant import Contestant
 from openspiel_bandit.evaluation.players.seated import explained
 from openspiel_bandit.experiments.tournaments.results import Results
@@ -14,6 +13,7 @@ from openspiel_bandit.experiments.tournaments.sides import Sides
 from openspiel_bandit.games.choice import Limits, best_of, choose_form
 from openspiel_bandit.games.forms.compiled import Compiled
 from openspiel_bandit.games.forms.form import Form
+from openspiel_bandit.games.forms.values import sequence_forms
 from openspiel_bandit.policies.foreign import Foreign
 from openspiel_bandit.policies.policy import PolicyLike, form_of, seats_of
 
